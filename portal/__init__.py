@@ -1,0 +1,1 @@
+"""The web: settings, URLs, pages and the API. It decides nothing."""

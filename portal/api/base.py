@@ -1,0 +1,67 @@
+"""What every API route stands on."""
+
+from typing import Any, TypeVar
+
+from django.db.models import QuerySet
+from pydantic import BaseModel
+from rest_framework import generics, serializers
+
+from portal.roles import Roles
+from registration.models import Viewer
+from registration.rules.fields import validated
+from registration.rules.state import Author
+from registration.rules.terms import Channel
+
+F = TypeVar("F", bound=BaseModel)
+
+
+class Route(generics.GenericAPIView[Any]):
+    """`roles` may call it; `writers`, if set, are those who may do more than read. Its rows are the visible ones."""
+
+    roles: Roles = ()
+    writers: Roles | None = None
+    admins_only = False
+
+    @property
+    def viewer(self) -> Viewer:
+        return self.request.viewer  # type: ignore[no-any-return]
+
+    @property
+    def author(self) -> Author:
+        return self.viewer.author(Channel.API)
+
+    def get_queryset(self) -> QuerySet[Any]:
+        rows: Any = super().get_queryset()
+        describing = getattr(self, "swagger_fake_view", False)
+        return rows.none() if describing else rows.visible_to(self.viewer)  # type: ignore[no-any-return]
+
+    def body(self, declaration: type[F]) -> F:
+        return validated(declaration, self.request.data)
+
+
+class ListRoute(Route, generics.ListAPIView[Any]):
+    pass
+
+
+class DetailRoute(Route, generics.RetrieveAPIView[Any]):
+    pass
+
+
+class RowSerializer(serializers.ModelSerializer[Any]):
+    """Refuses a field that it does not take, and leaves out those that `hidden` names for this viewer."""
+
+    def hidden(self, row: Any, viewer: Viewer) -> list[str]:
+        return []
+
+    def to_representation(self, instance: Any) -> dict[str, Any]:
+        shown = super().to_representation(instance)
+        for name in self.hidden(instance, self.context["request"].viewer):
+            shown.pop(name, None)
+        return shown
+
+    def to_internal_value(self, data: Any) -> Any:
+        if isinstance(data, dict) and (unknown := [name for name in data if name not in self.fields]):
+            raise serializers.ValidationError(
+                dict.fromkeys(unknown[:50], "There is no such field. Check its spelling, or leave it out.")
+            )
+        return super().to_internal_value(data)

@@ -1,0 +1,67 @@
+"""A participant's messages, until it acknowledges them."""
+
+from datetime import datetime
+from typing import Annotated, Any
+
+from django.utils.timezone import localtime
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from pydantic import BaseModel, ConfigDict, Field
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api import paging
+from portal.api.base import Route
+from registration.models import LogEntry
+from registration.rules.fields import Fields
+
+
+class Message(BaseModel):
+    """Also has the fields of its type."""
+
+    model_config = ConfigDict(extra="allow")
+    id: int
+    type: str
+    esi_id: str
+    reference: str
+    order: str | None
+    sent_at: datetime
+
+
+class Messages(BaseModel):
+    results: list[Message]
+    next: str | None
+
+
+class Ids(Fields):
+    ids: Annotated[list[Annotated[int, Field(strict=True, ge=0, le=2**62)]], Field(max_length=10_000)]
+
+
+class Acknowledged(BaseModel):
+    acknowledged: int
+
+
+def message_body(entry: LogEntry) -> dict[str, Any]:
+    envelope = {name: getattr(entry, name) for name in ("id", "type", "esi_id", "reference", "order")}
+    return envelope | {"sent_at": localtime(entry.logged_at).isoformat()} | entry.body  # type: ignore[no-any-return]
+
+
+class Mailbox(Route):
+    roles = roles.SENDERS
+    pagination_class = None
+
+    @extend_schema(parameters=[OpenApiParameter("limit", int)], responses=Messages)
+    def get(self, request: Request) -> Response:
+        """The unacknowledged messages, oldest first. There is no next page: acknowledge these, and ask again."""
+        limit = min(paging.whole_number(request, "limit", paging.MOST, 1, 10**9), paging.MOST)
+        entries = LogEntry.objects.mailbox(self.viewer.duns)[:limit]
+        return Response({"results": [message_body(entry) for entry in entries], "next": None})
+
+
+class Acknowledge(Route):
+    roles = roles.SENDERS
+
+    @extend_schema(request=Ids, responses=Acknowledged)
+    def post(self, request: Request) -> Response:
+        """Takes messages out of the mailbox. They stay in the log."""
+        return Response({"acknowledged": LogEntry.objects.acknowledge(self.viewer.duns, self.body(Ids).ids)})

@@ -1,0 +1,115 @@
+"""Orders, what is owed on them, and exceptions."""
+
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.exceptions import PermissionDenied
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.filters import ExceptionFilter, ObligationFilter, OrderFilter
+from registration.hub import interventions
+from registration.models import MarketException, Obligation, Order, Viewer
+from registration.rules.fields import Fields, Sentence
+
+REQUEST = ["sender", "request", "standard", "priority_code"]
+GROUNDS = ["code", "reason", "rule", "section"]
+
+
+class OrderSerializer(RowSerializer):
+    """A CR that was only notified sees the reference, kind, status and dates."""
+
+    esi_id = serializers.CharField()
+
+    class Meta:
+        model = Order
+        fields = (
+            "id", "esi_id", "reference", "kind", "status", "requested_date", "scheduled_date", "read_date",
+            "received_at", "closed_at", "tdsp", "gainer", *REQUEST, *GROUNDS,
+        )  # fmt: skip
+        extra_kwargs = {name: {"required": False} for name in ("gainer", *REQUEST, *GROUNDS)}  # noqa: RUF012
+
+    def hidden(self, row: Order, viewer: Viewer) -> list[str]:
+        parts = [(REQUEST, row.shows_request), (["gainer"], row.shows_gainer), (GROUNDS, row.shows_grounds)]
+        return [name for names, shows in parts if not shows(viewer) for name in names]
+
+
+class OrderRoute(Route):
+    roles = roles.IN_THE_MARKET
+    queryset = Order.objects.all()
+    serializer_class = OrderSerializer
+
+
+class Orders(OrderRoute, ListRoute):
+    filterset_class = OrderFilter
+
+
+class OrderItem(OrderRoute, DetailRoute):
+    pass
+
+
+class OperatorCancel(Fields):
+    reason: Sentence
+
+
+class CancelOrder(OrderRoute):
+    roles = roles.OPERATOR_ONLY
+
+    @extend_schema(request=OperatorCancel)
+    def post(self, request: Request, pk: int) -> Response:
+        """The operator cancels an open order. The TDSP and every CR concerned read the reason."""
+        interventions.cancel_order(self.get_object(), self.body(OperatorCancel).reason, self.author)
+        return Response(self.get_serializer(self.get_object()).data)
+
+
+class ObligationSerializer(RowSerializer):
+    esi_id = serializers.CharField()
+
+    class Meta:
+        model = Obligation
+        fields = ("id", "esi_id", "order", "duty", "party", "iteration", "since", "due_at", "late", "met", "closed_at")
+
+
+class Obligations(ListRoute):
+    """Who owes what by when. With `open=true&sort=due_at` it is a TDSP's worklist."""
+
+    roles = roles.IN_THE_MARKET
+    queryset = Obligation.objects.all()
+    serializer_class = ObligationSerializer
+    filterset_class = ObligationFilter
+
+
+class ExceptionSerializer(RowSerializer):
+    class Meta:
+        model = MarketException
+        fields = ("id", "esi_id", "order", "kind", "party", "detail", "opened_at", "closed_at", "closed_by", "note")
+
+    def hidden(self, row: MarketException, viewer: Viewer) -> list[str]:
+        # A note is free text, and may name another CR.
+        return [] if viewer.is_among(row.party_id) else ["closed_by", "note"]
+
+
+class ExceptionRoute(Route):
+    roles = roles.IN_THE_MARKET
+    queryset = MarketException.objects.all()
+    serializer_class = ExceptionSerializer
+
+
+class Exceptions(ExceptionRoute, ListRoute):
+    filterset_class = ExceptionFilter
+
+
+class ClosingNote(Fields):
+    note: Sentence
+
+
+class CloseException(ExceptionRoute):
+    @extend_schema(request=ClosingNote)
+    def post(self, request: Request, pk: int) -> Response:
+        """The operator closes any exception, and a TDSP its own `rejected_response`."""
+        exception = self.get_object()
+        if exception.closed_at is None and not exception.may_be_closed_by(self.viewer):
+            raise PermissionDenied("Only ERCOT staff can close this exception. Most close themselves once put right.")
+        interventions.close_exception(exception, self.body(ClosingNote).note, self.author)
+        return Response(self.get_serializer(self.get_object()).data)

@@ -1,0 +1,63 @@
+"""The companies in the market."""
+
+from typing import Any
+
+from django.db import transaction
+from rest_framework import generics, serializers
+
+from portal import roles
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.filters import ParticipantFilter
+from registration.hub.market import recompute_due_times
+from registration.models import Participant
+from registration.rules.terms import Role
+
+
+class ParticipantSerializer(RowSerializer):
+    areas = serializers.PrimaryKeyRelatedField(
+        queryset=Participant.objects.filter(role=Role.TDSP),
+        pk_field=serializers.CharField(),
+        many=True,
+        required=False,
+        error_messages={"does_not_exist": "No TDSP has the DUNS number {pk_value}. Add the TDSP first."},
+    )
+
+    class Meta:
+        model = Participant
+        fields = "__all__"
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        for name in ("duns", "role"):
+            if self.instance and attrs.get(name, getattr(self.instance, name)) != getattr(self.instance, name):
+                raise serializers.ValidationError({name: "This never changes. Add another participant instead."})
+        return attrs
+
+    @transaction.atomic
+    def save(self, **kwargs: Any) -> Participant:
+        was_opted_out = self.instance.reads_opt_out if self.instance else None
+        candidate = Participant.objects.get(pk=self.instance.pk) if self.instance else Participant()
+        for name, value in self.validated_data.items():
+            if name != "areas":
+                setattr(candidate, name, value)
+        candidate.full_clean()
+        participant: Participant = super().save(**kwargs)
+        if was_opted_out not in (None, participant.reads_opt_out):
+            recompute_due_times()
+        return participant
+
+
+class ParticipantRoute(Route):
+    roles, writers = roles.EVERYONE, roles.OPERATOR_ONLY
+    queryset = Participant.objects.prefetch_related("areas")
+    serializer_class = ParticipantSerializer
+
+
+class Participants(ParticipantRoute, ListRoute, generics.CreateAPIView[Participant]):
+    """Everyone sees the TDSPs and their own company; a TDSP also the CRs of its area."""
+
+    filterset_class = ParticipantFilter
+
+
+class ParticipantItem(ParticipantRoute, DetailRoute, generics.UpdateAPIView[Participant]):
+    lookup_field = "duns"
+    http_method_names = ["get", "head", "patch", "options"]  # noqa: RUF012

@@ -1,0 +1,123 @@
+"""Sending transactions, and the log."""
+
+from typing import Any, Literal
+
+from drf_spectacular.utils import PolymorphicProxySerializer, extend_schema
+from pydantic import BaseModel
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import DetailRoute, ListRoute, RowSerializer
+from portal.api.base import Route
+from portal.filters import LogFilter
+from registration import hub
+from registration.hub.doors import BATCH_SIZE
+from registration.models import LogEntry
+from registration.rules import engine
+from registration.rules.fields import Malformed
+from registration.rules.transactions import SENT_BY, Transaction, parse
+
+
+class Reason(BaseModel):
+    code: str | None
+    reason: str
+    rule: str | None = None
+    section: str | None = None
+
+
+class Receipt(BaseModel):
+    type: str | None
+    reference: str | None
+    esi_id: str | None
+    outcome: Literal["accepted", "rejected", "held", "invalid"]
+    code: str | None
+    reason: str | None
+    reasons: list[Reason]
+
+
+class Receipts(BaseModel):
+    results: list[Receipt]
+
+
+class Preview(Receipt):
+    effects: list[str]
+    warnings: list[str]
+
+
+def any_transaction(many: bool = False) -> PolymorphicProxySerializer:
+    declarations: list[Any] = list(dict.fromkeys(each for types in SENT_BY.values() for each in types.values()))
+    # No discriminator: an 814_09, 814_13 or 814_19 has one form from a CR and another from a TDSP.
+    return PolymorphicProxySerializer("Transaction", declarations, resource_type_field_name=None, many=many or None)
+
+
+def receipt_body(receipt: engine.Receipt) -> dict[str, Any]:
+    return {name: getattr(receipt, name) for name in Receipt.model_fields}
+
+
+def _invalid(item: object, error: Malformed) -> dict[str, Any]:
+    given = item if isinstance(item, dict) else {}
+    envelope = {name: given.get(name) if isinstance(given.get(name), str) else None for name in Transaction.model_fields}
+    reasons = [{"code": None, "reason": f"{name}: {advice}"} for name, advice in error.errors.items()]
+    return envelope | {"outcome": "invalid", "code": None, "reason": str(error), "reasons": reasons}
+
+
+class LogEntrySerializer(RowSerializer):
+    code = serializers.CharField(allow_null=True)
+    reason = serializers.CharField(allow_null=True)
+
+    class Meta:
+        model = LogEntry
+        fields = (
+            "id", "type", "esi_id", "reference", "order", "sender", "recipient", "outcome", "code", "reason",
+            "reasons", "body", "as_of", "logged_at", "judged_at", "acknowledged_at", "author", "channel",
+        )  # fmt: skip
+
+
+class Log(ListRoute):
+    roles, writers = roles.IN_THE_MARKET, roles.SENDERS
+    queryset = LogEntry.objects.all()
+    serializer_class = LogEntrySerializer
+    filterset_class = LogFilter
+
+    @extend_schema(request=any_transaction(), responses={201: Receipt, 200: Receipt})
+    def post(self, request: Request) -> Response:
+        """Submits one transaction. The receipt comes with 201 whatever the outcome, and with 200 for a repeat."""
+        receipt = hub.submit_one(self.viewer.duns, parse(str(self.viewer.role), request.data), self.author)
+        return Response(receipt_body(receipt), 200 if receipt.repeat else 201)
+
+
+class LogItem(DetailRoute):
+    roles = roles.IN_THE_MARKET
+    queryset = LogEntry.objects.all()
+    serializer_class = LogEntrySerializer
+
+
+class Batch(Route):
+    roles = roles.SENDERS
+
+    @extend_schema(request=any_transaction(many=True), responses=Receipts)
+    def post(self, request: Request) -> Response:
+        """Takes up to 1,000 transactions in order. A malformed one has the outcome `invalid`, and stops nothing."""
+        items: object = request.data
+        if not isinstance(items, list) or len(items) > BATCH_SIZE:
+            raise Malformed({"body": f"Send a list of at most {BATCH_SIZE:,} transactions."})
+        invalid, submissions = {}, []
+        for index, item in enumerate(items):
+            try:
+                submissions.append(hub.Submission(self.viewer.duns, parse(str(self.viewer.role), item)))
+            except Malformed as error:
+                invalid[index] = _invalid(item, error)
+        receipts = map(receipt_body, hub.submit(submissions, self.author))
+        return Response({"results": [invalid.get(index) or next(receipts) for index in range(len(items))]})
+
+
+class PreviewRoute(Route):
+    roles = roles.SENDERS
+
+    @extend_schema(request=any_transaction(), responses=Preview)
+    def post(self, request: Request) -> Response:
+        """The receipt that it would get, what it would do, and what it would run into. Nothing is stored."""
+        preview = hub.preview(self.viewer.duns, parse(str(self.viewer.role), request.data), self.author)
+        return Response(receipt_body(preview.receipt) | {"effects": preview.effects, "warnings": preview.warnings})

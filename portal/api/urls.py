@@ -1,0 +1,39 @@
+from django.urls import path
+
+from portal.api import company, mailbox, orders, participants, premises, sandbox, transactions
+
+app_name = "api"
+urlpatterns = [
+    path("transactions/", transactions.Log.as_view(), name="transactions"),
+    path("transactions/batch/", transactions.Batch.as_view(), name="batch"),
+    path("transactions/preview/", transactions.PreviewRoute.as_view(), name="preview"),
+    path("transactions/<id:pk>/", transactions.LogItem.as_view(), name="transaction"),
+    path("mailbox/", mailbox.Mailbox.as_view(), name="mailbox"),
+    path("mailbox/ack/", mailbox.Acknowledge.as_view(), name="ack"),
+    # Premises
+    path("esi-ids/", premises.Premises.as_view(), name="premises"),
+    path("esi-ids/<code:esi_id>/", premises.PremiseItem.as_view(), name="premise"),
+    path("esi-ids/<code:esi_id>/history/", premises.History.as_view(), name="history"),
+    path("esi-ids/<code:esi_id>/attributes/", premises.Attributes.as_view(), name="attributes"),
+    path("esi-ids/<code:esi_id>/siblings/", premises.Siblings.as_view(), name="siblings"),
+    path("csas/", premises.Csas.as_view(), name="csas"),
+    path("usage/", premises.UsageList.as_view(), name="usage"),
+    # Orders
+    path("orders/", orders.Orders.as_view(), name="orders"),
+    path("orders/<id:pk>/", orders.OrderItem.as_view(), name="order"),
+    path("orders/<id:pk>/cancel/", orders.CancelOrder.as_view(), name="cancel-order"),
+    path("obligations/", orders.Obligations.as_view(), name="obligations"),
+    path("exceptions/", orders.Exceptions.as_view(), name="exceptions"),
+    path("exceptions/<id:pk>/close/", orders.CloseException.as_view(), name="close-exception"),
+    # Files
+    # Notices
+    # The operator's work
+    # Reports
+    # Participants
+    path("participants/", participants.Participants.as_view(), name="participants"),
+    path("participants/<code:duns>/", participants.ParticipantItem.as_view(), name="participant"),
+    path("participants/<code:duns>/tokens/", company.Tokens.as_view(), name="tokens"),
+    # Sandbox
+    path("sandbox/reset/", sandbox.Reset.as_view(), name="reset"),
+    path("sandbox/clock/", sandbox.Clock.as_view(), name="clock"),
+]

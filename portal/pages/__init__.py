@@ -1,0 +1,1 @@
+"""The pages that CRs and TDSPs work in."""

@@ -1,0 +1,30 @@
+"""Who may come in at a door. Pages and API routes each name their roles, and admit nobody else."""
+
+from registration.models import Viewer
+from registration.models.access import OPERATOR
+from registration.rules.terms import Role
+
+Roles = tuple[str, ...]
+
+OPERATOR_ONLY: Roles = (OPERATOR,)
+CR_ONLY: Roles = (Role.CR,)
+TDSP_ONLY: Roles = (Role.TDSP,)
+SENDERS: Roles = (Role.CR, Role.TDSP)
+IN_THE_MARKET: Roles = (OPERATOR, *SENDERS)
+COMPANIES: Roles = (*SENDERS, Role.AGGREGATOR)
+EVERYONE: Roles = (OPERATOR, *COMPANIES)
+
+NAMES = {OPERATOR: "ERCOT staff", Role.CR: "CRs", Role.TDSP: "TDSPs", Role.AGGREGATOR: "aggregators"}
+
+
+def refusal(viewer: Viewer, roles: Roles, writes: bool, admins_only: bool = False) -> str | None:
+    """Why the viewer may not, or None."""
+    if viewer.role is None:
+        return "Your user belongs to no company. Ask ERCOT to give it one."
+    if viewer.role not in roles:
+        return f"This is only for {' and '.join(NAMES[role] for role in roles)}."
+    if admins_only and not viewer.is_admin:
+        return "This takes admin access. Ask one of your company's admins."
+    if writes and not viewer.can_write:
+        return "Your access is read-only. Ask one of your company's admins if you need more."
+    return None

@@ -1,0 +1,1 @@
+"""The operator's pages. Market state is read-only here: actions go through the hub."""

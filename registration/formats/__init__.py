@@ -1,0 +1,1 @@
+"""Bytes to rows and transactions, and back. A format only translates."""

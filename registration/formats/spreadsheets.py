@@ -1,0 +1,75 @@
+"""Writes tables for a spreadsheet to open, row by row, so that size does not matter."""
+
+import csv
+import io
+import tempfile
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from itertools import chain
+from typing import IO
+
+import xlsxwriter
+
+from registration.rules.calendar import CENTRAL
+
+Rows = Iterable[Sequence[object]]
+XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+XLSX_MOST_ROWS = 1_048_575
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, bool):
+        return "Y" if value else "N"
+    if isinstance(value, datetime):
+        return value.astimezone(CENTRAL).replace(tzinfo=None, microsecond=0)
+    return value
+
+
+def _csv_cell(value: object) -> object:
+    value = _plain(value)
+    if isinstance(value, Decimal):
+        return f"{value.normalize():f}" if value.as_tuple().exponent == -9 else f"{value:f}"
+    # The apostrophe stops a spreadsheet from running the text as a formula.
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")) else value
+
+
+def csv_chunks(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
+    """UTF-8 with a mark, without which Excel garbles `Peña`."""
+    buffer = io.StringIO("\ufeff")
+    buffer.seek(1)
+    writer = csv.writer(buffer)
+    for row in chain([header], rows):
+        writer.writerow([_csv_cell(value) for value in row])
+        if buffer.tell() > 64_000:
+            yield buffer.getvalue().encode()
+            buffer.seek(0)
+            buffer.truncate()
+    yield buffer.getvalue().encode()
+
+
+def xlsx_file(header: Sequence[str], rows: Rows) -> IO[bytes]:
+    """A temporary file. Text stays text, which keeps ESI IDs, DUNS numbers and ZIPs whole."""
+    file = tempfile.TemporaryFile()  # noqa: SIM115
+    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+        sheet = book.add_worksheet()
+        text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
+        day, instant = (book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm"))
+        sheet.set_column(0, len(header) - 1, 22, text)
+        sheet.freeze_panes(1, 0)
+        for column, name in enumerate(header):
+            sheet.write_string(0, column, name, bold)
+        general = book.add_format()
+        for line, row in enumerate(rows, 1):
+            if line == XLSX_MOST_ROWS:
+                sheet.write_string(line, 0, "A sheet holds no more rows. Export as CSV to get them all.")
+                break
+            for column, value in enumerate(map(_plain, row)):
+                if isinstance(value, date):
+                    sheet.write_datetime(line, column, value, instant if isinstance(value, datetime) else day)
+                elif isinstance(value, int | float | Decimal):
+                    sheet.write_number(line, column, value, general)
+                elif value is not None:
+                    sheet.write_string(line, column, str(value))
+    file.seek(0)
+    return file

@@ -1,0 +1,50 @@
+"""The write path itself. Every change of market state happens inside `working_on`."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+from django.db import transaction
+
+from registration.hub import locks, workers
+from registration.hub.load import Interest, load_cases
+from registration.hub.store import Snapshot
+from registration.models import MarketSettings
+from registration.rules import engine
+from registration.rules.case import Case
+from registration.rules.edition import EDITIONS, Edition
+from registration.rules.state import LogEntry
+from registration.rules.terms import ExceptionKind
+
+
+@dataclass(frozen=True)
+class Desk:
+    cases: dict[str, Case]
+    edition: Edition
+
+
+@contextmanager
+def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
+    """Gives the premises locked, loaded and caught up, and stores them in one commit. An error stores nothing."""
+    with transaction.atomic():
+        locks.share_market()
+        dockets = locks.lock_premises(interest.esi_ids)
+        # Read after the locks, and never behind a premise's own time: machines' clocks differ a little.
+        settings = MarketSettings.load()
+        now = max([settings.now, *(docket.as_of for docket in dockets if docket.as_of)])
+        desk = Desk(load_cases(dockets, interest, settings, now), EDITIONS[settings.edition])
+        snapshot = Snapshot(desk.cases.values())
+        # One list for all, so that a mailbox has its messages in the order of the batch.
+        log: list[LogEntry] = []
+        for case in desk.cases.values():
+            case.log = log
+            engine.catch_up(case, desk.edition, now)
+            for exception in case.open_exceptions(ExceptionKind.SWEEP_FAILED):
+                exception.closed_at = now
+        yield desk
+        if not store:
+            transaction.set_rollback(True)
+            return
+        snapshot.store(log)
+        if any(case.notices for case in desk.cases.values()):
+            workers.wake("deliver")

@@ -1,0 +1,70 @@
+"""The ways in: transactions, a preview of one, and an act of the operator or a customer."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from typing import NamedTuple
+
+from registration.hub.desk import working_on
+from registration.hub.load import Interest
+from registration.rules import engine
+from registration.rules import preview as previews
+from registration.rules.case import Case
+from registration.rules.engine import Receipt
+from registration.rules.state import Author
+from registration.rules.transactions import Transaction
+
+BATCH_SIZE = 1000
+
+
+class Submission(NamedTuple):
+    sender: str
+    transaction: Transaction
+
+
+def _interest(submissions: Iterable[Submission]) -> Interest:
+    interest = Interest()
+    for sender, transaction in submissions:
+        interest.add(sender, transaction)
+    return interest
+
+
+def submit(submissions: Sequence[Submission], author: Author) -> list[Receipt]:
+    """Judges up to `BATCH_SIZE` transactions in order, in one commit. Each was parsed for its sender's role."""
+    if not submissions:
+        return []
+    with working_on(_interest(submissions)) as desk:
+        return [
+            engine.receive(desk.cases[transaction.esi_id], desk.edition, sender, transaction, author)
+            for sender, transaction in submissions
+        ]
+
+
+def submit_one(sender: str, transaction: Transaction, author: Author) -> Receipt:
+    return submit([Submission(sender, transaction)], author)[0]
+
+
+def preview(sender: str, transaction: Transaction, author: Author) -> previews.Preview:
+    with working_on(_interest([Submission(sender, transaction)]), store=False) as desk:
+        return previews.preview(desk.cases[transaction.esi_id], desk.edition, sender, transaction, author)
+
+
+def act(
+    esi_ids: Iterable[str],
+    action: Callable[[Case], None],
+    order: str | None = None,
+    since: date | None = None,
+    party: str | None = None,
+) -> None:
+    """Does one of `rules.interventions` to each premise; if it raises `Refused`, nothing is stored.
+
+    Name any closed order, old date or other participant that the action needs, so that it is loaded.
+    """
+    interest = Interest(set(esi_ids), parties={party} if party else set())
+    for esi_id in interest.esi_ids:
+        interest.add_dates(esi_id, [since])
+        if order:
+            interest.references.add((esi_id, order))
+    with working_on(interest) as desk:
+        for case in desk.cases.values():
+            action(case)
+            engine.settle(case, desk.edition)

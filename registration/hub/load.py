@@ -1,0 +1,139 @@
+"""Loads what the rules need to know about some premises: never their whole past, and in a fixed number of queries."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+
+from django.db.models import Q
+from django.db.models.expressions import RawSQL
+
+from registration import models
+from registration.hub import tables
+from registration.hub.market import load_market
+from registration.models.log import RECEIVED, WAITING
+from registration.rules import state
+from registration.rules.calendar import market_date
+from registration.rules.case import Case
+from registration.rules.engine import held_transaction
+from registration.rules.terms import LIVE_CSA, CsaStatus
+from registration.rules.transactions import Transaction
+
+LOOK_BACK = timedelta(days=60)
+
+
+@dataclass
+class Interest:
+    """What a piece of work mentions, which is loaded as well as all that is open."""
+
+    esi_ids: set[str] = field(default_factory=set)
+    references: set[tuple[str, str]] = field(default_factory=set)
+    cancelled_reads: set[tuple[str, str]] = field(default_factory=set)
+    earliest: dict[str, date] = field(default_factory=dict)
+    parties: set[str] = field(default_factory=set)
+
+    def add_dates(self, esi_id: str, dates: Iterable[date | None]) -> None:
+        self.earliest[esi_id] = min([self.earliest.get(esi_id, date.max), *filter(None, dates)])
+
+    def add(self, sender: str, transaction: Transaction) -> None:
+        esi_id = transaction.esi_id
+        self.esi_ids.add(esi_id)
+        self.parties.add(sender)
+        self.references |= {(esi_id, reference) for reference in transaction.references()}
+        self.add_dates(esi_id, transaction.dates())
+        if cancels := getattr(transaction, "cancels", None):
+            self.cancelled_reads.add((esi_id, cancels))
+        if transaction.process == "814_20 create" and (parent := transaction.content().get("premise", {}).get("split_from")):
+            self.esi_ids.add(parent)
+
+
+def load_cases(
+    dockets: list[models.Docket], interest: Interest, settings: models.MarketSettings, now: datetime
+) -> dict[str, Case]:
+    cases: dict[str, Case] = {}
+    unloaded = state.Market({})
+    for docket in dockets:
+        cases[docket.esi_id] = Case(docket.esi_id, unloaded, now, now, docket.last_number, docket.due_at, others=cases)
+        interest.add_dates(docket.esi_id, [market_date(min(now, docket.due_at or now)) - LOOK_BACK])
+    for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=cases)):
+        cases[premise.esi_id].record = premise
+        interest.parties.add(premise.tdsp)
+    _load_log(cases, interest)
+    _load_open_business(cases, interest)
+    _load_history(cases, interest)
+    _load_csas(cases, interest)
+    market = load_market(settings, interest.parties)
+    for case in cases.values():
+        case.market = market
+    return cases
+
+
+def _load_log(cases: dict[str, Case], interest: Interest) -> None:
+    held = tables.read(state.LogEntry, models.LogEntry.objects.filter(WAITING, esi_id__in=cases))
+    for entry in held:
+        interest.add(str(entry.sender), held_transaction(entry))
+    entries = tables.read(state.LogEntry, tables.named(models.LogEntry.objects.filter(RECEIVED), interest.references))
+    for entry in sorted(entries, key=lambda entry: entry.number):
+        case = cases[entry.esi_id]
+        case.received.setdefault(entry.reference, []).append(entry)
+        if entry.judged_at is None:
+            case.holds.append(entry)
+
+
+def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
+    obligations = tables.read(state.Obligation, models.Obligation.objects.open().filter(esi_id__in=cases))
+    for obligation in sorted(obligations, key=lambda each: each.number):
+        cases[obligation.esi_id].obligations.append(obligation)
+    exceptions = tables.read(state.MarketException, models.MarketException.objects.open().filter(esi_id__in=cases))
+    for exception in sorted(exceptions, key=lambda each: each.number):
+        cases[exception.esi_id].exceptions.append(exception)
+    reads = tables.read(state.Usage, tables.named(models.Usage.objects.all(), interest.cancelled_reads))
+    for read in reads:
+        cases[read.esi_id].usage.append(read)
+
+    mentioned = {(each.esi_id, each.order) for each in (*obligations, *reads) if each.order}
+    orders = tables.read(state.Order, models.Order.objects.open().filter(esi_id__in=cases))
+    for order in _add_orders(cases, orders, interest.references | mentioned):
+        asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
+        interest.add_dates(order.esi_id, [order.requested_date, order.scheduled_date, order.read_date, *asked])
+
+
+def _add_orders(cases: dict[str, Case], orders: list[state.Order], named: set[tuple[str, str]]) -> list[state.Order]:
+    """Puts these orders, and the named ones that are not yet there, into their cases."""
+    for order in orders:
+        cases[order.esi_id].orders[order.reference] = order
+    missing = {(esi_id, reference) for esi_id, reference in named if reference not in cases[esi_id].orders}
+    more = tables.read(state.Order, tables.named(models.Order.objects.all(), missing))
+    for order in more:
+        cases[order.esi_id].orders[order.reference] = order
+    return orders + more
+
+
+def _load_history(cases: dict[str, Case], interest: Interest) -> None:
+    """The changes from the last that counts before the earliest date in play, and the orders that made them."""
+    for esi_id, case in cases.items():
+        case.floor = interest.earliest[esi_id]
+    floors, parameters = tables.pairs_table(((esi_id, case.floor) for esi_id, case in cases.items()), "date")
+    table = models.ServiceChange._meta.db_table
+    # CROSS JOIN makes SQLite start from the floors, and so use the index.
+    recent = f"""
+        SELECT later.id FROM ({floors}) floors CROSS JOIN {table} later
+        WHERE later.esi_id = floors.a AND later.start_date >= COALESCE(
+            (SELECT MAX(anchor.start_date) FROM {table} anchor
+             WHERE anchor.esi_id = floors.a AND anchor.counts AND anchor.start_date < floors.b),
+            floors.b)"""
+    named = {(esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by}
+    for change in tables.read(state.ServiceChange, models.ServiceChange.objects.filter(id__in=RawSQL(recent, parameters))):
+        case = cases[change.esi_id]
+        case.changes.append(change)
+        if change.order and change.start_date >= case.floor:
+            named.add((change.esi_id, change.order))
+    _add_orders(cases, [], named)
+
+
+def _load_csas(cases: dict[str, Case], interest: Interest) -> None:
+    """The live ones, those that covered a date in play, and cancelled ones, which the TDSP may yet answer."""
+    floor = min((case.floor for case in cases.values()), default=date.max)
+    in_play = Q(status__in=[*LIVE_CSA, CsaStatus.CANCELLED]) | Q(status=CsaStatus.ENDED, end_date__gte=floor)
+    for csa in tables.read(state.Csa, models.Csa.objects.filter(in_play, esi_id__in=cases)):
+        cases[csa.esi_id].csas.append(csa)
+        interest.parties.add(csa.cr)

@@ -1,0 +1,115 @@
+"""Stores what the rules added to some cases, and what they changed."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
+
+from django.db.models import Model
+from pydantic_core import to_json
+
+from registration import models
+from registration.hub import tables
+from registration.rules import state
+from registration.rules.case import Case
+from registration.rules.terms import CsaStatus
+
+TABLES: dict[type, type[Model]] = {
+    state.Premise: models.Premise,
+    state.Order: models.Order,
+    state.ServiceChange: models.ServiceChange,
+    state.LogEntry: models.LogEntry,
+    state.Obligation: models.Obligation,
+    state.MarketException: models.MarketException,
+    state.Csa: models.Csa,
+    state.Usage: models.Usage,
+    state.AttributeChange: models.AttributeChange,
+    state.Notice: models.Notice,
+}
+
+
+def _rows(case: Case) -> Iterator[Any]:
+    """All but the new log entries."""
+    return chain(
+        [case.record] if case.record else [],
+        case.orders.values(),
+        case.changes,
+        case.holds,
+        case.obligations,
+        case.exceptions,
+        case.csas,
+        case.usage,
+        case.attribute_changes,
+        case.notices,
+    )
+
+
+def _key(row: Any) -> tuple[type, str, int]:
+    return type(row), row.esi_id, getattr(row, "number", 0)
+
+
+def _parties(order: state.Order) -> set[str]:
+    return set(filter(None, [order.sender, order.gainer, *order.notified]))
+
+
+def _meters(premise: state.Premise | None) -> set[str]:
+    return {meter["number"].upper() for meter in premise.meters} if premise else set()
+
+
+class Snapshot:
+    """The cases as they were loaded. Comparing with it spares the rules from marking what they touch."""
+
+    def __init__(self, cases: Iterable[Case]) -> None:
+        self.cases = list(cases)
+        self.rows = {_key(row): to_json(row) for case in self.cases for row in _rows(case)}
+        self.holds = [entry for case in self.cases for entry in case.holds]
+        self.parties = {_key(order): _parties(order) for case in self.cases for order in case.orders.values()}
+        self.meters = {case.esi_id: _meters(case.record) for case in self.cases}
+
+    def store(self, log: list[state.LogEntry]) -> None:
+        new: dict[type, list[Any]] = defaultdict(list, {state.LogEntry: sorted(log, key=lambda entry: entry.as_of)})
+        changed: dict[type, list[Any]] = defaultdict(list)
+        others = (row for case in self.cases for row in _rows(case) if not isinstance(row, state.LogEntry))
+        for row in chain(others, self.holds):
+            before = self.rows.get(_key(row))
+            if before != to_json(row):
+                (changed if before else new)[type(row)].append(row)
+        # A row gives up its place in a unique index before another takes it.
+        changed[state.ServiceChange].sort(key=lambda change: change.counts)
+        changed[state.Csa].sort(key=lambda csa: csa.status == CsaStatus.ACTIVE)
+        for row_type, model in TABLES.items():
+            key = ("esi_id",) if row_type is state.Premise else ("esi_id", "number")
+            tables.rewrite(model, changed[row_type], *key)
+            tables.write(model, new[row_type])
+        self._index_parties(new[state.Order] + changed[state.Order])
+        index_meters(
+            [each for each in new[state.Premise] + changed[state.Premise] if _meters(each) != self.meters[each.esi_id]]
+        )
+        tables.rewrite(models.Docket, [_docket(case) for case in self.cases], "esi_id")
+
+    def _index_parties(self, orders: list[state.Order]) -> None:
+        added = {(each.esi_id, each.reference): _parties(each) - self.parties.get(_key(each), set()) for each in orders}
+        stored = tables.named(models.Order.objects.all(), {key for key, crs in added.items() if crs})
+        links = [
+            {"order_id": id_, "cr": cr}
+            for id_, esi_id, reference in stored.values_list("id", "esi_id", "reference")
+            for cr in added[esi_id, reference]
+        ]
+        tables.write(models.OrderParty, links)
+
+
+def index_meters(premises: list[state.Premise]) -> None:
+    if premises:
+        models.MeterNumber.objects.filter(esi_id__in=[premise.esi_id for premise in premises]).delete()
+        numbers = [{"esi_id": each.esi_id, "number": number} for each in premises for number in _meters(each)]
+        tables.write(models.MeterNumber, numbers)
+
+
+def _docket(case: Case) -> dict[str, Any]:
+    return {
+        "esi_id": case.esi_id,
+        "last_number": case.last_number,
+        "as_of": case.now,
+        "due_at": case.due_at,
+        "set_aside_until": None,
+    }

@@ -1,0 +1,71 @@
+"""Catches up the premises that have something due and that nobody has touched."""
+
+import logging
+import time
+from datetime import timedelta
+
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import Q, QuerySet
+from django.utils import timezone
+
+from registration.hub import locks
+from registration.hub.desk import working_on
+from registration.hub.load import Interest
+from registration.models import Docket, MarketException, MarketSettings
+from registration.rules.terms import ExceptionKind
+
+logger = logging.getLogger(__name__)
+
+CHUNK = 200
+SET_ASIDE_FOR = timedelta(minutes=15)
+
+
+def waiting() -> QuerySet[Docket]:
+    """The premises that will fall due, soonest first, but for those set aside."""
+    not_set_aside = Q(set_aside_until=None) | Q(set_aside_until__lte=timezone.now())
+    return Docket.objects.filter(not_set_aside, due_at__isnull=False).order_by("due_at")
+
+
+def sweep(seconds: float = float("inf")) -> bool:
+    """False if the time ran out with more still due."""
+    stop_at = time.monotonic() + seconds
+    while due := list(waiting().filter(due_at__lte=MarketSettings.load().now).values_list("esi_id", flat=True)[:CHUNK]):
+        if time.monotonic() > stop_at:
+            return False
+        _catch_up(due)
+    return True
+
+
+def _catch_up(esi_ids: list[str]) -> None:
+    try:
+        with working_on(Interest(set(esi_ids))):
+            pass
+    except (OperationalError, InterfaceError):
+        # The database is at fault, not a premise. The next sweep tries again.
+        raise
+    except Exception as error:
+        if len(esi_ids) == 1:
+            logger.exception("The sweep of %s failed", esi_ids[0])
+            _set_aside(esi_ids[0], error)
+        else:
+            _catch_up(esi_ids[: len(esi_ids) // 2])
+            _catch_up(esi_ids[len(esi_ids) // 2 :])
+
+
+@transaction.atomic
+def _set_aside(esi_id: str, error: Exception) -> None:
+    """Keeps the due time, so that all still happens as of then once the fault is mended."""
+    locks.share_market()
+    (docket,) = locks.lock_premises([esi_id])
+    docket.set_aside_until = timezone.now() + SET_ASIDE_FOR
+    if not MarketException.objects.open().filter(esi_id=esi_id, kind=ExceptionKind.SWEEP_FAILED).exists():
+        docket.last_number += 1
+        MarketException.objects.create(
+            esi_id=esi_id,
+            number=docket.last_number,
+            kind=ExceptionKind.SWEEP_FAILED,
+            opened_at=MarketSettings.load().now,
+            detail=f"What fell due here could not be done ({type(error).__name__}); the workers' log has the details. "
+            "It is tried again every 15 minutes, and this closes when that works.",
+        )
+    docket.save()

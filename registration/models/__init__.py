@@ -1,0 +1,36 @@
+"""The tables, their constraints, and who may see each row. Only `hub` changes market state."""
+
+from registration.models.access import Access, Token, User, Viewer
+from registration.models.log import LogEntry
+from registration.models.market import Heartbeat, Holiday, MarketSettings
+from registration.models.notices import Notice
+from registration.models.obligations import MarketException, Obligation
+from registration.models.orders import Order, OrderParty
+from registration.models.participants import Contact, Participant
+from registration.models.premises import AttributeChange, Csa, Docket, MeterNumber, Premise, ServiceChange
+from registration.models.usage import Usage
+
+__all__ = [
+    "Access",
+    "AttributeChange",
+    "Contact",
+    "Csa",
+    "Docket",
+    "Heartbeat",
+    "Holiday",
+    "LogEntry",
+    "MarketException",
+    "MarketSettings",
+    "MeterNumber",
+    "Notice",
+    "Obligation",
+    "Order",
+    "OrderParty",
+    "Participant",
+    "Premise",
+    "ServiceChange",
+    "Token",
+    "Usage",
+    "User",
+    "Viewer",
+]

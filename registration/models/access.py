@@ -1,0 +1,137 @@
+"""Who is asking: users, API tokens, and the viewer that either stands for."""
+
+import hashlib
+import secrets
+from dataclasses import dataclass
+from typing import Any
+
+from django.contrib.auth.models import AbstractUser
+from django.db import models
+
+from registration.models.base import Guarded
+from registration.models.participants import Participant
+from registration.rules.state import Author
+from registration.rules.terms import Channel, Role
+
+OPERATOR = "operator"
+
+
+class Access(models.TextChoices):
+    ADMIN = "admin", "Admin: also manages users, tokens and contacts"
+    CLERK = "clerk", "Clerk: sends and answers"
+    READ_ONLY = "read_only", "Read-only"
+
+
+@dataclass(frozen=True)
+class Viewer:
+    name: str
+    participant: Participant | None = None
+    is_operator: bool = False
+    access: str = Access.READ_ONLY
+
+    @property
+    def role(self) -> str | None:
+        """`operator`, or its company's role."""
+        return self.participant.role if self.participant else OPERATOR if self.is_operator else None
+
+    @property
+    def duns(self) -> str:
+        return self.participant.duns if self.participant else ""
+
+    @property
+    def is_cr(self) -> bool:
+        return self.role == Role.CR
+
+    @property
+    def is_tdsp(self) -> bool:
+        return self.role == Role.TDSP
+
+    @property
+    def can_write(self) -> bool:
+        return self.access != Access.READ_ONLY
+
+    @property
+    def is_admin(self) -> bool:
+        return self.access == Access.ADMIN
+
+    def is_among(self, *parties: str | None) -> bool:
+        """It is the operator, or one of these companies."""
+        return self.is_operator or (self.participant is not None and self.duns in parties)
+
+    def author(self, channel: Channel) -> Author:
+        return Author(self.name, channel)
+
+
+class User(AbstractUser):
+    participant = models.ForeignKey(
+        Participant, models.PROTECT, null=True, blank=True, related_name="users", help_text="Empty for ERCOT staff."
+    )
+    access = models.CharField(max_length=10, choices=Access.choices, default=Access.CLERK)
+    daily_digest = models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention.")
+
+    class Meta:
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(participant=None) | models.Q(is_staff=False, is_superuser=False),
+                name="staff_have_no_company",
+                violation_error_message="ERCOT staff see every company's data, so they cannot belong to one.",
+            ),
+        )
+
+    @property
+    def viewer(self) -> Viewer:
+        access = Access.ADMIN if self.is_superuser else self.access
+        return Viewer(self.username, self.participant, self.is_staff, access)
+
+    def has_perm(self, perm: str, obj: Any = None) -> bool:
+        """In the admin a user's access stands in for Django's permissions, so there are no groups to keep."""
+        action, _, model = perm.partition(".")[2].partition("_")
+        if not (self.is_active and self.is_staff):
+            return False
+        needed = self.viewer.is_admin if model in ("user", "token") else self.viewer.can_write
+        return action == "view" or needed
+
+    def has_module_perms(self, app_label: str) -> bool:
+        return self.is_active and self.is_staff
+
+
+class TokenQuerySet(Guarded["Token"]):
+    def shown_to(self, viewer: Viewer) -> models.Q | None:
+        return models.Q(participant=viewer.duns) if viewer.is_admin else None
+
+    def issue(self, participant: Participant | None, name: str = "", access: str = Access.CLERK) -> tuple["Token", str]:
+        """A new token and its secret, which is not kept. With no participant it is the operator's."""
+        secret = "sy_" + secrets.token_hex(24)
+        token = self.create(participant=participant, name=name, access=access, hint=secret[:9], digest=_digest(secret))
+        return token, secret
+
+    def bearing(self, secret: str) -> "Token | None":
+        return self.select_related("participant").filter(digest=_digest(secret), revoked_at=None).first()
+
+
+def _digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode()).hexdigest()
+
+
+class Token(models.Model):
+    participant = models.ForeignKey(
+        Participant, models.CASCADE, null=True, blank=True, related_name="tokens", help_text="Empty for the operator."
+    )
+    name = models.CharField(max_length=80, blank=True, help_text="What uses it.")
+    access = models.CharField(max_length=10, choices=Access.choices, default=Access.CLERK)
+    hint = models.CharField("begins with", max_length=9, editable=False)
+    digest = models.CharField(max_length=64, unique=True, editable=False)
+    created_at = models.DateTimeField(auto_now_add=True)
+    revoked_at = models.DateTimeField(null=True, blank=True, editable=False)
+
+    objects = TokenQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = "API token"
+
+    def __str__(self) -> str:
+        return f"token {self.hint}" + (f" ({self.name})" if self.name else "")
+
+    @property
+    def viewer(self) -> Viewer:
+        return Viewer(str(self), self.participant, self.participant is None, self.access)

@@ -1,0 +1,72 @@
+"""What the tables share."""
+
+from typing import TYPE_CHECKING, Any, Self, TypeVar
+
+from django.db import models
+from django.db.backends.base.base import BaseDatabaseWrapper
+
+from registration.rules.terms import Term
+
+if TYPE_CHECKING:
+    from registration.models.access import Viewer
+
+M = TypeVar("M", bound=models.Model)
+
+
+class Identifier(models.CharField[Any, Any]):
+    """Text that sorts by its bytes in both databases, as in Python. One index then serves order and prefix alike."""
+
+    def db_type(self, connection: BaseDatabaseWrapper) -> str | None:
+        if connection.vendor == "postgresql":
+            return f'character varying({self.max_length}) COLLATE "C"'
+        return super().db_type(connection)
+
+
+def starting_with(field: str, prefix: str) -> models.Q:
+    """For an `Identifier`: a range, which both databases answer from the index."""
+    return models.Q(**{f"{field}__gte": prefix, f"{field}__lt": prefix + "\x7f"})
+
+
+def term(terms: type[Term], **options: Any) -> "models.CharField[Any, Any]":
+    return models.CharField(max_length=30, choices=terms.choices(), **options)
+
+
+def text(length: int, label: str | None = None) -> "models.CharField[Any, Any]":
+    return models.CharField(label, max_length=length, null=True, blank=True)
+
+
+def quantity(label: str, **options: Any) -> "models.DecimalField[Any, Any]":
+    return models.DecimalField(label, max_digits=21, decimal_places=9, **options)
+
+
+# Neither a participant nor a premise is ever deleted, so the hub's tables skip the foreign key's check on each row,
+# which would also have every batch lock the same few participants.
+UNCHECKED: dict[str, Any] = {"on_delete": models.DO_NOTHING, "db_constraint": False, "db_index": False}
+
+
+class Guarded(models.QuerySet[M]):
+    """Pages, API, exports and search all start from `visible_to`, which shows nothing that `shown_to` does not name."""
+
+    def visible_to(self, viewer: "Viewer") -> Self:
+        if viewer.is_operator:
+            return self.all()
+        condition = self.shown_to(viewer) if viewer.participant else None
+        return self.none() if condition is None else self.filter(condition)
+
+    def shown_to(self, viewer: "Viewer") -> models.Q | None:
+        return None
+
+
+class PremiseRow(models.Model):
+    """A row that the rules made. Its number counts up within the premise, in order of receipt."""
+
+    # Named so that `row.esi_id` is the ESI ID, and `row.esi` the premise.
+    esi = models.ForeignKey("Premise", verbose_name="ESI ID", related_name="%(class)s_set", **UNCHECKED)
+    number = models.PositiveIntegerField()
+
+    class Meta:
+        abstract = True
+
+
+def numbered(table: str, esi_id: str = "esi") -> models.UniqueConstraint:
+    return models.UniqueConstraint(fields=[esi_id, "number"], name=f"{table}_number")

@@ -1,0 +1,81 @@
+"""The log of everything that the hub received, sent and did, which is also the participants' mailboxes."""
+
+from collections.abc import Iterable
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, term
+from registration.models.market import MarketSettings
+from registration.models.participants import Participant
+from registration.rules.interventions import ACTS
+from registration.rules.terms import Channel, Outcome
+from registration.rules.transactions import NAMES
+
+RECEIVED = models.Q(sender__isnull=False)
+SENT = models.Q(recipient__isnull=False)
+UNACKNOWLEDGED = SENT & models.Q(acknowledged_at=None)
+WAITING = RECEIVED & models.Q(judged_at=None)
+
+
+class LogQuerySet(Guarded["LogEntry"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(sender=viewer.duns) | models.Q(recipient=viewer.duns)
+
+    def mailbox(self, duns: str) -> "LogQuerySet":
+        """Acknowledged, never paged by id: ids commit out of order, so a cursor would skip messages."""
+        return self.filter(UNACKNOWLEDGED, recipient=duns).order_by("id")
+
+    def acknowledge(self, duns: str, ids: Iterable[int]) -> int:
+        return self.mailbox(duns).filter(id__in=ids).update(acknowledged_at=MarketSettings.load().now)
+
+
+class LogEntry(models.Model):
+    """Append-only, but for two things: a held transaction gets its outcome, and a message is acknowledged."""
+
+    esi_id = Identifier("ESI ID", max_length=36)
+    number = models.PositiveIntegerField()
+    type = models.CharField(max_length=20)
+    reference = Identifier(max_length=30)
+    order = Identifier(max_length=30, null=True)
+    body = models.JSONField()
+    # These two differ only when the workers were late: a thing happens as of its due time, whenever it is sent.
+    as_of = models.DateTimeField()
+    logged_at = models.DateTimeField()
+    author = models.CharField(max_length=200)
+    channel = term(Channel)
+    sender = models.ForeignKey(Participant, db_column="sender", null=True, related_name="+", **UNCHECKED)
+    recipient = models.ForeignKey(Participant, db_column="recipient", null=True, related_name="+", **UNCHECKED)
+    outcome = term(Outcome, null=True)
+    reasons = models.JSONField()
+    judged_at = models.DateTimeField(null=True)
+    service_change = models.JSONField(null=True)
+    acknowledged_at = models.DateTimeField(null=True)
+
+    objects = LogQuerySet.as_manager()
+
+    class Meta:
+        verbose_name_plural = "log"
+        indexes = (
+            models.Index(fields=["reference", "esi_id"], condition=RECEIVED, name="log_reference"),
+            models.Index(fields=["esi_id"], condition=WAITING, name="log_held"),
+            models.Index(fields=["sender", "id"], condition=RECEIVED, name="log_sender"),
+            models.Index(fields=["recipient", "id"], condition=SENT, name="log_recipient"),
+            models.Index(fields=["recipient", "id"], condition=UNACKNOWLEDGED, name="log_mailbox"),
+        )
+        constraints = (numbered("log", "esi_id"),)
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.reference}"
+
+    @property
+    def title(self) -> str:
+        return NAMES.get(self.type) or ACTS[self.type]
+
+    @property
+    def code(self) -> str | None:
+        return self.reasons[0]["code"] if self.reasons else None
+
+    @property
+    def reason(self) -> str | None:
+        return self.reasons[0]["reason"] if self.reasons else None

@@ -1,0 +1,86 @@
+"""The market's settings, clock and holidays."""
+
+from datetime import date, datetime, timedelta
+
+from django.db import models
+from django.utils import timezone
+
+from registration.models.participants import Participant
+from registration.rules.calendar import market_date
+from registration.rules.edition import EDITIONS
+from registration.rules.terms import Role
+
+
+class MarketSettings(models.Model):
+    """One row, so that every process agrees."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1, editable=False)
+    sandbox = models.BooleanField(default=False, editable=False)
+    clock_stopped_at = models.DateTimeField(null=True, editable=False)
+    clock_offset = models.DurationField(default=timedelta(0), editable=False)
+    edition = models.CharField(max_length=10, default="current", choices=[(name, name) for name in EDITIONS])
+    # The years whose default holidays have been written into the table, where the operator can edit them.
+    holiday_years = models.JSONField(default=list, editable=False)
+    puct_email = models.EmailField("PUCT's contact", blank=True, help_text="Told when a TDSP is late on a switch.")
+
+    class Meta:
+        verbose_name = verbose_name_plural = "settings"
+        constraints = (models.CheckConstraint(condition=models.Q(id=1), name="one_market"),)
+
+    def __str__(self) -> str:
+        return "Market settings"
+
+    @classmethod
+    def load(cls) -> "MarketSettings":
+        return cls.objects.first() or cls()
+
+    @property
+    def now(self) -> datetime:
+        """Market time. Only a sandbox's can differ from the real time."""
+        if not self.sandbox:
+            return timezone.now()
+        return self.clock_stopped_at or timezone.now() + self.clock_offset
+
+    @property
+    def today(self) -> date:
+        return market_date(self.now)
+
+
+class Holiday(models.Model):
+    date = models.DateField()
+    name = models.CharField(max_length=80)
+    tdsp = models.ForeignKey(
+        Participant,
+        models.CASCADE,
+        null=True,
+        blank=True,
+        verbose_name="TDSP",
+        limit_choices_to={"role": Role.TDSP},
+        help_text="Empty for the market's list. In a year for which a TDSP has holidays here, its time is counted on "
+        "those alone, so list them all.",
+    )
+
+    class Meta:
+        ordering = ("date",)
+        constraints = (
+            models.UniqueConstraint(fields=["tdsp", "date"], name="one_holiday_per_tdsp_and_date"),
+            models.UniqueConstraint(
+                fields=["date"],
+                condition=models.Q(tdsp=None),
+                name="one_market_holiday_per_date",
+                violation_error_message="That date is already a market holiday.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.name}, {self.date}"
+
+
+class Heartbeat(models.Model):
+    """When a worker last finished a round of each job, in real time."""
+
+    job = models.CharField(max_length=40, primary_key=True)
+    beat_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.job

@@ -1,0 +1,94 @@
+"""What a party owes, and the exceptions that someone must look into."""
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
+from registration.models.orders import Order
+from registration.models.participants import Participant
+from registration.rules.terms import Duty, ExceptionKind
+
+UNCLOSED = models.Q(closed_at=None)
+
+
+class ObligationQuerySet(Guarded["Obligation"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        shown = models.Q(party=viewer.duns)
+        if viewer.is_cr:
+            shown |= models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
+        return shown
+
+    def open(self) -> "ObligationQuerySet":
+        return self.filter(UNCLOSED)
+
+
+class Obligation(PremiseRow):
+    duty = term(Duty)
+    party = models.ForeignKey(Participant, db_column="party", related_name="+", **UNCHECKED)
+    order = Identifier(max_length=30)
+    # None when `order` is the reference of a CSA or usage request.
+    about = models.ForeignObject(
+        Order, models.DO_NOTHING, ["esi", "order"], ["esi", "reference"], null=True, related_name="obligations"
+    )
+    since = models.DateTimeField()
+    due_at = models.DateTimeField()
+    iteration = models.PositiveIntegerField(null=True)
+    business_days = models.PositiveSmallIntegerField(null=True)
+    late = models.BooleanField()
+    met = models.BooleanField()
+    closed_at = models.DateTimeField(null=True)
+
+    objects = ObligationQuerySet.as_manager()
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["esi"], condition=UNCLOSED, name="obligation_open"),
+            models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
+        )
+        constraints = (numbered("obligation"),)
+
+    def __str__(self) -> str:
+        return f"{self.get_duty_display()} for {self.order}"
+
+
+class ExceptionQuerySet(Guarded["MarketException"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(party=viewer.duns) | models.Q(order_sender=viewer.duns)
+
+    def open(self) -> "ExceptionQuerySet":
+        return self.filter(UNCLOSED)
+
+
+class MarketException(models.Model):
+    # Not a foreign key: a TDSP's answer may be rejected for naming an ESI ID that does not exist.
+    esi_id = Identifier("ESI ID", max_length=36)
+    number = models.PositiveIntegerField()
+    kind = term(ExceptionKind)
+    party = models.ForeignKey(Participant, db_column="party", null=True, related_name="+", **UNCHECKED)
+    order = text(30)
+    order_sender = models.ForeignKey(Participant, db_column="order_sender", null=True, related_name="+", **UNCHECKED)
+    detail = models.TextField()
+    opened_at = models.DateTimeField()
+    obligation = models.PositiveIntegerField(null=True)
+    closed_at = models.DateTimeField(null=True)
+    closed_by = text(200)
+    note = models.TextField(null=True)
+
+    objects = ExceptionQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = "exception"
+        indexes = (
+            models.Index(fields=["esi_id"], condition=UNCLOSED, name="exception_open"),
+            models.Index(fields=["party", "id"], name="exception_party"),
+            models.Index(fields=["order_sender", "id"], name="exception_sender"),
+        )
+        constraints = (numbered("exception", "esi_id"),)
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} on {self.esi_id}"
+
+    def may_be_closed_by(self, viewer: Viewer) -> bool:
+        """A TDSP closes its own rejected responses. The rest close themselves, or are the operator's."""
+        own = self.kind == ExceptionKind.REJECTED_RESPONSE and self.party_id == viewer.duns
+        return self.closed_at is None and viewer.can_write and (viewer.is_operator or own)

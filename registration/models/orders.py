@@ -1,0 +1,122 @@
+"""Orders, from request to meter read."""
+
+import datetime
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
+from registration.models.participants import Participant
+from registration.rules.terms import OPEN, Kind, Status
+
+# An order has `closed_at` exactly when its status is closed. A query on this can use the partial indexes.
+IS_OPEN = models.Q(closed_at=None)
+
+
+class OrderQuerySet(Guarded["Order"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        if viewer.is_tdsp:
+            return models.Q(tdsp=viewer.duns)
+        return models.Q(parties__cr=viewer.duns)
+
+    def open(self) -> "OrderQuerySet":
+        return self.filter(IS_OPEN)
+
+
+class Order(PremiseRow):
+    reference = Identifier(max_length=30)
+    kind = term(Kind)
+    sender = models.ForeignKey(Participant, db_column="sender", related_name="+", **UNCHECKED)
+    gainer = models.ForeignKey(Participant, db_column="gainer", null=True, related_name="+", **UNCHECKED)
+    tdsp = models.ForeignKey(Participant, verbose_name="TDSP", db_column="tdsp", related_name="+", **UNCHECKED)
+    received_at = models.DateTimeField()
+    requested_date = models.DateField()
+    request = models.JSONField()
+    standard = models.BooleanField()
+    priority_code = text(30)
+
+    status = term(Status)
+    scheduled_date = models.DateField(null=True)
+    read_date = models.DateField(null=True)
+    closed_at = models.DateTimeField(null=True)
+    code = text(30)
+    reason = models.TextField(null=True)
+    rule = text(60)
+    section = text(60, "Protocols section")
+
+    answered = models.BooleanField()
+    has_initial_read = models.BooleanField()
+    has_final_read = models.BooleanField()
+    notified = models.JSONField()
+    status_before_cancel = term(Status, null=True)
+    awaited_cancels = models.JSONField()
+    awaited_date_changes = models.JSONField()
+    last_iteration = models.PositiveIntegerField()
+    accepted_iteration = models.PositiveIntegerField()
+    fired_timeouts = models.JSONField()
+    spared_by = text(30)
+    conflict_settled = models.BooleanField()
+
+    objects = OrderQuerySet.as_manager()
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["esi"], condition=IS_OPEN, name="order_open"),
+            models.Index(fields=["sender", "scheduled_date"], condition=IS_OPEN, name="order_open_sender"),
+            models.Index(fields=["tdsp", "id"], name="order_tdsp"),
+            models.Index(fields=["reference"], name="order_reference"),
+            models.Index(fields=["status", "id"], name="order_status"),
+            models.Index(fields=["requested_date", "id"], name="order_requested"),
+        )
+        constraints = (
+            numbered("order"),
+            models.UniqueConstraint(fields=["esi", "reference"], name="one_order_per_reference"),
+            models.CheckConstraint(
+                condition=models.Q(status__in=[each.value for each in OPEN], closed_at=None)
+                | (~models.Q(status__in=[each.value for each in OPEN]) & models.Q(closed_at__isnull=False)),
+                name="closed_order_has_its_time",
+            ),
+            models.CheckConstraint(
+                condition=~models.Q(status=Status.COMPLETE.value) | models.Q(read_date__isnull=False),
+                name="complete_order_has_its_read_date",
+            ),
+            models.CheckConstraint(
+                condition=~models.Q(status=Status.SCHEDULED.value) | models.Q(scheduled_date__isnull=False),
+                name="scheduled_order_has_its_date",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.reference}"
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in OPEN
+
+    @property
+    def date(self) -> datetime.date:
+        return self.read_date or self.scheduled_date or self.requested_date
+
+    def shows_request(self, viewer: Viewer) -> bool:
+        """The sender's name, its customer and all else that it sent."""
+        return viewer.is_among(self.tdsp_id, self.sender_id)
+
+    def shows_gainer(self, viewer: Viewer) -> bool:
+        return viewer.is_among(self.tdsp_id, self.gainer_id)
+
+    def shows_grounds(self, viewer: Viewer) -> bool:
+        """The code and reason. A CR that was only notified sees the reference, kind, status and dates."""
+        return viewer.is_among(self.tdsp_id, self.sender_id, self.gainer_id)
+
+
+class OrderParty(models.Model):
+    """An index of the CRs that may see an order: its sender, its gainer, and those that were notified."""
+
+    order = models.ForeignKey(Order, related_name="parties", **UNCHECKED)
+    cr = models.ForeignKey(Participant, db_column="cr", related_name="+", **UNCHECKED)
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["cr", "order"], name="order_party"),)
+
+    def __str__(self) -> str:
+        return f"{self.cr_id} on order {self.order_id}"

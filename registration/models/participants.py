@@ -1,0 +1,147 @@
+"""The companies in the market, and whom to call at each."""
+
+import re
+from datetime import time
+from typing import TYPE_CHECKING
+
+from django.core.exceptions import ValidationError
+from django.core.validators import RegexValidator
+from django.db import models
+
+from registration.models.base import Guarded, Identifier, term
+from registration.rules.terms import Ownership, Role
+
+if TYPE_CHECKING:
+    from registration.models.access import Viewer
+
+
+def usual_bill_presenters() -> list[str]:
+    return ["ESP"]
+
+
+def usual_bill_calculators() -> list[str]:
+    return ["DUAL"]
+
+
+def _is_code(value: object) -> bool:
+    return isinstance(value, str) and re.fullmatch(r"[A-Z0-9]{1,30}", value) is not None
+
+
+def validate_codes(value: object) -> None:
+    if not isinstance(value, list) or not all(map(_is_code, value)):
+        raise ValidationError('Give a list of codes in capitals and digits, such as ["A1", "B2"].')
+
+
+def validate_priority_codes(value: object) -> None:
+    if not isinstance(value, dict) or not all(
+        _is_code(code) and isinstance(meaning, str) and meaning.isprintable() for code, meaning in value.items()
+    ):
+        raise ValidationError('Give each code with its meaning, such as {"02": "Same day"}.')
+
+
+class ParticipantQuerySet(Guarded["Participant"]):
+    def shown_to(self, viewer: "Viewer") -> models.Q:
+        """Everyone knows the TDSPs, and a TDSP the CRs of its area."""
+        shown = models.Q(duns=viewer.duns) | models.Q(role=Role.TDSP)
+        if viewer.is_tdsp:
+            in_area = Participant.areas.through.objects.filter(to_participant=viewer.duns)
+            shown |= models.Q(duns__in=in_area.values("from_participant"))
+        return shown
+
+
+class Participant(models.Model):
+    duns = Identifier(
+        "DUNS",
+        max_length=13,
+        primary_key=True,
+        validators=[RegexValidator(r"^[0-9]{9}([0-9]{4})?\Z", "A DUNS number is 9 or 13 digits.")],
+    )
+    name = models.CharField(max_length=120)
+    role = term(Role)
+    address = models.CharField(max_length=200, blank=True, help_text="A CR's is printed on its customers' notices.")
+    phone = models.CharField(max_length=40, blank=True)
+
+    registered = models.BooleanField(default=True, help_text="Its registration with ERCOT is in force.")
+    certified = models.BooleanField(default=True)
+    barred = models.BooleanField(default=False, help_text="The PUCT has barred it from enrolling customers.")
+    left_market = models.BooleanField(default=False, help_text="It can send no more requests.")
+    polr = models.BooleanField("POLR", default=False, help_text="A provider of last resort in its areas.")
+    areas = models.ManyToManyField(
+        "self",
+        symmetrical=False,
+        blank=True,
+        related_name="crs",
+        limit_choices_to={"role": Role.TDSP},
+        help_text="The TDSPs in whose areas it may serve.",
+    )
+
+    prefixes = models.JSONField(
+        default=list, blank=True, validators=[validate_codes], help_text="What its new ESI IDs begin with."
+    )
+    ownership = term(Ownership, default=Ownership.IOU.value)
+    bill_presenters = models.JSONField(default=usual_bill_presenters, validators=[validate_codes])
+    bill_calculators = models.JSONField(default=usual_bill_calculators, validators=[validate_codes])
+    priority_codes = models.JSONField(default=dict, blank=True, validators=[validate_priority_codes])
+    same_day_cutoff = models.TimeField("same-day cut-off", default=time(15))
+    combines_delivery_points = models.BooleanField(
+        default=True, help_text="Its tariff allows several delivery points on one ESI ID."
+    )
+    outside_ercot = models.BooleanField("outside the ERCOT region", default=False)
+    reads_opt_out = models.BooleanField(
+        "opted out of reads", default=False, help_text="It owes no reads, and its orders complete on their dates."
+    )
+    simulated = models.BooleanField(default=False, help_text="In a sandbox, it answers and reads on its own.")
+
+    objects = ParticipantQuerySet.as_manager()
+
+    class Meta:
+        ordering = ("name",)
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(reads_opt_out=False) | models.Q(outside_ercot=True),
+                name="reads_opt_out_needs_outside_ercot",
+                violation_error_message="Only a TDSP outside the ERCOT region may opt out of reads.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+    def clean(self) -> None:
+        if not isinstance(self.prefixes, list) or not all(map(_is_code, self.prefixes)):
+            return
+        for other in Participant.objects.filter(role=Role.TDSP).exclude(pk=self.pk):
+            for prefix in self.prefixes:
+                if any(prefix.startswith(taken) or taken.startswith(prefix) for taken in other.prefixes):
+                    raise ValidationError({"prefixes": f"{prefix} overlaps a prefix of {other.name}. Use another."})
+
+
+class ContactQuerySet(Guarded["Contact"]):
+    def shown_to(self, viewer: "Viewer") -> models.Q:
+        return models.Q(participant=viewer.duns)
+
+
+class Contact(models.Model):
+    """A line of the contact list in Appendix F1 of the Retail Market Guide."""
+
+    class Kind(models.TextChoices):
+        REGULATORY = "regulatory"
+        BUSINESS = "business"
+        TECHNICAL = "technical"
+
+    participant = models.ForeignKey(Participant, models.CASCADE, related_name="contacts")
+    kind = models.CharField(max_length=20, choices=Kind.choices)
+    name = models.CharField(max_length=120)
+    phone = models.CharField(max_length=40)
+    fax = models.CharField(max_length=40, blank=True)
+    email = models.EmailField("e-mail")
+    around_the_clock = models.BooleanField("24-hour contact", default=False)
+    updated_at = models.DateTimeField(auto_now=True)
+
+    objects = ContactQuerySet.as_manager()
+
+    class Meta:
+        verbose_name = "F1 contact"
+
+    def __str__(self) -> str:
+        return f"{self.name} ({self.kind})"

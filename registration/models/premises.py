@@ -1,0 +1,241 @@
+"""The registry: premises, who has served each, and their continuous service agreements."""
+
+from datetime import date
+from typing import NamedTuple
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, M, PremiseRow, numbered, quantity, term, text
+from registration.models.orders import Order
+from registration.models.participants import Participant
+from registration.rules.terms import ChangeKind, CsaStatus, PolrClass, PremiseStatus, PremiseType
+
+
+class Docket(models.Model):
+    """The row that the hub locks. It is apart from the premise, which a held move-in does not have yet."""
+
+    esi_id = Identifier("ESI ID", max_length=36, primary_key=True)
+    last_number = models.PositiveIntegerField(db_default=0)
+    as_of = models.DateTimeField(null=True)
+    due_at = models.DateTimeField(null=True)
+    # In real time: a sweep of this premise failed, and it is not tried again until then.
+    set_aside_until = models.DateTimeField(null=True)
+
+    class Meta:
+        indexes = (models.Index(fields=["due_at"], condition=models.Q(due_at__isnull=False), name="docket_due"),)
+
+    def __str__(self) -> str:
+        return str(self.esi_id)
+
+
+class PremiseQuerySet(Guarded["Premise"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        """Any participant may look any premise up. `Premise.shows_cr` guards who serves it."""
+        return models.Q()
+
+    def with_details(self, today: date) -> "PremiseQuerySet":
+        """Adds `pending`, the open orders, and `csa_cr`, the DUNS number of the CR whose CSA is in force."""
+        in_force = Csa.objects.filter(
+            models.Q(end_date=None) | models.Q(end_date__gt=today),
+            esi=models.OuterRef("pk"),
+            status__in=[CsaStatus.PENDING, CsaStatus.ACTIVE],
+            start_date__lte=today,
+        )
+        pending = Order.objects.open().order_by("requested_date", "number")
+        return (
+            self.select_related("tdsp", "cr")
+            .prefetch_related(models.Prefetch("order_set", pending, to_attr="pending"))
+            .annotate(csa_cr=models.Subquery(in_force.order_by("-start_date").values("cr")[:1]))
+        )
+
+
+class Period(NamedTuple):
+    """From the change that begins it up to, not including, `end_date`."""
+
+    change: "ServiceChange"
+    end_date: date | None
+
+
+class Premise(models.Model):
+    esi_id = Identifier("ESI ID", max_length=36, primary_key=True)
+    tdsp = models.ForeignKey(Participant, verbose_name="TDSP", db_column="tdsp", related_name="+", **UNCHECKED)
+    status = term(PremiseStatus)
+    status_date = models.DateField(null=True)
+    created_date = models.DateField(null=True)
+    retired_date = models.DateField(null=True)
+    cr = models.ForeignKey(
+        Participant, verbose_name="CR of record", db_column="cr", null=True, related_name="+", **UNCHECKED
+    )
+    energized_at_first = models.BooleanField(default=False)
+    history_from_orders = models.BooleanField(default=False)
+
+    address = text(120)
+    address2 = text(120, "address, line 2")
+    city = text(120)
+    state = text(2)
+    zip = text(9, "ZIP")
+    county = text(40)
+    load_profile = text(40)
+    read_cycle = text(40)
+    station_id = text(40, "station")
+    station_name = text(120)
+    dlf_code = text(40, "loss code")
+    premise_type = term(PremiseType, null=True)
+    polr_class = term(PolrClass, verbose_name="POLR class", null=True)
+    power_region = text(40)
+    metered = models.BooleanField(default=True)
+    meters = models.JSONField(default=list)
+    unmetered_devices = models.JSONField(default=list)
+    rate_class = text(40)
+    rate_subclass = text(40)
+    riders = models.JSONField(default=list)
+    special_needs = models.BooleanField(default=False)
+    ams_indicator = text(4, "AMS indicator")
+    switch_hold = models.BooleanField(default=False)
+    metered_service_type = text(40)
+    metered_service_description = text(120)
+    start_date = models.DateField(null=True)
+    eligibility_date = models.DateField(null=True)
+    peak_kw = quantity("peak kW", null=True)
+    split_from = text(36)
+    delivery_points = models.JSONField(default=list)
+
+    virtual_meters = models.JSONField(default=list)
+    settlement_ams = models.BooleanField("settlement AMS", default=False)
+    zip5 = Identifier(max_length=5)
+    search_address = Identifier(max_length=250)
+
+    objects = PremiseQuerySet.as_manager()
+    pending: list[Order]
+    csa_cr: str | None
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["zip5", "search_address"], name="premise_zip_address"),
+            models.Index(fields=["search_address"], name="premise_address"),
+            models.Index(fields=["tdsp", "read_cycle"], name="premise_tdsp_cycle"),
+            models.Index(fields=["cr", "esi_id"], condition=models.Q(cr__isnull=False), name="premise_cr"),
+        )
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(cr=None) | models.Q(status=PremiseStatus.ACTIVE.value), name="served_is_active"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return str(self.esi_id)
+
+    @property
+    def street(self) -> str:
+        return " ".join(filter(None, [self.address, self.address2]))
+
+    @property
+    def locality(self) -> str:
+        return f"{self.city or ''}, {self.state or ''} {self.zip5}".strip(", ")
+
+    def shows_cr(self, viewer: Viewer, cr: str | None) -> bool:
+        """A CR's tie to this premise is known to the operator, the TDSP, and that CR."""
+        return viewer.is_among(self.tdsp_id, cr)
+
+    def periods(self, viewer: Viewer) -> list[Period]:
+        """Oldest first. A CR sees only its own."""
+        changes = list(ServiceChange.objects.filter(esi=self, counts=True).select_related("cr").order_by("start_date"))
+        ends = [*(change.start_date for change in changes[1:]), None]
+        return [
+            Period(change, end)
+            for change, end in zip(changes, ends, strict=False)
+            if self.shows_cr(viewer, change.cr_id)
+        ]
+
+
+class MeterNumber(models.Model):
+    """An index of `Premise.meters`, so that a premise can be found by a meter's number."""
+
+    esi = models.ForeignKey(Premise, related_name="+", **UNCHECKED)
+    number = Identifier(max_length=80)
+
+    class Meta:
+        indexes = (models.Index(fields=["number"], name="meter_number"), models.Index(fields=["esi"], name="meter_esi"))
+
+    def __str__(self) -> str:
+        return str(self.number)
+
+
+class ByCrOrTdsp(Guarded[M]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(esi__tdsp=viewer.duns) if viewer.is_tdsp else models.Q(cr=viewer.duns)
+
+
+class ServiceChange(PremiseRow):
+    start_date = models.DateField()
+    kind = term(ChangeKind)
+    cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", null=True, related_name="+", **UNCHECKED)
+    energized = models.BooleanField()
+    order = text(30)
+    taken_from = text(13)
+    struck = models.BooleanField("struck out")
+    counts = models.BooleanField()
+
+    objects = ByCrOrTdsp.as_manager()
+
+    class Meta:
+        indexes = (models.Index(fields=["esi", "start_date"], name="change_date"),)
+        constraints = (
+            numbered("change"),
+            models.UniqueConstraint(
+                fields=["esi", "start_date"], condition=models.Q(counts=True), name="periods_never_overlap"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} on {self.start_date}"
+
+
+class AttributeChangeQuerySet(Guarded["AttributeChange"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        if viewer.is_tdsp:
+            return models.Q(esi__tdsp=viewer.duns)
+        # These two describe a customer, who may have been another CR's.
+        return models.Q(esi__cr=viewer.duns) & ~models.Q(name__in=["delivery_points", "special_needs"])
+
+
+class AttributeChange(PremiseRow):
+    name = models.CharField("attribute", max_length=40)
+    old = models.JSONField(null=True)
+    new = models.JSONField(null=True)
+    changed_at = models.DateTimeField()
+    author = models.CharField(max_length=200)
+
+    objects = AttributeChangeQuerySet.as_manager()
+
+    class Meta:
+        constraints = (numbered("attribute"),)
+
+    def __str__(self) -> str:
+        return f"{self.name} of {self.esi_id}"
+
+
+class Csa(PremiseRow):
+    reference = Identifier(max_length=30)
+    cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", related_name="+", **UNCHECKED)
+    status = term(CsaStatus)
+    start_date = models.DateField()
+    end_date = models.DateField(null=True)
+    received_at = models.DateTimeField()
+    reason = models.TextField(null=True)
+
+    objects = ByCrOrTdsp.as_manager()
+
+    class Meta:
+        verbose_name = "CSA"
+        indexes = (models.Index(fields=["cr", "id"], name="csa_cr"), models.Index(fields=["reference"], name="csa_ref"))
+        constraints = (
+            numbered("csa"),
+            models.UniqueConstraint(
+                fields=["esi"], condition=models.Q(status=CsaStatus.ACTIVE.value), name="one_csa_in_force"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"CSA {self.reference} on {self.esi_id}"

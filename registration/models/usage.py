@@ -1,0 +1,32 @@
+"""Usage that TDSPs have reported."""
+
+from django.db import models
+
+from registration.models.base import UNCHECKED, Identifier, PremiseRow, numbered, quantity, term, text
+from registration.models.participants import Participant
+from registration.models.premises import ByCrOrTdsp
+from registration.rules.terms import UsageKind
+
+
+class Usage(PremiseRow):
+    """One period, and the CR that it was sent to."""
+
+    reference = Identifier(max_length=30)
+    kind = term(UsageKind)
+    start_date = models.DateField()
+    end_date = models.DateField()
+    kwh = quantity("kWh")
+    kw = quantity("kW", null=True)
+    cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", null=True, related_name="+", **UNCHECKED)
+    order = text(30)
+    estimated = models.BooleanField()
+    cancelled = models.BooleanField()
+
+    objects = ByCrOrTdsp.as_manager()
+
+    class Meta:
+        verbose_name_plural = "usage"
+        constraints = (numbered("usage"),)
+
+    def __str__(self) -> str:
+        return f"{self.esi_id}, {self.start_date} to {self.end_date}"

@@ -1,0 +1,98 @@
+"""Finding a premise by its address, however a clerk spells it."""
+
+import re
+from difflib import SequenceMatcher
+from functools import lru_cache
+from typing import Any
+
+from django.db.models import Case, Q, QuerySet, When
+
+from registration.models import Premise
+from registration.models.base import starting_with
+from registration.rules import addresses
+
+MOST_RESULTS = 200
+MOST_CANDIDATES = 5000
+# People leave these out, add them, and get them wrong, so a mismatch only lowers a candidate's rank.
+MINOR_WORDS = set("N S E W NE NW SE SW ST AVE BLVD DR RD LN CT CIR PL WAY TRL PKWY # BLDG TX TEXAS".split())  # noqa: SIM905
+TRAILING_ZIP = re.compile(r"(?<=[a-z0-9.,])[\s,]+(7[5-9]\d{3}|885\d\d)(?:-?\d{4})?\s*$", re.IGNORECASE)
+
+
+def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None) -> "QuerySet[Premise]":
+    """The best matches first. A typo in a word is forgiven; one in a house or unit number never is."""
+    if typed_zip := TRAILING_ZIP.search(text):
+        text, zip5 = text[: typed_zip.start()], zip5 or typed_zip[1]
+    wanted = addresses.normalize(text)
+    if not wanted:
+        return premises.none()
+    nearby = premises.filter(zip5=zip5) if zip5 else premises
+    found = list(_beginning(nearby, wanted).values_list("esi_id", flat=True)[:MOST_RESULTS])
+    found = found or _similar(nearby, wanted.split(), within_zip=bool(zip5))
+    rank = Case(*(When(esi_id=esi_id, then=index) for index, esi_id in enumerate(found)), default=0)
+    return premises.filter(esi_id__in=found).order_by(rank)
+
+
+def _beginning(premises: "QuerySet[Premise]", prefix: str) -> "QuerySet[Premise]":
+    return premises.filter(starting_with("search_address", prefix)).order_by("search_address")
+
+
+def _similar(premises: "QuerySet[Premise]", words: list[str], within_zip: bool) -> list[str]:
+    for candidates in _narrowings(premises, words, within_zip):
+        rows = candidates.values_list("esi_id", "search_address", "city")[:MOST_CANDIDATES]
+        scored = [(score, address, esi_id) for esi_id, address, city in rows if (score := _score(words, address, city))]
+        if scored:
+            return [esi_id for _, _, esi_id in sorted(scored, key=lambda row: (-row[0], row[1]))[:MOST_RESULTS]]
+    return []
+
+
+def _narrowings(premises: "QuerySet[Premise]", words: list[str], within_zip: bool) -> list["QuerySet[Premise]"]:
+    """Sets of candidates that an index finds, smallest first."""
+    if words[0][0].isdigit() and len(words) > 1:
+        same_number = _beginning(premises, f"{words[0]} ")
+        return [same_number] if within_zip else [_beginning(premises, f"{words[0]} {words[1][0]}"), same_number]
+    if within_zip:
+        longest = max(words, key=len)
+        return [premises.filter(Q(search_address__contains=longest[:3]) | Q(search_address__contains=longest[-3:]))]
+    return []
+
+
+def _score(words: list[str], address: str, city: str | None) -> float:
+    """Zero unless every word that matters has its like in the address or the city."""
+    own = address.split()
+    # The house number is matched only as that: unit 12 is not number 12.
+    known = (own[1:] if words[0] == own[0] else own) + _city_words(city)
+    total = 1.0
+    for word in words[1:] if words[0] == own[0] else words:
+        likeness = max((_likeness(word, other) for other in known), default=0)
+        if not likeness and word not in MINOR_WORDS:
+            return 0
+        total += likeness
+    return total - len(own) / 100
+
+
+@lru_cache(maxsize=2000)
+def _city_words(city: str | None) -> list[str]:
+    return addresses.normalize(city).split()
+
+
+@lru_cache(maxsize=50_000)
+def _likeness(word: str, other: str) -> float:
+    if word == other:
+        return 1
+    if len(word) < 3 or not word.isalpha():
+        return 0
+    if other.startswith(word):
+        return 0.9
+    if sorted(word) == sorted(other):
+        return 0.8
+    ratio = max(SequenceMatcher(None, word, form).ratio() for form in addresses.spellings(other))
+    return ratio * 0.9 if ratio >= (0.66 if len(word) == len(other) == 3 else 0.74) else 0
+
+
+def siblings(premises: "QuerySet[Premise]", of: list[Premise]) -> "QuerySet[Premise]":
+    """The other units and meters at the street addresses of these premises."""
+    same_building = Q(pk__in=[])
+    for zip5, building in {(each.zip5, addresses.building(each.search_address)) for each in of}:
+        same_building |= Q(zip5=zip5) & (Q(search_address=building) | starting_with("search_address", f"{building} "))
+    own: list[Any] = [each.esi_id for each in of]
+    return premises.filter(same_building).exclude(esi_id__in=own).order_by("search_address", "esi_id")

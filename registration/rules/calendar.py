@@ -1,0 +1,111 @@
+"""Market time: business days, holidays and the ends of allowed periods."""
+
+from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
+from zoneinfo import ZoneInfo
+
+CENTRAL = ZoneInfo("America/Chicago")
+MIDNIGHT, OPENING, CLOSING = time(0), time(8), time(17)
+DAY = timedelta(days=1)
+MONDAY, THURSDAY, SATURDAY, SUNDAY = 0, 3, 5, 6
+
+
+def market_date(instant: datetime) -> date:
+    return instant.astimezone(CENTRAL).date()
+
+
+def market_instant(day: date, clock: time = MIDNIGHT) -> datetime:
+    """In UTC, because Python compares and subtracts instants of one zone by their wall clocks."""
+    return datetime.combine(day, clock, CENTRAL).astimezone(UTC)
+
+
+def say(day: date) -> str:
+    """A date as it stands in a sentence."""
+    return f"{day:%b} {day.day}, {day.year}"
+
+
+def say_instant(instant: datetime) -> str:
+    return f"{say(market_date(instant))} at {instant.astimezone(CENTRAL):%H:%M}"
+
+
+@cache
+def default_holidays(year: int) -> dict[date, str]:
+    thanksgiving = _weekday_from(date(year, 11, 22), THURSDAY)
+    eve, christmas = {SATURDAY: (23, 24), SUNDAY: (23, 26), MONDAY: (25, 26)}.get(
+        date(year, 12, 25).weekday(), (24, 25)
+    )
+    holidays = {
+        _off_the_weekend(date(year, 1, 1)): "New Year's Day",
+        _weekday_from(date(year, 1, 15), MONDAY): "Martin Luther King Day",
+        _weekday_from(date(year, 5, 25), MONDAY): "Memorial Day",
+        _off_the_weekend(date(year, 7, 4)): "Independence Day",
+        _weekday_from(date(year, 9, 1), MONDAY): "Labor Day",
+        thanksgiving: "Thanksgiving",
+        thanksgiving + DAY: "Friday after Thanksgiving",
+        date(year, 12, eve): "Christmas",
+        date(year, 12, christmas): "Christmas",
+    }
+    if date(year, 12, 31).weekday() == SATURDAY - 1:
+        holidays[date(year, 12, 31)] = "New Year's Day"
+    return {day: name for day, name in holidays.items() if day.year == year}
+
+
+def _weekday_from(day: date, weekday: int) -> date:
+    return day + DAY * ((weekday - day.weekday()) % 7)
+
+
+def _off_the_weekend(day: date) -> date:
+    return day + DAY * {SATURDAY: -1, SUNDAY: 1}.get(day.weekday(), 0)
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """In `listed_years` the list is the whole truth; any other year also has the default holidays."""
+
+    holidays: frozenset[date] = frozenset()
+    listed_years: frozenset[int] = frozenset()
+
+    def is_holiday(self, day: date) -> bool:
+        return day in self.holidays or (day.year not in self.listed_years and day in default_holidays(day.year))
+
+    def is_business_day(self, day: date) -> bool:
+        return day.weekday() < SATURDAY and not self.is_holiday(day)
+
+    def add(self, day: date, business_days: int) -> date:
+        """The nth business day after `day`, or before it if n is negative."""
+        step = DAY if business_days > 0 else -DAY
+        for _ in range(abs(business_days)):
+            day += step
+            while not self.is_business_day(day):
+                day += step
+        return day
+
+    def day_zero(self, sent_at: datetime) -> date:
+        day = market_date(sent_at)
+        return day if self.is_business_day(day) and sent_at < market_instant(day, CLOSING) else self.add(day, 1)
+
+    def within(self, sent_at: datetime, business_days: int) -> datetime:
+        """The end of "within n business days"."""
+        return self.close_of(self.day_zero(sent_at), business_days)
+
+    def close_of(self, day: date, business_days: int) -> datetime:
+        return market_instant(self.add(day, business_days), CLOSING)
+
+    def first_available_switch_date(self, received_at: datetime) -> date:
+        day = market_date(received_at)
+        while day.weekday() == SUNDAY or self.is_holiday(day):
+            day += DAY
+        return day
+
+    def after_hours(self, start: datetime, hours: int) -> datetime:
+        """Counts all 24 hours of business days, and none of other days."""
+        left = timedelta(hours=hours)
+        while True:
+            day = market_date(start)
+            midnight = market_instant(day + DAY)
+            if self.is_business_day(day):
+                if start + left <= midnight:
+                    return start + left
+                left -= midnight - start
+            start = midnight

@@ -1,0 +1,161 @@
+"""One premise on the hub's desk: what was loaded about it, and what the rules have added."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from registration.rules.calendar import market_date
+from registration.rules.state import (
+    HUB,
+    AttributeChange,
+    Author,
+    Csa,
+    LogEntry,
+    Market,
+    MarketException,
+    Notice,
+    Obligation,
+    Order,
+    Party,
+    Premise,
+    ServiceChange,
+    Usage,
+)
+from registration.rules.terms import Duty, ExceptionKind, Kind, NoticeKind, Status
+
+
+class Refused(Exception):
+    """An act other than a transaction cannot be done. The text says why."""
+
+
+@dataclass
+class Case:
+    esi_id: str
+    market: Market
+    # While the premise catches up, `now` is each due time in turn, and `clock` stays the market's time.
+    now: datetime
+    clock: datetime
+    last_number: int = 0
+    due_at: datetime | None = None
+    # The history is whole from this date on. Before it only the last change that counts is known.
+    floor: date = date.min
+
+    record: Premise | None = None
+    orders: dict[str, Order] = field(default_factory=dict)
+    changes: list[ServiceChange] = field(default_factory=list)
+    received: dict[str, list[LogEntry]] = field(default_factory=dict)
+    holds: list[LogEntry] = field(default_factory=list)
+    obligations: list[Obligation] = field(default_factory=list)
+    exceptions: list[MarketException] = field(default_factory=list)
+    csas: list[Csa] = field(default_factory=list)
+    usage: list[Usage] = field(default_factory=list)
+    # The cases locked with this one, for the one rule that spans premises: virtual meters.
+    others: Mapping[str, "Case"] = field(default_factory=dict, repr=False, compare=False)
+
+    log: list[LogEntry] = field(default_factory=list)
+    attribute_changes: list[AttributeChange] = field(default_factory=list)
+    notices: list[Notice] = field(default_factory=list)
+
+    @property
+    def premise(self) -> Premise:
+        """For rules that run only after the ESI ID has been found."""
+        assert self.record is not None
+        return self.record
+
+    @property
+    def tdsp(self) -> Party:
+        return self.market.parties[self.premise.tdsp]
+
+    @property
+    def today(self) -> date:
+        return market_date(self.now)
+
+    def next_number(self) -> int:
+        self.last_number += 1
+        return self.last_number
+
+    def open_orders(self, *kinds: Kind) -> list[Order]:
+        """By date, then by receipt."""
+        found = [order for order in self.orders.values() if order.is_open and (not kinds or order.kind in kinds)]
+        return sorted(found, key=lambda order: (order.date, order.number))
+
+    def scheduled_orders(self, *kinds: Kind) -> list[Order]:
+        return [order for order in self.open_orders(*kinds) if order.status == Status.SCHEDULED]
+
+    def write(self, type_: str, order: str | None, body: dict[str, Any], author: Author, **more: Any) -> LogEntry:
+        number = self.next_number()
+        reference = more.pop("reference", None) or self._hub_reference(number)
+        entry = LogEntry(
+            self.esi_id, number, type_, reference, order, body, self.now, self.clock, author.name, author.channel,
+            **more,
+        )  # fmt: skip
+        self.log.append(entry)
+        return entry
+
+    def _hub_reference(self, number: int) -> str:
+        """Unique across the market, and silent about how busy the premise is."""
+        seed = f"{self.esi_id} {number} {self.now.timestamp()}".encode()
+        return "H" + hashlib.blake2b(seed, digest_size=10).hexdigest().upper()
+
+    def note(self, act: str, order: str | None, author: Author, /, **fields: Any) -> LogEntry:
+        """Logs something that is neither a transaction nor a message."""
+        return self.write(act, order, to_jsonable_python(fields), author)
+
+    def send(self, recipient: str, type_: str, order: str | None, /, **fields: Any) -> None:
+        body = to_jsonable_python({name: value for name, value in fields.items() if value is not None})
+        body.pop("order", None)
+        self.write(type_, order, body, HUB, recipient=recipient)
+
+    def send_each(self, recipients: Iterable[str | None], type_: str, order: str | None, /, **fields: Any) -> None:
+        """A party gets one copy, whatever its roles."""
+        for recipient in dict.fromkeys(filter(None, recipients)):
+            self.send(recipient, type_, order, **fields)
+
+    def notify(self, kind: NoticeKind, order: Order, cr: str, **details: Any) -> None:
+        self.notices.append(
+            Notice(self.esi_id, self.next_number(), kind, order.reference, cr, self.now, to_jsonable_python(details))
+        )
+
+    def owe(self, duty: Duty, order: str, iteration: int | None = None, business_days: int | None = None) -> None:
+        """The TDSP owes this from now. The edition's deadlines set its due time when the premise settles."""
+        self.obligations.append(
+            Obligation(
+                self.esi_id, self.next_number(), duty, self.premise.tdsp, order, self.now, self.now,
+                iteration, business_days,
+            )
+        )  # fmt: skip
+
+    def owed(self, order: str | None = None, *duties: Duty) -> list[Obligation]:
+        return [
+            each
+            for each in self.obligations
+            if each.closed_at is None and order in (None, each.order) and (not duties or each.duty in duties)
+        ]
+
+    def meet(self, duty: Duty, order: str, iteration: int | None = None) -> None:
+        """The oldest such thing that is owed has arrived."""
+        for obligation in self.owed(order, duty):
+            if obligation.iteration == iteration:
+                obligation.met, obligation.closed_at = True, self.now
+                return
+
+    def release(self, order: str, *duties: Duty) -> None:
+        """These are no longer owed."""
+        for obligation in self.owed(order, *duties):
+            obligation.closed_at = self.now
+
+    def open_exception(
+        self, kind: ExceptionKind, party: str, order: str | None, detail: str, obligation: int | None = None
+    ) -> None:
+        known = self.orders.get(order or "")
+        sender = known.sender if known and known.tdsp == party else None
+        self.exceptions.append(
+            MarketException(self.esi_id, self.next_number(), kind, party, order, sender, detail, self.now, obligation)
+        )
+
+    def open_exceptions(self, *kinds: ExceptionKind) -> list[MarketException]:
+        return [each for each in self.exceptions if each.closed_at is None and (not kinds or each.kind in kinds)]

@@ -1,0 +1,168 @@
+"""What a TDSP owes by when, and what the hub does about an order that waits too long."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from datetime import datetime
+
+from registration.rules import agreements, orders, reads
+from registration.rules.calendar import CLOSING, OPENING, market_instant, say, say_instant
+from registration.rules.case import Case
+from registration.rules.checks import summary_of
+from registration.rules.codes import Code
+from registration.rules.orders import Grounds
+from registration.rules.state import Obligation, Order
+from registration.rules.terms import Canceller, Duty, ExceptionKind, Kind, NoticeKind, Status
+
+
+@dataclass(frozen=True)
+class Deadline:
+    transaction: str
+    business_days: int
+    after: str
+    when_late: ExceptionKind | None
+
+
+LATE = ExceptionKind
+DEADLINES = {
+    Duty.ANSWER: Deadline("814_04 or 814_25 (an 814_28 also serves)", 2, "the request", LATE.LATE_RESPONSE),
+    Duty.CANCEL_ANSWER: Deadline("814_09", 1, "the 814_08", LATE.LATE_RESPONSE),
+    Duty.DATE_CHANGE_ANSWER: Deadline("814_13", 2, "the 814_12", LATE.LATE_RESPONSE),
+    Duty.USAGE_ANSWER: Deadline("814_27", 2, "the 814_26", LATE.LATE_RESPONSE),
+    Duty.CSA_ANSWER: Deadline("814_19, from an MOU/EC", agreements.APPROVAL_DAYS, "the 814_18", None),
+    Duty.USAGE: Deadline("867_02, unless declined", 2, "the request", LATE.LATE_USAGE),
+    Duty.COMPLETING_READ: Deadline("867_04 or final 867_03", 3, "the scheduled date", LATE.LATE_READ),
+    Duty.INITIAL_READ: Deadline("867_04", 3, "the completing read", LATE.LATE_READ),
+    Duty.FINAL_READ: Deadline("final 867_03", 3, "the completing read", LATE.LATE_READ),
+}
+
+
+def review_obligations(case: Case, deadlines: Mapping[Duty, Deadline]) -> None:
+    """Works each due time out afresh, so that a new date or a new holiday moves it."""
+    for obligation in case.owed():
+        deadline = deadlines[obligation.duty]
+        obligation.due_at = _due_at(case, obligation, deadline)
+        was_late, obligation.late = obligation.late, obligation.due_at <= case.now
+        if obligation.late and not was_late and deadline.when_late:
+            _flag_as_late(case, obligation, deadline.when_late)
+    late = {obligation.number for obligation in case.owed() if obligation.late}
+    for exception in case.open_exceptions():
+        if exception.obligation and exception.obligation not in late:
+            exception.closed_at = case.now
+
+
+def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
+    calendar, days = case.tdsp.calendar, obligation.business_days or deadline.business_days
+    if obligation.duty == Duty.COMPLETING_READ:
+        return calendar.close_of(case.orders[obligation.order].date, days)
+    return calendar.within(obligation.since, days)
+
+
+def _flag_as_late(case: Case, obligation: Obligation, kind: ExceptionKind) -> None:
+    detail = f"{obligation.duty.label}: due from {case.tdsp.name} by {say_instant(obligation.due_at)}."
+    case.open_exception(kind, obligation.party, obligation.order, detail, obligation.number)
+    order = case.orders.get(obligation.order)
+    if order and order.kind == Kind.SWITCH:
+        affected: str | None = order.sender
+        if obligation.duty == Duty.FINAL_READ and order.read_date:
+            affected = reads.final_read_recipient(case, order, order.read_date)
+        facts = {"tdsp": obligation.party, "duty": obligation.duty, "due_at": obligation.due_at}
+        case.notify(NoticeKind.LATE_SWITCH, order, affected or order.sender, **facts)
+
+
+@dataclass(frozen=True)
+class Timeout:
+    """`runs_out` gives the time at which it fires for an order, or None if it does not apply."""
+
+    section: str
+    code: Code
+    runs_out: Callable[[Order, Case], datetime | None]
+    reason: Callable[[Order, Case], str]
+    # Otherwise the order becomes cancel pending, and the TDSP may keep it.
+    cancels_at_once: bool = False
+
+    @property
+    def name(self) -> str:
+        return self.runs_out.__name__
+
+    @property
+    def summary(self) -> str:
+        return summary_of(self.runs_out)
+
+
+def no_answer(order: Order, case: Case) -> datetime | None:
+    """An order but a drop is still in review after 3 business days, and after either 17:00 on its requested date
+    or 20 business days."""
+    if order.status != Status.IN_REVIEW or order.kind == Kind.DROP:
+        return None
+    calendar = case.tdsp.calendar
+    latest = min(market_instant(order.requested_date, CLOSING), calendar.within(order.received_at, 20))
+    return max(calendar.within(order.received_at, 3), latest)
+
+
+def no_permit(order: Order, case: Case) -> datetime | None:
+    """A move-in is still permit pending at 08:00 on the 21st business day after its requested date."""
+    if order.status != Status.PERMIT_PENDING:
+        return None
+    return market_instant(case.tdsp.calendar.add(order.requested_date, 21), OPENING)
+
+
+def spared_move_out(order: Order, case: Case) -> datetime | None:
+    """A move-out that E2 spared is still open at 17:00 on the fourth business day after its date, and the move-in
+    is still scheduled or is complete."""
+    move_in = case.orders.get(order.spared_by or "")
+    if move_in is None or move_in.status not in (Status.SCHEDULED, Status.COMPLETE) or move_in.date != order.date:
+        return None
+    return case.market.calendar.close_of(order.date, 4)
+
+
+NO_ANSWER = Timeout(
+    "15.1.1.4, 15.1.4.4 and 15.1.5.4",
+    Code.A95,
+    no_answer,
+    lambda order, case: (
+        f"{case.tdsp.name} did not answer the {order.kind.noun} of {say(order.received_date)}, requested for "
+        f"{say(order.requested_date)}, in the time allowed. Ask the TDSP why, and send it again."
+    ),
+)
+NO_PERMIT = Timeout(
+    "15.1.4.4",
+    Code.PNR,
+    no_permit,
+    lambda order, case: (
+        f"No permit came within 20 business days of the requested date, {say(order.requested_date)}. "
+        "Send the move-in again once the customer has the permit."
+    ),
+)
+SPARED_MOVE_OUT = Timeout(
+    "15.1.6",
+    Code.MOX,
+    spared_move_out,
+    lambda order, case: (
+        f"A move-in had the same date, {say(order.date)}, and four business days later the move-out had not been "
+        "read. The move-in ends the old customer's service, so nothing needs to be sent again."
+    ),
+    cancels_at_once=True,
+)
+
+
+def _running(case: Case, timeouts: tuple[Timeout, ...]) -> Iterator[tuple[datetime, Order, Timeout]]:
+    for order in case.open_orders():
+        for timeout in timeouts:
+            if timeout.name not in order.fired_timeouts and (instant := timeout.runs_out(order, case)):
+                yield instant, order, timeout
+
+
+def fire_timeouts(case: Case, timeouts: tuple[Timeout, ...]) -> None:
+    for instant, order, timeout in _running(case, timeouts):
+        if instant <= case.now and order.is_open:
+            order.fired_timeouts.append(timeout.name)
+            grounds = Grounds(timeout.code, timeout.reason(order, case), timeout.name, timeout.section)
+            if timeout.cancels_at_once:
+                orders.cancel_by_hub(case, order, grounds)
+            else:
+                orders.make_cancel_pending(case, order, Canceller.DEADLINE, grounds)
+
+
+def due_times(case: Case, timeouts: tuple[Timeout, ...]) -> Iterator[datetime]:
+    yield from (obligation.due_at for obligation in case.owed())
+    yield from (instant for instant, _, _ in _running(case, timeouts))

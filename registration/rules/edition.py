@@ -1,0 +1,257 @@
+"""The rule tables. Another edition of the Protocols is the same tables with some entries swapped."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from registration.rules import (
+    agreements,
+    amendments,
+    answers,
+    deadlines,
+    evaluation,
+    maintenance,
+    reads,
+    requests,
+    usage,
+)
+from registration.rules.checks import Check, Effect, Process, hold, no_effect
+from registration.rules.terms import Duty, Role
+
+
+@dataclass(frozen=True)
+class Edition:
+    processes: Mapping[str, Process]
+    evaluation: tuple[evaluation.Rule, ...]
+    deadlines: Mapping[Duty, deadlines.Deadline]
+    timeouts: tuple[deadlines.Timeout, ...]
+    hold_hours: int
+
+
+SENDER = (requests.sender_is_registered, requests.sender_is_in_the_market)
+PREMISE = (requests.esi_id_is_not_retired, requests.zip_matches)
+ANY_REQUEST = (*SENDER, requests.esi_id_exists, *PREMISE)
+ENROLLMENT = (
+    requests.sender_may_enroll_here,
+    requests.bill_presenter_is_supported,
+    requests.bill_calculator_is_supported,
+    requests.customer_is_named,
+)
+OWN_ORDER = (hold(amendments.sender_has_the_order), amendments.order_can_be_amended)
+OWN_PREMISE = (requests.esi_id_exists, answers.premise_is_the_senders)
+OWN_PREMISE_IN_USE = (hold(requests.esi_id_exists), answers.premise_is_the_senders, requests.esi_id_is_not_retired)
+PREMISE_DATA = (
+    maintenance.no_required_field_is_emptied,
+    maintenance.split_is_not_changed,
+    maintenance.delivery_points_belong_together,
+)
+
+
+def from_cr(title: str, section: str, rejection: str | None, effect: Effect, *checks: Check) -> Process:
+    return Process(title, Role.CR, section, checks, effect, rejection)
+
+
+def from_tdsp(title: str, section: str, rejection: str | None, effect: Effect, *checks: Check) -> Process:
+    return Process(title, Role.TDSP, section, OWN_PREMISE + checks, effect, rejection, rejection_opens_exception=True)
+
+
+def on_esi_id(title: str, section: str, effect: Effect, *checks: Check) -> Process:
+    return Process(title, Role.TDSP, section, checks, effect, "814_21")
+
+
+# fmt: off
+PROCESSES = {
+    "814_01": from_cr(
+        "Switch", "15.1.1.8", "814_02", requests.open_order,
+        *ANY_REQUEST,
+        *ENROLLMENT,
+        requests.notice_can_be_sent,
+        requests.date_is_in_range,
+        requests.sender_is_not_the_holder,
+        requests.request_is_first_in,
+        requests.premise_will_be_energized,
+    ),
+    "814_16": from_cr(
+        "Move-in", "15.1.4.8", "814_17", requests.open_order,
+        *SENDER,
+        hold(requests.esi_id_exists),
+        *PREMISE,
+        *ENROLLMENT,
+        requests.date_is_in_range,
+        requests.request_is_first_in,
+        requests.regain_has_a_dispute,
+    ),
+    "814_24": from_cr(
+        "Move-out", "15.1.5.7", "814_25", requests.open_order,
+        *ANY_REQUEST,
+        requests.date_is_in_range,
+        requests.request_is_first_in,
+        requests.bypass_is_by_the_csa_holder,
+        hold(requests.sender_serves_or_will),
+    ),
+    "814_10": from_cr("Drop", "15.1.2", "814_11", no_effect, requests.drops_are_allowed),
+    "814_08": from_cr(
+        "Cancel", "15.1.8", "814_09", amendments.pass_on_cancel,
+        *OWN_ORDER,
+        amendments.kind_can_be_cancelled,
+        amendments.scheduled_day_has_not_come,
+    ),
+    "814_12": from_cr(
+        "Date change", "15.1.7", "814_13", amendments.pass_on_date_change,
+        *OWN_ORDER,
+        amendments.kind_can_change_date,
+        amendments.scheduled_day_has_not_come,
+        amendments.new_date_is_in_range,
+        amendments.new_date_is_first_in,
+        amendments.iteration_rises,
+    ),
+    "814_18 establish": from_cr(
+        "Establish a CSA", "15.1.9.1", "814_19", agreements.establish,
+        *ANY_REQUEST,
+        requests.sender_may_enroll_here,
+        agreements.csa_dates_are_in_range,
+        agreements.sender_has_no_csa,
+        agreements.csa_is_first_in,
+    ),
+    "814_18 change": from_cr(
+        "Change a CSA's end", "15.1.9", "814_19", agreements.change,
+        *ANY_REQUEST,
+        agreements.sender_has_a_csa,
+        agreements.new_end_is_ahead,
+    ),
+    "814_18 delete": from_cr(
+        "End a CSA", "15.1.9", "814_19", agreements.delete,
+        *ANY_REQUEST,
+        agreements.sender_has_a_csa,
+    ),
+    "814_26": from_cr(
+        "Usage history request", "15.1.1.2.2", "814_27", usage.ask_for_usage,
+        *ANY_REQUEST,
+        requests.sender_serves,
+    ),
+    "acknowledgement": from_cr("Acknowledgement", "15", None, no_effect),
+    "814_04": from_tdsp(
+        "Answer to a switch, move-in or move-out to CSA", "15.1.1.4 and 15.1.4.4", None, answers.take_answer,
+        answers.order_exists,
+        answers.order_awaits_this_answer,
+        answers.reject_has_a_code,
+        answers.accept_has_a_date,
+        answers.premise_is_ready_to_serve,
+        *PREMISE_DATA,
+        answers.scheduled_date_is_plausible,
+    ),
+    "814_25": from_tdsp(
+        "Answer to a move-out", "15.1.5.4", None, answers.take_answer,
+        answers.order_exists,
+        answers.order_awaits_this_answer,
+        answers.reject_has_a_code,
+        answers.accept_has_a_date,
+        answers.scheduled_date_is_plausible,
+    ),
+    "814_28 permit": from_tdsp(
+        "Permit required", "15.1.4.4", "814_29", answers.wait_for_permit,
+        answers.order_exists,
+        answers.move_in_is_in_review,
+    ),
+    "814_28 unexecutable": from_tdsp(
+        "Unexecutable", "15.1.4.6.1", "814_29", answers.close_as_unexecutable,
+        answers.order_exists,
+        answers.order_is_open,
+    ),
+    "814_09": from_tdsp(
+        "Answer to a cancel", "15.1.8", None, amendments.take_cancel_answer,
+        answers.order_exists,
+        amendments.cancel_awaits_an_answer,
+        answers.reject_has_a_code,
+    ),
+    "814_13": from_tdsp(
+        "Answer to a date change", "15.1.7", None, amendments.take_date_change_answer,
+        answers.order_exists,
+        amendments.date_change_awaits_an_answer,
+        answers.reject_has_a_code,
+        answers.scheduled_date_is_plausible,
+    ),
+    "814_19": from_tdsp(
+        "Answer to a CSA request", "15.1.10.1", None, agreements.take_csa_answer,
+        answers.order_exists,
+        agreements.csa_awaits_an_answer,
+        answers.reject_has_a_code,
+    ),
+    "814_27": from_tdsp(
+        "Answer to a usage history request", "15.1.1.2.2", None, usage.relay_usage_answer,
+        answers.order_exists,
+        usage.usage_request_awaits_an_answer,
+        answers.reject_has_a_code,
+    ),
+    "867_02": from_tdsp(
+        "Usage history", "15.1.1.2", "824", usage.take_history,
+        answers.order_exists,
+        usage.history_has_a_recipient,
+        usage.periods_are_possible,
+    ),
+    "867_04": from_tdsp(
+        "Initial read", "15.1.1.7 and 15.1.4.7", "824", reads.take_initial_read,
+        answers.order_exists,
+        reads.order_takes_this_read,
+        reads.read_date_has_come,
+    ),
+    "867_03 final": from_tdsp(
+        "Final read", "15.1.1.7 and 15.1.5.6", "824", reads.take_final_read,
+        answers.order_exists,
+        reads.order_takes_this_read,
+        reads.read_date_has_come,
+    ),
+    "867_03 monthly": from_tdsp(
+        "Monthly read", "15.3", "824", usage.take_monthly_read,
+        usage.period_is_over,
+        usage.period_has_one_cr,
+    ),
+    "867_03 cancel": from_tdsp(
+        "Cancel of a read", "15.3", "824", usage.cancel_read,
+        usage.cancelled_read_exists,
+        usage.read_still_stands,
+    ),
+    "814_20 create": on_esi_id(
+        "Create an ESI ID", "15.4.1.4", maintenance.create,
+        maintenance.esi_id_is_new,
+        maintenance.esi_id_has_the_senders_prefix,
+        maintenance.required_fields_are_given,
+        maintenance.split_is_allowed,
+        maintenance.delivery_points_belong_together,
+    ),
+    "814_20 maintain": on_esi_id(
+        "Change an ESI ID", "15.4.1.5", maintenance.maintain,
+        *OWN_PREMISE_IN_USE,
+        *PREMISE_DATA,
+    ),
+    "814_20 retire": on_esi_id(
+        "Retire an ESI ID", "15.4.1.5", maintenance.retire,
+        *OWN_PREMISE_IN_USE,
+        *PREMISE_DATA,
+        maintenance.premise_is_idle,
+    ),
+    "814_20 reinstate": on_esi_id(
+        "Reinstate an ESI ID", "15.4.1.5", maintenance.reinstate,
+        *OWN_PREMISE,
+        maintenance.esi_id_is_retired,
+        *PREMISE_DATA,
+    ),
+}
+# fmt: on
+
+CURRENT = Edition(
+    processes=PROCESSES,
+    evaluation=(
+        evaluation.E1,
+        evaluation.E2,
+        evaluation.E3,
+        evaluation.E4,
+        evaluation.E5,
+        evaluation.E6,
+        evaluation.E7,
+    ),
+    deadlines=deadlines.DEADLINES,
+    timeouts=(deadlines.NO_ANSWER, deadlines.NO_PERMIT, deadlines.SPARED_MOVE_OUT),
+    hold_hours=48,
+)
+
+EDITIONS = {"current": CURRENT}

@@ -1,0 +1,155 @@
+"""The two things that happen to a premise: a transaction arrives, or time passes."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from itertools import chain
+from typing import Any
+
+from registration.rules import agreements, deadlines, evaluation, reads, transactions
+from registration.rules.case import Case
+from registration.rules.checks import Process
+from registration.rules.codes import Code
+from registration.rules.edition import Edition
+from registration.rules.state import Author, LogEntry, Market
+from registration.rules.terms import ExceptionKind, Outcome
+from registration.rules.transactions import Request, Transaction
+
+REQUEST_TYPES = {name for name, each in transactions.SENT_BY["cr"].items() if issubclass(each, Request)}
+
+
+@dataclass(frozen=True)
+class Receipt:
+    type: str
+    reference: str
+    esi_id: str
+    outcome: Outcome
+    # Each has `code`, `reason`, `rule` and `section`. The one that decided comes first.
+    reasons: list[dict[str, str]]
+    repeat: bool = False
+
+    @property
+    def code(self) -> str | None:
+        return self.reasons[0]["code"] if self.reasons else None
+
+    @property
+    def reason(self) -> str | None:
+        return self.reasons[0]["reason"] if self.reasons else None
+
+
+def receive(case: Case, edition: Edition, sender: str, transaction: Transaction, author: Author) -> Receipt:
+    """Judges a transaction on a premise that has caught up."""
+    content = transaction.content()
+    namesakes = case.received.setdefault(transaction.reference, [])
+    for earlier in namesakes:
+        if (earlier.sender, earlier.type, earlier.body) == (sender, transaction.type, content):
+            return _receipt(earlier, repeat=True)
+    entry = case.write(
+        transaction.type, transaction.subject, content, author, sender=sender, reference=transaction.reference
+    )
+    namesakes.append(entry)
+    if not _judge(case, edition, entry, transaction):
+        case.holds.append(entry)
+    settle(case, edition)
+    return _receipt(entry)
+
+
+def _receipt(entry: LogEntry, repeat: bool = False) -> Receipt:
+    assert entry.outcome
+    return Receipt(entry.type, entry.reference, entry.esi_id, entry.outcome, entry.reasons, repeat)
+
+
+def _judge(case: Case, edition: Edition, entry: LogEntry, transaction: Transaction) -> bool:
+    """False if the transaction must wait."""
+    process = edition.processes[transaction.process]
+    if duplicate := _duplicate(case, entry):
+        reasons = [_reason(Code.DUP, duplicate, "reference_is_new", process)]
+    else:
+        failed = process.failures(transaction, case.market.parties[str(entry.sender)], case)
+        failed.sort(key=lambda failure: failure[0].holds)
+        reasons = [_reason(check.code, sentence, check.name, process) for check, sentence in failed]
+        if failed and failed[0][0].holds and case.now < hold_ends(case.market, edition, entry.as_of):
+            entry.outcome, entry.reasons = Outcome.HELD, reasons
+            return False
+    entry.outcome = Outcome.REJECTED if reasons else Outcome.ACCEPTED
+    entry.reasons, entry.judged_at = reasons, case.now
+    if reasons:
+        _reject(case, process, entry)
+    else:
+        process.effect(transaction, entry, case)
+    return True
+
+
+def _reason(code: Code, sentence: str, rule: str, process: Process) -> dict[str, str]:
+    return {"code": code.value, "reason": sentence, "rule": rule, "section": process.section}
+
+
+def _duplicate(case: Case, entry: LogEntry) -> str | None:
+    for other in case.received[entry.reference]:
+        if other.sender == entry.sender:
+            if other.number < entry.number:
+                return (
+                    f"Your company has already sent something else as {entry.reference} for this ESI ID. "
+                    "Send it with a new reference."
+                )
+        elif other.outcome == Outcome.ACCEPTED and {entry.type, other.type} <= REQUEST_TYPES:
+            return f"The reference {entry.reference} is taken on this ESI ID. Send it with a new reference."
+    return None
+
+
+def _reject(case: Case, process: Process, entry: LogEntry) -> None:
+    sender, first = str(entry.sender), entry.reasons[0]
+    if process.rejection:
+        fields: dict[str, Any] = {"reasons": entry.reasons, "rejected_reference": entry.reference, **first}
+        case.send(sender, process.rejection, entry.order, status="reject", action=entry.body.get("action"), **fields)
+    if process.rejection_opens_exception:
+        detail = f"The hub rejected the TDSP's {entry.type} {entry.reference} ({first['code']}): {first['reason']}"
+        case.open_exception(ExceptionKind.REJECTED_RESPONSE, sender, entry.body.get("order"), detail)
+
+
+def hold_ends(market: Market, edition: Edition, received_at: datetime) -> datetime:
+    return market.calendar.after_hours(received_at, edition.hold_hours)
+
+
+def held_transaction(entry: LogEntry) -> Transaction:
+    role = next(role for role, types in transactions.SENT_BY.items() if entry.type in types)
+    envelope = {"type": entry.type, "esi_id": entry.esi_id, "reference": entry.reference}
+    return transactions.parse(role, envelope | entry.body)
+
+
+def catch_up(case: Case, edition: Edition, now: datetime) -> None:
+    """Does all that has fallen due, each thing as of its own due time."""
+    case.clock = now
+    while case.due_at and case.due_at <= now:
+        case.now = case.due_at
+        settle(case, edition)
+    case.now = now
+
+
+def settle(case: Case, edition: Edition) -> None:
+    """Applies every rule that holds now, until nothing changes, and notes when the next could."""
+    while True:
+        before = case.last_number
+        agreements.review(case)
+        deadlines.fire_timeouts(case, edition.timeouts)
+        evaluation.evaluate(case, edition.evaluation)
+        judged = reads.complete_one_without_a_read(case) or _retry_one_hold(case, edition)
+        if not judged and case.last_number == before:
+            break
+    reads.review_owed_reads(case)
+    deadlines.review_obligations(case, edition.deadlines)
+    due_times = chain(
+        agreements.due_times(case),
+        deadlines.due_times(case, edition.timeouts),
+        evaluation.due_times(case),
+        reads.due_times(case),
+        (hold_ends(case.market, edition, entry.as_of) for entry in case.holds),
+    )
+    case.due_at = min((instant for instant in due_times if instant > case.now), default=None)
+
+
+def _retry_one_hold(case: Case, edition: Edition) -> bool:
+    for entry in case.holds:
+        if _judge(case, edition, entry, held_transaction(entry)):
+            case.holds.remove(entry)
+            return True
+    return False

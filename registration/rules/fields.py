@@ -1,0 +1,153 @@
+"""The kinds of value that transactions hold, and plain words for what is wrong with one."""
+
+import re
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Annotated, Any, ClassVar, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    StringConstraints,
+    ValidationError,
+    WithJsonSchema,
+    model_validator,
+)
+from pydantic_core import ErrorDetails
+
+ADVICE: dict[str, str] = {}
+
+
+def _shaped(pattern: str, advice: str, upper: bool = False) -> StringConstraints:
+    ADVICE[pattern] = advice
+    return StringConstraints(pattern=pattern, to_upper=upper, strict=True)
+
+
+def _text(length: int) -> StringConstraints:
+    return _shaped(
+        rf"^[^\x00-\x1f\x7f]{{1,{length}}}$", f"Use at most {length} characters, with no tabs or line breaks."
+    )
+
+
+def _date(value: object) -> date:
+    if isinstance(value, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", value):
+        try:
+            value = date.fromisoformat(value)
+        except ValueError:
+            raise ValueError("There is no such date. Check the month and the day.") from None
+    if not isinstance(value, date) or isinstance(value, datetime):
+        raise ValueError("Write a date as 2026-03-10.")
+    if value.year < 1900:
+        raise ValueError("That is before 1900. Check the year.")
+    return value
+
+
+def _quantity(value: object) -> Decimal:
+    if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
+        raise ValueError("Give a number, without quotes or units.")
+    number = Decimal(repr(value)) if isinstance(value, float) else Decimal(value)
+    if not number.is_finite() or not 0 <= number < 10**12:
+        raise ValueError("Give a number from 0 to 999,999,999,999.")
+    # Within these limits a number passes through JSON and either database with every digit intact.
+    if number != round(number, 9) or len(number.normalize().as_tuple().digits) > 15:
+        raise ValueError("Round it to at most 15 digits, no more than 9 of them after the point.")
+    return number
+
+
+def as_number(quantity: Decimal) -> int | float:
+    return int(quantity) if quantity == quantity.to_integral_value() else float(quantity)
+
+
+EsiId = Annotated[str, _shaped(r"^[A-Za-z0-9]{8,36}$", "An ESI ID is 8 to 36 letters and digits.", upper=True)]
+Reference = Annotated[str, _shaped(r"^[A-Za-z0-9]{1,30}$", "A reference is 1 to 30 letters and digits.", upper=True)]
+Duns = Annotated[str, _shaped(r"^[0-9]{9}([0-9]{4})?$", "A DUNS number is 9 or 13 digits.")]
+Zip = Annotated[
+    str,
+    _shaped(r"^[0-9]{5}(-?[0-9]{4})?$", "A ZIP is 5 digits, or 9 as in 75201-1234."),
+    AfterValidator(lambda value: value.replace("-", "")),
+]
+State = Annotated[str, _shaped(r"^[A-Za-z]{2}$", "A state is two letters, such as TX.", upper=True)]
+Email = Annotated[
+    str,
+    _shaped(
+        r"^[A-Za-z0-9.!#$%&'*+/=?^_`{|}~-]{1,64}@([A-Za-z0-9-]{1,63}\.){1,8}[A-Za-z0-9-]{2,63}$",
+        "Write an e-mail address as name@example.com.",
+    ),
+]
+OwnCode = Annotated[str, _shaped(r"^[A-Za-z0-9_.-]{1,30}$", "A code is 1 to 30 letters and digits.")]
+UpperCode = Annotated[str, _shaped(r"^[A-Za-z0-9]{1,10}$", "Use 1 to 10 letters and digits.", upper=True)]
+Word = Annotated[str, _text(40)]
+Line = Annotated[str, _text(120)]
+Sentence = Annotated[str, _text(500)]
+Date = Annotated[date, BeforeValidator(_date)]
+Flag = Annotated[bool, Field(strict=True)]
+Count = Annotated[int, Field(strict=True, ge=0, le=1_000_000_000)]
+Quantity = Annotated[
+    Decimal,
+    BeforeValidator(_quantity),
+    PlainSerializer(as_number, when_used="json"),
+    WithJsonSchema({"type": "number", "minimum": 0, "maximum": 999_999_999_999}),
+]
+
+
+class Fields(BaseModel):
+    """Unknown fields are refused. A blank or null value is the same as none."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+    keeps_blanks: ClassVar[bool] = False
+
+    @model_validator(mode="before")
+    @classmethod
+    def _trim(cls, data: Any) -> Any:
+        if not isinstance(data, dict):
+            return data
+        data = {name: (value.strip() or None) if isinstance(value, str) else value for name, value in data.items()}
+        if cls.keeps_blanks:
+            return data
+        return {name: value for name, value in data.items() if value is not None or name not in cls.model_fields}
+
+
+class Malformed(Exception):
+    """Input of the wrong form. `errors` has a sentence for each field, by its dotted name."""
+
+    def __init__(self, errors: dict[str, str]) -> None:
+        super().__init__(" ".join(f"{name}: {advice}" for name, advice in errors.items()))
+        self.errors = errors
+
+
+F = TypeVar("F", bound=BaseModel)
+
+
+def validated(declaration: type[F], data: object) -> F:
+    try:
+        return declaration.model_validate(data)
+    except ValidationError as error:
+        problems = error.errors(include_url=False, include_input=False)[:50]
+        raise Malformed({_field(problem): _advice(problem) for problem in problems}) from None
+
+
+def _field(problem: ErrorDetails) -> str:
+    return ".".join(map(str, problem["loc"]))[:100] or "body"
+
+
+def _advice(problem: ErrorDetails) -> str:
+    context = problem.get("ctx", {})
+    if "pattern" in context:
+        return ADVICE[context["pattern"]]
+    if "error" in context:
+        return str(context["error"])
+    if "expected" in context:
+        return f"Use {context['expected']}."
+    return {
+        "missing": "This field is required.",
+        "extra_forbidden": "There is no such field. Check its spelling, or leave it out.",
+        "string_type": "Give text, in quotes.",
+        "bool_type": "Give true or false.",
+        "int_type": "Give a whole number.",
+        "list_type": "Give a list.",
+        "model_type": "Give an object of named fields.",
+    }.get(problem["type"], f"{problem['msg']}.")

@@ -1,0 +1,128 @@
+"""The service history: who serves a premise on each day, and who is expected to."""
+
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from datetime import date
+from itertools import groupby
+
+from pydantic_core import to_jsonable_python
+
+from registration.rules.calendar import DAY, say
+from registration.rules.case import Case
+from registration.rules.state import LogEntry, Order, ServiceChange
+from registration.rules.terms import ChangeKind, ExceptionKind, Kind, PremiseStatus
+
+STRENGTH = {kind: rank for rank, kind in enumerate(ChangeKind)}
+
+
+@dataclass(frozen=True, slots=True)
+class Holder:
+    """A CR; or with none, an unknown CR if the premise is energized, else nobody."""
+
+    cr: str | None
+    energized: bool
+
+
+def fold(changes: Iterable[ServiceChange], floor: date = date.min) -> list[ServiceChange]:
+    """The changes that count, oldest first. Those before `floor` keep the verdict that they were stored with."""
+    counting: list[ServiceChange] = []
+    for day, rivals in groupby(sorted(changes, key=_precedence), key=lambda change: change.start_date):
+        serving = counting[-1].cr if counting else None
+        for change in rivals:
+            if change.counts if day < floor else not change.struck and change.taken_from in (None, serving):
+                counting.append(change)
+                break
+    return counting
+
+
+def _precedence(change: ServiceChange) -> tuple[date, int, int]:
+    # Between orders the first received holds. An import or a correction is there to replace the one before it.
+    return change.start_date, STRENGTH[change.kind], change.number if change.order else -change.number
+
+
+def change_by(order: Order, day: date) -> ServiceChange:
+    """A change bears its order's number, so that it ranks as the order was received."""
+    kind = ChangeKind.MOVE_OUT if order.kind == Kind.MOVE_OUT_TO_CSA else ChangeKind(order.kind)
+    taken_from = order.sender if kind in (ChangeKind.MOVE_OUT, ChangeKind.DROP) else None
+    return ServiceChange(
+        order.esi_id, order.number, day, kind, order.gainer, order.gainer is not None, order.reference, taken_from
+    )
+
+
+def holder(case: Case, day: date, changes: Iterable[ServiceChange] | None = None) -> Holder:
+    """Who served on that day."""
+    so_far = [change for change in (case.changes if changes is None else changes) if change.start_date <= day]
+    if counting := fold(so_far, case.floor):
+        return Holder(counting[-1].cr, counting[-1].energized)
+    return Holder(None, case.premise.energized_at_first)
+
+
+def expected_holder(case: Case, day: date, aside: Order | None = None) -> Holder:
+    """Who would serve on that day if every scheduled order, but one left aside, completed on its date."""
+    planned = [change_by(order, order.date) for order in case.scheduled_orders() if order is not aside]
+    return holder(case, day, case.changes + planned)
+
+
+def loser(case: Case, order: Order, day: date) -> str | None:
+    """The CR from which the order would take the premise on that day."""
+    return expected_holder(case, day - DAY, aside=order).cr
+
+
+def enter(case: Case, change: ServiceChange, cause: LogEntry) -> None:
+    """Puts a change in the history, and in the log so that `audit` can fold it again."""
+    case.changes.append(change)
+    cause.service_change = to_jsonable_python(
+        {name: value for name, value in asdict(change).items() if name not in ("esi_id", "struck", "counts")}
+    )
+    case.premise.history_from_orders |= change.kind != ChangeKind.IMPORT
+    refold(case)
+
+
+def refold(case: Case) -> None:
+    counting = fold(case.changes, case.floor)
+    numbers = {change.number for change in counting}
+    for change in case.changes:
+        change.counts = change.number in numbers
+    _update_status(case, counting)
+    _flag_conflicts(case)
+
+
+def _update_status(case: Case, counting: list[ServiceChange]) -> None:
+    premise = case.premise
+    premise.cr = counting[-1].cr if counting else None
+    if premise.status == PremiseStatus.INACTIVE:
+        return
+    energized, since = premise.energized_at_first, None
+    for change in counting:
+        if change.energized != energized and change.start_date >= case.floor:
+            since = change.start_date
+        energized = change.energized
+    status = PremiseStatus.ACTIVE if energized else PremiseStatus.DE_ENERGIZED
+    if since or status != premise.status:
+        premise.status_date = since or (counting[0].start_date if counting else premise.created_date)
+    premise.status = status
+
+
+def _flag_conflicts(case: Case) -> None:
+    flagged = {each.order: each for each in case.open_exceptions(ExceptionKind.HISTORY_CONFLICT)}
+    for change in case.changes:
+        if change.order is None or change.start_date < case.floor:
+            continue
+        conflict = _conflict(case, change, case.orders[change.order])
+        if conflict and change.order not in flagged:
+            case.open_exception(ExceptionKind.HISTORY_CONFLICT, case.premise.tdsp, change.order, conflict)
+        elif not conflict and change.order in flagged:
+            flagged[change.order].closed_at = case.now
+
+
+def _conflict(case: Case, change: ServiceChange, order: Order) -> str | None:
+    if change.counts or order.conflict_settled:
+        return None
+    same_day = {each.kind for each in case.changes if each.start_date == change.start_date and not each.struck}
+    if change.kind == ChangeKind.MOVE_OUT and ChangeKind.MOVE_IN in same_day:
+        return None
+    if change.taken_from not in (None, holder(case, change.start_date - DAY).cr):
+        cause = "its sender did not serve the premise on the day before"
+    else:
+        cause = "a stronger or earlier change has the same date"
+    return f"The {order.kind.noun} was read on {say(change.start_date)}, but changed nothing: {cause}."

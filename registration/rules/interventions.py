@@ -1,0 +1,130 @@
+"""What the operator or a customer does to a premise, outside the flow of transactions. Each act is logged."""
+
+from datetime import date
+from typing import Any
+
+from registration.rules import history, orders, registry
+from registration.rules.answers import is_closed
+from registration.rules.calendar import say
+from registration.rules.case import Case, Refused
+from registration.rules.codes import Code
+from registration.rules.orders import Grounds
+from registration.rules.state import Author, LogEntry, Order, ServiceChange
+from registration.rules.terms import ChangeKind, ExceptionKind, Kind, PremiseStatus
+
+ACTS = {
+    "operator_cancel": "Cancel by the operator",
+    "objection": "Customer's objection",
+    "exception_closed": "Exception closed",
+    "correction": "History correction",
+    "merger": "TDSP merger",
+    "import": "Import",
+    "completion": "Completion without a read",
+}
+
+
+def _open_order(case: Case, reference: str) -> Order:
+    order = case.orders.get(reference)
+    if order is None:
+        raise Refused(f"There is no order {reference} on ESI ID {case.esi_id}.")
+    if not order.is_open:
+        raise Refused(f"{is_closed(order)} Only an open order can be cancelled.")
+    return order
+
+
+def cancel_order(case: Case, author: Author, reference: str, reason: str) -> None:
+    order = _open_order(case, reference)
+    case.note("operator_cancel", reference, author, reason=reason)
+    sentence = f"ERCOT cancelled this {order.kind.noun}: {reason}"
+    orders.cancel_by_hub(case, order, Grounds(Code.MAN, sentence, "operator_cancel", "15.1.8"))
+
+
+def objection_cancels(kind: str, is_open: bool, scheduled_date: date | None, today: date) -> bool:
+    return kind == Kind.SWITCH and is_open and (scheduled_date is None or today < scheduled_date)
+
+
+def object_to_switch(case: Case, author: Author, reference: str) -> None:
+    order = _open_order(case, reference)
+    if not objection_cancels(order.kind, order.is_open, order.scheduled_date, case.today):
+        raise Refused("An objection stops only a switch, and only before its scheduled date.")
+    case.note("objection", reference, author)
+    sentence = (
+        f"The customer objected to this switch on {say(case.today)}, before it took effect. "
+        "Do not send it again without the customer's new consent."
+    )
+    orders.cancel_by_hub(case, order, Grounds(Code.EB3, sentence, "customer_objection", "15.1.1.1"))
+
+
+def close_exception(case: Case, author: Author, number: int, note: str) -> None:
+    exception = next((each for each in case.open_exceptions() if each.number == number), None)
+    if exception is None:
+        raise Refused("That exception is already closed.")
+    exception.closed_at, exception.closed_by, exception.note = case.now, author.name, note
+    case.note("exception_closed", exception.order, author, kind=exception.kind, note=note)
+    if exception.kind == ExceptionKind.HISTORY_CONFLICT:
+        case.orders[str(exception.order)].conflict_settled = True
+
+
+def correct_history(
+    case: Case, author: Author, reason: str, start_date: date | None, cr: str | None, strike: int | None
+) -> None:
+    """Strikes out the change numbered `strike`, and enters that `cr` (or nobody) serves from `start_date`.
+
+    Either half may be left out. Each CR whose periods change is told, of its own periods alone.
+    """
+    if case.record is None or case.premise.status == PremiseStatus.INACTIVE:
+        raise Refused(f"ESI ID {case.esi_id} is not in use. Its TDSP must create or reinstate it first.")
+    if start_date and start_date > case.today:
+        raise Refused(f"{say(start_date)} is after today. A correction is for the past; the future takes an order.")
+    struck = next((change for change in case.changes if change.number == strike and not change.struck), None)
+    if strike is not None and struck is None:
+        raise Refused("That change is not in this history, or has been struck out already.")
+    before = _periods(case)
+    entry = case.note("correction", None, author, reason=reason, start_date=start_date, cr=cr, struck=strike)
+    _apply_correction(case, entry, start_date, cr, struck)
+    after = _periods(case)
+    if before == after and not (start_date and case.premise.energized_at_first):
+        raise Refused("The history already says that, so there is nothing to correct.")
+    for each in sorted(before.keys() | after.keys()):
+        old, new = before.get(each, []), after.get(each, [])
+        if old != new:
+            removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
+            case.send(each, "correction", None, reason=reason, removed=removed, added=added)
+
+
+def _apply_correction(
+    case: Case, entry: LogEntry, start_date: date | None, cr: str | None, struck: ServiceChange | None
+) -> None:
+    for change in case.changes:
+        if change.order and (change is struck or change.start_date == start_date):
+            case.orders[change.order].conflict_settled = True
+    if struck:
+        struck.struck = True
+        history.refold(case)
+    if start_date:
+        change = ServiceChange(case.esi_id, entry.number, start_date, ChangeKind.CORRECTION, cr, cr is not None)
+        history.enter(case, change, entry)
+
+
+def _periods(case: Case) -> dict[str, list[dict[str, Any]]]:
+    counting = history.fold(case.changes, case.floor)
+    periods: dict[str, list[dict[str, Any]]] = {}
+    for change, following in zip(counting, [*counting[1:], None], strict=False):
+        if change.cr:
+            end_date = following.start_date if following else None
+            periods.setdefault(change.cr, []).append({"start_date": change.start_date, "end_date": end_date})
+    return periods
+
+
+def move_to_tdsp(case: Case, author: Author, tdsp: str) -> None:
+    """In a merger the ESI ID stays, and all that the old TDSP owed on it passes to the new."""
+    old = case.premise.tdsp
+    case.note("merger", None, author, old_tdsp=old, new_tdsp=tdsp)
+    registry.update(case, {"tdsp": tdsp}, author.name)
+    for order in case.orders.values():
+        order.tdsp = tdsp
+    for obligation in case.owed():
+        obligation.party = tdsp
+    for exception in case.open_exceptions():
+        if exception.party == old:
+            exception.party = tdsp

@@ -1,0 +1,167 @@
+"""ESI ID maintenance: a TDSP creates, changes, retires and reinstates its premises."""
+
+from typing import Any
+
+from registration.rules import agreements, registry
+from registration.rules.case import Case
+from registration.rules.checks import check, listed
+from registration.rules.codes import Code
+from registration.rules.state import LogEntry, Party, Premise
+from registration.rules.terms import LIVE_CSA, PremiseStatus
+from registration.rules.transactions import EnrollmentAnswer, Maintenance
+
+SPLIT_ABOVE_KW = 1000
+MOST_VIRTUAL_METERS = 4
+
+WithPremise = Maintenance | EnrollmentAnswer
+
+
+def _given(transaction: WithPremise) -> dict[str, Any]:
+    return transaction.premise.given() if transaction.premise else {}
+
+
+@check(Code.A78, stops=True)
+def esi_id_is_new(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """The ESI ID was never used, even by a retired premise."""
+    if case.record is not None:
+        return f"ESI ID {case.esi_id} has been used, and is never issued twice. Change or reinstate it, or use another."
+    return None
+
+
+@check(Code.A83)
+def esi_id_has_the_senders_prefix(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """The ESI ID begins with one of the TDSP's prefixes."""
+    if not sender.prefixes:
+        return "Your company has no ESI ID prefix on record. Ask ERCOT to add it."
+    if not case.esi_id.startswith(sender.prefixes):
+        return f"Your ESI IDs begin with {listed(sender.prefixes, 'or')}, and {case.esi_id} does not. Check it."
+    return None
+
+
+@check(Code.API)
+def required_fields_are_given(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """Address, city, state, ZIP, county, load profile, read cycle, station, loss code and premise type are given."""
+    given = _given(request)
+    if missing := [name for name in registry.REQUIRED if not given.get(name)]:
+        return f"A new ESI ID needs its {listed(missing)}. Send it again with that."
+    return None
+
+
+@check(Code.API)
+def no_required_field_is_emptied(transaction: WithPremise, sender: Party, case: Case) -> str | None:
+    """No field that a new ESI ID needs is emptied."""
+    given = _given(transaction)
+    if emptied := [name for name in registry.REQUIRED if name in given and not given[name]]:
+        return f"The premise's {listed(emptied)} cannot be emptied. Give a value, or leave the field out."
+    return None
+
+
+@check(Code.A83)
+def split_is_allowed(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """A virtual meter is split from the TDSP's own premise with a peak above 1 MW, which has at most four."""
+    esi_id = _given(request).get("split_from")
+    return why_not_split(case, esi_id, sender.duns) if esi_id else None
+
+
+def why_not_split(case: Case, esi_id: str, tdsp: str) -> str | None:
+    parent = case.others[esi_id].record
+    if parent is None or parent.tdsp != tdsp or parent.status == PremiseStatus.INACTIVE:
+        return f"{esi_id} is not one of your ESI IDs in use, so nothing can be split from it. Check `split_from`."
+    if parent.split_from:
+        return f"{esi_id} is itself a virtual meter. Split from {parent.split_from} instead."
+    if not parent.peak_kw or parent.peak_kw <= SPLIT_ABOVE_KW:
+        return f"Only a premise with a peak above 1 MW may be split. If {esi_id} has one, record its `peak_kw` first."
+    if len(parent.virtual_meters) >= MOST_VIRTUAL_METERS:
+        return f"{esi_id} already has {MOST_VIRTUAL_METERS} virtual meters, the most allowed. Use one of those."
+    return None
+
+
+@check(Code.A83)
+def split_is_not_changed(transaction: WithPremise, sender: Party, case: Case) -> str | None:
+    """`split_from` stays as it was when the ESI ID was created."""
+    if _given(transaction).get("split_from", case.premise.split_from) != case.premise.split_from:
+        return "`split_from` is set only when an ESI ID is created. Create a new one for the virtual meter."
+    return None
+
+
+@check(Code.A83)
+def delivery_points_belong_together(transaction: WithPremise, sender: Party, case: Case) -> str | None:
+    """Several delivery points share a customer, a load profile (or are all interval-metered), voltage, UFE zone,
+    load zone and, but for a government's unmetered lighting, an address; and the TDSP's tariff allows it."""
+    given = _given(transaction)
+    if not given.keys() & {"delivery_points", "metered"}:
+        return None
+    return why_not_combined(registry.with_values(case.record or Premise(case.esi_id, sender.duns), given), sender)
+
+
+def why_not_combined(premise: Premise, tdsp: Party) -> str | None:
+    points = premise.delivery_points
+    if len(points) < 2:
+        return None
+    if not tdsp.combines_delivery_points:
+        return "Your tariff does not allow several delivery points on one ESI ID. Create an ESI ID for each."
+    shared = ["customer", "voltage", "ufe_zone", "load_zone"]
+    if not all(point.get("interval_metered") for point in points):
+        shared.append("load_profile")
+    if premise.metered or not all(point.get("government_lighting") for point in points):
+        shared.append("address")
+    if differing := [name for name in shared if len({str(point.get(name)).upper() for point in points}) > 1]:
+        return f"The delivery points differ in {listed(differing)}. Create an ESI ID for each that differs."
+    return None
+
+
+@check(Code.BIM)
+def premise_is_idle(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """The premise is de-energized, with no open order."""
+    if case.premise.status == PremiseStatus.ACTIVE:
+        return f"ESI ID {case.esi_id} is energized. It can be retired once a move-out has completed."
+    if case.open_orders():
+        return f"ESI ID {case.esi_id} has an open order. Reject that order or report it as unexecutable first."
+    return None
+
+
+@check(Code.BIM)
+def esi_id_is_retired(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """The ESI ID is inactive."""
+    if case.premise.status != PremiseStatus.INACTIVE:
+        return f"ESI ID {case.esi_id} is not retired, so there is nothing to reinstate. Check the ESI ID."
+    return None
+
+
+def create(request: Maintenance, entry: LogEntry, case: Case) -> None:
+    """Makes a de-energized premise."""
+    tdsp = case.market.parties[str(entry.sender)]
+    blank = Premise(case.esi_id, tdsp.duns, status_date=case.today, created_date=case.today)
+    blank.power_region = None if tdsp.outside_ercot else "ERCOT"
+    case.record = registry.with_values(blank, {name: value for name, value in _given(request).items() if value is not None})
+    if case.premise.split_from:
+        case.others[case.premise.split_from].premise.virtual_meters.append(case.esi_id)
+    _confirm(request, case)
+
+
+def maintain(request: Maintenance, entry: LogEntry, case: Case) -> None:
+    """Changes the fields given, and goes to the CR of record and to each CR that gains by an open order."""
+    registry.update(case, _given(request), entry.author)
+    _confirm(request, case)
+    crs = [case.premise.cr, *(order.gainer for order in case.open_orders())]
+    premise = registry.for_cr(entry.body.get("premise", {}))
+    case.send_each(crs, "814_20", request.reference, action=request.action, premise=premise)
+
+
+def retire(request: Maintenance, entry: LogEntry, case: Case) -> None:
+    """Makes the premise inactive, and ends its CSAs."""
+    retired = {"status": PremiseStatus.INACTIVE, "status_date": case.today, "retired_date": case.today}
+    registry.update(case, _given(request) | retired, entry.author)
+    _confirm(request, case)
+    agreements.end_all(case, "The TDSP retired the ESI ID.", *LIVE_CSA)
+
+
+def reinstate(request: Maintenance, entry: LogEntry, case: Case) -> None:
+    """Makes the premise de-energized."""
+    reinstated = {"status": PremiseStatus.DE_ENERGIZED, "status_date": case.today, "retired_date": None}
+    registry.update(case, _given(request) | reinstated, entry.author)
+    _confirm(request, case)
+
+
+def _confirm(request: Maintenance, case: Case) -> None:
+    case.send(case.premise.tdsp, "814_21", request.reference, status="accept", action=request.action)

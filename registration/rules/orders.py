@@ -1,0 +1,88 @@
+"""What any topic may do to an order: close it, cancel it, and tell the CRs that it concerns."""
+
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from registration.rules import history
+from registration.rules.calendar import market_instant
+from registration.rules.case import Case
+from registration.rules.codes import Code
+from registration.rules.registry import premise_for_cr
+from registration.rules.state import Order
+from registration.rules.terms import ENROLLMENTS, Canceller, Duty, Kind, Status
+
+WINDOW_DAYS = 2
+
+
+@dataclass(frozen=True)
+class Grounds:
+    """Why an order stopped. The hub's own grounds also name the rule and its Protocols section."""
+
+    code: str | None
+    reason: str | None
+    rule: str | None = None
+    section: str | None = None
+
+    def record_on(self, order: Order) -> None:
+        order.code, order.reason, order.rule, order.section = self.code, self.reason, self.rule, self.section
+
+    @classmethod
+    def of(cls, order: Order) -> "Grounds":
+        return cls(order.code, order.reason, order.rule, order.section)
+
+
+NO_GROUNDS = Grounds(None, None)
+
+
+def window_opens(case: Case, order: Order) -> datetime:
+    return market_instant(case.market.calendar.add(order.date, -WINDOW_DAYS))
+
+
+def in_window(case: Case, *kinds: Kind) -> list[Order]:
+    return [order for order in case.scheduled_orders(*kinds) if window_opens(case, order) <= case.now]
+
+
+def close(case: Case, order: Order, status: Status, grounds: Grounds = NO_GROUNDS) -> None:
+    order.status, order.closed_at = status, case.now
+    grounds.record_on(order)
+    still_owed = (Duty.CANCEL_ANSWER, Duty.USAGE) if status == Status.COMPLETE else (Duty.CANCEL_ANSWER,)
+    case.release(order.reference, *(duty for duty in Duty if duty not in still_owed))
+
+
+def cancel_by_hub(case: Case, order: Order, grounds: Grounds) -> None:
+    close(case, order, Status.CANCELLED, grounds)
+    _ask_tdsp_to_cancel(case, order, Canceller.HUB, grounds)
+    tell_of_cancel(case, order, [order.sender, *order.notified])
+
+
+def make_cancel_pending(case: Case, order: Order, canceller: Canceller, grounds: Grounds) -> None:
+    order.status_before_cancel, order.status = order.status, Status.CANCEL_PENDING
+    grounds.record_on(order)
+    _ask_tdsp_to_cancel(case, order, canceller, grounds)
+
+
+def _ask_tdsp_to_cancel(case: Case, order: Order, canceller: Canceller, grounds: Grounds) -> None:
+    order.awaited_cancels.append(canceller)
+    case.owe(Duty.CANCEL_ANSWER, order.reference)
+    case.send(order.tdsp, "814_08", order.reference, kind=order.kind, **vars(grounds))
+
+
+def tell_of_cancel(case: Case, order: Order, crs: list[str]) -> None:
+    case.send_each(crs, "814_08", order.reference, kind=order.kind, **vars(Grounds.of(order)))
+
+
+def other_notified(order: Order) -> list[str]:
+    return [cr for cr in order.notified if cr != order.sender]
+
+
+def send_due_notice(case: Case, order: Order, day: date) -> None:
+    """The 814_06 to the CR that loses on that day, or the 814_22 to the CSA's CR. Each gets it once."""
+    if order.kind in ENROLLMENTS:
+        loser = history.loser(case, order, day)
+        if loser and loser != order.sender and loser not in order.notified:
+            order.notified.append(loser)
+            code = Code.CHA if order.kind == Kind.SWITCH else Code.FORCED_MOVE_OUT
+            case.send(loser, "814_06", order.reference, kind=order.kind, scheduled_date=day, code=code)
+    elif order.kind == Kind.MOVE_OUT_TO_CSA and order.gainer and order.gainer not in order.notified:
+        order.notified.append(order.gainer)
+        case.send(order.gainer, "814_22", order.reference, scheduled_date=day, premise=premise_for_cr(case.premise))

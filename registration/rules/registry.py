@@ -1,0 +1,67 @@
+"""A premise's attributes: changing them, keeping their history, and what a CR may see of them."""
+
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from registration.rules import addresses
+from registration.rules.case import Case
+from registration.rules.fields import as_number
+from registration.rules.state import AttributeChange, Premise
+from registration.rules.transactions import PremiseData
+
+ATTRIBUTES = tuple(PremiseData.model_fields)
+REQUIRED = (
+    "address", "city", "state", "zip", "county", "load_profile", "read_cycle", "station_id", "dlf_code", "premise_type",
+)  # fmt: skip
+
+
+def with_values(premise: Premise, values: dict[str, Any]) -> Premise:
+    """A copy with these values, and with what follows from them. None puts an attribute back to its default."""
+    blank = Premise(premise.esi_id, premise.tdsp)
+    new = replace(premise, **{name: getattr(blank, name) if value is None else value for name, value in values.items()})
+    if "polr_class" not in values and "premise_type" in values and premise.polr_class in (None, premise.premise_type):
+        new.polr_class = new.premise_type
+    derive(new)
+    return new
+
+
+def derive(premise: Premise) -> None:
+    """Fills the fields that follow from the attributes."""
+    premise.zip5 = (premise.zip or "")[:5]
+    premise.search_address = addresses.normalize(premise.address, premise.address2)
+    if premise.load_profile:
+        parts = premise.load_profile.upper().split("_")
+        premise.settlement_ams = parts[2:3] == ["IDR"] and parts[0] != "BUSIDRRQ"
+
+
+def update(case: Case, values: dict[str, Any], author: str) -> None:
+    """Changes the premise, and keeps each change of an attribute with its date and author."""
+    old, new = case.premise, with_values(case.premise, values)
+    for name in (*ATTRIBUTES, "tdsp", "status"):
+        before, after = getattr(old, name), getattr(new, name)
+        if before != after:
+            case.attribute_changes.append(
+                AttributeChange(case.esi_id, case.next_number(), name, plain(before), plain(after), case.now, author)
+            )
+    case.record = new
+
+
+def plain(value: Any) -> Any:
+    """As JSON holds it."""
+    return as_number(value) if isinstance(value, Decimal) else to_jsonable_python(value)
+
+
+def for_cr(attributes: dict[str, Any]) -> dict[str, Any]:
+    """Without the delivery points' customers, who may be another CR's."""
+    if not attributes.get("delivery_points"):
+        return attributes
+    points = [{key: point[key] for key in point if key != "customer"} for point in attributes["delivery_points"]]
+    return attributes | {"delivery_points": points}
+
+
+def premise_for_cr(premise: Premise) -> dict[str, Any]:
+    values = ((name, getattr(premise, name)) for name in ATTRIBUTES)
+    return for_cr({name: plain(value) for name, value in values if value is not None})

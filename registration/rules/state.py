@@ -1,0 +1,282 @@
+"""What the rules know about a premise. Each class but the first three is a table's row, field for field."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+from decimal import Decimal
+from typing import Any
+
+from registration.rules.calendar import Calendar, market_date
+from registration.rules.terms import (
+    OPEN,
+    ChangeKind,
+    Channel,
+    CsaStatus,
+    Duty,
+    ExceptionKind,
+    Kind,
+    NoticeKind,
+    Outcome,
+    Ownership,
+    PremiseStatus,
+    Role,
+    Status,
+    UsageKind,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Party:
+    duns: str
+    name: str
+    role: Role
+    registered: bool = True
+    certified: bool = True
+    barred: bool = False
+    left_market: bool = False
+    areas: frozenset[str] = frozenset()
+    prefixes: tuple[str, ...] = ()
+    ownership: Ownership = Ownership.IOU
+    bill_presenters: tuple[str, ...] = ("ESP",)
+    bill_calculators: tuple[str, ...] = ("DUAL",)
+    priority_codes: Mapping[str, str] = field(default_factory=dict)
+    same_day_cutoff: time = time(15)
+    outside_ercot: bool = False
+    reads_opt_out: bool = False
+    combines_delivery_points: bool = True
+    calendar: Calendar = field(default_factory=Calendar)
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    parties: Mapping[str, Party]
+    calendar: Calendar = field(default_factory=Calendar)
+
+
+@dataclass(frozen=True, slots=True)
+class Author:
+    """The user or token behind a transaction, and the door that it came through."""
+
+    name: str
+    channel: Channel
+
+
+HUB = Author("hub", Channel.HUB)
+
+
+@dataclass(slots=True)
+class Premise:
+    esi_id: str
+    tdsp: str
+    status: PremiseStatus = PremiseStatus.DE_ENERGIZED
+    status_date: date | None = None
+    created_date: date | None = None
+    retired_date: date | None = None
+    cr: str | None = None
+    # Before its first service change an imported premise may be energized, with no known CR.
+    energized_at_first: bool = False
+    history_from_orders: bool = False
+
+    address: str | None = None
+    address2: str | None = None
+    city: str | None = None
+    state: str | None = None
+    zip: str | None = None
+    county: str | None = None
+    load_profile: str | None = None
+    read_cycle: str | None = None
+    station_id: str | None = None
+    station_name: str | None = None
+    dlf_code: str | None = None
+    premise_type: str | None = None
+    polr_class: str | None = None
+    power_region: str | None = None
+    metered: bool = True
+    meters: list[dict[str, Any]] = field(default_factory=list)
+    unmetered_devices: list[dict[str, Any]] = field(default_factory=list)
+    rate_class: str | None = None
+    rate_subclass: str | None = None
+    riders: list[str] = field(default_factory=list)
+    special_needs: bool = False
+    ams_indicator: str | None = None
+    switch_hold: bool = False
+    metered_service_type: str | None = None
+    metered_service_description: str | None = None
+    start_date: date | None = None
+    eligibility_date: date | None = None
+    peak_kw: Decimal | None = None
+    split_from: str | None = None
+    delivery_points: list[dict[str, Any]] = field(default_factory=list)
+
+    virtual_meters: list[str] = field(default_factory=list)
+    settlement_ams: bool = False
+    zip5: str = ""
+    search_address: str = ""
+
+    @property
+    def is_equipped(self) -> bool:
+        return bool(self.meters if self.metered else self.unmetered_devices)
+
+
+@dataclass(slots=True)
+class Row:
+    """`number` counts up within a premise: it is the order of receipt, and with the ESI ID the row's key."""
+
+    esi_id: str
+    number: int
+
+
+@dataclass(slots=True)
+class Order(Row):
+    reference: str
+    kind: Kind
+    sender: str
+    gainer: str | None
+    tdsp: str
+    received_at: datetime
+    requested_date: date
+    request: dict[str, Any] = field(default_factory=dict)
+    standard: bool = False
+    priority_code: str | None = None
+
+    status: Status = Status.IN_REVIEW
+    scheduled_date: date | None = None
+    read_date: date | None = None
+    closed_at: datetime | None = None
+    code: str | None = None
+    reason: str | None = None
+    rule: str | None = None
+    section: str | None = None
+
+    answered: bool = False
+    has_initial_read: bool = False
+    has_final_read: bool = False
+    notified: list[str] = field(default_factory=list)
+    status_before_cancel: Status | None = None
+    awaited_cancels: list[str] = field(default_factory=list)
+    awaited_date_changes: list[dict[str, Any]] = field(default_factory=list)
+    last_iteration: int = 0
+    accepted_iteration: int = 0
+    fired_timeouts: list[str] = field(default_factory=list)
+    spared_by: str | None = None
+    conflict_settled: bool = False
+
+    @property
+    def is_open(self) -> bool:
+        return self.status in OPEN
+
+    @property
+    def received_date(self) -> date:
+        return market_date(self.received_at)
+
+    @property
+    def date(self) -> date:
+        return self.scheduled_date or self.requested_date
+
+
+@dataclass(slots=True)
+class ServiceChange(Row):
+    """From 00:00 on `start_date`, `cr` serves the premise; with no `cr`, an unknown CR if it is `energized`."""
+
+    start_date: date
+    kind: ChangeKind
+    cr: str | None
+    energized: bool
+    order: str | None = None
+    taken_from: str | None = None
+    struck: bool = False
+    counts: bool = True
+
+
+@dataclass(slots=True)
+class LogEntry(Row):
+    """A transaction (it has a sender), a message (it has a recipient), or an act of the operator or the hub."""
+
+    type: str
+    reference: str
+    order: str | None
+    body: dict[str, Any]
+    as_of: datetime
+    logged_at: datetime
+    author: str
+    channel: Channel
+    sender: str | None = None
+    recipient: str | None = None
+    outcome: Outcome | None = None
+    reasons: list[dict[str, str]] = field(default_factory=list)
+    judged_at: datetime | None = None
+    service_change: dict[str, Any] | None = None
+
+
+@dataclass(slots=True)
+class Obligation(Row):
+    duty: Duty
+    party: str
+    order: str
+    since: datetime
+    due_at: datetime
+    iteration: int | None = None
+    # Where the rules allow this one another time than the duty's usual.
+    business_days: int | None = None
+    late: bool = False
+    met: bool = False
+    closed_at: datetime | None = None
+
+
+@dataclass(slots=True)
+class MarketException(Row):
+    kind: ExceptionKind
+    party: str | None
+    order: str | None
+    order_sender: str | None
+    detail: str
+    opened_at: datetime
+    obligation: int | None = None
+    closed_at: datetime | None = None
+    closed_by: str | None = None
+    note: str | None = None
+
+
+@dataclass(slots=True)
+class Csa(Row):
+    reference: str
+    cr: str
+    status: CsaStatus
+    start_date: date
+    end_date: date | None
+    received_at: datetime
+    reason: str | None = None
+
+
+@dataclass(slots=True)
+class Usage(Row):
+    reference: str
+    kind: UsageKind
+    start_date: date
+    end_date: date
+    kwh: Decimal
+    kw: Decimal | None
+    cr: str | None
+    order: str | None = None
+    estimated: bool = False
+    cancelled: bool = False
+
+
+@dataclass(slots=True)
+class AttributeChange(Row):
+    name: str
+    old: Any
+    new: Any
+    changed_at: datetime
+    author: str
+
+
+@dataclass(slots=True)
+class Notice(Row):
+    """Someone must be told by mail. Workers find the address and write the words."""
+
+    kind: NoticeKind
+    order: str
+    cr: str
+    made_at: datetime
+    details: dict[str, Any]

@@ -1,0 +1,165 @@
+"""The market's words for roles, kinds and statuses."""
+
+from enum import StrEnum
+from typing import Self
+
+
+class Term(StrEnum):
+    """A stored value with the label that people read."""
+
+    label: str
+
+    def __new__(cls, value: str, label: str = "") -> Self:
+        term = str.__new__(cls, value)
+        term._value_ = value
+        term.label = label
+        return term
+
+    @classmethod
+    def choices(cls) -> list[tuple[str, str]]:
+        return [(term.value, term.label) for term in cls]
+
+
+class Role(Term):
+    CR = "cr", "Retailer (CR)"
+    TDSP = "tdsp", "Wires company (TDSP)"
+    AGGREGATOR = "aggregator", "Aggregator"
+
+
+class Ownership(Term):
+    IOU = "iou", "Investor-owned"
+    MOU_EC = "mou_ec", "Municipal or cooperative"
+
+
+class PremiseStatus(Term):
+    ACTIVE = "active", "Active"
+    DE_ENERGIZED = "de_energized", "De-energized"
+    INACTIVE = "inactive", "Inactive"
+
+
+class PremiseType(Term):
+    RESIDENTIAL = "residential", "Residential"
+    SMALL = "small_non_residential", "Small non-residential"
+    LARGE = "large_non_residential", "Large non-residential"
+
+
+class PolrClass(Term):
+    RESIDENTIAL = "residential", "Residential"
+    SMALL = "small_non_residential", "Small non-residential"
+    MEDIUM = "medium_non_residential", "Medium non-residential"
+    LARGE = "large_non_residential", "Large non-residential"
+
+
+class Kind(Term):
+    SWITCH = "switch", "Switch"
+    MOVE_IN = "move_in", "Move-in"
+    MOVE_OUT = "move_out", "Move-out"
+    MOVE_OUT_TO_CSA = "move_out_to_csa", "Move-out to CSA"
+    DROP = "drop", "Drop"
+
+    @property
+    def noun(self) -> str:
+        return self.label[0].lower() + self.label[1:]
+
+
+MOVE_OUTS = (Kind.MOVE_OUT, Kind.MOVE_OUT_TO_CSA)
+ENROLLMENTS = (Kind.SWITCH, Kind.MOVE_IN)
+
+
+class Status(Term):
+    IN_REVIEW = "in_review", "In review"
+    PERMIT_PENDING = "permit_pending", "Permit pending"
+    SCHEDULED = "scheduled", "Scheduled"
+    CANCEL_PENDING = "cancel_pending", "Cancel pending"
+    COMPLETE = "complete", "Complete"
+    CANCELLED = "cancelled", "Cancelled"
+    UNEXECUTABLE = "unexecutable", "Unexecutable"
+    REJECTED = "rejected", "Rejected"
+
+
+OPEN = (Status.IN_REVIEW, Status.PERMIT_PENDING, Status.SCHEDULED, Status.CANCEL_PENDING)
+
+
+class Outcome(Term):
+    ACCEPTED = "accepted", "Accepted"
+    REJECTED = "rejected", "Rejected"
+    HELD = "held", "Held"
+
+
+class Canceller(Term):
+    """Whose 814_08 it was, which decides what the TDSP's 814_09 does."""
+
+    CR = "cr", "The CR"
+    DEADLINE = "deadline", "A deadline"
+    HUB = "hub", "The hub"
+
+
+class ChangeKind(Term):
+    """What made a change in a service history, strongest first."""
+
+    CORRECTION = "correction", "Correction"
+    MOVE_IN = "move_in", "Move-in"
+    MOVE_OUT = "move_out", "Move-out"
+    SWITCH = "switch", "Switch"
+    DROP = "drop", "Drop"
+    IMPORT = "import", "Import"
+
+
+class Duty(Term):
+    ANSWER = "answer", "Answer to the request"
+    CANCEL_ANSWER = "cancel_answer", "Answer to the cancel"
+    DATE_CHANGE_ANSWER = "date_change_answer", "Answer to the date change"
+    USAGE_ANSWER = "usage_answer", "Answer to the usage request"
+    CSA_ANSWER = "csa_answer", "Answer to the CSA request"
+    USAGE = "usage", "Usage history"
+    COMPLETING_READ = "completing_read", "Meter read"
+    INITIAL_READ = "initial_read", "Initial read"
+    FINAL_READ = "final_read", "Final read"
+
+
+class ExceptionKind(Term):
+    LATE_RESPONSE = "late_response", "Late response"
+    LATE_USAGE = "late_usage", "Late usage history"
+    LATE_READ = "late_read", "Late read"
+    REJECTED_RESPONSE = "rejected_response", "Rejected response"
+    CANCEL_REFUSED = "cancel_refused", "Cancel refused"
+    METER_MISSING = "meter_missing", "Meter missing"
+    CR_MISMATCH = "cr_mismatch", "CR mismatch"
+    HISTORY_CONFLICT = "history_conflict", "History conflict"
+    SWEEP_FAILED = "sweep_failed", "Sweep failed"
+
+
+class CsaStatus(Term):
+    AWAITING_TDSP = "awaiting_tdsp", "Awaiting the TDSP"
+    PENDING = "pending", "Pending"
+    ACTIVE = "active", "In force"
+    ENDED = "ended", "Ended"
+    WITHDRAWN = "withdrawn", "Withdrawn"
+    REJECTED = "rejected", "Rejected"
+    CANCELLED = "cancelled", "Cancelled"
+
+
+LIVE_CSA = (CsaStatus.AWAITING_TDSP, CsaStatus.PENDING, CsaStatus.ACTIVE)
+
+
+class UsageKind(Term):
+    HISTORY = "history", "History"
+    MONTHLY = "monthly", "Monthly"
+    FINAL = "final", "Final"
+
+
+class NoticeKind(Term):
+    SWITCH = "switch", "Customer's switch notice"
+    MOVE_IN = "move_in", "Customer's move-in notice"
+    LATE_SWITCH = "late_switch", "A TDSP is late on a switch"
+
+
+class Channel(Term):
+    PORTAL = "portal", "Portal"
+    API = "api", "API"
+    FILE = "file", "File"
+    ADMIN = "admin", "Admin"
+    COMMAND = "command", "Command line"
+    CUSTOMER = "customer", "Customer's page"
+    SIMULATOR = "simulator", "Simulator"
+    HUB = "hub", "Hub"

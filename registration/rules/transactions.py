@@ -1,0 +1,439 @@
+"""Every transaction's fields, declared once. Validation, the API's schema and the reference come from here."""
+
+from datetime import date
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import Field, model_validator
+
+from registration.rules.fields import (
+    Count,
+    Date,
+    Duns,
+    Email,
+    EsiId,
+    Fields,
+    Flag,
+    Line,
+    Malformed,
+    OwnCode,
+    Quantity,
+    Reference,
+    Sentence,
+    State,
+    UpperCode,
+    Word,
+    Zip,
+    validated,
+)
+from registration.rules.terms import PolrClass, PremiseType, Role
+
+
+class Customer(Fields):
+    name: Line | None = None
+    address: Line | None = None
+    address2: Line | None = None
+    city: Line | None = None
+    state: Word | None = None
+    zip: Word | None = None
+    phone: Word | None = None
+    email: Email | None = None
+    language: Word | None = None
+
+
+class Meter(Fields):
+    number: Word
+    meter_type: Word | None = None
+    dials: Count | None = None
+    role: Word | None = None
+
+
+class Device(Fields):
+    description: Line
+    count: Count = 1
+
+
+class DeliveryPoint(Fields):
+    name: Line | None = None
+    customer: Line | None = None
+    address: Line | None = None
+    load_profile: Word | None = None
+    interval_metered: Flag = False
+    voltage: Word | None = None
+    ufe_zone: Word | None = None
+    load_zone: Word | None = None
+    government_lighting: Flag = False
+
+
+class PremiseData(Fields):
+    """Only the fields that are given change. A null or blank one is emptied."""
+
+    keeps_blanks = True
+
+    address: Line | None = None
+    address2: Line | None = None
+    city: Line | None = None
+    state: State | None = None
+    zip: Zip | None = None
+    county: Word | None = None
+    load_profile: Word | None = None
+    read_cycle: Word | None = None
+    station_id: Word | None = None
+    station_name: Line | None = None
+    dlf_code: Word | None = None
+    premise_type: PremiseType | None = None
+    polr_class: PolrClass | None = None
+    power_region: Word | None = None
+    metered: Flag | None = None
+    meters: Annotated[list[Meter], Field(max_length=500)] | None = None
+    unmetered_devices: Annotated[list[Device], Field(max_length=500)] | None = None
+    rate_class: Word | None = None
+    rate_subclass: Word | None = None
+    riders: Annotated[list[Word], Field(max_length=100)] | None = None
+    special_needs: Flag | None = None
+    ams_indicator: Literal["AMSR", "AMSM"] | None = None
+    switch_hold: Flag | None = None
+    metered_service_type: Word | None = None
+    metered_service_description: Line | None = None
+    start_date: Date | None = None
+    eligibility_date: Date | None = None
+    peak_kw: Quantity | None = None
+    split_from: EsiId | None = None
+    delivery_points: Annotated[list[DeliveryPoint], Field(max_length=500)] | None = None
+
+    def given(self) -> dict[str, Any]:
+        """The given fields, as the registry holds them."""
+        dumped = self.model_dump(include=self.model_fields_set, exclude_none=True)
+        return {name: dumped.get(name) for name in type(self).model_fields if name in self.model_fields_set}
+
+
+class Read(Fields):
+    meter: Word
+    value: Quantity
+
+
+class UsagePeriod(Fields):
+    start_date: Date
+    end_date: Date
+    kwh: Quantity
+    kw: Quantity | None = None
+    intervals: list[Quantity] | None = None
+
+
+class Transaction(Fields):
+    type: str
+    esi_id: EsiId
+    reference: Reference
+
+    @property
+    def process(self) -> str:
+        """Its entry in the edition's table of processes."""
+        action = getattr(self, "action", None)
+        return f"{self.type} {action}" if action else self.type
+
+    @property
+    def subject(self) -> str:
+        """The reference that the hub's answers carry as `order`."""
+        return getattr(self, "order", None) or self.reference
+
+    def content(self) -> dict[str, Any]:
+        """All but the envelope, as the log holds it."""
+        content = self.model_dump(mode="json", exclude_none=True, exclude={"type", "esi_id", "reference", "premise"})
+        if premise := getattr(self, "premise", None):
+            content["premise"] = premise.model_dump(mode="json", exclude_unset=True)
+        return content
+
+    def references(self) -> set[str]:
+        """What the hub must look up to judge it."""
+        return {self.reference, self.subject, getattr(self, "cancels", None) or self.reference}
+
+    def dates(self) -> list[date]:
+        return [value for value in self.__dict__.values() if isinstance(value, date)]
+
+
+class Request(Transaction):
+    zip: Zip
+
+
+class Enrollment(Request):
+    requested_date: Date | None = None
+    customer: Customer = Customer()
+    historical_usage: Flag = False
+    special_needs: Flag = False
+    bill_presenter: UpperCode = "ESP"
+    bill_calculator: UpperCode = "DUAL"
+
+
+class Switch(Enrollment):
+    """Switch request. With no `requested_date` it is a standard switch."""
+
+    type: Literal["814_01"] = "814_01"
+    waive_notice: Flag = False
+
+
+class MoveIn(Enrollment):
+    """Move-in request."""
+
+    type: Literal["814_16"] = "814_16"
+    requested_date: Date
+    priority_code: OwnCode | None = None
+    regain: Literal["CR", "IA"] | None = None
+
+
+class MoveOut(Request):
+    """Move-out request. `deenergize` lets the CSA's CR bypass its own CSA."""
+
+    type: Literal["814_24"] = "814_24"
+    requested_date: Date
+    deenergize: Flag = False
+    remove_meter: Flag = False
+
+
+class Drop(Request):
+    """Drop request, which today's market always rejects."""
+
+    type: Literal["814_10"] = "814_10"
+    requested_date: Date | None = None
+    customer: Customer = Customer()
+
+
+class CsaRequest(Request):
+    """Establishes, changes or deletes a continuous service agreement."""
+
+    type: Literal["814_18"] = "814_18"
+    action: Literal["establish", "change", "delete"]
+    start_date: Date | None = None
+    end_date: Date | None = None
+
+
+class UsageRequest(Request):
+    """Asks for a premise's usage history."""
+
+    type: Literal["814_26"] = "814_26"
+
+
+class AboutOrder(Transaction):
+    order: Reference
+
+
+class Cancel(AboutOrder):
+    """Asks to cancel an order."""
+
+    type: Literal["814_08"] = "814_08"
+    code: OwnCode | None = None
+    reason: Sentence | None = None
+
+
+class DateChange(AboutOrder):
+    """Asks for another date for a move-in or move-out."""
+
+    type: Literal["814_12"] = "814_12"
+    requested_date: Date
+    iteration: Count | None = None
+
+
+class Acknowledgement(AboutOrder):
+    """A CR's acknowledgement of a message. It is logged, and changes nothing."""
+
+    type: Literal["814_07", "814_09", "814_13", "814_15", "814_19", "814_21", "814_23", "814_29"]
+    status: Literal["accept", "reject"] | None = None
+    code: OwnCode | None = None
+    reason: Sentence | None = None
+
+    @property
+    def process(self) -> str:
+        return "acknowledgement"
+
+
+class Answer(AboutOrder):
+    status: Literal["accept", "reject"]
+    code: OwnCode | None = None
+    reason: Sentence | None = None
+
+    @property
+    def accepts(self) -> bool:
+        return self.status == "accept"
+
+
+class DatedAnswer(Answer):
+    scheduled_date: Date | None = None
+
+
+class EnrollmentAnswer(DatedAnswer):
+    """Answers an 814_03: schedules the order, or rejects it."""
+
+    type: Literal["814_04"] = "814_04"
+    premise: PremiseData | None = None
+    usage_available: Flag | None = None
+
+
+class MoveOutAnswer(DatedAnswer):
+    """Answers an 814_24: schedules the move-out, or rejects it."""
+
+    type: Literal["814_25"] = "814_25"
+
+
+class DateChangeAnswer(DatedAnswer):
+    """Answers an 814_12."""
+
+    type: Literal["814_13"] = "814_13"
+    iteration: Count | None = None
+
+
+class CancelAnswer(Answer):
+    """Answers an 814_08."""
+
+    type: Literal["814_09"] = "814_09"
+
+
+class CsaAnswer(Answer):
+    """An MOU/EC's answer to an 814_18."""
+
+    type: Literal["814_19"] = "814_19"
+
+
+class UsageAnswer(Answer):
+    """Answers an 814_26."""
+
+    type: Literal["814_27"] = "814_27"
+
+
+class Maintenance(Transaction):
+    """Creates, changes, retires or reinstates an ESI ID."""
+
+    type: Literal["814_20"] = "814_20"
+    action: Literal["create", "maintain", "retire", "reinstate"]
+    premise: PremiseData | None = None
+
+
+class Obstacle(AboutOrder):
+    """Says that a move-in waits for a permit, or that an order cannot be worked."""
+
+    type: Literal["814_28"] = "814_28"
+    action: Literal["permit", "unexecutable"]
+    code: OwnCode | None = None
+    reason: Sentence | None = None
+
+
+class UsageHistory(AboutOrder):
+    """Usage history, for an order or an 814_26."""
+
+    type: Literal["867_02"] = "867_02"
+    usage: Annotated[list[UsagePeriod], Field(max_length=1000)]
+    cr: Duns | None = None
+
+
+class PeriodRead(Transaction):
+    """A period's usage: a monthly read, an order's final read, or the cancel of either."""
+
+    type: Literal["867_03"] = "867_03"
+    start_date: Date
+    end_date: Date
+    kwh: Quantity
+    kw: Quantity | None = None
+    final: Flag = False
+    order: Reference | None = None
+    estimated: Flag = False
+    reads: Annotated[list[Read], Field(max_length=500)] | None = None
+    cancels: Reference | None = None
+    cr: Duns | None = None
+
+    @model_validator(mode="after")
+    def _only_a_final_read_names_an_order(self) -> Self:
+        if self.final and not self.order:
+            raise Malformed({"order": "A final read must name its order."})
+        if self.order and not (self.final or self.cancels):
+            raise Malformed({"final": "Only a final read names an order. Set final, or leave the order out."})
+        return self
+
+    @property
+    def process(self) -> str:
+        return f"867_03 {'cancel' if self.cancels else 'final' if self.final else 'monthly'}"
+
+    @property
+    def read_date(self) -> date:
+        return self.end_date
+
+
+class InitialRead(AboutOrder):
+    """The read from which the gaining CR serves."""
+
+    type: Literal["867_04"] = "867_04"
+    read_date: Date
+    estimated: Flag = False
+    reads: Annotated[list[Read], Field(max_length=500)] | None = None
+    cr: Duns | None = None
+
+
+def _by_type(*declarations: type[Transaction]) -> dict[str, type[Transaction]]:
+    return {name: each for each in declarations for name in get_args(each.model_fields["type"].annotation)}
+
+
+SENT_BY: dict[str, dict[str, type[Transaction]]] = {
+    Role.CR: _by_type(Switch, MoveIn, MoveOut, Drop, Cancel, DateChange, CsaRequest, UsageRequest, Acknowledgement),
+    Role.TDSP: _by_type(
+        EnrollmentAnswer,
+        MoveOutAnswer,
+        CancelAnswer,
+        DateChangeAnswer,
+        CsaAnswer,
+        UsageAnswer,
+        Maintenance,
+        Obstacle,
+        UsageHistory,
+        PeriodRead,
+        InitialRead,
+    ),
+}
+
+NAMES = {
+    "814_01": "Switch request",
+    "814_02": "Switch rejection",
+    "814_03": "Enrollment notification",
+    "814_04": "Enrollment answer",
+    "814_05": "Enrollment response",
+    "814_06": "Loss notice",
+    "814_07": "Loss notice acknowledgement",
+    "814_08": "Cancel",
+    "814_09": "Cancel response",
+    "814_10": "Drop request",
+    "814_11": "Drop response",
+    "814_12": "Date change",
+    "814_13": "Date change response",
+    "814_14": "Drop enrollment",
+    "814_15": "Drop enrollment acknowledgement",
+    "814_16": "Move-in request",
+    "814_17": "Move-in rejection",
+    "814_18": "CSA request",
+    "814_19": "CSA response",
+    "814_20": "ESI ID maintenance",
+    "814_21": "ESI ID maintenance response",
+    "814_22": "CSA move-in",
+    "814_23": "CSA move-in acknowledgement",
+    "814_24": "Move-out request",
+    "814_25": "Move-out response",
+    "814_26": "Usage history request",
+    "814_27": "Usage history response",
+    "814_28": "Permit or unexecutable",
+    "814_29": "Permit or unexecutable acknowledgement",
+    "824": "Read rejection",
+    "867_02": "Usage history",
+    "867_03": "Monthly or final read",
+    "867_04": "Initial read",
+}
+
+
+class WrongRole(Malformed):
+    """A real type of transaction, but not one that this role sends."""
+
+
+def parse(role: str, data: object) -> Transaction:
+    """Raises `Malformed`, naming each field that is wrong."""
+    if not isinstance(data, dict):
+        raise Malformed({"body": "A transaction is an object of named fields."})
+    name, own = data.get("type"), SENT_BY.get(role, {})
+    if isinstance(name, str) and name in own:
+        return validated(own[name], data)
+    advice = f"Use one of {', '.join(sorted(own))}." if own else "Only CRs and TDSPs send transactions."
+    if isinstance(name, str) and any(name in types for types in SENT_BY.values()):
+        raise WrongRole({"type": f"Your role never sends an {name}. {advice}"})
+    raise Malformed({"type": f"{'That is not a type that the hub takes.' if name else 'It is required.'} {advice}"})

@@ -1,0 +1,157 @@
+"""Usage: requests for history, monthly reads, and their cancels."""
+
+from registration.rules import history
+from registration.rules.answers import accepted_request, is_closed, misfit
+from registration.rules.calendar import say
+from registration.rules.case import Case
+from registration.rules.checks import check
+from registration.rules.codes import Code
+from registration.rules.state import LogEntry, Party, Usage
+from registration.rules.terms import Duty, ExceptionKind, Status, UsageKind
+from registration.rules.transactions import PeriodRead, UsageAnswer, UsageHistory, UsageRequest
+
+
+def forward(case: Case, entry: LogEntry, cr: str | None, order: str | None) -> None:
+    """Sends an 867 on to the CR that the hub's own record names, whichever the TDSP had in mind."""
+    believed = entry.body.get("cr")
+    if believed and cr and believed != cr:
+        detail = f"The {entry.type} {entry.reference} named another CR than the hub's record, and went to the hub's."
+        case.open_exception(ExceptionKind.CR_MISMATCH, case.premise.tdsp, order, detail)
+    if cr:
+        # A later `cancels` names the TDSP's reference, so the CR needs it.
+        case.send(cr, entry.type, order, **entry.body | {"cr": None, "tdsp_reference": entry.reference})
+
+
+def keep_read(case: Case, read: PeriodRead, kind: UsageKind, cr: str | None) -> None:
+    case.usage.append(
+        Usage(
+            case.esi_id, case.next_number(), read.reference, kind, read.start_date, read.end_date, read.kwh, read.kw,
+            cr, read.order, read.estimated,
+        )
+    )  # fmt: skip
+
+
+def ask_for_usage(request: UsageRequest, entry: LogEntry, case: Case) -> None:
+    """Goes to the TDSP, which owes an answer and the history."""
+    sender = case.market.parties[str(entry.sender)]
+    case.send(case.premise.tdsp, "814_26", request.reference, cr=sender.duns, cr_name=sender.name, **entry.body)
+    case.owe(Duty.USAGE_ANSWER, request.reference)
+    case.owe(Duty.USAGE, request.reference)
+
+
+@check(Code.BIM)
+def usage_request_awaits_an_answer(answer: UsageAnswer, sender: Party, case: Case) -> str | None:
+    """An 814_26 awaits it."""
+    if not case.owed(answer.order, Duty.USAGE_ANSWER):
+        return f"No usage request {answer.order} awaits an answer. Check the order."
+    return None
+
+
+def relay_usage_answer(answer: UsageAnswer, entry: LogEntry, case: Case) -> None:
+    """Goes to the CR that asked. After a reject no history is owed."""
+    case.meet(Duty.USAGE_ANSWER, answer.order)
+    if not answer.accepts:
+        case.release(answer.order, Duty.USAGE)
+    case.send_each([_asker(case, answer.order)], "814_27", answer.order, **entry.body)
+
+
+def _asker(case: Case, reference: str) -> str | None:
+    if order := case.orders.get(reference):
+        return order.gainer
+    request = accepted_request(case, reference, "814_26")
+    return request.sender if request else None
+
+
+@check(Code.BIM)
+def history_has_a_recipient(usage: UsageHistory, sender: Party, case: Case) -> str | None:
+    """It names an 814_26, or an open or complete order by which a CR gains."""
+    if _asker(case, usage.order) is None:
+        return misfit(usage, case)
+    order = case.orders.get(usage.order)
+    if order and not order.is_open and order.status != Status.COMPLETE:
+        return f"{is_closed(order)} Its CR no longer needs the usage history."
+    return None
+
+
+@check(Code.DIV)
+def periods_are_possible(usage: UsageHistory, sender: Party, case: Case) -> str | None:
+    """No period ends before it starts, or after today."""
+    for period in usage.usage:
+        if not period.start_date <= period.end_date <= case.today:
+            return (
+                f"The period from {say(period.start_date)} to {say(period.end_date)} ends before it starts, or after "
+                "today. Check its dates."
+            )
+    return None
+
+
+def take_history(usage: UsageHistory, entry: LogEntry, case: Case) -> None:
+    """Is kept, and goes to the CR that asked or gains."""
+    cr = _asker(case, usage.order)
+    case.meet(Duty.USAGE, usage.order)
+    case.usage += [
+        Usage(
+            case.esi_id, case.next_number(), usage.reference, UsageKind.HISTORY, period.start_date, period.end_date,
+            period.kwh, period.kw, cr, usage.order,
+        )
+        for period in usage.usage
+    ]  # fmt: skip
+    forward(case, entry, cr, usage.order)
+
+
+@check(Code.DIV)
+def period_is_over(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """The period ends after it starts, and not after today."""
+    if read.end_date > case.today:
+        return f"The period ends on {say(read.end_date)}, after today. Send the read once it has been taken."
+    if read.end_date <= read.start_date:
+        return f"The period must end after it starts on {say(read.start_date)}. Check both dates."
+    return None
+
+
+@check(Code.DIV)
+def period_has_one_cr(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """The period does not span a change of CR."""
+    first = history.holder(case, read.start_date).cr
+    for change in history.fold(case.changes, case.floor):
+        if read.start_date < change.start_date < read.end_date and change.cr != first:
+            return f"The premise changed hands on {say(change.start_date)}. Split the read at that date."
+    return None
+
+
+def take_monthly_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
+    """Is kept, and goes to the CR that served on its start date."""
+    cr = history.holder(case, read.start_date).cr
+    keep_read(case, read, UsageKind.MONTHLY, cr)
+    forward(case, entry, cr, None)
+
+
+def _cancelled_by(read: PeriodRead, case: Case) -> Usage | None:
+    return next((each for each in case.usage if each.reference == read.cancels and each.kind != UsageKind.HISTORY), None)
+
+
+@check(Code.A79, stops=True)
+def cancelled_read_exists(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """The 867_03 that it cancels exists."""
+    if _cancelled_by(read, case) is None:
+        return f"No read {read.cancels} was accepted on ESI ID {case.esi_id}. Give the reference that you sent it with."
+    return None
+
+
+@check(Code.BIM)
+def read_still_stands(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """That read has not been cancelled already."""
+    original = _cancelled_by(read, case)
+    if original and original.cancelled:
+        return f"The read {read.cancels} is already cancelled. Send its replacement without `cancels`."
+    return None
+
+
+def cancel_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
+    """Goes to the CR that got the first. A final read may then be sent again; the history stays as it is."""
+    original = _cancelled_by(read, case)
+    assert original
+    original.cancelled = True
+    if original.order:
+        case.orders[original.order].has_final_read = False
+    forward(case, entry, original.cr, original.order)

@@ -1,0 +1,98 @@
+"""Making a sandbox, emptying it, and moving its clock."""
+
+from datetime import UTC, datetime, timedelta
+
+from django.apps import apps
+from django.contrib.admin.models import LogEntry as AdminLogEntry
+from django.db import connection, transaction
+from django.utils import timezone
+from django_q.models import OrmQ
+
+from registration import hub
+from registration.hub import locks, workers
+from registration.hub.market import list_default_holidays
+from registration.hub.sweep import waiting
+from registration.models import Heartbeat, MarketSettings, Participant, Token, User
+from registration.rules.calendar import say_instant
+from registration.rules.case import Refused
+
+# Far enough from the ends of time for any date that the rules work out.
+YEARS = range(1990, 2200)
+
+
+@transaction.atomic
+def make_sandbox() -> None:
+    """Only a database with no users and no participants can become one."""
+    locks.shut_out_writers()
+    settings = MarketSettings.load()
+    if settings.sandbox:
+        return
+    if User.objects.exists() or Participant.objects.exists():
+        raise Refused(
+            "This database has users or participants and is not a sandbox, so the demo will not touch it. "
+            "Set SWITCHYARD_DATA_DIR to another folder, or DATABASE_URL to an empty database."
+        )
+    settings.sandbox = True
+    settings.save()
+
+
+def _sandbox_settings(instant: datetime) -> MarketSettings:
+    """Once every writer that read the old time has finished."""
+    if instant.year not in YEARS:
+        raise Refused(f"The clock keeps the years {YEARS[0]} to {YEARS[-1]}. Check the year.")
+    locks.shut_out_writers()
+    settings = MarketSettings.load()
+    if not settings.sandbox:
+        raise Refused("This is not a sandbox.")
+    return settings
+
+
+@transaction.atomic
+def reset(now: datetime, edition: str = "current") -> None:
+    """Empties the market, keeps the operator's log-ins and tokens, and stops the clock. No id is used again."""
+    _sandbox_settings(now)
+    OrmQ.objects.all().delete()
+    AdminLogEntry.objects.all().delete()
+    User.objects.exclude(participant=None).delete()
+    Token.objects.exclude(participant=None).delete()
+    kept = {User, User.groups.through, User.user_permissions.through, Token, Heartbeat}
+    with connection.cursor() as cursor:
+        # DELETE, unlike TRUNCATE, lets readers go on, and leaves the id sequences alone.
+        for model in apps.get_app_config("registration").get_models(include_auto_created=True):
+            if model not in kept:
+                cursor.execute(f"DELETE FROM {model._meta.db_table}")
+    MarketSettings(sandbox=True, clock_stopped_at=now.astimezone(UTC), edition=edition).save()
+    list_default_holidays()
+
+
+def move_clock(to: datetime) -> None:
+    """Moves forward by way of each due time, as if the workers had been running all along."""
+    with transaction.atomic():
+        now = _sandbox_settings(to).now
+    if to < now:
+        raise Refused(f"The clock only moves forward, and it is already {say_instant(now)}. Reset to go back.")
+    while due_at := waiting().filter(due_at__lte=to).values_list("due_at", flat=True).first():
+        _advance(due_at)
+        hub.sweep()
+    _advance(to)
+    hub.sweep()
+    workers.wake("deliver")
+
+
+@transaction.atomic
+def _advance(to: datetime) -> None:
+    settings = _sandbox_settings(to)
+    step = max(to - settings.now, timedelta(0))
+    if settings.clock_stopped_at:
+        settings.clock_stopped_at += step
+    else:
+        settings.clock_offset += step
+    settings.save()
+
+
+@transaction.atomic
+def run_clock() -> None:
+    """Lets a stopped clock run on from where it stands."""
+    settings = _sandbox_settings(timezone.now())
+    settings.clock_offset, settings.clock_stopped_at = settings.now - timezone.now(), None
+    settings.save()
