@@ -20,7 +20,7 @@ class Code(filters.CharFilter):
     """An ESI ID or a reference, in any letter case."""
 
     def filter(self, rows: Rows, value: str) -> Rows:
-        return super().filter(rows, value.upper())
+        return super().filter(rows, value.upper())  # type: ignore[no-any-return]
 
 
 class Day(filters.DateFilter):
@@ -112,7 +112,7 @@ class LogFilter(Filter):
 
 
 class InboxFilter(LogFilter):
-    reference = outcome = None
+    reference = outcome = None  # type: ignore[assignment]
     acknowledged = YesNo(method="is_acknowledged", label="Acknowledged")
 
     def is_acknowledged(self, rows: Rows, name: str, value: bool) -> Rows:

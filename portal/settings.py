@@ -46,7 +46,7 @@ if _site.scheme == "https":
 
 INSTALLED_APPS = [
     "registration.apps.RegistrationConfig",
-    "django.contrib.admin",
+    "portal.apps.MarketAdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.humanize",
@@ -85,6 +85,7 @@ TEMPLATES = [
                 "django.contrib.messages.context_processors.messages",
                 "portal.context.market",
             ],
+            "builtins": ["portal.tags", "django.templatetags.static", "django.contrib.humanize.templatetags.humanize"],
         },
     }
 ]

@@ -1,5 +1,7 @@
 """What the django-q2 workers run. Each task is short, finds its work in the tables, and is safe to run twice."""
 
+from collections.abc import Callable
+
 from django.utils import timezone
 from django_q.models import Schedule
 
@@ -7,11 +9,13 @@ from registration import hub
 from registration.hub import workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
+from registration.operations import mail, uploads
+from registration.sandbox import simulator
 
 # Well inside the cluster's timeout. A task with more to do queues itself again.
 SECONDS = 60
 # Tasks are queued when there is work. These also run every minute, in case a wake-up call was lost.
-MINUTELY = ("sweep", "deliver")
+MINUTELY = ("sweep", "deliver", "process_files", "simulate")
 
 
 def schedule() -> None:
@@ -23,16 +27,24 @@ def schedule() -> None:
         workers.wake(name)
 
 
-def _beat(job: str) -> None:
-    Heartbeat.objects.update_or_create(job=job, defaults={"beat_at": timezone.now()})
+def _round(task: str, work: Callable[[float], bool]) -> None:
+    if not work(SECONDS):
+        workers.wake(task)
+    Heartbeat.objects.update_or_create(job=task, defaults={"beat_at": timezone.now()})
 
 
 def sweep() -> None:
     list_default_holidays()
-    if not hub.sweep(SECONDS):
-        workers.wake("sweep")
-    _beat("sweep")
+    _round("sweep", hub.sweep)
 
 
 def deliver() -> None:
-    _beat("deliver")
+    _round("deliver", mail.work)
+
+
+def process_files() -> None:
+    _round("process_files", uploads.work)
+
+
+def simulate() -> None:
+    _round("simulate", simulator.work)

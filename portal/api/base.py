@@ -24,7 +24,7 @@ class Route(generics.GenericAPIView[Any]):
 
     @property
     def viewer(self) -> Viewer:
-        return self.request.viewer  # type: ignore[no-any-return]
+        return self.request.viewer  # type: ignore[attr-defined, no-any-return]
 
     @property
     def author(self) -> Author:

@@ -28,7 +28,7 @@ class OrderSerializer(RowSerializer):
             "id", "esi_id", "reference", "kind", "status", "requested_date", "scheduled_date", "read_date",
             "received_at", "closed_at", "tdsp", "gainer", *REQUEST, *GROUNDS,
         )  # fmt: skip
-        extra_kwargs = {name: {"required": False} for name in ("gainer", *REQUEST, *GROUNDS)}  # noqa: RUF012
+        extra_kwargs = {name: {"required": False} for name in ("gainer", *REQUEST, *GROUNDS)}
 
     def hidden(self, row: Order, viewer: Viewer) -> list[str]:
         parts = [(REQUEST, row.shows_request), (["gainer"], row.shows_gainer), (GROUNDS, row.shows_grounds)]

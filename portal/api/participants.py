@@ -60,4 +60,4 @@ class Participants(ParticipantRoute, ListRoute, generics.CreateAPIView[Participa
 
 class ParticipantItem(ParticipantRoute, DetailRoute, generics.UpdateAPIView[Participant]):
     lookup_field = "duns"
-    http_method_names = ["get", "head", "patch", "options"]  # noqa: RUF012
+    http_method_names = ["get", "head", "patch", "options"]

@@ -38,7 +38,7 @@ class PremiseSerializer(RowSerializer):
             "esi_id", "tdsp", "status", "status_date", "created_date", "retired_date", *registry.ATTRIBUTES,
             "virtual_meters", "settlement_ams", "disconnected", "pending", "cr", "csa_cr",
         )  # fmt: skip
-        extra_kwargs = {"cr": {"required": False}}  # noqa: RUF012
+        extra_kwargs = {"cr": {"required": False}}
 
     def hidden(self, row: Premise, viewer: Viewer) -> list[str]:
         return [name for name, cr in (("cr", row.cr_id), ("csa_cr", row.csa_cr)) if not row.shows_cr(viewer, cr)]

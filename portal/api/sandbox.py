@@ -4,6 +4,7 @@ from datetime import datetime
 from typing import Annotated, Any, Literal
 
 from django.http import Http404
+from django.urls import path
 from django.utils.timezone import localtime
 from drf_spectacular.utils import extend_schema
 from pydantic import BaseModel, BeforeValidator
@@ -74,3 +75,9 @@ class Clock(SandboxRoute):
         """Moves the clock forward, and answers once all that fell due has happened."""
         control.move_clock(self.body(ClockSetting).now)
         return self.reading()
+
+
+urlpatterns = [
+    path("sandbox/reset/", Reset.as_view(), name="reset"),
+    path("sandbox/clock/", Clock.as_view(), name="clock"),
+]

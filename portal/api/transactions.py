@@ -9,8 +9,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import roles
-from portal.api.base import DetailRoute, ListRoute, RowSerializer
-from portal.api.base import Route
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.filters import LogFilter
 from registration import hub
 from registration.hub.doors import BATCH_SIZE
@@ -58,7 +57,9 @@ def receipt_body(receipt: engine.Receipt) -> dict[str, Any]:
 
 def _invalid(item: object, error: Malformed) -> dict[str, Any]:
     given = item if isinstance(item, dict) else {}
-    envelope = {name: given.get(name) if isinstance(given.get(name), str) else None for name in Transaction.model_fields}
+    envelope = {
+        name: given.get(name) if isinstance(given.get(name), str) else None for name in Transaction.model_fields
+    }
     reasons = [{"code": None, "reason": f"{name}: {advice}"} for name, advice in error.errors.items()]
     return envelope | {"outcome": "invalid", "code": None, "reason": str(error), "reasons": reasons}
 

@@ -1,6 +1,19 @@
 from django.urls import path
 
-from portal.api import company, mailbox, orders, participants, premises, sandbox, transactions
+from portal.api import (
+    company,
+    files,
+    mailbox,
+    notices,
+    operating,
+    orders,
+    participants,
+    premises,
+    reconciliation,
+    reports,
+    sandbox,
+    transactions,
+)
 
 app_name = "api"
 urlpatterns = [
@@ -25,15 +38,14 @@ urlpatterns = [
     path("obligations/", orders.Obligations.as_view(), name="obligations"),
     path("exceptions/", orders.Exceptions.as_view(), name="exceptions"),
     path("exceptions/<id:pk>/close/", orders.CloseException.as_view(), name="close-exception"),
-    # Files
-    # Notices
-    # The operator's work
-    # Reports
     # Participants
     path("participants/", participants.Participants.as_view(), name="participants"),
     path("participants/<code:duns>/", participants.ParticipantItem.as_view(), name="participant"),
     path("participants/<code:duns>/tokens/", company.Tokens.as_view(), name="tokens"),
-    # Sandbox
-    path("sandbox/reset/", sandbox.Reset.as_view(), name="reset"),
-    path("sandbox/clock/", sandbox.Clock.as_view(), name="clock"),
+    *files.urlpatterns,
+    *reconciliation.urlpatterns,
+    *notices.urlpatterns,
+    *operating.urlpatterns,
+    *reports.urlpatterns,
+    *sandbox.urlpatterns,
 ]

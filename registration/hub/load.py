@@ -42,7 +42,9 @@ class Interest:
         self.add_dates(esi_id, transaction.dates())
         if cancels := getattr(transaction, "cancels", None):
             self.cancelled_reads.add((esi_id, cancels))
-        if transaction.process == "814_20 create" and (parent := transaction.content().get("premise", {}).get("split_from")):
+        if transaction.process == "814_20 create" and (
+            parent := transaction.content().get("premise", {}).get("split_from")
+        ):
             self.esi_ids.add(parent)
 
 
@@ -90,7 +92,8 @@ def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
     for read in reads:
         cases[read.esi_id].usage.append(read)
 
-    mentioned = {(each.esi_id, each.order) for each in (*obligations, *reads) if each.order}
+    mentioned = {(each.esi_id, each.order) for each in obligations}
+    mentioned |= {(each.esi_id, each.order) for each in reads if each.order}
     orders = tables.read(state.Order, models.Order.objects.open().filter(esi_id__in=cases))
     for order in _add_orders(cases, orders, interest.references | mentioned):
         asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
@@ -121,8 +124,12 @@ def _load_history(cases: dict[str, Case], interest: Interest) -> None:
             (SELECT MAX(anchor.start_date) FROM {table} anchor
              WHERE anchor.esi_id = floors.a AND anchor.counts AND anchor.start_date < floors.b),
             floors.b)"""
-    named = {(esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by}
-    for change in tables.read(state.ServiceChange, models.ServiceChange.objects.filter(id__in=RawSQL(recent, parameters))):
+    named = {
+        (esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by
+    }
+    for change in tables.read(
+        state.ServiceChange, models.ServiceChange.objects.filter(id__in=RawSQL(recent, parameters))
+    ):
         case = cases[change.esi_id]
         case.changes.append(change)
         if change.order and change.start_date >= case.floor:

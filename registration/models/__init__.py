@@ -1,5 +1,6 @@
 """The tables, their constraints, and who may see each row. Only `hub` changes market state."""
 
+from registration.models import cycles, mail, reconciliations, uploads  # noqa: F401
 from registration.models.access import Access, Token, User, Viewer
 from registration.models.log import LogEntry
 from registration.models.market import Heartbeat, Holiday, MarketSettings

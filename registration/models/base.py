@@ -61,7 +61,7 @@ class PremiseRow(models.Model):
     """A row that the rules made. Its number counts up within the premise, in order of receipt."""
 
     # Named so that `row.esi_id` is the ESI ID, and `row.esi` the premise.
-    esi = models.ForeignKey("Premise", verbose_name="ESI ID", related_name="%(class)s_set", **UNCHECKED)
+    esi = models.ForeignKey("registration.Premise", verbose_name="ESI ID", related_name="%(class)s_set", **UNCHECKED)
     number = models.PositiveIntegerField()
 
     class Meta:

@@ -44,7 +44,7 @@ class PremiseQuerySet(Guarded["Premise"]):
         )
         pending = Order.objects.open().order_by("requested_date", "number")
         return (
-            self.select_related("tdsp", "cr")
+            self.select_related("tdsp", "cr")  # type: ignore[no-redef]
             .prefetch_related(models.Prefetch("order_set", pending, to_attr="pending"))
             .annotate(csa_cr=models.Subquery(in_force.order_by("-start_date").values("cr")[:1]))
         )

@@ -22,8 +22,8 @@ from registration.rules.terms import Duty, Role
 class Edition:
     processes: Mapping[str, Process]
     evaluation: tuple[evaluation.Rule, ...]
-    deadlines: Mapping[Duty, deadlines.Deadline]
     timeouts: tuple[deadlines.Timeout, ...]
+    deadlines: Mapping[Duty, deadlines.Deadline]
     hold_hours: int
 
 

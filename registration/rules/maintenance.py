@@ -133,7 +133,9 @@ def create(request: Maintenance, entry: LogEntry, case: Case) -> None:
     tdsp = case.market.parties[str(entry.sender)]
     blank = Premise(case.esi_id, tdsp.duns, status_date=case.today, created_date=case.today)
     blank.power_region = None if tdsp.outside_ercot else "ERCOT"
-    case.record = registry.with_values(blank, {name: value for name, value in _given(request).items() if value is not None})
+    case.record = registry.with_values(
+        blank, {name: value for name, value in _given(request).items() if value is not None}
+    )
     if case.premise.split_from:
         case.others[case.premise.split_from].premise.virtual_meters.append(case.esi_id)
     _confirm(request, case)

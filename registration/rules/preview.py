@@ -94,7 +94,9 @@ def _collisions(case: Case, edition: Edition, order: Order, were_open: list[Orde
     """Asks the rules themselves: supposes that the TDSP schedules what is waiting, and lets its date come."""
     others = [each for each in were_open if each is not order]
     for each in (order, *others):
-        if each.status in (Status.IN_REVIEW, Status.PERMIT_PENDING) or (each is order and each.status == Status.SCHEDULED):
+        if each.status in (Status.IN_REVIEW, Status.PERMIT_PENDING) or (
+            each is order and each.status == Status.SCHEDULED
+        ):
             each.status, each.scheduled_date = Status.SCHEDULED, each.date
     engine.settle(case, edition)
     engine.catch_up(case, edition, max([case.now, *(market_instant(each.date) for each in (order, *others))]))

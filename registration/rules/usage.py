@@ -127,7 +127,9 @@ def take_monthly_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
 
 
 def _cancelled_by(read: PeriodRead, case: Case) -> Usage | None:
-    return next((each for each in case.usage if each.reference == read.cancels and each.kind != UsageKind.HISTORY), None)
+    return next(
+        (each for each in case.usage if each.reference == read.cancels and each.kind != UsageKind.HISTORY), None
+    )
 
 
 @check(Code.A79, stops=True)

@@ -1,0 +1,56 @@
+"""The side menu. A link shows when its page would admit the viewer, so no role is listed twice."""
+
+from typing import NamedTuple
+
+from django.urls import NoReverseMatch, resolve, reverse
+
+from registration.models import MarketSettings, Viewer
+
+MENU = {
+    "Today": [
+        ("home", "Home", "home"),
+        ("find", "Find ESI ID", "search"),
+        ("queue", "Work queue", "list-check"),
+        ("worklist", "Worklist", "list-check"),
+        ("inbox", "Inbox", "inbox"),
+    ],
+    "Records": [
+        ("orders", "Orders", "clipboard-list"),
+        ("premises", "Premises", "building"),
+        ("csas", "CSAs", "heart-handshake"),
+        ("usage", "Usage", "chart-bar"),
+        ("exceptions", "Exceptions", "alert-triangle"),
+        ("log", "Log", "history"),
+    ],
+    "Tools": [
+        ("files", "Bulk files", "file-upload"),
+        ("reconcile", "Reconciliation", "git-compare"),
+        ("reference", "Rules and codes", "book"),
+        ("sandbox", "Sandbox", "flask"),
+        ("sandbox-mail", "Sandbox mail", "mail"),
+    ],
+    "Settings": [("company", "Company", "users"), ("account", "Your account", "user")],
+}
+
+
+class Link(NamedTuple):
+    url: str
+    label: str
+    icon: str
+    current: bool
+
+
+def groups(viewer: Viewer, path: str, market: MarketSettings) -> list[tuple[str, list[Link]]]:
+    found: dict[str, list[Link]] = {group: [] for group in MENU}
+    for group, items in MENU.items():
+        for name, label, icon in items:
+            try:
+                url = reverse(name)
+            except NoReverseMatch:
+                continue
+            page = resolve(url).func.view_class  # type: ignore[attr-defined]
+            if not page.refusal(viewer) and (market.sandbox or not page.sandbox_only):
+                found[group].append(Link(url, label, icon, path == url or (url != "/" and path.startswith(url))))
+    if viewer.is_operator:
+        found["Today"].insert(0, Link(reverse("admin:index"), "Admin", "gauge", False))
+    return [(group, links) for group, links in found.items() if links]

@@ -1,0 +1,62 @@
+"""What every page stands on."""
+
+from typing import Any
+
+from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.utils.cache import add_never_cache_headers
+from django.utils.functional import cached_property
+from django.views.generic import TemplateView
+
+from portal import roles as doors
+from registration.models import MarketSettings, Viewer
+from registration.rules.state import Author
+from registration.rules.terms import Channel
+
+
+class Page(TemplateView):
+    """Admits its `roles` and nobody else. A read-only user posts nothing, and does not see a page that `writes`."""
+
+    roles: doors.Roles = ()
+    writes = False
+    admins_only = False
+    sandbox_only = False
+    title = ""
+    lead = ""
+    viewer: Viewer
+
+    @classmethod
+    def refusal(cls, viewer: Viewer, posting: bool = False) -> str | None:
+        return doors.refusal(viewer, cls.roles, cls.writes or posting, cls.admins_only)
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if self.sandbox_only and not self.market.sandbox:
+            raise Http404
+        if not request.user.is_authenticated:
+            return redirect_to_login(request.get_full_path())
+        # The filters find it on the request.
+        self.viewer = request.viewer = request.user.viewer  # type: ignore[attr-defined]
+        if refusal := self.refusal(self.viewer, request.method == "POST"):
+            raise PermissionDenied(refusal)
+        response = super().dispatch(request, *args, **kwargs)
+        add_never_cache_headers(response)
+        return response
+
+    @cached_property
+    def market(self) -> MarketSettings:
+        return MarketSettings.load()
+
+    @property
+    def author(self) -> Author:
+        return self.viewer.author(Channel.PORTAL)
+
+    def context(self) -> dict[str, Any]:
+        """What the template needs besides `view`, `viewer` and `market`."""
+        return {}
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        return {"view": self, "viewer": self.viewer, "market": self.market} | self.context() | kwargs
+
+    def show(self, **more: Any) -> HttpResponseBase:
+        return self.render_to_response(self.get_context_data(**more))

@@ -1,0 +1,96 @@
+"""A list page: filtered, sorted, paged and exported through the same filter as its API route. It counts nothing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase, QueryDict
+from django.utils.functional import cached_property
+from django.utils.text import slugify
+
+from portal.filters import Filter
+from portal.pages.base import Page
+from portal.pages.tables import Column, Getter, Head, Table
+from registration.formats.downloads import FORMATS, table_download
+
+PAGE_SIZE = 50
+LAST_PAGE = 20_000
+
+
+class ListPage(Page):
+    template_name = "list.html"
+    # Must be `Guarded`, and ordered on an index.
+    queryset: QuerySet[Any]
+    filterset_class: type[Filter]
+    # What to say when there are no rows at all: how one comes to be here.
+    empty = ""
+    # Each tab's label and filter. The first is what the list opens with.
+    tabs: Sequence[tuple[str, dict[str, str]]] = ()
+
+    def columns(self) -> list[Column]:
+        raise NotImplementedError
+
+    def rows(self) -> QuerySet[Any]:
+        return self.queryset.visible_to(self.viewer)  # type: ignore[attr-defined, no-any-return]
+
+    def selectable(self) -> Getter | None:
+        """For a list with bulk actions: which rows take them."""
+        return None
+
+    @cached_property
+    def choices(self) -> QueryDict:
+        """The filter's values: those asked for, or with none the first tab's."""
+        choices = self.request.GET.copy()
+        for name in ("page", "export"):
+            choices.pop(name, None)
+        if self.tabs and not choices.keys() - {"sort"}:
+            choices.update(self.tabs[0][1])
+        return choices
+
+    @cached_property
+    def filterset(self) -> Filter:
+        return self.filterset_class(self.choices, self.rows(), request=self.request)
+
+    @property
+    def matching(self) -> QuerySet[Any]:
+        return self.filterset.qs if self.filterset.is_valid() else self.queryset.none()  # type: ignore[no-any-return]
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if (form := request.GET.get("export", "")) not in FORMATS or not self.filterset.is_valid():
+            return self.show()
+        columns = [column for column in self.columns() if column.in_export]
+        rows = ([column.plain(row) for column in columns] for row in self.matching.iterator(2000))
+        name = f"{slugify(self.title)}-{self.market.today}"
+        return table_download(name, form, [column.label for column in columns], rows)
+
+    def context(self) -> dict[str, Any]:
+        asked = self.request.GET.get("page", "")
+        page = min(int(asked), LAST_PAGE) or 1 if asked.isdecimal() and len(asked) < 10 else 1
+        rows = list(self.matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE + 1])
+        chosen = {name: value for name, value in self.choices.items() if value and name != "sort"}
+        tabs = [(label, {name: value for name, value in values.items() if value}) for label, values in self.tabs]
+        filtered = not self.filterset.is_valid() or (bool(chosen) and chosen not in [values for _, values in tabs])
+        empty = "Nothing matches. Change the filter, or clear it." if filtered or page > 1 else self.empty
+        return {
+            "table": Table(self.title, self.columns(), rows[:PAGE_SIZE], empty, self._head, self.selectable()),
+            "filters": self.filterset.form,
+            "filtered": filtered,
+            "tabs": [
+                (label, _address(values), chosen == tabs[index][1]) for index, (label, values) in enumerate(self.tabs)
+            ],
+            "page": page,
+            "has_next": len(rows) > PAGE_SIZE,
+        }
+
+    def _head(self, column: Column) -> Head:
+        if not column.sort:
+            return Head(column.label)
+        direction = {column.sort: "ascending", f"-{column.sort}": "descending"}.get(self.choices.get("sort", ""))
+        sort = f"-{column.sort}" if direction == "ascending" else column.sort
+        return Head(column.label, _address(self.choices.dict() | {"sort": sort}), direction)
+
+
+def _address(values: dict[str, Any]) -> str:
+    query = QueryDict(mutable=True)
+    query.update(values)
+    return f"?{query.urlencode()}"

@@ -1,0 +1,76 @@
+"""The template tags and filters that every template has."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from typing import Any
+
+from django import forms, template
+from django.templatetags.static import static
+from django.utils.html import conditional_escape, format_html
+from django.utils.timezone import localtime
+
+from portal import menu as menus
+from registration.rules.calendar import say
+
+register = template.Library()
+
+_TONES = {
+    "good": "accepted complete active done success sent",
+    "busy": "in_review scheduled pending awaiting_tdsp processing info",
+    "warn": "held permit_pending cancel_pending de_energized warning open",
+    "bad": "rejected unexecutable refused invalid late error overdue",
+}
+TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
+
+
+@register.filter
+def tone(value: object) -> str:
+    """The colour of a status, an outcome or a message's level."""
+    return TONES.get(str(value), "")
+
+
+@register.simple_tag
+def pill(value: object, label: str = "") -> str:
+    label = label or getattr(value, "label", "") or str(value).replace("_", " ").capitalize()
+    return format_html('<span class="pill {}">{}</span>', tone(value), label)
+
+
+@register.simple_tag
+def icon(name: str) -> str:
+    return format_html(
+        '<svg class="icon" aria-hidden="true"><use href="{}#{}"/></svg>', static("vendor/icons.svg"), name
+    )
+
+
+@register.filter
+def show(value: object) -> str:
+    """A value as a page shows it."""
+    if isinstance(value, datetime):
+        local = localtime(value)
+        return format_html("<time>{}, {}</time>", say(local.date()), f"{local:%H:%M}")
+    if isinstance(value, date):
+        return format_html("<time>{}</time>", say(value))
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, Decimal):
+        return f"{value.normalize():,f}"
+    return "" if value is None else conditional_escape(value if isinstance(value, str) else str(value))
+
+
+@register.inclusion_tag("parts/field.html")
+def field(bound: forms.BoundField) -> dict[str, Any]:
+    widget = bound.field.widget
+    is_checkbox = isinstance(widget, forms.CheckboxInput)
+    style = "form-check-input" if is_checkbox else "form-select" if isinstance(widget, forms.Select) else "form-control"
+    return {
+        "field": bound,
+        "control": bound.as_widget(attrs={"class": f"{style} is-invalid" if bound.errors else style}),
+        "is_checkbox": is_checkbox,
+        "wide": is_checkbox or bound.use_fieldset or isinstance(widget, forms.Textarea) or "size" in widget.attrs,
+    }
+
+
+@register.simple_tag(takes_context=True)
+def menu(context: template.RequestContext) -> list[tuple[str, list[menus.Link]]]:
+    user = context.request.user
+    return menus.groups(user.viewer, context.request.path, context["market"]) if user.is_authenticated else []

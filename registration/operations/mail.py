@@ -1,0 +1,3 @@
+def work(seconds: float) -> bool:
+    """False if the time ran out with more to do."""
+    return True

@@ -1,0 +1,241 @@
+"""The log in plain sentences, for the inbox, the timelines and the admin.
+
+A sentence uses nothing but its own entry, so it tells a viewer no more than that entry does.
+"""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any
+
+from registration.models import LogEntry
+from registration.rules.calendar import say
+from registration.rules.codes import MEANINGS
+from registration.rules.terms import ExceptionKind, Kind, Outcome
+
+Body = dict[str, Any]
+
+
+def describe(entry: LogEntry, reader: str = "") -> str:
+    """`reader` is the DUNS number of the company that is "you". Select `sender` and `recipient` with the entry."""
+    if entry.sender:
+        return _transaction(entry, "You" if entry.sender_id == reader else entry.sender.name)
+    if entry.recipient:
+        sentence = _message(entry)
+        return sentence if entry.recipient_id == reader else f"To {entry.recipient.name}: {sentence}"
+    return _act(entry)
+
+
+def _day(body: Body, name: str) -> str:
+    return say(date.fromisoformat(body[name])) if body.get(name) else "a date not yet set"
+
+
+def _order(entry: LogEntry) -> str:
+    return f"{Kind(entry.body['kind']).noun if 'kind' in entry.body else 'order'} {entry.order}"
+
+
+def _because(body: Body) -> str:
+    """The end of a sentence: the code and the reason."""
+    reason = body.get("reason") or MEANINGS.get(body.get("code", ""))
+    ending = f" ({body['code']})." if body.get("code") else "."
+    return f"{ending} {reason.rstrip('.')}." if reason else ending
+
+
+def _span(body: Body) -> str:
+    start = f" from {_day(body, 'start_date')}" if body.get("start_date") else ""
+    return start + (f" until {_day(body, 'end_date')}" if body.get("end_date") else "")
+
+
+def _read(entry: LogEntry) -> str:
+    body = entry.body
+    if entry.type == "867_02":
+        return f"usage history for {entry.order}, {len(body['usage'])} period{'s' * (len(body['usage']) != 1)}"
+    estimated = ", estimated" if body.get("estimated") else ""
+    if entry.type == "867_04":
+        return f"the initial read for {entry.order}, taken on {_day(body, 'read_date')}{estimated}"
+    what = f"the final read for {entry.order}" if body.get("final") else "a monthly read"
+    what = f"a cancel of the read {body['cancels']}" if body.get("cancels") else what
+    return f"{what}: {body['kwh']:,} kWh from {_day(body, 'start_date')} to {_day(body, 'end_date')}{estimated}"
+
+
+def _changed(body: Body) -> str:
+    return ", ".join(name.replace("_", " ") for name in body.get("premise", {})) or "nothing"
+
+
+ANSWERED = {
+    "814_04": "",
+    "814_25": "",
+    "814_09": "the cancel of ",
+    "814_13": "the date change of ",
+    "814_19": "the CSA request ",
+    "814_27": "the usage request ",
+}
+
+
+def _transaction(entry: LogEntry, who: str) -> str:
+    assert entry.sender
+    sentence = f"{who} {_by_tdsp(entry) if entry.sender.role == 'tdsp' else _by_cr(entry)}"
+    if entry.outcome == Outcome.ACCEPTED:
+        return sentence
+    verdict = "is holding" if entry.outcome == Outcome.HELD else "rejected"
+    return f"{sentence} The hub {verdict} it{_because(entry.reasons[0])}"
+
+
+def _by_cr(entry: LogEntry) -> str:
+    body = entry.body
+    kinds = {"814_01": "switch", "814_16": "move-in", "814_24": "move-out", "814_10": "drop"}
+    if entry.type in kinds:
+        when = _day(body, "requested_date") if "requested_date" in body else "the first available date"
+        return f"asked for the {kinds[entry.type]} {entry.reference}, for {when}."
+    if entry.type == "814_08":
+        return f"asked to cancel {entry.order}."
+    if entry.type == "814_12":
+        return f"asked to move {entry.order} to {_day(body, 'requested_date')}."
+    if entry.type == "814_18":
+        action = {"establish": "establish a CSA", "change": "change the CSA to run", "delete": "end the CSA"}
+        return f"asked to {action[body['action']]}{_span(body) or ' with no end' * (body['action'] == 'change')}."
+    if entry.type == "814_26":
+        return "asked for the usage history."
+    return f"acknowledged a message about {entry.order}."
+
+
+def _by_tdsp(entry: LogEntry) -> str:
+    body = entry.body
+    if entry.type.startswith("867"):
+        return f"sent {_read(entry)}."
+    if entry.type == "814_20":
+        if body["action"] == "maintain":
+            return f"changed the ESI ID’s data: {_changed(body)}."
+        return f"{body['action']}d the ESI ID."
+    if entry.type == "814_28":
+        obstacle = "needs a permit" if body["action"] == "permit" else "cannot be worked"
+        return f"said that {entry.order} {obstacle}{_because(body)}"
+    subject = f"{ANSWERED[entry.type]}{entry.order}"
+    if body["status"] == "reject":
+        return f"rejected {subject}{_because(body)}"
+    when = f", for {_day(body, 'scheduled_date')}" if body.get("scheduled_date") else ""
+    return f"accepted {subject}{when}."
+
+
+def _message(entry: LogEntry) -> str:
+    body = entry.body
+    if "rejected_reference" in body:
+        return f"The hub rejected {REJECTED.get(entry.type, 'your')} {body['rejected_reference']}{_because(body)}"
+    if entry.type.startswith("867"):
+        return f"The TDSP sent {_read(entry)}."
+    if body.get("status") == "reject":
+        about = _order(entry) if "kind" in body else entry.order
+        return f"The TDSP rejected {ANSWERED.get(entry.type) or ''}{'your ' * ('kind' in body)}{about}{_because(body)}"
+    return MESSAGES[entry.type](entry, body)
+
+
+REJECTED = {
+    "814_02": "your switch",
+    "814_17": "your move-in",
+    "814_25": "your move-out",
+    "814_09": "your cancel",
+    "814_11": "your drop",
+    "814_13": "your date change",
+    "814_19": "your CSA request",
+    "814_21": "your ESI ID change",
+    "814_27": "your usage request",
+    "814_29": "your permit or unexecutable report",
+    "824": "your read",
+}
+
+
+def _request(entry: LogEntry, body: Body) -> str:
+    when = "the first available date, " * bool(body.get("standard")) + _day(body, "requested_date")
+    priority = f" It has the priority code {body['priority_code']}." if body.get("priority_code") else ""
+    if body["kind"] == Kind.MOVE_OUT_TO_CSA:
+        return f"The tenant moves out on {when} ({entry.order}), and {body['cr_name']} takes over under its CSA."
+    return f"{body['cr_name']} asks for the {_order(entry)}, for {when}.{priority}"
+
+
+def _scheduled(entry: LogEntry, body: Body) -> str:
+    return f"The TDSP scheduled your {_order(entry)} for {_day(body, 'scheduled_date')}."
+
+
+def _loss(entry: LogEntry, body: Body) -> str:
+    cause = "the customer is switching to another CR" if body["kind"] == Kind.SWITCH else "a new customer is moving in"
+    return f"You lose this premise on {_day(body, 'scheduled_date')}: {cause}."
+
+
+def _cancel(entry: LogEntry, body: Body) -> str:
+    if "kind" not in body:
+        return f"The CSA request {entry.order} is cancelled{_because(body)}"
+    to_tdsp = entry.recipient is not None and entry.recipient.role == "tdsp"
+    return f"{'Cancel the' if to_tdsp else 'The'} {_order(entry)}{'' if to_tdsp else ' is cancelled'}{_because(body)}"
+
+
+def _date_change(entry: LogEntry, body: Body) -> str:
+    if "requested_date" in body:
+        return f"The CR asks to move the {_order(entry)} to {_day(body, 'requested_date')}."
+    return f"The {_order(entry)} has moved to {_day(body, 'scheduled_date')}."
+
+
+def _date_changed(entry: LogEntry, body: Body) -> str:
+    when = _day(body, "scheduled_date" if "scheduled_date" in body else "requested_date")
+    return f"The TDSP accepted your date change. The {_order(entry)} is for {when}."
+
+
+def _csa_request(entry: LogEntry, body: Body) -> str:
+    if "cr_name" not in body:
+        return f"Your CSA {entry.order} has ended{_because(body)}"
+    action = {"establish": "asks you to approve a CSA", "change": "changed its CSA to run", "delete": "ended its CSA"}
+    return f"{body['cr_name']} {action[body['action']]}{_span(body) * (body['action'] != 'delete')}."
+
+
+def _csa_answer(entry: LogEntry, body: Body) -> str:
+    return "Your CSA has ended, as you asked." if body["action"] == "delete" else f"Your CSA stands{_span(body)}."
+
+
+def _obstacle(entry: LogEntry, body: Body) -> str:
+    obstacle = "waits for a permit" if body["action"] == "permit" else "cannot be worked, and is closed"
+    return f"The {_order(entry)} {obstacle}{_because(body)}"
+
+
+def _correction(entry: LogEntry, body: Body) -> str:
+    parts = [f"You did not serve{_span(period)}." for period in body["removed"]]
+    parts += [f"You serve{'d' * bool(period.get('end_date'))}{_span(period)}." for period in body["added"]]
+    return f"ERCOT corrected the service history: {body['reason'].rstrip('.')}. {' '.join(parts)}"
+
+
+MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {
+    "814_03": _request,
+    "814_24": _request,
+    "814_05": _scheduled,
+    "814_11": _scheduled,
+    "814_25": _scheduled,
+    "814_06": _loss,
+    "814_08": _cancel,
+    "814_09": lambda entry, body: f"The TDSP accepted your cancel. The {_order(entry)} is cancelled.",
+    "814_12": _date_change,
+    "814_13": _date_changed,
+    "814_14": lambda entry, body: f"This premise is dropped to you on {_day(body, 'scheduled_date')}.",
+    "814_18": _csa_request,
+    "814_19": _csa_answer,
+    "814_20": lambda entry, body: f"The TDSP changed the ESI ID’s data: {_changed(body)}.",
+    "814_21": lambda entry, body: f"The hub recorded your ESI ID change {entry.order}.",
+    "814_22": lambda entry, body: f"The tenant moves out on {_day(body, 'scheduled_date')}. Your CSA takes over.",
+    "814_26": lambda entry, body: f"{body['cr_name']} asks for the usage history ({entry.order}).",
+    "814_27": lambda entry, body: f"The TDSP accepted your usage request {entry.order}.",
+    "814_28": _obstacle,
+    "correction": _correction,
+}
+
+
+def _act(entry: LogEntry) -> str:
+    body, who = entry.body, entry.author
+    if entry.type == "operator_cancel":
+        return f"ERCOT ({who}) cancelled {entry.order}{_because(body)}"
+    if entry.type == "objection":
+        return f"The customer objected to {entry.order}."
+    if entry.type == "exception_closed":
+        return f"{who} closed the exception “{ExceptionKind(body['kind']).label}”: {body['note']}"
+    if entry.type == "correction":
+        return f"ERCOT ({who}) corrected the service history{_because(body)}"
+    if entry.type == "merger":
+        return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
+    if entry.type == "completion":
+        return f"{entry.order} completed on {_day(body, 'read_date')}. Its TDSP sends no reads."
+    return f"{entry.title}, by {who}{_because(body)}"

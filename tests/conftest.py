@@ -1,0 +1,70 @@
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+from playwright.sync_api import sync_playwright
+
+from tests.support import browser as browsers
+from tests.support.market import PASSWORD, Market
+from tests.support.product import Product, scratch_database
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport(item, call):
+    report = yield
+    if report.skipped and os.environ.get("CI"):
+        report.outcome, report.longrepr = "failed", f"In CI a skip fails. {report.longrepr}"
+    return report
+
+
+@pytest.fixture
+def market(db):
+    return Market()
+
+
+@pytest.fixture
+def live_market(transactional_db):
+    """A market whose commits are real, for tests with threads or a browser."""
+    return Market()
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    if not browsers.chromium_path():
+        pytest.skip("Chromium is not installed.")
+    with sync_playwright() as playwright:
+        browser = browsers.launch(playwright)
+        yield browser
+        browser.close()
+
+
+@pytest.fixture
+def visit(chromium, live_server, live_market):
+    """`visit(ALPHA)` is a browser page, logged in as that company's admin; `visit()` is not logged in."""
+    contexts, errors = [], []
+
+    def open_page(who=None, access="admin"):
+        contexts.append(chromium.new_context(base_url=live_server.url, viewport=browsers.WIDE))
+        page = contexts[-1].new_page()
+        page.on("pageerror", lambda error: errors.append(error))
+        if who:
+            browsers.log_in(page, live_market.user(who, access).username, PASSWORD)
+        return page
+
+    yield open_page
+    for context in contexts:
+        context.close()
+    assert not errors
+
+
+@pytest.fixture
+def product(tmp_path):
+    with scratch_database() as url:
+        product = Product(tmp_path, url)
+        yield product
+        product.stop()

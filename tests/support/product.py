@@ -1,0 +1,93 @@
+"""The product as real processes, on a database of their own."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+import urllib.request
+import uuid
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import psycopg
+
+ROOT = Path(__file__).parents[2]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return listener.getsockname()[1]
+
+
+def eventually(probe, seconds=90):
+    """What the probe gives, once that is true."""
+    deadline = time.monotonic() + seconds
+    while not (found := probe()):
+        assert time.monotonic() < deadline, "It never happened."
+        time.sleep(0.2)
+    return found
+
+
+@contextmanager
+def scratch_database():
+    """A DATABASE_URL: of a new database on the suite's PostgreSQL, or empty when the suite runs on SQLite."""
+    if not (server := os.environ.get("DATABASE_URL")):
+        yield ""
+        return
+    name = f"test_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as connection:
+        connection.execute(f"CREATE DATABASE {name}")
+        try:
+            yield urlsplit(server)._replace(path=f"/{name}").geturl()
+        finally:
+            connection.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+class Product:
+    def __init__(self, folder, database_url):
+        self.folder, self.command, self.started = folder, [sys.executable, str(ROOT / "manage.py")], []
+        self.env = os.environ | {"SWITCHYARD_DATA_DIR": str(folder / "data"), "DATABASE_URL": database_url}
+        self.log = folder / "product.log"
+
+    def run(self, *arguments, check=True):
+        done = subprocess.run(
+            [*self.command, *arguments], env=self.env, cwd=self.folder, capture_output=True, text=True
+        )
+        assert not check or done.returncode == 0, done.stdout + done.stderr
+        return done
+
+    def python(self, code):
+        """Runs code inside the product, and gives what it prints."""
+        return self.run("shell", "--no-imports", "-c", code).stdout.strip()
+
+    def start(self, *arguments):
+        with self.log.open("a") as log:
+            process = subprocess.Popen(
+                [*self.command, *arguments], env=self.env, cwd=self.folder, stdout=log, stderr=log,
+                start_new_session=True,
+            )  # fmt: skip
+        self.started.append(process)
+        return process
+
+    def serve(self, command, *arguments):
+        """Starts `demo` or `serve`, and gives its address once it answers."""
+        port = free_port()
+        where = ["--port", str(port)] if command == "demo" else ["--bind", f"127.0.0.1:{port}"]
+        process, url = self.start(command, *where, *arguments), f"http://127.0.0.1:{port}"
+
+        def healthy():
+            assert process.poll() is None, self.log.read_text()
+            with suppress(OSError), urllib.request.urlopen(f"{url}/healthz", timeout=5):
+                return True
+
+        eventually(healthy, 180)
+        return url
+
+    def stop(self):
+        for process in self.started:
+            with suppress(ProcessLookupError):
+                os.killpg(process.pid, signal.SIGKILL)
+            process.wait()
