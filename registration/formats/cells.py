@@ -1,0 +1,175 @@
+"""Reads one cell as people type it and spreadsheets keep it. Each reader gives the value, or raises `BadCell`."""
+
+import re
+from datetime import date
+from decimal import Decimal
+
+# A CSV file has only text. A sheet also has numbers, dates and TRUE or FALSE.
+Cell = str | Decimal | date | bool
+
+
+class Unreadable(Exception):
+    """The whole file is refused. The message gives the cause and the fix."""
+
+
+class BadCell(ValueError):
+    pass
+
+
+class ForeignCell(BadCell):
+    """Written by another country's custom, so that its neighbours that do read may mean something else."""
+
+
+# A spreadsheet keeps 15 digits of a number, and zeroes the rest.
+KEPT_DIGITS = 15
+SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+E[+-]?|E\+)[0-9]+", re.IGNORECASE)
+SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"})
+FLAGS = {
+    **dict.fromkeys(["y", "yes", "t", "true", "1", "x"], True),
+    **dict.fromkeys(["n", "no", "f", "false", "0"], False),
+}
+MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = {name[:size]: number for number, name in enumerate(MONTH_NAMES.split(), 1) for size in (3, 4, 9)}
+TIME = re.compile(r"[ T][0-9]{1,2}:[0-9]{2}(:[0-9]{2}(\.[0-9]+)?)?( ?[AP]M)?$", re.IGNORECASE)
+YEAR = r"(?P<year>[0-9]{4}|[0-9]{2})"
+MONTH_FIRST = re.compile(rf"(?P<month>[0-9]{{1,2}})([/.-])(?P<day>[0-9]{{1,2}})\2{YEAR}")
+DATE_FORMS = (
+    re.compile(r"(?P<year>[0-9]{4})([/.-])(?P<month>[0-9]{1,2})\2(?P<day>[0-9]{1,2})"),
+    re.compile(r"(?P<year>[0-9]{4})(?P<month>[0-9]{2})(?P<day>[0-9]{2})"),
+    MONTH_FIRST,
+    re.compile(rf"(?P<day>[0-9]{{1,2}})[ -]?(?P<month>[A-Za-z]+)\.?[ -]?{YEAR}"),
+    re.compile(rf"([A-Za-z]+day, )?(?P<month>[A-Za-z]+)\.? (?P<day>[0-9]{{1,2}}),? {YEAR}"),
+)
+NUMBER = re.compile(r"[+-]?(([0-9]+|[1-9][0-9]{0,2}(,[0-9]{3})+)(\.[0-9]*)?|\.[0-9]+)(E[+-]?[0-9]{1,2})?", re.I)
+DECIMAL_COMMA = re.compile(r"[+-]?([0-9]+|[1-9][0-9]{0,2}([. ][0-9]{3})+),[0-9]+")
+
+
+def fold(words: str) -> str:
+    """Without case, spaces or punctuation, so that `ESI-ID` is `esi_id`."""
+    return re.sub(r"[\W_]", "", words.lower())
+
+
+def tidy(written: str) -> str:
+    """Without the spaces around it, or the marks that keep it as text in a spreadsheet: `'1044` and `="1044"`."""
+    written = written.strip().strip("\ufeff\u200b\u200e\u202c\u202d").strip()
+    if written.startswith('="') and written.endswith('"') and written.count('"') == 2:
+        return written[2:-1].strip()
+    if written.startswith("'") and re.match(r"'\s*[0-9=+@-]", written):
+        return written[1:].strip()
+    return written
+
+
+def shown(cell: Cell) -> str:
+    """As text that reads back the same. A number that has lost digits still looks it."""
+    if isinstance(cell, bool):
+        return "Y" if cell else "N"
+    if isinstance(cell, Decimal):
+        return f"{cell:.{KEPT_DIGITS - 1}E}" if cell.adjusted() >= KEPT_DIGITS else f"{cell.normalize():f}"
+    return str(cell)
+
+
+def quoted(cell: Cell) -> str:
+    written = shown(cell)
+    return f"“{written[:40]}…”" if len(written) > 40 else f"“{written}”"
+
+
+def text(cell: Cell) -> str:
+    """On one line."""
+    written = shown(cell)
+    if written in SHEET_ERRORS:
+        raise BadCell(f"It holds the spreadsheet error {written}. Correct the formula, or type the value.")
+    return written if written.isprintable() else " ".join(written.split())
+
+
+def identifier(cell: Cell) -> str:
+    """An ESI ID, a reference or a meter number: text in which every digit counts."""
+    if isinstance(cell, date):
+        raise BadCell(
+            f"A spreadsheet has turned it into the date {cell}. Format the column as text, and enter it again."
+        )
+    written = text(cell)
+    if SCIENTIFIC.fullmatch(written):
+        raise BadCell(
+            f"A spreadsheet has turned it into the number {quoted(cell)}, and its last digits are lost. "
+            "Format the column as text, and enter it again."
+        )
+    return written
+
+
+def _digits(cell: Cell, lengths: tuple[int, int]) -> str:
+    """A numeric cell cannot begin with a zero, so it gets them back. Text that is too short may be a slip."""
+    written = identifier(cell)
+    if not re.fullmatch(r"[0-9]+([ -][0-9]+)*", written):
+        return written
+    digits = re.sub("[ -]", "", written)
+    for length in lengths:
+        if length - 2 <= len(digits) < length:
+            if isinstance(cell, Decimal):
+                return digits.zfill(length)
+            raise BadCell(
+                f"{quoted(cell)} has {len(digits)} digits, not {lengths[0]} or {lengths[1]}. "
+                "If a spreadsheet dropped its leading zeros, format the column as text, and enter it again."
+            )
+    return digits if len(digits) in lengths else written
+
+
+def zip_code(cell: Cell) -> str:
+    return _digits(cell, (5, 9))
+
+
+def duns(cell: Cell) -> str:
+    return _digits(cell, (9, 13))
+
+
+def flag(cell: Cell) -> bool:
+    try:
+        return FLAGS[text(cell).lower()]
+    except KeyError:
+        raise BadCell(f"{quoted(cell)} is not a yes or a no. Write Y or N.") from None
+
+
+def day(cell: Cell) -> date:
+    """Slashes are month first, as in Texas."""
+    if isinstance(cell, date):
+        return cell
+    written = TIME.sub("", text(cell))
+    for form in DATE_FORMS:
+        if not (match := form.fullmatch(written)):
+            continue
+        year, number = int(match["year"]), int(match["day"])
+        month = int(match["month"]) if match["month"].isdigit() else MONTHS.get(match["month"].lower(), 0)
+        if len(match["year"]) == 2:
+            year += 2000 if year < 69 else 1900
+        if form is MONTH_FIRST and 12 < month <= 31 and 1 <= number <= 12:
+            raise ForeignCell(
+                f"{quoted(cell)} can only be day first, and dates here are month first. Write every date as 2026-03-10."
+            )
+        # Those who write dates with points put the day first.
+        if form is MONTH_FIRST and "." in written:
+            break
+        try:
+            return date(year, month, number)
+        except ValueError:
+            raise BadCell(f"There is no such date as {quoted(cell)}. Check the month and the day.") from None
+    raise BadCell(f"{quoted(cell)} is not a date. Write it as 2026-03-10 or 3/10/2026.")
+
+
+def quantity(cell: Cell) -> Decimal:
+    """Commas part thousands, as in Texas."""
+    if isinstance(cell, Decimal):
+        return cell
+    written = text(cell)
+    if NUMBER.fullmatch(written):
+        return Decimal(written.replace(",", ""))
+    if DECIMAL_COMMA.fullmatch(written):
+        raise ForeignCell(
+            f"{quoted(cell)} has a decimal comma, and commas here part thousands. Write every number as 1234.5."
+        )
+    raise BadCell(f"{quoted(cell)} is not a number. Write it as 1234.5, with no units.")
+
+
+def count(cell: Cell) -> int:
+    number = quantity(cell)
+    if number != number.to_integral_value() or number.adjusted() >= KEPT_DIGITS:
+        raise BadCell(f"{quoted(cell)} is not a whole number of at most {KEPT_DIGITS} digits.")
+    return int(number)

@@ -1,0 +1,100 @@
+"""Reads separated text record by record, in whichever encoding and with whichever line ends it was saved."""
+
+import codecs
+import csv
+import io
+from collections import deque
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import IO, NamedTuple
+
+from registration.formats.cells import Cell, Unreadable, tidy
+
+SEPARATORS = ",;\t|"
+LONGEST_LINE = 100_000
+# A quote that is still open after this many lines was never meant to be one.
+MOST_LINES_IN_A_RECORD = 20
+
+
+class Record(NamedTuple):
+    line: int
+    cells: list[Cell]
+    problem: str | None = None
+
+
+def encoding_of(file: IO[bytes]) -> str:
+    file.seek(0)
+    start = file.read(4096)
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    # With no mark, UTF-16 shows in the zero half of each Latin letter.
+    for name, zeros, letters in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
+        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
+            return name
+    file.seek(0)
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    try:
+        while chunk := file.read(1 << 20):
+            decoder.decode(chunk)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _windows(line: str) -> str:
+    """A file that was pasted together may have UTF-8 lines among its Windows-1252 ones."""
+    raw = line.encode("latin-1").removeprefix(codecs.BOM_UTF8)
+    with suppress(UnicodeError):
+        return raw.decode().encode("cp1252").decode("cp1252")
+    return raw.decode("cp1252", "replace")
+
+
+def _lines(file: IO[bytes], encoding: str) -> Iterator[tuple[int, str]]:
+    file.seek(0)
+    windows = encoding == "cp1252"
+    reader = io.TextIOWrapper(file, "latin-1" if windows else encoding, "replace")
+    try:
+        for number, line in enumerate(iter(lambda: reader.readline(LONGEST_LINE), ""), 1):
+            if len(line) == LONGEST_LINE:
+                raise Unreadable(f"Line {number:,} is over {LONGEST_LINE:,} characters long, so this is not a table.")
+            yield number, (_windows(line) if windows else line).lstrip("\ufeff").rstrip("\x1a")
+    finally:
+        # Or the wrapper would close the caller's file.
+        if not file.closed:
+            reader.detach()
+
+
+def _split(lines: list[str], separator: str, strict: bool = True) -> list[str] | None:
+    try:
+        return next(csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=strict))
+    except csv.Error:
+        return None
+
+
+def records(file: IO[bytes], encoding: str, separator: str) -> Iterator[Record]:
+    """A quote that is never closed spoils its own line, and no other."""
+    source = _lines(file, encoding)
+    ahead: deque[tuple[int, str]] = deque()
+    while first := ahead.popleft() if ahead else next(source, None):
+        number, line = first
+        parts = _split([line], separator) if '"' in line else line.split(separator)
+        if parts is None and line.count('"') % 2 == 0:
+            parts = _split([line], separator, strict=False)
+        lines = [line]
+        while parts is None and len(lines) < MOST_LINES_IN_A_RECORD:
+            if len(ahead) < len(lines):
+                if not (following := next(source, None)):
+                    break
+                ahead.append(following)
+            lines.append(ahead[len(lines) - 1][1])
+            parts = _split(lines, separator)
+        if parts is None:
+            problem = 'A quotation mark (") opens and never closes. Close it or remove it.'
+            yield Record(number, [tidy(part) for part in line.split(separator)], problem)
+            continue
+        for _ in lines[1:]:
+            ahead.popleft()
+        yield Record(number, [tidy(part) for part in parts])

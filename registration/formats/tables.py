@@ -1,0 +1,191 @@
+"""Reads a table as people save it, CSV or xlsx, row by row.
+
+table = Table(file, ["esi_id", "start_date"])
+table.check({"start_date": cells.day})
+for row in table:
+    row.line, row.problem, cells.identifier(row.values["esi_id"])
+"""
+
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from difflib import get_close_matches
+from functools import partial
+from itertools import islice
+from typing import IO, NamedTuple
+
+from registration.formats import delimited
+from registration.formats.cells import SCIENTIFIC, BadCell, Cell, ForeignCell, Unreadable, fold, quoted, shown
+from registration.formats.delimited import Record
+from registration.formats.workbooks import Workbook
+
+KEY = "esi_id"
+HEADER_WITHIN = 50
+MOST_COLUMNS = 250
+# Other headings for a column, or for the end of one: `Customer Zip Code` is `customer_zip`.
+USUAL_NAMES = {
+    "esi_id": ("ESID", "ESI", "ESI IDs", "ESIDs", "ESI ID number", "ESI ID no", "ESI number"),
+    "zip": ("ZIP code", "postal code", "ZIP+4", "ZIP5", "service ZIP", "service ZIP code"),
+    "address": ("address 1", "address line 1", "street", "street address", "service address"),
+    "address2": ("address line 2", "address overflow"),
+    "phone": ("phone number", "telephone"),
+    "email": ("email address",),
+    "reference": ("ref", "reference number", "reference no", "reference ID"),
+    "order": ("order reference", "order number", "original reference"),
+    "requested_date": ("request date", "date requested", "move-in date", "move-out date", "switch date"),
+    "scheduled_date": ("schedule date", "date scheduled"),
+    "station_id": ("station code",),
+    "dlf_code": ("loss code",),
+    "cr": ("CR DUNS",),
+    "tdsp": ("TDSP DUNS",),
+}
+OTHER_FILES = {
+    b"\xd0\xcf\x11\xe0": "an old Excel file (xls), or a workbook with a password",
+    b"%PDF": "a PDF",
+    b"\x1f\x8b": "a gzip archive",
+}
+Source = Callable[[], Iterator[Record]]
+
+
+class NoHeader(Unreadable):
+    pass
+
+
+class Row(NamedTuple):
+    line: int
+    # One for each heading, known or not.
+    cells: list[Cell]
+    # The known columns that are not blank, by name.
+    values: dict[str, Cell]
+    # Why its cells cannot be trusted, if they cannot.
+    problem: str | None
+
+
+class Table:
+    """Raises `Unreadable`, here or while it is read. The file must be able to seek; take one pass at a time.
+
+    The header is the row with the most of `columns`, among them `esi_id`. With `bare` there need be none: the first
+    column then holds the ESI IDs.
+    """
+
+    def __init__(self, file: IO[bytes], columns: Iterable[str], bare: bool = False) -> None:
+        self._known = _headings([KEY, *columns])
+        file.seek(0)
+        start = file.read(8)
+        if not start:
+            raise Unreadable("The file is empty.")
+        for mark, kind in OTHER_FILES.items():
+            if start.startswith(mark):
+                raise Unreadable(f"This is {kind}. Save the table as CSV, or as xlsx with no password.")
+        self.form = "xlsx" if start.startswith(b"PK\x03\x04") else "csv"
+        sources: dict[str, Source]
+        if self.form == "xlsx":
+            book = Workbook(file)
+            sources = {sheet: partial(book.records, sheet) for sheet in book.sheets}
+        else:
+            encoding = delimited.encoding_of(file)
+            sources = {each: partial(delimited.records, file, encoding, each) for each in delimited.SEPARATORS}
+        self._source, header = self._find_header(sources, bare)
+        self.header_line = header.line
+        self.header = [shown(cell) for cell in header.cells]
+        while not self.header[-1]:
+            self.header.pop()
+        if len(self.header) > MOST_COLUMNS:
+            raise Unreadable(f"The table has over {MOST_COLUMNS} columns. Delete those that the hub does not read.")
+        # For each heading, its column's name, or None.
+        self.names = [self._known.get(fold(heading)) for heading in self.header]
+        for place, name in enumerate(self.names):
+            if name and (first := self.names.index(name)) < place:
+                raise Unreadable(
+                    f"The columns {quoted(self.header[first])} and {quoted(self.header[place])} both mean {name}. "
+                    "Delete or rename one."
+                )
+
+    def _find_header(self, sources: dict[str, Source], bare: bool) -> tuple[Source, Record]:
+        tops = {name: list(islice(filter(_filled, source()), HEADER_WITHIN)) for name, source in sources.items()}
+        found = {name: max(top, key=self._score) for name, top in tops.items() if any(map(self._score, top))}
+        self._bare = bare and not found
+        if self._bare:
+            for name, top in tops.items():
+                if first := next(filter(_begins_with_esi_id, top), None):
+                    found[name] = Record(first.line - 1, [KEY])
+        if not found:
+            raise NoHeader(
+                f"None of the first {HEADER_WITHIN} rows is a header with an ESI ID column. "
+                "Save the table as CSV or xlsx, with a row that names its columns, one of them esi_id."
+            )
+        if self.form == "xlsx" and len(found) > 1:
+            one, other, *_ = map(quoted, found)
+            raise Unreadable(f"The sheets {one} and {other} both list ESI IDs. Save each as a file of its own.")
+        best = max(found, key=lambda name: (self._score(found[name]), -found[name].line))
+        return sources[best], found[best]
+
+    def _score(self, record: Record) -> int:
+        names = {self._known.get(fold(cell)) for cell in record.cells if cell and isinstance(cell, str)} - {None}
+        return len(names) if KEY in names else 0
+
+    @property
+    def unknown(self) -> list[str]:
+        return [heading for heading, name in zip(self.header, self.names, strict=True) if heading and not name]
+
+    def misspelt(self) -> dict[str, str]:
+        """Unknown headings that are nearly those of a column that is missing, and that column's name."""
+        missing = [heading for heading, name in self._known.items() if name not in self.names]
+        matches = {heading: get_close_matches(fold(heading)[:100], missing, 1, 0.88) for heading in self.unknown}
+        return {heading: self._known[close[0]] for heading, close in matches.items() if close}
+
+    def __iter__(self) -> Iterator[Row]:
+        width, key = len(self.header), self.names.index(KEY)
+        for record in self._source():
+            line, cells, problem = record
+            if line <= self.header_line or not _filled(record):
+                continue
+            if len(cells) > width:
+                if self.form == "csv" and not self._bare and any(cells[width:]):
+                    problem = problem or (
+                        f"The row has {len(cells)} cells and the header {width}. "
+                        "Put quotation marks around any value that holds the separator."
+                    )
+                cells = cells[:width]
+            cells += [""] * (width - len(cells))
+            # Reports repeat their header on each page.
+            if cells[key] == self.header[key]:
+                continue
+            values = {name: cell for name, cell in zip(self.names, cells, strict=True) if name and cell != ""}
+            yield Row(line, cells, values, problem)
+
+    def check(self, readers: Mapping[str, Callable[[Cell], object]], most_rows: int | None = None) -> int:
+        """Counts the rows, and refuses the file for a day-first date or a decimal comma. Call it before using any."""
+        watched = {name: read for name, read in readers.items() if name in self.names}
+        total = 0
+        for total, row in enumerate(self, 1):
+            if most_rows and total > most_rows:
+                raise Unreadable(f"The table has over {most_rows:,} rows. Split it into smaller files.")
+            for name, read in watched.items():
+                try:
+                    if name in row.values and not row.problem:
+                        read(row.values[name])
+                except ForeignCell as error:
+                    raise Unreadable(f"Line {row.line:,}, {name}: {error}") from None
+                except BadCell:
+                    continue
+        return total
+
+
+def _headings(columns: list[str]) -> dict[str, str]:
+    usual = {
+        fold(name.removesuffix(ending) + other): name
+        for name in columns
+        for ending, others in USUAL_NAMES.items()
+        if name == ending or name.endswith(f"_{ending}")
+        for other in others
+    }
+    return usual | {fold(name): name for name in columns}
+
+
+def _filled(record: Record) -> bool:
+    return record.cells.count("") < len(record.cells)
+
+
+def _begins_with_esi_id(record: Record) -> bool:
+    first = shown(record.cells[0])
+    return bool(re.fullmatch("[0-9]{5}[0-9A-Za-z]{3,31}", first) or SCIENTIFIC.fullmatch(first))
