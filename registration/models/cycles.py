@@ -1,0 +1,97 @@
+"""When each TDSP reads its meters, and where the operator has excused it."""
+
+import re
+from datetime import date
+
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import Guarded, M
+from registration.models.participants import Participant
+from registration.rules.calendar import say
+from registration.rules.terms import Role
+
+# Far enough from the ends of time for any due date to be worked out.
+YEARS = range(1990, 2200)
+
+
+def validate_year(day: date) -> None:
+    if day.year not in YEARS:
+        raise ValidationError(f"Give a date from {YEARS[0]} to {YEARS[-1]}. Check the year.")
+
+
+def validate_zips(value: str) -> None:
+    if not re.fullmatch(r"[0-9]{5}([ ,]+[0-9]{5})*", value):
+        raise ValidationError("Give five-digit ZIPs, with commas or spaces between them.")
+
+
+class ByTdsp(Guarded[M]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(tdsp=viewer.duns)
+
+
+class CycleDate(models.Model):
+    """A day on which a TDSP reads the meters of one cycle."""
+
+    tdsp = models.ForeignKey(
+        Participant, models.CASCADE, verbose_name="TDSP", related_name="+", limit_choices_to={"role": Role.TDSP}
+    )
+    cycle = models.CharField(max_length=40, help_text="As the premises have it: 07 is not 7.")
+    read_date = models.DateField(validators=[validate_year])
+
+    objects = ByTdsp.as_manager()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(
+                fields=["tdsp", "cycle", "read_date"],
+                name="one_cycle_date",
+                violation_error_message="That date is already published for this cycle.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"Cycle {self.cycle} on {say(self.read_date)}"
+
+
+class ReadSuspension(models.Model):
+    """No monthly read is owed in an area for the cycle dates from `start_date` up to, not including, `end_date`."""
+
+    tdsp = models.ForeignKey(
+        Participant, models.CASCADE, verbose_name="TDSP", related_name="+", limit_choices_to={"role": Role.TDSP}
+    )
+    county = models.CharField(max_length=40, blank=True, help_text="With no county and no ZIPs: the TDSP's whole area.")
+    zips = models.CharField(
+        "ZIPs",
+        max_length=2000,
+        blank=True,
+        validators=[validate_zips],
+        help_text="Such as 77550, 77551. They add to the county, which many premises do not state.",
+    )
+    start_date = models.DateField(validators=[validate_year], help_text="The first cycle date that is excused.")
+    end_date = models.DateField(
+        null=True,
+        blank=True,
+        validators=[validate_year],
+        help_text="Reads are owed again from this cycle date. Empty until you know.",
+    )
+    reason = models.CharField(max_length=200, help_text="The TDSP reads this.")
+
+    objects = ByTdsp.as_manager()
+
+    class Meta:
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(end_date=None) | models.Q(end_date__gt=models.F("start_date")),
+                name="suspension_ends_after_it_starts",
+                violation_error_message="The end date must be after the start date.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.area}, from {say(self.start_date)}"
+
+    @property
+    def area(self) -> str:
+        return "; ".join(filter(None, [self.county, self.zips])) or "The whole area"

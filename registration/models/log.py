@@ -62,6 +62,8 @@ class LogEntry(models.Model):
             models.Index(fields=["sender", "id"], condition=RECEIVED, name="log_sender"),
             models.Index(fields=["recipient", "id"], condition=SENT, name="log_recipient"),
             models.Index(fields=["recipient", "id"], condition=UNACKNOWLEDGED, name="log_mailbox"),
+            models.Index(fields=["as_of", "type"], condition=RECEIVED, name="log_received_at"),
+            models.Index(fields=["as_of"], condition=SENT, name="log_sent_at"),
         )
         constraints = (numbered("log", "esi_id"),)
 

@@ -44,6 +44,7 @@ class Obligation(PremiseRow):
         indexes = (
             models.Index(fields=["esi"], condition=UNCLOSED, name="obligation_open"),
             models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
+            models.Index(fields=["due_at"], name="obligation_due"),
         )
         constraints = (numbered("obligation"),)
 

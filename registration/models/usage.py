@@ -26,6 +26,7 @@ class Usage(PremiseRow):
 
     class Meta:
         verbose_name_plural = "usage"
+        indexes = (models.Index(fields=["esi", "end_date"], name="usage_end"),)
         constraints = (numbered("usage"),)
 
     def __str__(self) -> str:
