@@ -1,5 +1,28 @@
+"""The admin site: the portal's log-in, a menu by task, and the control board as its first page."""
+
+from typing import Any
+
 from django.contrib import admin
+from django.contrib.auth.views import redirect_to_login
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.urls import reverse
+
+from registration.admin import menu
 
 
 class MarketAdminSite(admin.AdminSite):
     site_header = site_title = "Switchyard"
+
+    def each_context(self, request: HttpRequest) -> dict[str, Any]:
+        context = super().each_context(request)
+        return context | {"admin_menu": menu.groups(context["available_apps"], request.path)}
+
+    def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        """There is one log-in page, the portal's. It checks `next`."""
+        if not request.user.is_authenticated:
+            return redirect_to_login(request.GET.get("next") or reverse("admin:index"))
+        if not self.has_permission(request):
+            raise PermissionDenied("The admin is only for ERCOT staff.")
+        return redirect("admin:index")
