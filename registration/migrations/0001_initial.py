@@ -8,6 +8,7 @@ import django.utils.timezone
 from django.db import migrations, models
 
 import registration.models.base
+import registration.models.cycles
 import registration.models.participants
 import registration.rules.terms
 
@@ -531,6 +532,24 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="CycleDate",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("cycle", models.CharField(help_text="As the premises have it: 07 is not 7.", max_length=40)),
+                ("read_date", models.DateField(validators=[registration.models.cycles.validate_year])),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Contact",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -980,6 +999,55 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="ReadSuspension",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "county",
+                    models.CharField(
+                        blank=True, help_text="With no county and no ZIPs: the TDSP's whole area.", max_length=40
+                    ),
+                ),
+                (
+                    "zips",
+                    models.CharField(
+                        blank=True,
+                        help_text="Such as 77550, 77551. They add to the county, which many premises do not state.",
+                        max_length=2000,
+                        validators=[registration.models.cycles.validate_zips],
+                        verbose_name="ZIPs",
+                    ),
+                ),
+                (
+                    "start_date",
+                    models.DateField(
+                        help_text="The first cycle date that is excused.",
+                        validators=[registration.models.cycles.validate_year],
+                    ),
+                ),
+                (
+                    "end_date",
+                    models.DateField(
+                        blank=True,
+                        help_text="Reads are owed again from this cycle date. Empty until you know.",
+                        null=True,
+                        validators=[registration.models.cycles.validate_year],
+                    ),
+                ),
+                ("reason", models.CharField(help_text="The TDSP reads this.", max_length=200)),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="ServiceChange",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1179,6 +1247,16 @@ class Migration(migrations.Migration):
                 name="log_mailbox",
             ),
         ),
+        migrations.AddIndex(
+            model_name="logentry",
+            index=models.Index(
+                condition=models.Q(("sender__isnull", False)), fields=["as_of", "type"], name="log_received_at"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logentry",
+            index=models.Index(condition=models.Q(("recipient__isnull", False)), fields=["as_of"], name="log_sent_at"),
+        ),
         migrations.AddConstraint(
             model_name="logentry",
             constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="log_number"),
@@ -1194,6 +1272,14 @@ class Migration(migrations.Migration):
                 fields=("date",),
                 name="one_market_holiday_per_date",
                 violation_error_message="That date is already a market holiday.",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="cycledate",
+            constraint=models.UniqueConstraint(
+                fields=("tdsp", "cycle", "read_date"),
+                name="one_cycle_date",
+                violation_error_message="That date is already published for this cycle.",
             ),
         ),
         migrations.AddConstraint(
@@ -1310,6 +1396,10 @@ class Migration(migrations.Migration):
                 condition=models.Q(("closed_at", None)), fields=["party", "due_at"], name="obligation_worklist"
             ),
         ),
+        migrations.AddIndex(
+            model_name="obligation",
+            index=models.Index(fields=["due_at"], name="obligation_due"),
+        ),
         migrations.AddConstraint(
             model_name="obligation",
             constraint=models.UniqueConstraint(fields=("esi", "number"), name="obligation_number"),
@@ -1348,6 +1438,14 @@ class Migration(migrations.Migration):
             model_name="attributechange",
             constraint=models.UniqueConstraint(fields=("esi", "number"), name="attribute_number"),
         ),
+        migrations.AddConstraint(
+            model_name="readsuspension",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("end_date", None), ("end_date__gt", models.F("start_date")), _connector="OR"),
+                name="suspension_ends_after_it_starts",
+                violation_error_message="The end date must be after the start date.",
+            ),
+        ),
         migrations.AddIndex(
             model_name="servicechange",
             index=models.Index(fields=["esi", "start_date"], name="change_date"),
@@ -1361,6 +1459,10 @@ class Migration(migrations.Migration):
             constraint=models.UniqueConstraint(
                 condition=models.Q(("counts", True)), fields=("esi", "start_date"), name="periods_never_overlap"
             ),
+        ),
+        migrations.AddIndex(
+            model_name="usage",
+            index=models.Index(fields=["esi", "end_date"], name="usage_end"),
         ),
         migrations.AddConstraint(
             model_name="usage",
