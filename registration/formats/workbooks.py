@@ -11,7 +11,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import date, timedelta
-from decimal import Context, Decimal
+from decimal import Context
 from functools import lru_cache
 from typing import IO
 from xml.parsers import expat

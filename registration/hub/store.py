@@ -9,7 +9,7 @@ from django.db.models import Model
 from pydantic_core import to_json
 
 from registration import models
-from registration.hub import tables
+from registration.hub import setbacks, tables
 from registration.rules import state
 from registration.rules.case import Case
 from registration.rules.terms import CsaStatus
@@ -85,6 +85,7 @@ class Snapshot:
         index_meters(
             [each for each in new[state.Premise] + changed[state.Premise] if _meters(each) != self.meters[each.esi_id]]
         )
+        setbacks.record(self.cases, [entry for entry in self.holds if entry.judged_at] + log)
         tables.rewrite(models.Docket, [_docket(case) for case in self.cases], "esi_id")
 
     def _index_parties(self, orders: list[state.Order]) -> None:

@@ -9,6 +9,7 @@ from registration.models.obligations import MarketException, Obligation
 from registration.models.orders import Order, OrderParty
 from registration.models.participants import Contact, Participant
 from registration.models.premises import AttributeChange, Csa, Docket, MeterNumber, Premise, ServiceChange
+from registration.models.setbacks import Setback
 from registration.models.usage import Usage
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "Participant",
     "Premise",
     "ServiceChange",
+    "Setback",
     "Token",
     "Usage",
     "User",

@@ -1,12 +1,15 @@
 """Orders, from request to meter read."""
 
 import datetime
+from typing import Any
 
 from django.db import models
 
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.participants import Participant
+from registration.rules.answers import missing_to_serve
+from registration.rules.calendar import market_date
 from registration.rules.terms import OPEN, Kind, Status
 
 # An order has `closed_at` exactly when its status is closed. A query on this can use the partial indexes.
@@ -96,6 +99,16 @@ class Order(PremiseRow):
     @property
     def date(self) -> datetime.date:
         return self.read_date or self.scheduled_date or self.requested_date
+
+    def first_date_to_offer(self, today: datetime.date) -> datetime.date:
+        """The requested date; but today if that has passed while the order waited."""
+        backdated = self.requested_date < market_date(self.received_at)
+        return self.requested_date if backdated else max(self.requested_date, today)
+
+    def missing_to_serve(self) -> list[str]:
+        """The attributes that the registry lacks, and that an accept must bring."""
+        premise: Any = self.esi
+        return [] if self.kind == Kind.MOVE_OUT else missing_to_serve(premise, Kind(self.kind))
 
     def shows_request(self, viewer: Viewer) -> bool:
         """The sender's name, its customer and all else that it sent."""

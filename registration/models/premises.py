@@ -134,6 +134,15 @@ class Premise(models.Model):
     def locality(self) -> str:
         return f"{self.city or ''}, {self.state or ''} {self.zip5}".strip(", ")
 
+    @property
+    def equipment(self) -> str:
+        """The attribute that lists what measures its use."""
+        return "meters" if self.metered else "unmetered_devices"
+
+    @property
+    def is_equipped(self) -> bool:
+        return bool(getattr(self, self.equipment))
+
     def shows_cr(self, viewer: Viewer, cr: str | None) -> bool:
         """A CR's tie to this premise is known to the operator, the TDSP, and that CR."""
         return viewer.is_among(self.tdsp_id, cr)

@@ -1,0 +1,123 @@
+"""What every transaction's form stands on."""
+
+import secrets
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import Any, ClassVar, NamedTuple
+
+from django import forms
+
+from registration.formats.forms.fields import text
+from registration.models import Order, Premise
+from registration.rules.fields import Malformed
+from registration.rules.terms import Role
+from registration.rules.transactions import Transaction, parse
+
+# Without the letters and digits that are misheard or misread.
+ALPHABET = "23456789ACDEFGHJKLMNPQRTUVWXY"
+
+
+def new_reference() -> str:
+    return "".join(secrets.choice(ALPHABET) for _ in range(10))
+
+
+@dataclass(frozen=True)
+class Subject:
+    """What a form is about, as far as that is known when it opens."""
+
+    today: date
+    premise: Premise | None = None
+    order: Order | None = None
+
+
+class Section(NamedTuple):
+    legend: str
+    names: str
+    # `accept` or `reject` if it applies only to that answer; `folded` if it is seldom needed.
+    style: str = ""
+
+
+class TransactionForm(forms.Form):
+    """Once valid it has `transaction`. Its reference is made when it opens, so sending it twice is a repeat."""
+
+    role: ClassVar[Role]
+    # Its entry in the edition's table of processes, which begins with its type.
+    process: ClassVar[str]
+    title: ClassVar[str]
+    lead: ClassVar[str] = ""
+    button: ClassVar[str] = "Send"
+    fixed: ClassVar[dict[str, Any]] = {}
+    sections: tuple[Section, ...] = ()
+    transaction: Transaction
+
+    esi_id = text("ESI ID", required=True)
+    reference = text(help_text="Yours to change: up to 30 letters and digits.", required=True)
+
+    def __init__(
+        self, subject: Subject, data: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
+    ) -> None:
+        """`initial` has the form of a transaction, so an earlier one can fill this in."""
+        super().__init__(data, label_suffix="")  # type: ignore[arg-type]
+        self.subject = subject
+        self.fields["reference"].widget.attrs["autocomplete"] = "off"
+        if subject.premise:
+            self.settle("esi_id", subject.premise.esi_id)
+        if subject.order:
+            self.settle("order", subject.order.reference)
+        self.prepare()
+        given = dict(_flattened(initial or {}))
+        self.initial |= {name: given[name] for name in given if name in self.fields and not self[name].is_hidden}
+        self.initial["reference"] = new_reference()
+
+    def prepare(self) -> None:
+        """Fits the fields to the subject."""
+
+    def settle(self, name: str, value: object) -> None:
+        """The subject decides this field, so nobody is asked for it."""
+        if name in self.fields and value:
+            self.initial[name], self.fields[name].widget = value, forms.HiddenInput()
+
+    def layout(self) -> list[tuple[Section, list[forms.BoundField]]]:
+        first, last = Section("Premise", "esi_id zip order"), Section("Your reference", "reference")
+        shown = {each.name: each for each in self.visible_fields()}
+        laid_out = [
+            (section, [shown.pop(name) for name in section.names.split() if name in shown])
+            for section in (first, *self.sections, last)
+        ]
+        return [(section, fields) for section, fields in laid_out if fields]
+
+    def body(self) -> dict[str, Any]:
+        """The transaction's fields."""
+        body: dict[str, Any] = {}
+        for name, value in self.cleaned_data.items():
+            if name.startswith("customer_"):
+                body.setdefault("customer", {})[name.removeprefix("customer_")] = value
+            elif value != []:
+                body[name] = value
+        return body
+
+    def clean(self) -> None:
+        if self.errors:
+            return
+        try:
+            self.transaction = parse(self.role, self.body() | self.fixed | {"type": self.process.split()[0]})
+        except Malformed as error:
+            for path, advice in error.errors.items():
+                self._blame(path.split("."), advice)
+
+    def _blame(self, path: list[str], advice: str) -> None:
+        name = next((name for name in ("_".join(path[:2]), path[0]) if name in self.fields), None)
+        if line := next((part for part in path if part.isdecimal()), None):
+            advice = f"Item {int(line) + 1}, {path[-1].replace('_', ' ')}: {advice}"
+        if name is None or self[name].is_hidden:
+            name, advice = None, f"{' '.join(path)}: {advice}"
+        self.add_error(name, advice)
+
+
+def _flattened(body: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in body.items():
+        if isinstance(value, dict):
+            yield from ((f"{name}_{inner}", each) for inner, each in value.items())
+        else:
+            yield name, value

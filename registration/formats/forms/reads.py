@@ -1,0 +1,97 @@
+"""A TDSP's forms for reads and usage."""
+
+from datetime import date
+
+from django.db.models import Max
+
+from registration.formats.forms.base import Section, TransactionForm
+from registration.formats.forms.fields import Day, Lines, Quantity, flag, text
+from registration.models import ServiceChange, Usage
+from registration.rules.terms import Role
+
+PERIOD = {
+    "start_date": Day(),
+    "end_date": Day(),
+    "kwh": Quantity(label="kWh"),
+    "kw": Quantity(label="kW", required=False),
+}
+
+
+class ReadForm(TransactionForm):
+    role, button = Role.TDSP, "Send the read"
+    estimated = flag("The read is estimated")
+    reads = Lines("Register reads", {"meter": text(required=True), "value": Quantity()}, "M1042, 4210")
+
+    def prepare(self) -> None:
+        if self.subject.premise and (meters := self.subject.premise.meters):
+            example = f"{meters[0]['number']}, 4210"
+            self.fields["reads"].help_text = f"One a line: meter, value. For example: {example}"
+
+    @property
+    def likely_date(self) -> date:
+        order = self.subject.order
+        return min(order.date, self.subject.today) if order else self.subject.today
+
+
+class InitialReadForm(ReadForm):
+    process, title = "867_04", "Send the initial read"
+    lead = "The gaining CR serves the premise from the read date."
+    sections = (Section("Read", "read_date reads estimated"),)
+    order = text("Order’s reference", required=True)
+    read_date = Day()
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.initial["read_date"] = self.likely_date
+
+
+class MonthlyReadForm(ReadForm):
+    process, title = "867_03 monthly", "Send a monthly read"
+    sections = (Section("Read", "cancels start_date end_date kwh kw reads estimated"),)
+    start_date = Day()
+    end_date = Day()
+    kwh = Quantity(label="kWh")
+    kw = Quantity(label="Peak kW", required=False)
+
+    def prepare(self) -> None:
+        """The period starts where the last one ended, or where the premise last changed hands."""
+        super().prepare()
+        end, premise = self.likely_date, self.subject.premise
+        self.initial["end_date"] = end
+        if premise:
+            reads = Usage.objects.filter(esi=premise, cancelled=False, end_date__lte=end)
+            changes = ServiceChange.objects.filter(esi=premise, counts=True, start_date__lt=end)
+            starts = [reads.aggregate(day=Max("end_date"))["day"], changes.aggregate(day=Max("start_date"))["day"]]
+            self.initial["start_date"] = max(filter(None, starts), default=None)
+
+
+class FinalReadForm(MonthlyReadForm):
+    process, title = "867_03 final", "Send the final read"
+    lead = "The last period of the CR that is leaving. Its end date is the read date."
+    fixed = {"final": True}
+    order = text("Order’s reference", required=True)
+
+
+class CancelReadForm(MonthlyReadForm):
+    process, title, button = "867_03 cancel", "Cancel a read", "Cancel the read"
+    lead = "The CR that got the read is told. You can then send the right one."
+    cancels = text("Reference of the read", required=True)
+
+
+class UsageHistoryForm(TransactionForm):
+    role, process, title, button = Role.TDSP, "867_02", "Send the usage history", "Send the history"
+    sections = (Section("Usage", "usage"),)
+    order = text("Reference of the order or request", required=True)
+    usage = Lines("Periods", PERIOD, "2026-01-05, 2026-02-04, 1250", required=True)
+
+    def prepare(self) -> None:
+        self.fields["usage"].widget.attrs["rows"] = 12
+
+
+READ_FORMS: dict[str, type[TransactionForm]] = {
+    "initial-read": InitialReadForm,
+    "final-read": FinalReadForm,
+    "monthly-read": MonthlyReadForm,
+    "cancel-read": CancelReadForm,
+    "usage-history": UsageHistoryForm,
+}

@@ -1,0 +1,156 @@
+"""A CR's forms."""
+
+from django import forms
+
+from registration.formats.forms.base import Section, TransactionForm
+from registration.formats.forms.fields import Day, choice, flag, text
+from registration.rules.terms import PremiseType, Role
+
+CUSTOMER = Section("Customer", "customer_name customer_phone customer_email customer_language special_needs")
+MAILING = "customer_address customer_address2 customer_city customer_state customer_zip"
+OPTIONS = Section("Billing and usage", "bill_presenter bill_calculator historical_usage")
+
+
+class RequestForm(TransactionForm):
+    role = Role.CR
+    zip = text("ZIP", "The premise’s. It guards against a mistyped ESI ID.", required=True)
+
+    def prepare(self) -> None:
+        if self.subject.premise:
+            self.settle("zip", self.subject.premise.zip5)
+
+
+class EnrollmentForm(RequestForm):
+    customer_name = text("Customer’s name", required=True)
+    customer_phone = text("Phone")
+    customer_email = text("E-mail")
+    customer_language = choice("Language", [("English", "English"), ("Spanish", "Spanish")])
+    special_needs = flag("Someone here depends on electricity for their health")
+    customer_address = text("Street")
+    customer_address2 = text("Unit")
+    customer_city = text("City")
+    customer_state = text("State")
+    customer_zip = text("Mailing ZIP")
+    bill_presenter = text()
+    bill_calculator = text()
+    historical_usage = flag("Ask for the usage history")
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.initial |= {"bill_presenter": "ESP", "bill_calculator": "DUAL"}
+        if premise := self.subject.premise:
+            self.offer("bill_presenter", [(code, code) for code in premise.tdsp.bill_presenters])
+            self.offer("bill_calculator", [(code, code) for code in premise.tdsp.bill_calculators])
+            parts = ("address", "address2", "city", "state")
+            self.initial |= {f"customer_{part}": getattr(premise, part) for part in parts}
+            self.initial["customer_zip"] = premise.zip5
+
+    def offer(self, name: str, choices: list[tuple[str, str]]) -> None:
+        self.fields[name].widget = forms.Select(choices=choices)
+
+
+class SwitchForm(EnrollmentForm):
+    process, title, button = "814_01", "Switch", "Send the switch"
+    lead = "The customer stays, and changes to your company."
+    sections = (
+        Section("When", "requested_date"),
+        CUSTOMER,
+        Section("Where the customer’s notice goes", f"{MAILING} waive_notice"),
+        OPTIONS,
+    )
+    requested_date = Day(label="Switch date", required=False, help_text="Leave it empty for the first available date.")
+    waive_notice = flag("The customer waives the notice", "Only at a large non-residential premise.")
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.subject.premise and self.subject.premise.premise_type != PremiseType.LARGE:
+            del self.fields["waive_notice"]
+
+
+class MoveInForm(EnrollmentForm):
+    process, title, button = "814_16", "Move-in", "Send the move-in"
+    lead = "A new customer starts service with your company."
+    sections = (
+        Section("When", "requested_date priority_code"),
+        CUSTOMER,
+        Section("Mailing address", MAILING, "folded"),
+        OPTIONS,
+    )
+    requested_date = Day(label="Move-in date")
+    priority_code = text("Priority")
+
+    def prepare(self) -> None:
+        super().prepare()
+        if premise := self.subject.premise:
+            tdsp = premise.tdsp
+            codes = [(code, f"{code}: {meaning}") for code, meaning in tdsp.priority_codes.items()]
+            self.offer("priority_code", [("", "Standard"), *codes])
+            self.fields["priority_code"].help_text = f"Same-day work is taken until {tdsp.same_day_cutoff:%H:%M}."
+
+
+class MoveOutForm(RequestForm):
+    process, title, button = "814_24", "Move-out", "Send the move-out"
+    lead = "Your customer leaves. The power goes off, unless a CSA keeps it on."
+    sections = (Section("When", "requested_date deenergize remove_meter"),)
+    requested_date = Day(label="Move-out date")
+    deenergize = flag("Bypass our CSA, and turn the power off", "Only the CR that holds the CSA may.")
+    remove_meter = flag("Remove the meter")
+
+
+class AmendmentForm(TransactionForm):
+    role = Role.CR
+    order = text("Order’s reference", required=True)
+
+
+class CancelForm(AmendmentForm):
+    process, title, button = "814_08", "Cancel an order", "Send the cancel"
+    lead = "An order can be cancelled until the day before its scheduled date."
+    sections = (Section("Why", "reason code"),)
+    reason = text(help_text="The TDSP reads this.", wide=True)
+    code = text(help_text="Leave it empty for B40, cancelled at the CR’s request.")
+
+
+class DateChangeForm(AmendmentForm):
+    process, title, button = "814_12", "Change an order’s date", "Send the date change"
+    lead = "Nothing moves until the TDSP accepts."
+    sections = (Section("When", "requested_date"),)
+    requested_date = Day(label="New date")
+
+
+class CsaForm(RequestForm):
+    process, title, button = "814_18 establish", "Establish a CSA", "Send the CSA request"
+    lead = "With a continuous service agreement, your company takes the premise over whenever a tenant moves out."
+    fixed = {"action": "establish"}
+    sections = (Section("When", "start_date end_date"),)
+    start_date = Day(required=False, help_text="Leave it empty for today.")
+    end_date = Day(required=False, help_text="The first day not covered. Leave it empty for no end.")
+
+
+class CsaChangeForm(RequestForm):
+    process, title, button = "814_18 change", "Change a CSA’s end", "Send the change"
+    fixed = {"action": "change"}
+    sections = (Section("When", "end_date"),)
+    end_date = Day(label="New end date", required=False, help_text="The first day not covered. Empty for no end.")
+
+
+class CsaEndForm(RequestForm):
+    process, title, button = "814_18 delete", "End a CSA", "End the CSA"
+    lead = "It ends today. When the tenant next moves out, the power goes off."
+    fixed = {"action": "delete"}
+
+
+class UsageRequestForm(RequestForm):
+    process, title, button = "814_26", "Ask for the usage history", "Send the request"
+
+
+REQUEST_FORMS: dict[str, type[TransactionForm]] = {
+    "switch": SwitchForm,
+    "move-in": MoveInForm,
+    "move-out": MoveOutForm,
+    "cancel": CancelForm,
+    "date-change": DateChangeForm,
+    "csa": CsaForm,
+    "csa-change": CsaChangeForm,
+    "csa-end": CsaEndForm,
+    "usage-request": UsageRequestForm,
+}

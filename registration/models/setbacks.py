@@ -1,0 +1,63 @@
+"""A CR's work queue."""
+
+from typing import Any
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, term, text
+from registration.models.market import MarketSettings
+from registration.models.obligations import UNCLOSED
+from registration.models.participants import Participant
+from registration.rules.setbacks import SetbackKind
+from registration.rules.transactions import NAMES
+
+
+class SetbackQuerySet(Guarded["Setback"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(cr=viewer.duns)
+
+    def open(self) -> "SetbackQuerySet":
+        return self.filter(UNCLOSED)
+
+    def dismiss(self, viewer: Viewer) -> int:
+        return self.open().update(closed_at=MarketSettings.load().now, closed_by=viewer.name)
+
+
+class Setback(models.Model):
+    """Something that a CR sent and that did not go through. It stays until it is made good or dismissed."""
+
+    esi_id = Identifier("ESI ID", max_length=36)
+    number = models.PositiveIntegerField()
+    cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", related_name="+", **UNCHECKED)
+    kind = term(SetbackKind)
+    type = models.CharField(max_length=20)
+    reference = Identifier(max_length=30)
+    request = models.JSONField()
+    code = text(30)
+    reason = models.TextField(null=True)
+    rule = text(60)
+    opened_at = models.DateTimeField()
+    closed_at = models.DateTimeField(null=True)
+    closed_by = text(200)
+
+    objects = SetbackQuerySet.as_manager()
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["cr", "id"], name="setback_cr"),
+            models.Index(fields=["cr", "id"], condition=UNCLOSED, name="setback_queue"),
+        )
+        constraints = (numbered("setback", "esi_id"),)
+
+    def __str__(self) -> str:
+        return f"{self.title} {self.reference}"
+
+    @property
+    def title(self) -> str:
+        return NAMES[self.type]
+
+    @property
+    def transaction(self) -> dict[str, Any]:
+        """Ready to correct and send again, with a new reference."""
+        return {"type": self.type, "esi_id": self.esi_id} | self.request  # type: ignore[no-any-return]

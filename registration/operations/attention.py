@@ -1,0 +1,146 @@
+"""What needs each role now: the lists behind the home pages and the daily digest."""
+
+from collections.abc import Callable
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.db.models import Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet
+from django.db.models.fields import BooleanField
+from django.db.models.functions import Coalesce
+
+from registration.hub.market import load_market
+from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order, Setback, Viewer
+from registration.models.log import WAITING
+from registration.models.orders import IS_OPEN
+from registration.rules.calendar import Calendar
+from registration.rules.orders import WINDOW_DAYS
+from registration.rules.terms import ENROLLMENTS, Duty, ExceptionKind, Kind, Status
+
+# Counting stops here, so that a figure costs the same however far behind a company is.
+MOST_COUNTED = 1000
+READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
+
+
+class Day(NamedTuple):
+    today: date
+    calendar: Calendar
+
+    @classmethod
+    def of(cls, market: MarketSettings) -> "Day":
+        return cls(market.today, load_market(market, ()).calendar)
+
+
+def at_risk(duns: str, day: Day) -> Q:
+    """A move-in that is near and not scheduled, waits for a permit, is scheduled late, or is overdue for its read."""
+    near = Q(status=Status.IN_REVIEW, requested_date__lte=day.calendar.add(day.today, WINDOW_DAYS))
+    late = Q(status=Status.SCHEDULED) & (Q(scheduled_date__gt=F("requested_date")) | Q(scheduled_date__lt=day.today))
+    timed_out = Q(status=Status.CANCEL_PENDING, rule__isnull=False)
+    return IS_OPEN & Q(sender=duns, kind=Kind.MOVE_IN) & (near | late | timed_out | Q(status=Status.PERMIT_PENDING))
+
+
+def risk_of(order: Order, today: date) -> str:
+    if order.status == Status.SCHEDULED:
+        return "Its date has passed with no read." if order.date < today else "Scheduled later than you asked."
+    return {
+        Status.IN_REVIEW: "The TDSP has not scheduled it yet.",
+        Status.PERMIT_PENDING: "It waits for a permit.",
+    }.get(order.status, "It waited too long, and the hub has asked the TDSP to cancel it.")
+
+
+def cut_off(duns: str, day: Day) -> Q:
+    """This is the last business day on which the order can be cancelled or moved."""
+    tomorrow = Q(scheduled_date__gt=day.today, scheduled_date__lte=day.calendar.add(day.today, 1))
+    return IS_OPEN & Q(sender=duns, status=Status.SCHEDULED) & tomorrow & ~Q(kind=Kind.DROP)
+
+
+def losing(duns: str, day: Day) -> Q:
+    """Another CR's switch or move-in. A CR sees one only once it has had the loss notice."""
+    return IS_OPEN & Q(kind__in=ENROLLMENTS) & ~Q(sender=duns)
+
+
+def no_meter(duns: str, day: Day) -> Q:
+    """A move-in that is scheduled or complete, at a premise with no meter or devices."""
+    bare = Q(esi__metered=True, esi__meters=[]) | Q(esi__metered=False, esi__unmetered_devices=[])
+    flagged = MarketException.objects.open().filter(kind=ExceptionKind.METER_MISSING)
+    done = Q(esi__in=flagged.values("esi_id")) & Exists(
+        flagged.filter(esi_id=OuterRef("esi"), order=OuterRef("reference"))
+    )
+    return Q(kind=Kind.MOVE_IN) & ((IS_OPEN & Q(status=Status.SCHEDULED) & bare) | done)
+
+
+WATCHES: dict[str, tuple[str, Callable[[str, Day], Q]]] = {
+    "at_risk": ("Move-ins at risk", at_risk),
+    "cut_off": ("Cancel cut-offs today", cut_off),
+    "losing": ("Coming losses", losing),
+    "no_meter": ("Missing meters", no_meter),
+}
+
+
+def watched(orders: "QuerySet[Order]", watch: str, viewer: Viewer, day: Day) -> "QuerySet[Order]":
+    return orders.filter(WATCHES[watch][1](viewer.duns, day))
+
+
+def work(kind: str, today: date) -> Q:
+    """Which of a TDSP's obligations are `answers`, `reads` that can be sent, both (`now`), or `later` reads."""
+    later = Q(duty=Duty.COMPLETING_READ, about__scheduled_date__gt=today)
+    return {"now": ~later, "answers": ~Q(duty__in=READS), "reads": Q(duty__in=READS) & ~later, "later": later}[kind]
+
+
+def by_urgency(obligations: "QuerySet[Obligation]", today: date) -> "QuerySet[Obligation]":
+    """Move-ins with a priority code, or whose day has come, first; then by due time. Adds `urgent`."""
+    waiting = Q(duty=Duty.ANSWER, about__requested_date__lte=today)
+    coded = Q(duty__in=[Duty.ANSWER, Duty.COMPLETING_READ], about__priority_code__isnull=False)
+    urgent = ExpressionWrapper(Q(about__kind=Kind.MOVE_IN) & (waiting | coded), BooleanField())
+    return obligations.annotate(urgent=Coalesce(urgent, False)).order_by("-urgent", "due_at", "id")
+
+
+class Figure(NamedTuple):
+    label: str
+    number: int
+    # The name of the page that lists them, and its query string.
+    page: str
+    query: str = ""
+    alarming: bool = False
+
+    @property
+    def shown(self) -> str:
+        return f"{self.number:,}" + "+" * (self.number == MOST_COUNTED)
+
+
+def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
+    day, orders = Day.of(market), Order.objects.visible_to(viewer)
+    owed = Obligation.objects.visible_to(viewer).open()
+
+    def figure(label: str, rows: QuerySet[Any], page: str, query: str = "", alarming: bool = False) -> Figure:
+        number = rows.order_by().values("pk")[:MOST_COUNTED].count()
+        return Figure(label, number, page, query, alarming and number > 0)
+
+    def watch(name: str, alarming: bool = False) -> Figure:
+        return figure(WATCHES[name][0], watched(orders, name, viewer, day), "orders", f"watch={name}", alarming)
+
+    if viewer.is_cr:
+        figures = [
+            figure("In the work queue", Setback.objects.visible_to(viewer).open(), "queue", alarming=True),
+            watch("at_risk", alarming=True),
+            watch("cut_off"),
+            watch("losing"),
+        ]
+    elif viewer.is_tdsp:
+        figures = [
+            figure("Late", owed.filter(late=True), "worklist", "late=true", alarming=True),
+            figure("Answers owed", owed.filter(work("answers", day.today)), "worklist", "work=answers"),
+            figure("Reads owed", owed.filter(work("reads", day.today)), "worklist", "work=reads"),
+            figure("Awaiting a permit", orders.filter(status=Status.PERMIT_PENDING), "permits"),
+            figure("Missing meters", watched(orders, "no_meter", viewer, day), "meters"),
+        ]
+    elif viewer.is_operator:
+        figures = [
+            figure("Late from TDSPs", owed.filter(late=True), "owed", "open=true&late=true", alarming=True),
+            figure("Held transactions", LogEntry.objects.filter(WAITING), "log", "outcome=held"),
+        ]
+    else:
+        return []
+    figures.append(figure("Open exceptions", MarketException.objects.visible_to(viewer).open(), "exceptions"))
+    if not viewer.is_operator:
+        figures.append(figure("New messages", LogEntry.objects.mailbox(viewer.duns), "inbox"))
+    return figures

@@ -1,0 +1,101 @@
+"""A CR's work queue: what it sent that did not go through, read off the log as the log is written."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Any
+
+from registration.rules.case import Case
+from registration.rules.state import LogEntry, Row
+from registration.rules.terms import Kind, Outcome, Term
+from registration.rules.transactions import SENT_BY, Acknowledgement
+
+REQUESTS = {name for name, declared in SENT_BY["cr"].items() if declared is not Acknowledgement}
+REQUEST_OF = {Kind.SWITCH: "814_01", Kind.MOVE_IN: "814_16", Kind.MOVE_OUT: "814_24", Kind.MOVE_OUT_TO_CSA: "814_24"}
+
+
+class SetbackKind(Term):
+    HELD = "held", "Held"
+    REJECTED = "rejected", "Rejected by the hub"
+    REFUSED = "refused", "Rejected by the TDSP"
+    UNEXECUTABLE = "unexecutable", "Unexecutable"
+    CANCELLED = "cancelled", "Cancelled by the hub"
+
+
+@dataclass(slots=True)
+class Setback(Row):
+    """It bears the number of the log entry that shows it. `type` and `request` are what to send again."""
+
+    cr: str
+    kind: SetbackKind
+    type: str
+    reference: str
+    request: dict[str, Any]
+    code: str | None
+    reason: str | None
+    rule: str | None
+    opened_at: datetime
+    closed_at: datetime | None = None
+    closed_by: str | None = None
+
+
+def shown_by(entry: LogEntry, case: Case) -> Setback | None:
+    if entry.sender and entry.type in REQUESTS and entry.outcome != Outcome.ACCEPTED:
+        cr, kind, reference, grounds = entry.sender, SetbackKind(str(entry.outcome)), entry.reference, entry.reasons[0]
+        request: tuple[str, dict[str, Any]] | None = entry.type, entry.body
+    elif entry.recipient and (bad_news := _bad_news(entry)):
+        cr, kind, reference, grounds = entry.recipient, bad_news, str(entry.order), entry.body
+        request = _request_behind(entry, case)
+    else:
+        return None
+    why = (grounds.get("code"), grounds.get("reason"), grounds.get("rule"))
+    at = entry.judged_at or entry.as_of
+    return (
+        Setback(entry.esi_id, entry.number, cr, kind, request[0], reference, request[1], *why, at) if request else None
+    )
+
+
+def _bad_news(message: LogEntry) -> SetbackKind | None:
+    body = message.body
+    # The hub's own rejection is queued as the transaction that it rejects, and a resent message was queued once.
+    if "rejected_reference" in body or "resends" in body:
+        return None
+    if body.get("status") == "reject":
+        return SetbackKind.REFUSED
+    if message.type == "814_28" and body["action"] == "unexecutable":
+        return SetbackKind.UNEXECUTABLE
+    return SetbackKind.CANCELLED if message.type == "814_08" and body.get("rule") else None
+
+
+def _request_behind(message: LogEntry, case: Case) -> tuple[str, dict[str, Any]] | None:
+    """None if the recipient was only notified."""
+    premise, about = {"zip": case.premise.zip5}, {"order": message.order}
+    if message.type == "814_09":
+        return "814_08", about
+    if message.type == "814_13":
+        return "814_12", about | {"requested_date": message.body["requested_date"]}
+    if message.type == "814_27":
+        return "814_26", premise
+    if order := case.orders.get(str(message.order)):
+        own = order.sender == message.recipient and order.kind in REQUEST_OF
+        return (REQUEST_OF[order.kind], order.request | {"requested_date": _asked_for(case, message)}) if own else None
+    for csa in case.csas:
+        if (csa.reference, csa.cr) == (message.order, message.recipient):
+            return "814_18", premise | {"action": "establish", "end_date": csa.end_date and str(csa.end_date)}
+    return None
+
+
+def _asked_for(case: Case, message: LogEntry) -> str | None:
+    order = case.orders[str(message.order)]
+    return None if order.standard else str(order.requested_date)
+
+
+def is_made_good(setback: Setback, accepted: LogEntry) -> bool:
+    """A held transaction has gone through, or the CR has since sent the same thing for the same customer."""
+    if setback.kind == SetbackKind.HELD or setback.number > accepted.number:
+        return setback.number == accepted.number
+    same = (setback.cr, setback.type) == (accepted.sender, accepted.type)
+    return same and _concern(setback.request) in ("", _concern(accepted.body))
+
+
+def _concern(request: dict[str, Any]) -> str:
+    return str(request.get("order") or request.get("action") or request.get("customer", {}).get("name", "")).casefold()
