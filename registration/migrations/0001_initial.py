@@ -1099,6 +1099,48 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Setback",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
+                ("number", models.PositiveIntegerField()),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("held", "Held"),
+                            ("rejected", "Rejected by the hub"),
+                            ("refused", "Rejected by the TDSP"),
+                            ("unexecutable", "Unexecutable"),
+                            ("cancelled", "Cancelled by the hub"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("type", models.CharField(max_length=20)),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                ("request", models.JSONField()),
+                ("code", models.CharField(blank=True, max_length=30, null=True)),
+                ("reason", models.TextField(null=True)),
+                ("rule", models.CharField(blank=True, max_length=60, null=True)),
+                ("opened_at", models.DateTimeField()),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("closed_by", models.CharField(blank=True, max_length=200, null=True)),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        db_column="cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Token",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1459,6 +1501,18 @@ class Migration(migrations.Migration):
             constraint=models.UniqueConstraint(
                 condition=models.Q(("counts", True)), fields=("esi", "start_date"), name="periods_never_overlap"
             ),
+        ),
+        migrations.AddIndex(
+            model_name="setback",
+            index=models.Index(fields=["cr", "id"], name="setback_cr"),
+        ),
+        migrations.AddIndex(
+            model_name="setback",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["cr", "id"], name="setback_queue"),
+        ),
+        migrations.AddConstraint(
+            model_name="setback",
+            constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="setback_number"),
         ),
         migrations.AddIndex(
             model_name="usage",
