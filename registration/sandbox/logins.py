@@ -1,19 +1,33 @@
 """The demo's users."""
 
-from django.contrib.auth.hashers import make_password
-
 from registration.models import Access, Participant, User
-from registration.sandbox.sample import LOGINS
+from registration.sandbox.sample.companies import RETAILER, RIVAL, WIRES
+
+OPERATOR = "operator"
+AT_COMPANIES = {
+    "retailer": (RETAILER, Access.ADMIN),
+    "wires": (WIRES, Access.ADMIN),
+    "rival": (RIVAL, Access.ADMIN),
+    "viewer": (RETAILER, Access.READ_ONLY),
+}
 
 
-def set_up(password: str) -> list[User]:
-    """The operator, and a user at each sample company that exists. All get this password."""
-    # Hashed once: it is slow on purpose.
-    common = {"password": make_password(password), "access": Access.ADMIN, "is_active": True}
-    companies = Participant.objects.in_bulk(LOGINS.values())
-    details: dict[str, dict[str, object]] = {"operator": {"is_staff": True, "is_superuser": True}}
-    details |= {name: {"participant": companies[duns]} for name, duns in LOGINS.items() if duns in companies}
+def set_up(password_hash: str) -> list[User]:
+    """The operator, and the users of each sample company that exists. All get the same password."""
+    staff = {"is_staff": True, "is_superuser": True, "access": Access.ADMIN, "participant": None}
+    return [_user(OPERATOR, password_hash, **staff), *set_up_companies(password_hash)]
+
+
+def set_up_companies(password_hash: str) -> list[User]:
+    companies = Participant.objects.in_bulk(duns for duns, _ in AT_COMPANIES.values())
     return [
-        User.objects.update_or_create(username=name, defaults=common | own | {"email": f"{name}@example.com"})[0]
-        for name, own in details.items()
+        _user(name, password_hash, participant=companies[duns], access=access, is_staff=False, is_superuser=False)
+        for name, (duns, access) in AT_COMPANIES.items()
+        if duns in companies
     ]
+
+
+def _user(name: str, password_hash: str, **own: object) -> User:
+    kept_right = own | {"password": password_hash, "is_active": True}
+    at_first = {"email": f"{name}@example.com", "daily_digest": name in ("retailer", "wires")}
+    return User.objects.update_or_create(username=name, defaults=kept_right, create_defaults=kept_right | at_first)[0]

@@ -2,12 +2,19 @@ import os
 import secrets
 from typing import Any
 
+from django.contrib.auth.hashers import make_password
 from django.core.management import BaseCommand, CommandError, CommandParser
 
 from registration.management import running
-from registration.models import Participant
+from registration.models import Participant, User
 from registration.rules.case import Refused
 from registration.sandbox import control, logins, sample
+from registration.sandbox.sample.companies import SIMULATED, WIRES
+
+HINTS = {
+    WIRES: "Then log in as wires, and schedule it from the worklist.",
+    SIMULATED: "Its TDSP is simulated: move the clock from the yellow banner, and watch the order complete.",
+}
 
 
 class Command(BaseCommand):
@@ -30,9 +37,22 @@ class Command(BaseCommand):
                 sample.build()
             password = os.environ.get("SWITCHYARD_DEMO_PASSWORD") or secrets.token_urlsafe(12)
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
-            self.stdout.write(f"\nSwitchyard is at {url}/\n\nLog in as:")
-            for user in logins.set_up(password):
-                self.stdout.write(f"  {user.username:<10} {user.participant or 'ERCOT staff, with the admin'}")
-            self.stdout.write(f"Password: {password}\n\nStop it with Ctrl-C.")
-            self.stdout.flush()
+            # Hashed once for all the users: it is slow on purpose.
+            self.welcome(url, logins.set_up(make_password(password)), password)
             running.run(listener, workers=True, url=url)
+
+    def welcome(self, url: str, users: list[User], password: str) -> None:
+        lines = ["", f"Switchyard is at {url}/", "", "Log in as:"]
+        lines += [f"  {user.username:<10} {_describe(user)}" for user in users]
+        lines += [f"Password: {password}", ""]
+        for tdsp, then in HINTS.items():
+            if house := sample.vacant_house(tdsp):
+                lines += [f"As retailer, find {house.street}, {house.locality} and file a move-in.", f"  {then}"]
+        self.stdout.write("\n".join([*lines, "", "Stop it with Ctrl-C."]))
+        self.stdout.flush()
+
+
+def _describe(user: User) -> str:
+    if user.participant is None:
+        return "ERCOT staff, with the admin"
+    return f"{user.participant}, a {user.participant.role.upper()}{'' if user.viewer.can_write else ' (read-only)'}"

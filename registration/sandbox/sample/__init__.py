@@ -1,0 +1,107 @@
+"""The demo's made-up market: a script of some weeks up to now, played through the hub with the clock moved along."""
+
+from dataclasses import replace
+from datetime import date, datetime
+from random import Random
+
+from django.db import transaction
+from django.utils import timezone
+from django_q.models import OrmQ
+
+from registration.hub.desk import working_on
+from registration.hub.load import Interest
+from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
+from registration.models.log import UNACKNOWLEDGED
+from registration.rules import engine, history, state
+from registration.rules.calendar import DAY, market_instant
+from registration.rules.case import Case
+from registration.rules.engine import Receipt
+from registration.rules.terms import ChangeKind, Channel, PremiseStatus
+from registration.sandbox import control
+from registration.sandbox.sample import companies, places, routine, stories
+from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
+from registration.sandbox.sample.script import MORNING, Scene, Script
+
+SEED = 15
+AUTHORS = {
+    RETAILER: state.Author("retailer", Channel.PORTAL),
+    WIRES: state.Author("wires", Channel.PORTAL),
+    SIMULATED: state.Author("simulator", Channel.SIMULATOR),
+}
+BACK_OFFICE = state.Author("back office", Channel.API)
+
+
+def write(now: datetime) -> tuple[list[state.Premise], Script]:
+    """The premises as they are at first, and all that then happens."""
+    random = Random(SEED)
+    premises = places.premises(random)
+    script = Script(now, random, [replace(each) for each in premises])
+    routine.monthly_reads(script)
+    for story in stories.ALL:
+        story(script)
+    routine.orders(script)
+    return premises, script
+
+
+def build(now: datetime | None = None) -> list[Receipt]:
+    """Replaces whatever the sandbox holds, in one commit. Gives the receipts that the script did not expect."""
+    premises, script = write(now or timezone.now())
+    first_day = min(script.scenes).day - 40 * DAY
+    surprises = []
+    with transaction.atomic():
+        control.reset(market_instant(first_day))
+        companies.register()
+        _load(premises, first_day)
+        for when, scene in sorted(script.scenes.items()):
+            control.move_clock(script.instant(when))
+            if when.part == MORNING:
+                LogEntry.objects.filter(UNACKNOWLEDGED).update(acknowledged_at=script.instant(when))
+            surprises += _play(scene)
+        control.move_clock(script.now)
+        Participant.objects.filter(duns=SIMULATED).update(simulated=True)
+        if now is None:
+            MarketSettings.objects.update(clock_stopped_at=None)
+    # Each scene woke the workers.
+    OrmQ.objects.all().delete()
+    return surprises
+
+
+def _load(premises: list[state.Premise], day: date) -> None:
+    by_id = {each.esi_id: each for each in premises}
+
+    def load(case: Case) -> None:
+        premise = by_id[case.esi_id]
+        case.record = replace(premise, status_date=day, created_date=day)
+        case.record.energized_at_first = premise.status == PremiseStatus.ACTIVE and not premise.cr
+        if premise.cr:
+            entry = case.note("import", None, state.Author("operator", Channel.COMMAND))
+            change = state.ServiceChange(case.esi_id, entry.number, day, ChangeKind.IMPORT, premise.cr, True)
+            history.enter(case, change, entry)
+
+    with working_on(Interest(set(by_id))) as desk:
+        for case in desk.cases.values():
+            load(case)
+
+
+def _play(scene: Scene) -> list[Receipt]:
+    """As `hub.submit`, but each sender has an author of its own."""
+    interest, surprises = Interest(), []
+    for step in scene.steps:
+        interest.add(step.sender, step.transaction)
+    with working_on(interest) as desk:
+        for sender, sent, expected in scene.steps:
+            author = AUTHORS.get(sender, BACK_OFFICE)
+            receipt = engine.receive(desk.cases[sent.esi_id], desk.edition, sender, sent, author)
+            if receipt.outcome != expected:
+                surprises.append(receipt)
+    for act in scene.acts:
+        act()
+    return surprises
+
+
+def vacant_house(tdsp: str) -> Premise | None:
+    """One that a move-in can be tried on."""
+    idle = Premise.objects.filter(tdsp=tdsp, status=PremiseStatus.DE_ENERGIZED, address2=None).exclude(
+        load_profile=None
+    )
+    return idle.exclude(esi_id__in=Order.objects.open().values("esi")).order_by("esi_id").first()

@@ -1,0 +1,69 @@
+"""The sample market's companies. Every name, number and address is made up."""
+
+from datetime import time
+from typing import Any
+
+from registration.models import Contact, Participant
+from registration.rules.terms import Ownership, Role
+
+WIRES, SIMULATED, COAST, COOP, OUTSIDE = (f"99900000{n}" for n in range(1, 6))
+RETAILER, RIVAL, TOAD, PECAN, POLR, BARRED = (str(n) * 9 for n in range(1, 7))
+AGGREGATOR = "888888888"
+ENROLLING = (RETAILER, RIVAL, TOAD, PECAN, POLR)
+
+PRIORITIES = {"01": "Standard", "02": "Same day", "03": "Same day, after hours"}
+TDSPS: dict[str, dict[str, Any]] = {
+    WIRES: {"name": "Armadillo Wires", "priority_codes": PRIORITIES},
+    SIMULATED: {"name": "Clockwork Electric Delivery", "priority_codes": PRIORITIES},
+    COAST: {"name": "Sandcastle Coast Lines", "priority_codes": {"02": "Same day"}, "same_day_cutoff": time(14)},
+    COOP: {
+        "name": "Tumbleweed Electric Co-op",
+        "ownership": Ownership.MOU_EC,
+        "bill_presenters": ["ESP", "LDC"],
+        "bill_calculators": ["DUAL", "LDC"],
+        "combines_delivery_points": False,
+    },
+    OUTSIDE: {"name": "Far Yonder Power Lines", "outside_ercot": True, "reads_opt_out": True},
+}
+CRS: dict[str, dict[str, Any]] = {
+    RETAILER: {"name": "Prickly Pear Energy"},
+    RIVAL: {"name": "Jackalope Power"},
+    TOAD: {"name": "Horned Toad Electric"},
+    PECAN: {"name": "Pecan Pie Power & Light"},
+    POLR: {"name": "Porch Light Energy", "polr": True},
+    BARRED: {"name": "Snake Oil Electric", "barred": True},
+}
+OFFICES = ("Dallas, TX 75201", "Houston, TX 77002", "Austin, TX 78701", "Fort Worth, TX 76102")
+DESKS = {
+    Contact.Kind.REGULATORY: "Regulatory affairs",
+    Contact.Kind.BUSINESS: "Market operations",
+    Contact.Kind.TECHNICAL: "Systems desk",
+}
+
+
+def prefix(tdsp: str) -> str:
+    return f"109990{tdsp[-1]}"
+
+
+def register() -> None:
+    companies = [Participant(duns, role=Role.TDSP, prefixes=[prefix(duns)], **own) for duns, own in TDSPS.items()]
+    companies += [Participant(duns, role=Role.CR, **own) for duns, own in CRS.items()]
+    companies.append(Participant(AGGREGATOR, "Barn Raising Buyers' Group", Role.AGGREGATOR))
+    for number, company in enumerate(companies, 1):
+        company.address = f"{number}00 Example Plaza, {OFFICES[number % len(OFFICES)]}"
+        company.phone = f"800-555-01{number:02}"
+        company.save()
+        if company.role == Role.CR:
+            company.areas.set(TDSPS)
+    Contact.objects.bulk_create(
+        Contact(
+            participant=company,
+            kind=kind,
+            name=desk,
+            phone=company.phone,
+            email=f"{company.name.split()[0].lower()}.{kind}@example.com",
+            around_the_clock=kind == Contact.Kind.TECHNICAL,
+        )
+        for company in companies
+        for kind, desk in DESKS.items()
+    )
