@@ -52,7 +52,7 @@ def _windows(line: str) -> str:
     return raw.decode("cp1252", "replace")
 
 
-def _lines(file: IO[bytes], encoding: str) -> Iterator[tuple[int, str]]:
+def numbered_lines(file: IO[bytes], encoding: str) -> Iterator[tuple[int, str]]:
     file.seek(0)
     windows = encoding == "cp1252"
     reader = io.TextIOWrapper(file, "latin-1" if windows else encoding, "replace")
@@ -76,7 +76,7 @@ def _split(lines: list[str], separator: str, strict: bool = True) -> list[str] |
 
 def records(file: IO[bytes], encoding: str, separator: str) -> Iterator[Record]:
     """A quote that is never closed spoils its own line, and no other."""
-    source = _lines(file, encoding)
+    source = numbered_lines(file, encoding)
     ahead: deque[tuple[int, str]] = deque()
     while first := ahead.popleft() if ahead else next(source, None):
         number, line = first
