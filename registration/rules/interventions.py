@@ -79,10 +79,10 @@ def correct_history(
     struck = next((change for change in case.changes if change.number == strike and not change.struck), None)
     if strike is not None and struck is None:
         raise Refused("That change is not in this history, or has been struck out already.")
-    before = _periods(case)
+    before = periods_by_cr(case)
     entry = case.note("correction", None, author, reason=reason, start_date=start_date, cr=cr, struck=strike)
     _apply_correction(case, entry, start_date, cr, struck)
-    after = _periods(case)
+    after = periods_by_cr(case)
     if before == after and not (start_date and case.premise.energized_at_first):
         raise Refused("The history already says that, so there is nothing to correct.")
     for each in sorted(before.keys() | after.keys()):
@@ -106,7 +106,7 @@ def _apply_correction(
         history.enter(case, change, entry)
 
 
-def _periods(case: Case) -> dict[str, list[dict[str, Any]]]:
+def periods_by_cr(case: Case) -> dict[str, list[dict[str, Any]]]:
     counting = history.fold(case.changes, case.floor)
     periods: dict[str, list[dict[str, Any]]] = {}
     for change, following in zip(counting, [*counting[1:], None], strict=False):

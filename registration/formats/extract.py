@@ -1,0 +1,178 @@
+"""The ESI ID extract in ERCOT's layout: comma-separated, quoted, with no header, in 22 columns or an older 19."""
+
+import csv
+import io
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import date
+from itertools import islice
+from operator import getitem
+from typing import IO, Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from registration.formats import cells, delimited
+from registration.formats.cells import BadCell, Unreadable, fold, quoted
+from registration.rules.fields import Date, Duns, EsiId, Flag, Malformed, validated
+from registration.rules.imports import BadRow, Listing
+from registration.rules.terms import Kind, PolrClass, PremiseStatus, PremiseType
+from registration.rules.transactions import PremiseData
+
+COLUMNS = (
+    "esi_id", "address", "address2", "city", "state", "zip", "county", "tdsp", "read_cycle", "status", "premise_type",
+    "power_region", "station_id", "station_name", "metered", "open_orders", "polr_class", "settlement_ams",
+    "ams_indicator", "switch_hold", "metered_service_type", "metered_service_description",
+)  # fmt: skip
+OLDER_COLUMNS = tuple(name for name in COLUMNS[:-2] if name != "county")
+LAYOUTS = {len(layout): layout for layout in (COLUMNS, OLDER_COLUMNS)}
+# What the second layout, the one with a header, adds.
+DATES = ("status_date", "eligibility_date", "start_date", "created_date", "retired_date")
+
+TERMS = {"status": PremiseStatus, "premise_type": PremiseType, "polr_class": PolrClass}
+FLAGS = ("metered", "settlement_ams", "switch_hold")
+KINDS = {kind.value: kind.label.title().replace("-", " ") for kind in Kind} | {Kind.MOVE_OUT_TO_CSA: "Move Out"}
+REMEMBERED = 5000
+
+
+def _words(name: str) -> dict[Any, str]:
+    """ERCOT's word for each value of a column that has words: `De-Energized`, `Small Non-Residential`, `Y`."""
+    return {True: "Y", False: "N"} if name in FLAGS else {term: term.label.title() for term in TERMS[name]}
+
+
+WORDS = {name: _words(name) for name in (*TERMS, *FLAGS)}
+_BY_WORD = {name: {fold(word): value for value, word in WORDS[name].items()} for name in TERMS}
+
+
+class ListedPremise(PremiseData):
+    """All that a row can say."""
+
+    esi_id: EsiId
+    tdsp: Duns | None = None
+    status: PremiseStatus | None = None
+    cr: Duns | None = None
+    settlement_ams: Flag | None = None
+    status_date: Date | None = None
+    created_date: Date | None = None
+    retired_date: Date | None = None
+
+
+def _reader(name: str) -> Callable[[str], Any]:
+    """Raises `BadCell`."""
+    declared = ListedPremise.model_fields[name]
+    validate = TypeAdapter(declared.rebuild_annotation()).validator.validate_python
+    by_name = {"esi_id": cells.identifier, "zip": cells.zip_code, "tdsp": cells.duns, "ams_indicator": str.upper}
+    prepare: Callable[[str], Any] = cells.flag if name in FLAGS else by_name.get(name, str)
+
+    def read(written: str) -> Any:
+        if not (written := written.strip()):
+            if name in ("esi_id", "tdsp", "status"):
+                raise BadCell("It is empty. Every row needs one.")
+            return None
+        if name in TERMS:
+            if term := _BY_WORD[name].get(fold(written)):
+                return term
+            raise BadCell(f"{quoted(written)} is not one of {', '.join(WORDS[name].values())}.")
+        try:
+            return validate(cells.flag(written) if name in FLAGS else written.replace("\xa0", " "))
+        except ValidationError:
+            return tidied(written)
+
+    def tidied(written: str) -> Any:
+        try:
+            data = {"esi_id": "0" * 8, name: prepare(cells.tidy(written))}
+            return getattr(validated(ListedPremise, data), name)
+        except Malformed as error:
+            raise BadCell(f"{quoted(written)} will not do. {error.errors[name]}") from None
+
+    return read
+
+
+class _Column(dict[str, Any]):
+    """Most columns hold few different values, so each is read once and then looked up."""
+
+    def __init__(self, name: str) -> None:
+        self.name = name
+        self.read = str if name == "open_orders" else _reader(name)
+
+    def __missing__(self, written: str) -> Any:
+        if len(self) > REMEMBERED:
+            self.clear()
+        value = self[written] = self.read(written)
+        return value
+
+
+def _split(line: str, separator: str) -> list[str]:
+    """A line is a row, so that a stray quotation mark spoils no other."""
+    parts = line[1:-1].split('","')
+    if line.count('"') == 2 * len(parts) and line[0] == line[-1] == '"':
+        return parts
+    return next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+
+
+def _separator(file: IO[bytes], encoding: str) -> str:
+    top = [line.strip() for _, line in islice(delimited.numbered_lines(file, encoding), 200) if line.strip()]
+    fits = Counter(each for each in delimited.SEPARATORS for line in top if len(_split(line, each)) in LAYOUTS)
+    if not fits and not any(len(_split(line, ",")) > 15 for line in top):
+        raise Unreadable(
+            "This is neither an ESI ID extract, which has 22 or 19 columns and no header, nor a table whose header "
+            "has an esi_id column. Check that it is the right file."
+        )
+    return max(delimited.SEPARATORS, key=fits.__getitem__)
+
+
+def read(file: IO[bytes]) -> Iterator[Listing | BadRow]:
+    encoding = delimited.encoding_of(file)
+    separator = _separator(file, encoding)
+    by_name = {name: _Column(name) for name in COLUMNS}
+    readers = {width: [by_name[name] for name in layout] for width, layout in LAYOUTS.items()}
+    for number, line in delimited.numbered_lines(file, encoding):
+        if not (line := line.strip("\r\n ")):
+            continue
+        parts = _split(line, separator)
+        if len(parts) > len(COLUMNS) and not any(parts[len(COLUMNS) :]):
+            del parts[len(COLUMNS) :]
+        try:
+            values = dict(zip(LAYOUTS[len(parts)], map(getitem, readers[len(parts)], parts), strict=True))
+        except (KeyError, BadCell):
+            if any(map(str.strip, parts)):
+                yield BadRow(number, _faults(readers.get(len(parts)), parts))
+            continue
+        del values["open_orders"]
+        yield Listing(number, values.pop("esi_id"), values.pop("tdsp"), values.pop("status"), values)
+
+
+def _faults(columns: list[_Column] | None, parts: list[str]) -> str:
+    if columns is None:
+        return (
+            f"The row has {len(parts)} column{'s' * (len(parts) != 1)}, not 22 or 19. "
+            "Look for a missing comma or quotation mark."
+        )
+    faults = []
+    for column, written in zip(columns, parts, strict=True):
+        try:
+            column.read(written)
+        except BadCell as error:
+            faults.append(f"{column.name}: {error}")
+    return " ".join(faults)
+
+
+def open_orders(orders: Iterable[tuple[date, str]]) -> str:
+    return ";".join(f"{day:%m/%d/%Y},{KINDS[kind]}" for day, kind in orders)
+
+
+def in_words(names: Sequence[str], rows: Iterable[list[Any]]) -> Iterator[list[Any]]:
+    """Rows of stored values, with ERCOT's words in their place."""
+    worded = [(place, WORDS[name]) for place, name in enumerate(names) if name in WORDS]
+    for row in rows:
+        for place, words in worded:
+            row[place] = words.get(row[place])
+        yield row
+
+
+def write(rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
+    """For programs, so every value is exactly as it is stored."""
+    rows = iter(rows)
+    while some := list(islice(rows, 500)):
+        buffer = io.StringIO()
+        csv.writer(buffer, quoting=csv.QUOTE_ALL).writerows(some)
+        yield buffer.getvalue().encode()

@@ -1,0 +1,145 @@
+"""Loads rows of an extract into the registry, a chunk to a commit."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from itertools import islice
+from typing import Any
+
+from django.db import connection, transaction
+from django.db.models import QuerySet
+from django.db.models.expressions import RawSQL
+from pydantic_core import to_json
+
+from registration import models
+from registration.hub import locks, tables
+from registration.hub.desk import working_on
+from registration.hub.doors import BATCH_SIZE
+from registration.hub.load import Interest
+from registration.hub.store import index_meters
+from registration.rules import engine, imports, state
+from registration.rules.case import Refused
+from registration.rules.imports import BadRow, Effect, Listing
+from registration.rules.terms import Role
+
+CHUNK = 5000
+
+
+@dataclass
+class Tally:
+    effects: Counter[Effect] = field(default_factory=Counter)
+    refused: int = 0
+    # Rows that a later one in their chunk replaced.
+    repeats: int = 0
+    # Rows whose attributes were taken, but not their status or CR.
+    passed_over: int = 0
+    new_tdsps: list[str] = field(default_factory=list)
+
+
+class Import:
+    """`tell` gets the line and a sentence for each row that is refused or, with False, taken only in part."""
+
+    def __init__(self, author: state.Author, tell: Callable[[int, str, bool], None]) -> None:
+        self.author, self.tell, self.tally = author, tell, Tally()
+        self._roles: dict[str, str] = {}
+
+    def load(self, rows: Iterable[Listing | BadRow]) -> None:
+        self._roles = dict(models.Participant.objects.values_list("duns", "role"))
+        usable = self._usable(rows)
+        while chunk := self._last_of_each(islice(usable, CHUNK)):
+            self._load_chunk(chunk)
+
+    def _refuse(self, line: int, reason: str) -> None:
+        self.tally.refused += 1
+        self.tell(line, reason, True)
+
+    def _why_not(self, row: Listing) -> str | None:
+        if row.tdsp and self._roles.get(row.tdsp, Role.TDSP) != Role.TDSP:
+            return f"tdsp: {row.tdsp} is registered, but not as a TDSP. Check the DUNS number."
+        if row.cr and self._roles.get(row.cr) != Role.CR:
+            return f"cr: No CR has the DUNS number {row.cr}. Check it, or add the CR in the admin first."
+        return None
+
+    def _usable(self, rows: Iterable[Listing | BadRow]) -> Iterator[Listing]:
+        for row in rows:
+            if isinstance(row, BadRow):
+                self._refuse(*row)
+            elif reason := self._why_not(row):
+                self._refuse(row.line, reason)
+            else:
+                yield row
+
+    def _last_of_each(self, rows: Iterable[Listing]) -> dict[str, Listing]:
+        chunk = {}
+        for row in rows:
+            self.tally.repeats += row.esi_id in chunk
+            chunk[row.esi_id] = row
+        return chunk
+
+    def _load_chunk(self, chunk: dict[str, Listing]) -> None:
+        known = self._insert_new(chunk)
+        for premise in tables.read(state.Premise, _among(models.Premise, known)):
+            if imports.says_nothing_new(premise, known[premise.esi_id]):
+                self.tally.effects[Effect.UNCHANGED] += 1
+                del known[premise.esi_id]
+        rest = sorted(known.values(), key=lambda row: row.line)
+        for start in range(0, len(rest), BATCH_SIZE):
+            self._take(rest[start : start + BATCH_SIZE])
+
+    def _insert_new(self, chunk: dict[str, Listing]) -> dict[str, Listing]:
+        """Writes the plain premises that the hub has never heard of, and gives back the other rows."""
+        with transaction.atomic():
+            # They have no docket to lock, and nobody may mention one between the look and the write.
+            locks.shut_out_writers()
+            existing = set(_among(models.Premise, chunk).values_list("pk", flat=True))
+            new = [row for esi_id, row in chunk.items() if esi_id not in existing]
+            self._register({row.tdsp for row in new if row.tdsp and row.values.get("zip")} - self._roles.keys())
+            mentioned = set(_among(models.Docket, [row.esi_id for row in new]).values_list("pk", flat=True))
+            premises = [
+                imports.new_premise(row) for row in new if row.esi_id not in mentioned and imports.is_plain(row)
+            ]
+            tables.write(models.Premise, premises)
+            index_meters([premise for premise in premises if premise.meters])
+        self.tally.effects[Effect.CREATED] += len(premises)
+        done = {premise.esi_id for premise in premises}
+        return {esi_id: row for esi_id, row in chunk.items() if esi_id not in done}
+
+    def _register(self, tdsps: set[str]) -> None:
+        for duns in sorted(tdsps):
+            defaults = {"name": f"TDSP {duns}", "role": Role.TDSP}
+            participant, created = models.Participant.objects.get_or_create(duns=duns, defaults=defaults)
+            self._roles[duns] = participant.role
+            if created:
+                self.tally.new_tdsps.append(duns)
+
+    def _take(self, rows: list[Listing]) -> None:
+        """By the usual write path, so that whatever was held or open goes on as the premise now allows."""
+        interest = Interest()
+        for row in rows:
+            interest.esi_ids.update(filter(None, [row.esi_id, row.values.get("split_from")]))
+            interest.parties.update(filter(None, [row.tdsp]))
+            interest.add_dates(row.esi_id, [row.values.get("start_date") if row.cr else None])
+        effects = []
+        with working_on(interest) as desk:
+            for row in rows:
+                case = desk.cases[row.esi_id]
+                try:
+                    effect, passed_over = imports.take(case, row, self.author)
+                except Refused as error:
+                    self._refuse(row.line, str(error))
+                    continue
+                engine.settle(case, desk.edition)
+                effects.append(effect)
+                if passed_over:
+                    self.tally.passed_over += 1
+                    self.tell(row.line, passed_over, False)
+        self.tally.effects.update(effects)
+
+
+def _among(model: Any, esi_ids: Iterable[str]) -> QuerySet[Any]:
+    """One parameter, where `pk__in` would prepare thousands."""
+    if connection.vendor == "postgresql":
+        listed = RawSQL("SELECT unnest(string_to_array(%s, ','))", [",".join(esi_ids)])
+    else:
+        listed = RawSQL("SELECT value FROM json_each(%s)", [to_json(list(esi_ids)).decode()])
+    return model.objects.filter(pk__in=listed)  # type: ignore[no-any-return]

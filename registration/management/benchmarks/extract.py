@@ -1,0 +1,84 @@
+"""Importing an ESI ID extract, against the database's own bulk load of the finished rows into the same table."""
+
+import csv
+import io
+import random
+from collections.abc import Iterator
+from pathlib import Path
+
+from django.core.management import call_command
+from django.db import connection, transaction
+
+from registration.formats import extract
+from registration.management.measuring import PREFIX, TDSP, Comparison, check, measure
+from registration.models import AttributeChange, Premise
+
+SIZES = {"premises": (100_000, "rows in the ESI ID extract")}
+
+TABLE, FIELDS = Premise._meta.db_table, Premise._meta.concrete_fields
+COLUMNS = ", ".join(str(field.column) for field in FIELDS)
+NAMES = "OAK ELM PECAN MESQUITE CEDAR BLUEBONNET LONGHORN PRAIRIE RANCH CREEK LAKE MISSION ALAMO BRAZOS LAMAR SUNSET"
+STREETS = [f"{a} {b} {c}" for a in NAMES.split() for b in NAMES.split() for c in ("ST", "DR", "LN", "AVE")]
+
+
+def made_up_rows(count: int) -> Iterator[list[str]]:
+    """In no order of ESI ID or address, which is the hard case for the indexes."""
+    choose = random.Random(1)
+    for serial in range(count):
+        town, unit = choose.randrange(600), f"APT {choose.randrange(1, 400)}" if choose.random() < 0.3 else ""
+        status = choose.choices(["Active", "De-Energized", "Inactive"], [70, 10, 20])[0]
+        yield [
+            f"{PREFIX}{serial * 2_654_435_761 % 10**10:010}", f"{choose.randrange(1, 9999)} {choose.choice(STREETS)}",
+            unit, f"TOWN {town // 5}", "TX", f"{75001 + town}{choose.randrange(10_000):04}", f"COUNTY {town // 20}",
+            TDSP, f"{choose.randrange(1, 22):02}", status, "Residential", "ERCOT", f"STN{town}", f"STATION {town}",
+            "Y", "", "Residential", "Y", "AMSR", "N", "01", "Residential home",
+        ]  # fmt: skip
+
+
+def _import(path: Path) -> None:
+    call_command("import_esi_ids", path, verbosity=0, stdout=io.StringIO())
+
+
+def _dump(path: Path) -> None:
+    """The finished rows, in the order of the extract. Leaves the table empty."""
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            with path.open("wb") as file, cursor.copy(f"COPY {TABLE} TO STDOUT") as copy:
+                file.writelines(copy)
+            cursor.execute(f"TRUNCATE {TABLE}")
+        else:
+            with path.open("w", newline="") as text:
+                cursor.execute(f"SELECT {COLUMNS} FROM {TABLE}")
+                csv.writer(text).writerows(cursor)
+            cursor.execute(f"DELETE FROM {TABLE}")
+            cursor.execute("VACUUM")
+
+
+@transaction.atomic
+def _plain_load(path: Path) -> None:
+    with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            with path.open("rb") as file, cursor.copy(f"COPY {TABLE} FROM STDIN") as copy:
+                while block := file.read(1 << 16):
+                    copy.write(block)
+        else:
+            places = ", ".join("NULLIF(?, '')" if field.null else "?" for field in FIELDS)
+            with path.open(newline="") as text:
+                sql = f"INSERT INTO {TABLE} ({COLUMNS}) VALUES ({places})"
+                connection.connection.executemany(sql, csv.reader(text))
+
+
+def run(folder: Path, premises: int) -> Iterator[Comparison]:
+    source, finished = folder / "extract.csv", folder / "finished.txt"
+    with source.open("wb") as file:
+        file.writelines(extract.write(made_up_rows(premises)))
+    cost = measure(lambda: _import(source), premises)
+    check(Premise.objects.count() == premises, "every row is imported")
+    again = measure(lambda: _import(source), premises)
+    check(not AttributeChange.objects.exists(), "the second import changes nothing")
+    _dump(finished)
+    baseline = measure(lambda: _plain_load(finished), premises)
+    check(Premise.objects.count() == premises, "every row is loaded")
+    plain = "COPY" if connection.vendor == "postgresql" else "executemany"
+    yield Comparison("Importing the ESI ID extract", "rows", cost, f"{plain} of the finished rows", baseline)
+    yield Comparison("Importing it again, unchanged", "rows", again, f"{plain} of the finished rows", baseline)

@@ -1,0 +1,33 @@
+"""A sweep with nothing due: among many premises that will fall due later, against an empty market."""
+
+from collections.abc import Iterator
+from datetime import timedelta
+from pathlib import Path
+
+from django.db import transaction
+
+from registration import hub
+from registration.hub import tables
+from registration.management.measuring import NOW, PREFIX, Comparison, check, measure
+from registration.models import Docket
+
+SIZES = {"waiting": (100_000, "premises with a due time still ahead, during the sweeps")}
+SWEEPS = 500
+
+
+def _sweep() -> None:
+    for _ in range(SWEEPS):
+        hub.sweep()
+
+
+def run(folder: Path, waiting: int) -> Iterator[Comparison]:
+    baseline = measure(_sweep, SWEEPS)
+    # Dockets alone, for a sweep that finds nothing due reads nothing else.
+    for start in range(0, waiting, 5000):
+        numbers = range(start, min(start + 5000, waiting))
+        dockets = [{"esi_id": f"{PREFIX}{n:010}", "due_at": NOW + timedelta(minutes=1 + n % 40_000)} for n in numbers]
+        with transaction.atomic():
+            tables.write(Docket, dockets)
+    cost = measure(_sweep, SWEEPS)
+    check(Docket.objects.filter(due_at__gt=NOW, as_of=None).count() == waiting, "no premise is touched")
+    yield Comparison(f"A sweep with nothing due, {waiting:,} waiting", "sweeps", cost, "an empty market", baseline)

@@ -1,0 +1,101 @@
+import shutil
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from django.core.management import CommandError, CommandParser
+from tqdm import tqdm
+
+from registration.formats import listings
+from registration.formats.cells import Unreadable
+from registration.hub.imports import Import, Tally
+from registration.management.base import MarketCommand
+from registration.rules.imports import BadRow, Effect, Listing
+from registration.rules.state import Author
+from registration.rules.terms import Channel
+
+AUTHOR = Author("import_esi_ids", Channel.COMMAND)
+BAR = "{percentage:3.0f}%|{bar}| {desc} [{elapsed}<{remaining}]"
+
+
+class Command(MarketCommand):
+    help = "Loads premises from an ESI ID extract, or a table with a header. Exits 1 if any row was refused."
+
+    def add_arguments(self, parser: CommandParser) -> None:
+        parser.add_argument("file", metavar="FILE", help="CSV, xlsx or zip; - for standard input")
+
+    def handle(self, *args: Any, file: str, verbosity: int, **options: Any) -> None:
+        self.member = ""
+        job = Import(AUTHOR, self._tell)
+        try:
+            with _seekable(file) as opened:
+                for self.member, content, size in listings.members(opened):
+                    rows = listings.Listings(content, size)
+                    if rows.unknown_columns:
+                        self._say(f"These columns are not read: {', '.join(rows.unknown_columns)}.")
+                    with tqdm(total=1, bar_format=BAR, file=self._errors, disable=not verbosity) as self.bar:
+                        job.load(self._shown(rows))
+        except Unreadable as error:
+            raise CommandError(f"{self.member or file}: {error}") from None
+        except listings.DAMAGE as error:
+            raise CommandError(f"{file} is damaged or cut short ({error}). Fetch it again.") from None
+        except OSError as error:
+            raise CommandError(f"{file} cannot be read: {error.strerror}.") from None
+        except KeyboardInterrupt:
+            raise CommandError(
+                "Stopped. What was loaded stays; import the file again for the rest.", returncode=130
+            ) from None
+        finally:
+            self._report(job.tally)
+        if job.tally.refused:
+            raise CommandError("Not every row was loaded. Correct the refused ones, and import the file again.")
+
+    @property
+    def _errors(self) -> Any:
+        """Standard error itself, without the colour and the line ends that Django adds."""
+        return self.stderr._out
+
+    def _shown(self, rows: listings.Listings) -> Iterator[Listing | BadRow]:
+        count = 0
+        for count, row in enumerate(rows, 1):
+            if count % 1000 == 0:
+                self.bar.set_description_str(f"{count:,} rows", refresh=False)
+                self.bar.update(min(rows.share_read(), 1) - self.bar.n)
+            yield row
+        self.bar.set_description_str(f"{count:,} rows", refresh=False)
+        self.bar.update(1 - self.bar.n)
+
+    def _say(self, sentence: str) -> None:
+        tqdm.write(f"{self.member}: {sentence}" if self.member else sentence, file=self._errors)
+
+    def _tell(self, line: int, sentence: str, refused: bool) -> None:
+        self._say(f"Line {line} {'refused' if refused else 'loaded in part'}. {sentence}")
+
+    def _report(self, tally: Tally) -> None:
+        if tally == Tally() and sys.exception():
+            return
+        counts = [f"{tally.effects[effect]:,} {effect.label}" for effect in Effect]
+        if tally.repeats:
+            counts.append(f"{tally.repeats:,} replaced by a later row")
+        self.stdout.write(f"Rows: {', '.join(counts)}, {tally.refused:,} refused.")
+        if tally.passed_over:
+            self.stdout.write(f"On {tally.passed_over:,} of them the hub kept its own status or CR.")
+        for duns in tally.new_tdsps:
+            self.stdout.write(
+                f"New TDSP {duns}. In the admin it still needs its name, its users, CRs authorized in its area, "
+                "and the prefixes of the ESI IDs that it creates."
+            )
+
+
+@contextmanager
+def _seekable(path: str) -> Iterator[IO[bytes]]:
+    """A pipe is copied to a temporary file, because the readers look ahead."""
+    with open(0 if path == "-" else path, "rb", closefd=path != "-") as file:
+        if file.seekable():
+            yield file
+            return
+        with tempfile.TemporaryFile() as copy:
+            shutil.copyfileobj(file, copy)
+            yield copy

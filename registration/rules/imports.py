@@ -1,0 +1,183 @@
+"""What a row of an ESI ID extract, or of a table of premises, does to the registry."""
+
+from dataclasses import replace
+from datetime import date
+from typing import Any, NamedTuple
+
+from registration.rules import agreements, history, maintenance, registry
+from registration.rules.calendar import say
+from registration.rules.case import Case, Refused
+from registration.rules.history import Holder
+from registration.rules.interventions import periods_by_cr
+from registration.rules.state import Author, Premise, ServiceChange
+from registration.rules.terms import LIVE_CSA, ChangeKind, PremiseStatus, Term
+
+# They follow from the status, so a row sets them only where it may set that.
+STATUS_DATES = ("status_date", "retired_date")
+
+
+class Listing(NamedTuple):
+    """A row. `values` has the fields of the premise that it carries, with None for one that it leaves empty."""
+
+    line: int
+    esi_id: str
+    tdsp: str | None
+    status: PremiseStatus | None
+    values: dict[str, Any]
+    cr: str | None = None
+
+
+class BadRow(NamedTuple):
+    line: int
+    reason: str
+
+
+class Effect(Term):
+    CREATED = "created", "new"
+    CHANGED = "changed", "changed"
+    UNCHANGED = "unchanged", "unchanged"
+
+
+def is_plain(row: Listing) -> bool:
+    """As a new premise, it needs nothing but its own row: no history, no other premise and no tariff."""
+    values = row.values
+    return bool(row.tdsp and values.get("zip")) and not (
+        row.cr or values.get("split_from") or values.get("delivery_points")
+    )
+
+
+def new_premise(row: Listing) -> Premise:
+    """The dates that the row does not give are unknown, and stay empty."""
+    assert row.tdsp
+    status = row.status or (PremiseStatus.ACTIVE if row.cr else PremiseStatus.DE_ENERGIZED)
+    given = {name: value for name, value in row.values.items() if value is not None}
+    premise = Premise(row.esi_id, row.tdsp, status, energized_at_first=status == PremiseStatus.ACTIVE, **given)
+    if "polr_class" not in row.values:
+        premise.polr_class = premise.premise_type
+    registry.derive(premise)
+    return premise
+
+
+def differences(premise: Premise, row: Listing) -> dict[str, Any]:
+    """The row's values that change the premise. An empty one never erases what every ESI ID needs."""
+    found = {
+        name: value
+        for name, value in row.values.items()
+        if value != getattr(premise, name) and (value is not None or name not in registry.REQUIRED)
+    }
+    if premise.load_profile:
+        found.pop("settlement_ams", None)
+    if row.cr:
+        found.pop("start_date", None)
+    # Or a new premise type would bring its own class along.
+    if "premise_type" in found and "polr_class" in row.values:
+        found["polr_class"] = row.values["polr_class"]
+    return found
+
+
+def says_nothing_new(premise: Premise, row: Listing) -> bool:
+    """For most rows of a monthly file this is so, and nothing more need be loaded."""
+    agrees = row.tdsp in (None, premise.tdsp) and row.status in (None, premise.status)
+    return agrees and not row.cr and not differences(premise, row)
+
+
+def take(case: Case, row: Listing, author: Author) -> tuple[Effect, str | None]:
+    """What it did, and why the row's status or CR was passed over, if it was. `Refused` leaves the case as it was."""
+    _check(case, row)
+    if case.record is None:
+        _create(case, row, author)
+        return Effect.CREATED, None
+    before, last_number = replace(case.premise), case.last_number
+    values = differences(case.premise, row)
+    passed_over = _why_status_stands(case, row)
+    if passed_over or case.premise.history_from_orders:
+        values = {name: value for name, value in values.items() if name not in STATUS_DATES}
+    else:
+        _set_status(case, row, author)
+        values |= {name: row.values[name] for name in STATUS_DATES if row.values.get(name)}
+    registry.update(case, values, author.name)
+    changed = case.premise != before or case.last_number != last_number
+    return Effect.CHANGED if changed else Effect.UNCHANGED, passed_over
+
+
+def _check(case: Case, row: Listing) -> None:
+    premise, values = case.record, row.values
+    if premise is None and not (row.tdsp and values.get("zip")):
+        raise Refused(f"ESI ID {row.esi_id} is new, so the row must give its TDSP's DUNS number and its ZIP.")
+    if premise and row.tdsp not in (None, premise.tdsp):
+        raise Refused(
+            f"ESI ID {row.esi_id} belongs to the TDSP {premise.tdsp}, not {row.tdsp}. "
+            "Correct the row, or if the two have merged, move the premises in the admin first."
+        )
+    if row.cr and row.status not in (None, PremiseStatus.ACTIVE):
+        raise Refused("A premise that a CR serves is active. Change its status, or leave `cr` empty.")
+    if row.cr and _start(case, row) > case.today:
+        raise Refused(f"{say(_start(case, row))} is after today. A CR that is yet to serve must send a request.")
+    tdsp = case.tdsp if premise else case.market.parties[str(row.tdsp)]
+    if premise and values.get("split_from", premise.split_from) != premise.split_from:
+        raise Refused("`split_from` is set only when an ESI ID is created. Leave it empty.")
+    if not premise and (parent := values.get("split_from")):
+        _refuse(maintenance.why_not_split(case, parent, tdsp.duns))
+    if values.get("delivery_points"):
+        _refuse(maintenance.why_not_combined(registry.with_values(premise or new_premise(row), values), tdsp))
+
+
+def _refuse(reason: str | None) -> None:
+    if reason:
+        raise Refused(reason)
+
+
+def _start(case: Case, row: Listing) -> date:
+    return (row.cr and row.values.get("start_date")) or case.today
+
+
+def _create(case: Case, row: Listing, author: Author) -> None:
+    case.record = new_premise(row)
+    if case.premise.split_from:
+        case.others[case.premise.split_from].premise.virtual_meters.append(case.esi_id)
+    if row.cr:
+        _serve_from(case, _start(case, row), Holder(row.cr, True), author)
+
+
+def _why_status_stands(case: Case, row: Listing) -> str | None:
+    premise = case.premise
+    if row.status in (None, premise.status) and row.cr in (None, premise.cr):
+        return None
+    if premise.history_from_orders:
+        return f"Orders or a correction made the history of {row.esi_id}, so its status and CR stand."
+    if row.status == PremiseStatus.INACTIVE and case.open_orders():
+        return f"{row.esi_id} has an open order, so it was not retired."
+    return None
+
+
+def _set_status(case: Case, row: Listing, author: Author) -> None:
+    status = PremiseStatus.ACTIVE if row.cr else row.status
+    if status is None:
+        return
+    if status != case.premise.status:
+        retiring, energized = status == PremiseStatus.INACTIVE, status == PremiseStatus.ACTIVE
+        values = {"status": status, "status_date": case.today, "retired_date": case.today if retiring else None}
+        registry.update(case, values, author.name)
+        if not row.cr and not case.changes:
+            case.premise.energized_at_first = energized
+        elif not row.cr:
+            _serve_from(case, case.today, Holder(None, energized), author)
+        if retiring:
+            agreements.end_all(case, "The ESI ID was retired.", *LIVE_CSA)
+    if row.cr:
+        _serve_from(case, _start(case, row), Holder(row.cr, True), author)
+
+
+def _serve_from(case: Case, start: date, holder: Holder, author: Author) -> None:
+    """The last row wins, so it also replaces what earlier imports said about later days."""
+    before = periods_by_cr(case)
+    for day in sorted({start, *(change.start_date for change in case.changes if change.start_date > start)}):
+        if history.holder(case, day) != holder:
+            entry = case.note("import", None, author, start_date=day, cr=holder.cr)
+            change = ServiceChange(case.esi_id, entry.number, day, ChangeKind.IMPORT, holder.cr, holder.energized)
+            history.enter(case, change, entry)
+    after = periods_by_cr(case)
+    for cr, old in before.items():
+        if cr != holder.cr and (new := after.get(cr, [])) != old:
+            removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
+            case.send(cr, "correction", None, reason="ERCOT imported newer records.", removed=removed, added=added)
