@@ -62,6 +62,7 @@ def _party(row: Participant, areas: set[str], calendar: Calendar) -> Party:
         outside_ercot=row.outside_ercot,
         reads_opt_out=row.reads_opt_out,
         combines_delivery_points=row.combines_delivery_points,
+        simulated=row.simulated,
         calendar=calendar,
     )
 

@@ -44,6 +44,7 @@ class Party:
     outside_ercot: bool = False
     reads_opt_out: bool = False
     combines_delivery_points: bool = True
+    simulated: bool = False
     calendar: Calendar = field(default_factory=Calendar)
 
 
