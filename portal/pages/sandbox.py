@@ -1,3 +1,181 @@
-from django.urls import URLPattern
+"""A sandbox's controls: its clock, how each TDSP answers, and starting again."""
 
-urlpatterns: list[URLPattern] = []
+from datetime import timedelta
+from typing import Any, get_args
+
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.template.defaultfilters import date as written
+from django.template.defaultfilters import pluralize
+from django.urls import path, reverse
+from django.utils import timezone
+from django.utils.functional import cached_property
+from django.utils.http import url_has_allowed_host_and_scheme
+
+from portal import roles
+from portal.pages.base import Page
+from registration.models import LogEntry, MarketSettings, Participant
+from registration.rules.case import Refused
+from registration.rules.terms import Role
+from registration.sandbox import control, logins, sample, simulator
+
+SETTINGS: dict[simulator.Setting, tuple[str, str]] = {
+    "by_hand": ("By hand", "Its own users answer, from their worklist."),
+    "promptly": ("Promptly", "It answers at once, and reads the meter at 08:00 on the scheduled date."),
+    "slowly": ("Slowly", "Each answer and read comes half a day late, so exceptions open."),
+    "refusing": ("Refusing", "It rejects whatever it is asked, and reports scheduled work as unexecutable."),
+}
+
+
+class TimeForm(forms.Form):
+    to = forms.DateTimeField(
+        label="Or to a chosen time",
+        widget=forms.DateTimeInput({"type": "datetime-local"}, format="%Y-%m-%dT%H:%M"),
+        error_messages=dict.fromkeys(("required", "invalid"), "Give a date and a time, as in 2026-03-10 09:00."),
+    )
+
+
+class TdspsForm(forms.Form):
+    """A choice for each TDSP. One that the page did not show is left as it is."""
+
+    def __init__(self, data: Any = None) -> None:
+        super().__init__(data)
+        self.tdsps = list(Participant.objects.filter(role=Role.TDSP))
+        choices = [(setting, label) for setting, (label, _) in SETTINGS.items()]
+        for tdsp in self.tdsps:
+            initial = simulator.setting_of(tdsp)
+            self.fields[tdsp.duns] = forms.ChoiceField(
+                label=tdsp.name, choices=choices, initial=initial, required=False
+            )
+
+
+class Sandbox(Page):
+    roles = roles.EVERYONE
+    sandbox_only = True
+    template_name = "sandbox/controls.html"
+    title = "Sandbox"
+    lead = "Move the clock and choose how each TDSP answers. Everyone in this sandbox shares both."
+
+    @cached_property
+    def back(self) -> str:
+        """The page that the user came from, if it is one of ours."""
+        url = self.request.POST.get("next") or self.request.GET.get("next", "")
+        return url if url.startswith("/") and url.isprintable() and url_has_allowed_host_and_scheme(url, None) else ""
+
+    def context(self) -> dict[str, Any]:
+        opening, tdsps = control.next_opening(), TdspsForm()
+        simulated = next((each for each in tdsps.tdsps if each.simulated), None)
+        return {
+            "in_an_hour": self.market.now + timedelta(hours=1),
+            "opening": opening,
+            "due_at": control.next_due_at(),
+            "time_form": TimeForm(initial={"to": opening}),
+            "tdsps_form": tdsps,
+            "settings": SETTINGS.values(),
+            "house": simulated and sample.vacant_house(simulated.duns),
+            "simulated": simulated,
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        action = request.POST.get("action", "")
+        try:
+            if action == "tdsps":
+                return self.choose(TdspsForm(request.POST))
+            if action == "to":
+                return self.move_to(TimeForm(request.POST))
+            last_message = self.last_message()
+            if action in get_args(control.Step):
+                control.step_clock(action)  # type: ignore[arg-type]
+            elif action in ("stop", "run"):
+                control.set_running(action == "run")
+            else:
+                raise Refused("Nothing was done. Use one of the buttons.")
+            return self.moved(last_message)
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+            return self.go_back()
+
+    def move_to(self, form: TimeForm) -> HttpResponseBase:
+        if form.is_valid():
+            last_message = self.last_message()
+            try:
+                control.move_clock(form.cleaned_data["to"])
+                return self.moved(last_message)
+            except Refused as refusal:
+                form.add_error("to", str(refusal))
+        return self.show(time_form=form)
+
+    def choose(self, form: TdspsForm) -> HttpResponseBase:
+        if not form.is_valid():
+            return self.show(tdsps_form=form)
+        said = []
+        for tdsp in form.tdsps:
+            if (setting := form.cleaned_data[tdsp.duns]) and setting != simulator.setting_of(tdsp):
+                simulator.choose(tdsp, setting)
+                said.append(f"{tdsp.name}: {SETTINGS[setting][0].lower()}.")
+        messages.success(self.request, " ".join(["Saved.", *said]) if said else "Nothing was changed.")
+        return self.go_back()
+
+    def last_message(self) -> int:
+        mine = LogEntry.objects.filter(recipient=self.viewer.duns).order_by("-id")
+        return mine.values_list("id", flat=True).first() or 0
+
+    def moved(self, last_message: int) -> HttpResponseBase:
+        market = MarketSettings.load()
+        now = written(timezone.localtime(market.now), "l, M j, Y, H:i")
+        said = f"Market time is {now}, and {'stopped' if market.clock_stopped_at else 'running'}."
+        if new := LogEntry.objects.filter(recipient=self.viewer.duns, id__gt=last_message).count():
+            said += f" {new:,} new message{pluralize(new)} came to your inbox."
+        messages.success(self.request, said)
+        return self.go_back()
+
+    def go_back(self) -> HttpResponseBase:
+        return redirect(self.back or reverse("sandbox"))
+
+
+class ResetForm(forms.Form):
+    market = forms.ChoiceField(
+        label="Start again with",
+        widget=forms.RadioSelect,
+        initial="sample",
+        choices=[
+            ("sample", "The sample market, as of today (this takes about ten seconds)"),
+            ("empty", "An empty market"),
+        ],
+    )
+    sure = forms.BooleanField(
+        label="Delete everything in this sandbox, for everyone who uses it",
+        error_messages={"required": "Tick this to confirm. Nothing has been deleted."},
+    )
+
+
+class Reset(Page):
+    roles = roles.OPERATOR_ONLY
+    sandbox_only = writes = admins_only = True
+    template_name = "sandbox/reset.html"
+    title = "Reset the sandbox"
+    lead = "This cannot be undone."
+
+    def context(self) -> dict[str, Any]:
+        return {"form": ResetForm()}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = ResetForm(request.POST)
+        if not form.is_valid():
+            return self.show(form=form)
+        if form.cleaned_data["market"] == "sample":
+            logins.reset_to_sample()
+            messages.success(request, "The sample market is back. Its users have the same password as “operator”.")
+        else:
+            control.reset(timezone.now())
+            control.set_running(True)
+            messages.success(request, "The market is empty. Add a TDSP and a CR in the admin.")
+        return redirect("sandbox")
+
+
+urlpatterns = [
+    path("sandbox/", Sandbox.as_view(), name="sandbox"),
+    path("sandbox/reset/", Reset.as_view(), name="sandbox-reset"),
+]

@@ -48,3 +48,12 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
         snapshot.store(log)
         if any(case.notices for case in desk.cases.values()):
             workers.wake("deliver")
+        if settings.sandbox and _writes_to_a_simulator(desk, log):
+            workers.wake("simulate")
+
+
+def _writes_to_a_simulator(desk: Desk, log: list[LogEntry]) -> bool:
+    return any(
+        (recipient := desk.cases[entry.esi_id].market.parties.get(entry.recipient or "")) and recipient.simulated
+        for entry in log
+    )

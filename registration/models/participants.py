@@ -39,6 +39,14 @@ def validate_priority_codes(value: object) -> None:
         raise ValidationError('Give each code with its meaning, such as {"02": "Same day"}.')
 
 
+class Behaviour(models.TextChoices):
+    """Of a simulated TDSP."""
+
+    PROMPTLY = "promptly"
+    SLOWLY = "slowly"
+    REFUSING = "refusing"
+
+
 class ParticipantQuerySet(Guarded["Participant"]):
     def shown_to(self, viewer: "Viewer") -> models.Q:
         """Everyone knows the TDSPs, and a TDSP the CRs of its area."""
@@ -91,6 +99,12 @@ class Participant(models.Model):
         "opted out of reads", default=False, help_text="It owes no reads, and its orders complete on their dates."
     )
     simulated = models.BooleanField(default=False, help_text="In a sandbox, it answers and reads on its own.")
+    behaviour = models.CharField(
+        max_length=10,
+        choices=Behaviour.choices,
+        default=Behaviour.PROMPTLY.value,
+        help_text="How it answers, if it is simulated.",
+    )
 
     objects = ParticipantQuerySet.as_manager()
 

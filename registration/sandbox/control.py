@@ -1,6 +1,7 @@
 """Making a sandbox, emptying it, and moving its clock."""
 
 from datetime import UTC, datetime, timedelta
+from typing import Literal
 
 from django.apps import apps
 from django.contrib.admin.models import LogEntry as AdminLogEntry
@@ -10,14 +11,17 @@ from django_q.models import OrmQ
 
 from registration import hub
 from registration.hub import locks, workers
-from registration.hub.market import list_default_holidays
+from registration.hub.market import list_default_holidays, load_market
 from registration.hub.sweep import waiting
 from registration.models import Heartbeat, MarketSettings, Participant, Token, User
-from registration.rules.calendar import say_instant
+from registration.rules.calendar import OPENING, market_instant, say_instant
 from registration.rules.case import Refused
+from registration.sandbox import simulator
 
 # Far enough from the ends of time for any date that the rules work out.
 YEARS = range(1990, 2200)
+
+Step = Literal["hour", "business_day", "due"]
 
 
 @transaction.atomic
@@ -36,10 +40,14 @@ def make_sandbox() -> None:
     settings.save()
 
 
-def _sandbox_settings(instant: datetime) -> MarketSettings:
-    """Once every writer that read the old time has finished."""
+def check_year(instant: datetime) -> None:
     if instant.year not in YEARS:
         raise Refused(f"The clock keeps the years {YEARS[0]} to {YEARS[-1]}. Check the year.")
+
+
+def _sandbox_settings(instant: datetime) -> MarketSettings:
+    """Once every writer that read the old time has finished."""
+    check_year(instant)
     locks.shut_out_writers()
     settings = MarketSettings.load()
     if not settings.sandbox:
@@ -71,12 +79,46 @@ def move_clock(to: datetime) -> None:
         now = _sandbox_settings(to).now
     if to < now:
         raise Refused(f"The clock only moves forward, and it is already {say_instant(now)}. Reset to go back.")
-    while due_at := waiting().filter(due_at__lte=to).values_list("due_at", flat=True).first():
+    _run_to(to)
+
+
+def _run_to(to: datetime) -> None:
+    while (due_at := _catch_up()) and due_at <= to:
         _advance(due_at)
-        hub.sweep()
     _advance(to)
-    hub.sweep()
+    _catch_up()
     workers.wake("deliver")
+
+
+def _catch_up() -> datetime | None:
+    """Does all that is due now, and gives the time of the next thing."""
+    hub.sweep()
+    simulator.work()
+    return next_due_at()
+
+
+def next_due_at() -> datetime | None:
+    """When the hub or a simulated TDSP next has something to do."""
+    times = [waiting().values_list("due_at", flat=True).first(), simulator.next_at()]
+    return min(filter(None, times), default=None)
+
+
+def next_opening() -> datetime:
+    """08:00 on the next business day to begin."""
+    settings = MarketSettings.load()
+    calendar, today = load_market(settings, ()).calendar, settings.today
+    yet_to_open = calendar.is_business_day(today) and settings.now < market_instant(today, OPENING)
+    return market_instant(today if yet_to_open else calendar.add(today, 1), OPENING)
+
+
+def step_clock(step: Step) -> None:
+    if step == "hour":
+        to: datetime | None = MarketSettings.load().now + timedelta(hours=1)
+    else:
+        to = next_opening() if step == "business_day" else _catch_up()
+    if to is None:
+        raise Refused("Nothing is due, so the clock stays where it is. File a request first.")
+    _run_to(to)
 
 
 @transaction.atomic
@@ -91,8 +133,9 @@ def _advance(to: datetime) -> None:
 
 
 @transaction.atomic
-def run_clock() -> None:
-    """Lets a stopped clock run on from where it stands."""
+def set_running(running: bool) -> None:
+    """Stops the clock, or lets it run on, from where it stands."""
     settings = _sandbox_settings(timezone.now())
-    settings.clock_offset, settings.clock_stopped_at = settings.now - timezone.now(), None
+    now = settings.now
+    settings.clock_offset, settings.clock_stopped_at = now - timezone.now(), None if running else now
     settings.save()

@@ -1,6 +1,12 @@
 """The demo's users."""
 
+from datetime import datetime
+
+from django.contrib.auth.hashers import make_password
+from django.db import transaction
+
 from registration.models import Access, Participant, User
+from registration.sandbox import sample
 from registration.sandbox.sample.companies import RETAILER, RIVAL, WIRES
 
 OPERATOR = "operator"
@@ -15,10 +21,18 @@ AT_COMPANIES = {
 def set_up(password_hash: str) -> list[User]:
     """The operator, and the users of each sample company that exists. All get the same password."""
     staff = {"is_staff": True, "is_superuser": True, "access": Access.ADMIN, "participant": None}
-    return [_user(OPERATOR, password_hash, **staff), *set_up_companies(password_hash)]
+    return [_user(OPERATOR, password_hash, **staff), *_at_companies(password_hash)]
 
 
-def set_up_companies(password_hash: str) -> list[User]:
+@transaction.atomic
+def reset_to_sample(now: datetime | None = None) -> None:
+    """A reset takes the companies' users with it. They come back with the password of the user `operator`."""
+    sample.build(now)
+    operator = User.objects.filter(username=OPERATOR).first()
+    _at_companies(operator.password if operator else make_password(None))
+
+
+def _at_companies(password_hash: str) -> list[User]:
     companies = Participant.objects.in_bulk(duns for duns, _ in AT_COMPANIES.values())
     return [
         _user(name, password_hash, participant=companies[duns], access=access, is_staff=False, is_superuser=False)

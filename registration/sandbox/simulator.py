@@ -1,3 +1,113 @@
-def work(seconds: float) -> bool:
+"""A TDSP that answers and reads on its own, in a sandbox. Its open obligations are its whole list of work."""
+
+import time
+from collections.abc import Iterator
+from datetime import datetime
+from typing import Literal, cast
+
+from registration.hub import tables
+from registration.hub.desk import Desk, working_on
+from registration.hub.load import Interest
+from registration.hub.market import load_market
+from registration.models import MarketSettings, Obligation, Order, Participant
+from registration.rules import engine, state
+from registration.rules.case import Case
+from registration.rules.terms import Channel, Role
+from registration.rules.transactions import parse
+from registration.sandbox import replies
+
+AUTHOR = state.Author("simulator", Channel.SIMULATOR)
+CHUNK = 200
+
+# `by_hand` is a TDSP that is not simulated.
+Setting = Literal["by_hand", "promptly", "slowly", "refusing"]
+
+
+def setting_of(tdsp: Participant) -> Setting:
+    return cast(Setting, tdsp.behaviour) if tdsp.simulated else "by_hand"
+
+
+def choose(tdsp: Participant, setting: Setting) -> None:
+    """The new behaviour applies to all that the TDSP owes, from now."""
+    tdsp.simulated = setting != "by_hand"
+    if tdsp.simulated:
+        tdsp.behaviour = setting
+    Participant.objects.filter(pk=tdsp.pk).update(simulated=tdsp.simulated, behaviour=tdsp.behaviour)
+    work()
+
+
+def work(seconds: float = float("inf")) -> bool:
     """False if the time ran out with more to do."""
+    stop_at = time.monotonic() + seconds
+    settings = MarketSettings.load()
+    behaviours, now = _behaviours(settings), settings.now
+    owed: dict[str, list[state.Obligation]] = {}
+    due = set()
+    for instant, obligation in _agenda(settings, behaviours):
+        owed.setdefault(obligation.esi_id, []).append(obligation)
+        if instant <= now:
+            due.add(obligation.esi_id)
+    esi_ids = sorted(due)
+    for start in range(0, len(esi_ids), CHUNK):
+        if time.monotonic() > stop_at:
+            return False
+        chunk = esi_ids[start : start + CHUNK]
+        named = {(esi_id, name) for esi_id in chunk for each in owed[esi_id] for name in (each.order, _reference(each))}
+        # What to send is decided under the premises' locks, so two simulators never both send it.
+        with working_on(Interest(set(chunk), named)) as desk:
+            for case in desk.cases.values():
+                _answer_all(case, desk, behaviours)
     return True
+
+
+def next_at() -> datetime | None:
+    """When a simulated TDSP next sends something, of what it owes already."""
+    settings = MarketSettings.load()
+    now = settings.now
+    return min((instant for instant, _ in _agenda(settings, _behaviours(settings)) if instant > now), default=None)
+
+
+def _behaviours(settings: MarketSettings) -> dict[str, str]:
+    simulated = Participant.objects.filter(role=Role.TDSP, simulated=True)
+    return dict(simulated.values_list("duns", "behaviour")) if settings.sandbox else {}
+
+
+def _agenda(settings: MarketSettings, behaviours: dict[str, str]) -> Iterator[tuple[datetime, state.Obligation]]:
+    if not behaviours:
+        return
+    parties = load_market(settings, behaviours).parties
+    orders = Order.objects.open().filter(tdsp__in=behaviours).values_list("esi_id", "reference", "scheduled_date")
+    dates = {(esi_id, reference): day for esi_id, reference, day in orders}
+    for owed in tables.read(state.Obligation, Obligation.objects.open().filter(party__in=parties)):
+        day = dates.get((owed.esi_id, owed.order))
+        yield replies.time_for(owed, day, behaviours[owed.party], parties[owed.party].calendar), owed
+
+
+def _reference(owed: state.Obligation) -> str:
+    return f"SIM{owed.number}"
+
+
+def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
+    """One at a time, because each reply changes what is owed."""
+    while owed := next(_due(case, behaviours), None):
+        reply = replies.to(owed, case, behaviours[owed.party])
+        if "reads" in reply and not case.premise.is_equipped:
+            _send(case, desk, owed.party, f"{_reference(owed)}M", replies.new_meter(case))
+            reply = replies.to(owed, case, behaviours[owed.party])
+        _send(case, desk, owed.party, _reference(owed), reply | {"order": owed.order})
+
+
+def _due(case: Case, behaviours: dict[str, str]) -> Iterator[state.Obligation]:
+    for owed in case.owed():
+        order = case.orders.get(owed.order)
+        # A request that came after the agenda was read is left for the round that it woke.
+        loaded = order is not None or owed.order in case.received
+        if loaded and owed.party in behaviours and _reference(owed) not in case.received:
+            day = order.scheduled_date if order else None
+            if replies.time_for(owed, day, behaviours[owed.party], case.tdsp.calendar) <= case.now:
+                yield owed
+
+
+def _send(case: Case, desk: Desk, tdsp: str, reference: str, reply: replies.Reply) -> None:
+    transaction = parse(Role.TDSP, reply | {"esi_id": case.esi_id, "reference": reference})
+    engine.receive(case, desk.edition, tdsp, transaction, AUTHOR)

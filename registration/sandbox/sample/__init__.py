@@ -17,7 +17,7 @@ from registration.rules.calendar import DAY, market_instant
 from registration.rules.case import Case
 from registration.rules.engine import Receipt
 from registration.rules.terms import ChangeKind, Channel, PremiseStatus
-from registration.sandbox import control
+from registration.sandbox import control, simulator
 from registration.sandbox.sample import companies, places, routine, stories
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
@@ -26,7 +26,7 @@ SEED = 15
 AUTHORS = {
     RETAILER: state.Author("retailer", Channel.PORTAL),
     WIRES: state.Author("wires", Channel.PORTAL),
-    SIMULATED: state.Author("simulator", Channel.SIMULATOR),
+    SIMULATED: simulator.AUTHOR,
 }
 BACK_OFFICE = state.Author("back office", Channel.API)
 
@@ -45,6 +45,8 @@ def write(now: datetime) -> tuple[list[state.Premise], Script]:
 
 def build(now: datetime | None = None) -> list[Receipt]:
     """Replaces whatever the sandbox holds, in one commit. Gives the receipts that the script did not expect."""
+    if now:
+        control.check_year(now)
     premises, script = write(now or timezone.now())
     first_day = min(script.scenes).day - 40 * DAY
     surprises = []
@@ -59,6 +61,7 @@ def build(now: datetime | None = None) -> list[Receipt]:
             surprises += _play(scene)
         control.move_clock(script.now)
         Participant.objects.filter(duns=SIMULATED).update(simulated=True)
+        simulator.work()
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)
     # Each scene woke the workers.

@@ -1,0 +1,94 @@
+"""What a simulated TDSP sends for each thing that it owes, and when. Like the rules, this needs no database."""
+
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from registration.models.participants import Behaviour
+from registration.rules import history
+from registration.rules.answers import implausible
+from registration.rules.calendar import OPENING, Calendar, market_date, market_instant
+from registration.rules.case import Case
+from registration.rules.codes import Code
+from registration.rules.state import Obligation, Order
+from registration.rules.terms import ENROLLMENTS, Duty, Kind
+from registration.sandbox import metering
+
+NOON = time(12)
+# So that an order for today can be seen scheduled, before it completes.
+DRIVE = timedelta(hours=1)
+REFUSAL = {"code": Code.A13.value, "reason": "This simulated TDSP is set to refuse."}
+SWITCH_HOLD = {"code": Code.SHF.value, "reason": "The premise has a switch hold. Ask the TDSP how it can be lifted."}
+PLAIN_ANSWERS = {Duty.CANCEL_ANSWER: "814_09", Duty.CSA_ANSWER: "814_19", Duty.USAGE_ANSWER: "814_27"}
+
+# A transaction without its ESI ID, its reference and any order.
+Reply = dict[str, Any]
+
+
+def time_for(owed: Obligation, scheduled_date: date | None, behaviour: str, calendar: Calendar) -> datetime:
+    if behaviour == Behaviour.SLOWLY:
+        # Late, but before the hub gives the order up. A late approval of a CSA would find it cancelled.
+        days_late = 0 if owed.duty == Duty.CSA_ANSWER else 1
+        return market_instant(calendar.add(market_date(owed.due_at), days_late), NOON)
+    if owed.duty == Duty.COMPLETING_READ and scheduled_date:
+        return max(market_instant(scheduled_date, OPENING), min(owed.since + DRIVE, owed.due_at))
+    return owed.since
+
+
+def to(owed: Obligation, case: Case, behaviour: str) -> Reply:
+    refuses = behaviour == Behaviour.REFUSING
+    verdict = {"status": "reject", **REFUSAL} if refuses else {"status": "accept"}
+    if type_ := PLAIN_ANSWERS.get(owed.duty):
+        return {"type": type_, **verdict}
+    if owed.duty == Duty.USAGE:
+        return {"type": "867_02", "usage": metering.past_year(case.premise, case.today)}
+    order = case.orders[owed.order]
+    if owed.duty == Duty.DATE_CHANGE_ANSWER:
+        day = None if refuses else _new_date(owed, order, case)
+        return {"type": "814_13", "iteration": owed.iteration, "scheduled_date": day, **verdict}
+    if owed.duty == Duty.ANSWER:
+        return _answer(order, case, refuses)
+    if owed.duty == Duty.COMPLETING_READ and refuses:
+        return {"type": "814_28", "action": "unexecutable", **REFUSAL}
+    is_final = owed.duty == Duty.FINAL_READ or order.kind == Kind.MOVE_OUT
+    return (_final_read if is_final else _initial_read)(case, _possible(order.read_date or order.date, case))
+
+
+def new_meter(case: Case) -> Reply:
+    return {"type": "814_20", "action": "maintain", "premise": _missing_data(case)}
+
+
+def _answer(order: Order, case: Case, refuses: bool) -> Reply:
+    answer: Reply = {"type": "814_25" if order.kind == Kind.MOVE_OUT else "814_04"}
+    if order.kind in ENROLLMENTS and case.premise.switch_hold:
+        return answer | {"status": "reject", **SWITCH_HOLD}
+    if refuses:
+        return answer | {"status": "reject", **REFUSAL}
+    backdated = order.requested_date < order.received_date
+    day = _possible(order.requested_date, case) if backdated else max(order.requested_date, case.today)
+    if order.kind != Kind.MOVE_OUT:
+        answer["premise"] = _missing_data(case) or None
+    return answer | {"status": "accept", "scheduled_date": day}
+
+
+def _new_date(owed: Obligation, order: Order, case: Case) -> date:
+    asked = next(each for each in order.awaited_date_changes if each["iteration"] == owed.iteration)
+    return max(date.fromisoformat(asked["requested_date"]), case.today)
+
+
+def _possible(day: date, case: Case) -> date:
+    """The hub refuses a date of years ago, which an order may have if the clock ran on before the simulator did."""
+    return case.today if implausible(day, case) else day
+
+
+def _missing_data(case: Case) -> dict[str, Any]:
+    return {name: value for name, value in metering.equipment(case.premise).items() if not getattr(case.premise, name)}
+
+
+def _initial_read(case: Case, day: date) -> Reply:
+    return {"type": "867_04", "read_date": day, "reads": metering.reads(case.premise, day)}
+
+
+def _final_read(case: Case, day: date) -> Reply:
+    changes = [each.start_date for each in history.fold(case.changes, case.floor) if each.start_date < day]
+    usage = metering.period(case.premise, max([day - metering.MONTH, *changes]), day)
+    return {"type": "867_03", "final": True, "reads": metering.reads(case.premise, day), **usage}
