@@ -257,6 +257,15 @@ class Migration(migrations.Migration):
                     models.BooleanField(default=False, help_text="In a sandbox, it answers and reads on its own."),
                 ),
                 (
+                    "behaviour",
+                    models.CharField(
+                        choices=[("promptly", "Promptly"), ("slowly", "Slowly"), ("refusing", "Refusing")],
+                        default="promptly",
+                        help_text="How it answers, if it is simulated.",
+                        max_length=10,
+                    ),
+                ),
+                (
                     "areas",
                     models.ManyToManyField(
                         blank=True,
