@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from registration import models
 from registration.hub import setbacks, tables
-from registration.rules import state
+from registration.rules import history, state
 from registration.rules.case import Case
 from registration.rules.terms import CsaStatus
 
@@ -81,6 +81,7 @@ class Snapshot:
             key = ("esi_id",) if row_type is state.Premise else ("esi_id", "number")
             tables.rewrite(model, changed[row_type], *key)
             tables.write(model, new[row_type])
+        _date_statuses([each for each in changed[state.Premise] if each.status_date is None])
         self._index_parties(new[state.Order] + changed[state.Order])
         index_meters(
             [each for each in new[state.Premise] + changed[state.Premise] if _meters(each) != self.meters[each.esi_id]]
@@ -97,6 +98,17 @@ class Snapshot:
             for cr in added[esi_id, reference]
         ]
         tables.write(models.OrderParty, links)
+
+
+def _date_statuses(premises: list[state.Premise]) -> None:
+    """Rare: a backdated change has undone the last change of status, and the one before it was not loaded."""
+    counting: dict[str, list[state.ServiceChange]] = defaultdict(list)
+    rows = models.ServiceChange.objects.filter(esi_id__in=[each.esi_id for each in premises], counts=True)
+    for change in tables.read(state.ServiceChange, rows.order_by("start_date")):
+        counting[change.esi_id].append(change)
+    for premise in premises:
+        premise.status_date = history.status_since(premise, counting[premise.esi_id]) or premise.created_date
+    tables.rewrite(models.Premise, premises, "esi_id")
 
 
 def index_meters(premises: list[state.Premise]) -> None:

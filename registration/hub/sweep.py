@@ -39,7 +39,7 @@ def sweep(seconds: float = float("inf")) -> bool:
 def _catch_up(esi_ids: list[str]) -> None:
     try:
         with working_on(Interest(set(esi_ids))):
-            pass
+            return
     except (OperationalError, InterfaceError):
         # The database is at fault, not a premise. The next sweep tries again.
         raise
@@ -47,9 +47,10 @@ def _catch_up(esi_ids: list[str]) -> None:
         if len(esi_ids) == 1:
             logger.exception("The sweep of %s failed", esi_ids[0])
             _set_aside(esi_ids[0], error)
-        else:
-            _catch_up(esi_ids[: len(esi_ids) // 2])
-            _catch_up(esi_ids[len(esi_ids) // 2 :])
+            return
+    # Outside the handler, so that the workers' log has one traceback and not one for each halving.
+    _catch_up(esi_ids[: len(esi_ids) // 2])
+    _catch_up(esi_ids[len(esi_ids) // 2 :])
 
 
 @transaction.atomic

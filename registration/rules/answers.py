@@ -186,4 +186,7 @@ def close_as_unexecutable(obstacle: Obstacle, entry: LogEntry, case: Case) -> No
     order = case.orders[obstacle.order]
     case.meet(Duty.ANSWER, order.reference)
     orders.close(case, order, Status.UNEXECUTABLE, Grounds(obstacle.code, obstacle.reason))
-    case.send_each([order.sender, *order.notified], "814_28", order.reference, kind=order.kind, **entry.body)
+    case.send(order.sender, "814_28", order.reference, kind=order.kind, **entry.body)
+    # The TDSP's own words could give the sender or its customer away.
+    fields = entry.body | {"reason": None}
+    case.send_each(orders.other_notified(order), "814_28", order.reference, kind=order.kind, **fields)

@@ -152,7 +152,9 @@ def _running(case: Case, timeouts: tuple[Timeout, ...]) -> Iterator[tuple[dateti
                 yield instant, order, timeout
 
 
-def fire_timeouts(case: Case, timeouts: tuple[Timeout, ...]) -> None:
+def fire_timeouts(case: Case, timeouts: tuple[Timeout, ...]) -> bool:
+    """True if any fired."""
+    before = case.last_number
     for instant, order, timeout in _running(case, timeouts):
         if instant <= case.now and order.is_open:
             order.fired_timeouts.append(timeout.name)
@@ -161,6 +163,7 @@ def fire_timeouts(case: Case, timeouts: tuple[Timeout, ...]) -> None:
                 orders.cancel_by_hub(case, order, grounds)
             else:
                 orders.make_cancel_pending(case, order, Canceller.DEADLINE, grounds)
+    return case.last_number != before
 
 
 def due_times(case: Case, timeouts: tuple[Timeout, ...]) -> Iterator[datetime]:

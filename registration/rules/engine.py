@@ -132,6 +132,9 @@ def settle(case: Case, edition: Edition) -> None:
         agreements.review(case)
         deadlines.fire_timeouts(case, edition.timeouts)
         evaluation.evaluate(case, edition.evaluation)
+        # Evaluation can spare a move-out whose time has run out already.
+        if deadlines.fire_timeouts(case, edition.timeouts):
+            continue
         judged = reads.complete_one_without_a_read(case) or _retry_one_hold(case, edition)
         if not judged and case.last_number == before:
             break

@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 
 from registration.rules.calendar import DAY, say
 from registration.rules.case import Case
-from registration.rules.state import LogEntry, Order, ServiceChange
+from registration.rules.state import LogEntry, Order, Premise, ServiceChange
 from registration.rules.terms import ChangeKind, ExceptionKind, Kind, PremiseStatus
 
 STRENGTH = {kind: rank for rank, kind in enumerate(ChangeKind)}
@@ -70,6 +70,7 @@ def loser(case: Case, order: Order, day: date) -> str | None:
 
 def enter(case: Case, change: ServiceChange, cause: LogEntry) -> None:
     """Puts a change in the history, and in the log so that `audit` can fold it again."""
+    change.counts = False
     case.changes.append(change)
     cause.service_change = to_jsonable_python(
         {name: value for name, value in asdict(change).items() if name not in ("esi_id", "struck", "counts")}
@@ -79,28 +80,38 @@ def enter(case: Case, change: ServiceChange, cause: LogEntry) -> None:
 
 
 def refold(case: Case) -> None:
+    counted = sorted((change for change in case.changes if change.counts), key=_precedence)
     counting = fold(case.changes, case.floor)
     numbers = {change.number for change in counting}
     for change in case.changes:
         change.counts = change.number in numbers
-    _update_status(case, counting)
+    _update_status(case, counted, counting)
     _flag_conflicts(case)
 
 
-def _update_status(case: Case, counting: list[ServiceChange]) -> None:
+def _update_status(case: Case, counted: list[ServiceChange], counting: list[ServiceChange]) -> None:
     premise = case.premise
     premise.cr = counting[-1].cr if counting else None
     if premise.status == PremiseStatus.INACTIVE:
         return
+    energized = counting[-1].energized if counting else premise.energized_at_first
+    status = PremiseStatus.ACTIVE if energized else PremiseStatus.DE_ENERGIZED
+    since = status_since(premise, counting, case.floor)
+    if status != premise.status or since != status_since(premise, counted, case.floor):
+        # It is left empty when it lies before what was loaded, and the hub looks it up as it stores the premise.
+        out_of_sight = bool(counting) and counting[0].start_date < case.floor
+        premise.status_date = since or (None if out_of_sight else premise.created_date)
+    premise.status = status
+
+
+def status_since(premise: Premise, counting: list[ServiceChange], floor: date = date.min) -> date | None:
+    """The last day, from `floor` on, on which the power went on or off."""
     energized, since = premise.energized_at_first, None
     for change in counting:
-        if change.energized != energized and change.start_date >= case.floor:
+        if change.energized != energized and change.start_date >= floor:
             since = change.start_date
         energized = change.energized
-    status = PremiseStatus.ACTIVE if energized else PremiseStatus.DE_ENERGIZED
-    if since or status != premise.status:
-        premise.status_date = since or (counting[0].start_date if counting else premise.created_date)
-    premise.status = status
+    return since
 
 
 def _flag_conflicts(case: Case) -> None:

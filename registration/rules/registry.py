@@ -22,7 +22,8 @@ def with_values(premise: Premise, values: dict[str, Any]) -> Premise:
     """A copy with these values, and with what follows from them. None puts an attribute back to its default."""
     blank = Premise(premise.esi_id, premise.tdsp)
     new = replace(premise, **{name: getattr(blank, name) if value is None else value for name, value in values.items()})
-    if "polr_class" not in values and "premise_type" in values and premise.polr_class in (None, premise.premise_type):
+    followed_the_type = "premise_type" in values and premise.polr_class in (None, premise.premise_type)
+    if values["polr_class"] is None if "polr_class" in values else followed_the_type:
         new.polr_class = new.premise_type
     derive(new)
     return new

@@ -1,0 +1,267 @@
+"""What must be true of every premise. Each invariant gives a sentence for each thing that is wrong."""
+
+import copy
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from datetime import date, datetime
+from itertools import pairwise
+from typing import Any, TypeVar
+
+from pydantic_core import to_json
+
+from registration.models import Docket
+from registration.rules import engine, history, registry
+from registration.rules.calendar import say, say_instant
+from registration.rules.case import Case
+from registration.rules.edition import Edition
+from registration.rules.state import Csa, LogEntry, Market, MarketException, Obligation, Order, Premise, ServiceChange
+from registration.rules.terms import ENROLLMENTS, ChangeKind, Kind, Outcome, PremiseStatus, Role, Status
+
+R = TypeVar("R")
+Faults = Iterator[str]
+
+REQUESTS = ("814_01", "814_16", "814_24")
+ANSWERS = ("814_05", "814_11", "814_25")
+NOTICES = ("814_06", "814_11", "814_14", "814_22")
+
+
+class Names:
+    """Finds the CRs that a text names, by name or DUNS number."""
+
+    def __init__(self, market: Market) -> None:
+        self.parties: dict[str, set[str]] = defaultdict(set)
+        for party in market.parties.values():
+            self.parties[party.duns].add(party.duns)
+            self.parties[party.name].add(party.duns)
+        self.crs = {party.duns for party in market.parties.values() if party.role == Role.CR}
+        # Longest first, so that a CR's name is not found inside another company's.
+        choices = "|".join(map(re.escape, sorted(self.parties, key=len, reverse=True))) or "(?!)"
+        self.pattern = re.compile(rf"(?<!\w)(?:{choices})(?!\w)")
+
+    def other_crs(self, text: str, reader: str) -> list[str]:
+        return [name for name in self.pattern.findall(text) if self.parties[name] <= self.crs - {reader}]
+
+
+@dataclass
+class Dossier:
+    """Every row about one ESI ID, each kind in order of receipt."""
+
+    market: Market
+    edition: Edition
+    now: datetime
+    names: Names
+    rows: dict[type, list[Any]] = field(default_factory=lambda: defaultdict(list))
+    docket: Docket | None = None
+    meter_numbers: list[str] = field(default_factory=list)
+    order_parties: set[tuple[str, str]] = field(default_factory=set)
+    unreadable: list[str] = field(default_factory=list)
+
+    def all(self, row_type: type[R]) -> list[R]:
+        return self.rows.get(row_type, [])
+
+    @property
+    def premise(self) -> Premise | None:
+        return next(iter(self.all(Premise)), None)
+
+    @property
+    def counting(self) -> list[ServiceChange]:
+        return sorted((each for each in self.all(ServiceChange) if each.counts), key=lambda each: each.start_date)
+
+
+def rows_have_their_premise(dossier: Dossier) -> Faults:
+    """Only the log and exceptions may name an ESI ID that is not in the registry."""
+    if dossier.premise is None:
+        for row_type, rows in dossier.rows.items():
+            if rows and row_type not in (LogEntry, MarketException):
+                yield f"It has rows of {row_type.__name__}, but is not in the registry."
+
+
+def history_folds_from_the_log(dossier: Dossier) -> Faults:
+    log, stored = dossier.all(LogEntry), {each.number: each for each in dossier.all(ServiceChange)}
+    struck = {entry.body.get("struck") for entry in log if entry.type == "correction" and not entry.recipient}
+    logged = {each.number: each for each in (_logged_change(entry) for entry in log if entry.service_change)}
+    # A first import need not write a log.
+    logged = {n: replace(each) for n, each in stored.items() if each.kind == ChangeKind.IMPORT} | logged
+    for change in logged.values():
+        change.struck = change.number in struck
+    counting = {change.number for change in history.fold(logged.values())}
+    for number in sorted(stored.keys() | logged.keys()):
+        if number not in logged:
+            yield f"The history's change of {say(stored[number].start_date)} is not in the log."
+        elif number not in stored:
+            yield f"The log's change of {say(logged[number].start_date)} is not in the history."
+        elif stored[number] != replace(logged[number], counts=number in counting):
+            yield f"The history's change of {say(stored[number].start_date)} is not what the log folds to."
+
+
+def _logged_change(entry: LogEntry) -> ServiceChange:
+    fields = dict(entry.service_change or {})
+    fields |= {"start_date": date.fromisoformat(fields["start_date"]), "kind": ChangeKind(fields["kind"])}
+    return ServiceChange(entry.esi_id, **fields)
+
+
+def periods_do_not_overlap(dossier: Dossier) -> Faults:
+    for first, second in pairwise(dossier.counting):
+        if first.start_date == second.start_date:
+            yield f"Two service periods begin on {say(first.start_date)}."
+
+
+def premise_agrees_with_its_history(dossier: Dossier) -> Faults:
+    if (premise := dossier.premise) is None:
+        return
+    last = next(reversed(dossier.counting), None)
+    cr, energized = (last.cr, last.energized) if last else (None, premise.energized_at_first)
+    if premise.cr != cr:
+        yield f"Its CR of record is {premise.cr or 'nobody'}, but its history ends with {cr or 'nobody'}."
+    if (premise.status == PremiseStatus.ACTIVE) != energized:
+        yield f"Its status is {premise.status}, but its history leaves the power {'on' if energized else 'off'}."
+
+
+def orders_agree_with_the_log(dossier: Dossier) -> Faults:
+    about: dict[str | None, list[LogEntry]] = defaultdict(list)
+    for entry in dossier.all(LogEntry):
+        if entry.outcome in (None, Outcome.ACCEPTED) and "rejected_reference" not in entry.body:
+            about[entry.order].append(entry)
+    orders = {order.reference: order for order in dossier.all(Order)}
+    for entry in dossier.all(LogEntry):
+        if entry.outcome == Outcome.ACCEPTED and entry.type in REQUESTS and entry.reference not in orders:
+            yield f"The request {entry.reference} was accepted, but has no order."
+    for order in orders.values():
+        for name, logged in _order_in_the_log(order, about[order.reference], dossier.names.crs).items():
+            if getattr(order, name) != logged:
+                # A request holds the customer, who does not belong in a report.
+                values = "" if name == "request" else f": {getattr(order, name)}, where the log says {logged}"
+                yield f"The order {order.reference} differs from the log in its {name}{values}."
+
+
+def _order_in_the_log(order: Order, entries: list[LogEntry], crs: set[str]) -> dict[str, Any]:
+    """Read from what was received and sent, without judging any of it again."""
+    logged: dict[str, Any] = {"status": Status.IN_REVIEW, "scheduled_date": None, "read_date": None, "notified": []}
+    if order.kind != Kind.DROP:
+        request = next((each for each in entries if each.sender and each.type in REQUESTS), None)
+        logged |= {"sender": request and request.sender, "request": request and request.body}
+    cancels_awaited, closed = 0, None
+    for entry in entries:
+        body, to_sender = entry.body, entry.recipient == order.sender
+        accepts = body.get("status") == "accept"
+        if entry.service_change:
+            logged["read_date"] = date.fromisoformat(entry.service_change["start_date"])
+            closed = closed or Status.COMPLETE
+        elif entry.type == "814_08" and entry.recipient and entry.recipient not in crs:
+            cancels_awaited += 1
+        elif entry.type == "814_09" and entry.sender and entry.sender not in crs:
+            cancels_awaited -= 1
+        elif to_sender and (entry.type == "814_08" or (entry.type == "814_09" and accepts)):
+            closed = closed or Status.CANCELLED
+        elif to_sender and entry.type == "814_28":
+            logged["status"] = Status.PERMIT_PENDING
+            closed = closed or (Status.UNEXECUTABLE if body["action"] == "unexecutable" else None)
+        elif to_sender and entry.type in (*ANSWERS, "814_13") and accepts and "scheduled_date" in body:
+            logged["scheduled_date"] = date.fromisoformat(body["scheduled_date"])
+        elif to_sender and entry.type in ANSWERS:
+            closed = closed or Status.REJECTED
+        if entry.recipient and entry.type in NOTICES:
+            logged["notified"].append(entry.recipient)
+    waiting = Status.CANCEL_PENDING if cancels_awaited > 0 else logged["scheduled_date"] and Status.SCHEDULED
+    return logged | {"status": closed or waiting or logged["status"]}
+
+
+def losers_were_told(dossier: Dossier) -> Faults:
+    told = {(entry.recipient, entry.order) for entry in dossier.all(LogEntry) if entry.type == "814_06"}
+    unread = [order.date for order in dossier.all(Order) if order.status == Status.SCHEDULED]
+    for before, change in pairwise(dossier.counting):
+        taken = change.kind in ENROLLMENTS and before.cr not in (None, change.cr)
+        # An order between the two that is yet to be read is the one expected to take it from that CR.
+        forestalled = any(before.start_date <= day < change.start_date for day in unread)
+        if taken and not forestalled and (before.cr, change.order) not in told:
+            yield f"{before.cr} lost it on {say(change.start_date)} to the order {change.order}, and got no 814_06."
+
+
+def no_message_names_another_cr(dossier: Dossier) -> Faults:
+    drops = {order.reference for order in dossier.all(Order) if order.kind == Kind.DROP}
+    for entry in dossier.all(LogEntry):
+        if entry.recipient in dossier.names.crs and entry.order not in drops:
+            # A street may bear a company's name, and a meter's number may look like a DUNS number.
+            words = {name: value for name, value in entry.body.items() if name not in ("premise", "reads", "usage")}
+            for name in dict.fromkeys(dossier.names.other_crs(to_json(words).decode(), str(entry.recipient))):
+                yield f"The {entry.type} {entry.reference} to {entry.recipient} names another CR, {name}."
+            if '"customer":' in to_json(entry.body).decode():
+                yield f"The {entry.type} {entry.reference} to {entry.recipient} carries a customer."
+
+
+def indexes_are_right(dossier: Dossier) -> Faults:
+    parties = {
+        (order.reference, cr)
+        for order in dossier.all(Order)
+        for cr in (order.sender, order.gainer, *order.notified)
+        if cr
+    }
+    for reference, cr in sorted(parties ^ dossier.order_parties):
+        yield f"{cr} {'cannot' if (reference, cr) in parties else 'can'} see the order {reference}, which is wrong."
+    premise = dossier.premise
+    if sorted(dossier.meter_numbers) != sorted(
+        {each["number"].upper() for each in (premise.meters if premise else [])}
+    ):
+        yield "The index of meter numbers differs from its meters."
+    if premise:
+        derived = replace(premise)
+        registry.derive(derived)
+        if (derived.zip5, derived.search_address) != (premise.zip5, premise.search_address):
+            yield "The address that search uses differs from its address."
+
+
+def docket_is_right(dossier: Dossier) -> Faults:
+    """An imported premise that the hub has never worked on may have none."""
+    numbered = [row for row_type, rows in dossier.rows.items() if row_type is not Premise for row in rows]
+    highest = max((row.number for row in numbered), default=0)
+    if highest > (dossier.docket.last_number if dossier.docket else 0):
+        yield f"Its rows are numbered up to {highest}, which its docket does not know."
+
+
+def due_times_are_right(dossier: Dossier) -> Faults:
+    """A premise that is due already is left to the sweep, which works its times out again."""
+    docket = dossier.docket
+    if docket is None or docket.as_of is None or (docket.due_at and docket.due_at <= dossier.now):
+        return
+    case = _case(dossier, docket.esi_id, docket.as_of, docket.last_number)
+    engine.settle(case, dossier.edition)
+    if case.due_at and (docket.due_at is None or case.due_at < docket.due_at):
+        yield f"Something falls due on {say_instant(case.due_at)}, and the sweep will not come then."
+    owed = {each.number: each for each in case.owed()}
+    for each in dossier.all(Obligation):
+        again = owed.pop(each.number, None)
+        if again and (again.due_at, again.late) != (each.due_at, each.late):
+            yield f"{each.duty.label} for {each.order} should be due on {say_instant(again.due_at)}."
+    for each in owed.values():
+        yield f"{each.duty.label} for {each.order} is owed, but is not on record."
+
+
+def _case(dossier: Dossier, esi_id: str, now: datetime, last_number: int) -> Case:
+    """A copy for the rules to work on, without the log: only what is held needs that."""
+    held = [entry for entry in dossier.all(LogEntry) if entry.outcome == Outcome.HELD]
+    case = Case(esi_id, dossier.market, now, now, last_number, record=dossier.premise)
+    case.orders = {order.reference: order for order in copy.deepcopy(dossier.all(Order))}
+    case.changes, case.obligations, case.exceptions, case.csas = (
+        [replace(row) for row in dossier.rows.get(row_type, [])]
+        for row_type in (ServiceChange, Obligation, MarketException, Csa)
+    )
+    case.holds = [replace(entry) for entry in held]
+    for entry in case.holds:
+        case.received.setdefault(entry.reference, []).append(entry)
+    return case
+
+
+INVARIANTS: tuple[Callable[[Dossier], Faults], ...] = (
+    rows_have_their_premise,
+    history_folds_from_the_log,
+    periods_do_not_overlap,
+    premise_agrees_with_its_history,
+    orders_agree_with_the_log,
+    losers_were_told,
+    no_message_names_another_cr,
+    indexes_are_right,
+    docket_is_right,
+    due_times_are_right,
+)

@@ -1,0 +1,221 @@
+"""What holds in every story. Each property is also shown to fail when the rule that it guards is broken."""
+
+import copy
+from collections import Counter
+from dataclasses import replace
+from datetime import datetime, timedelta
+from functools import lru_cache
+from itertools import pairwise
+
+import pytest
+
+from registration.rules import answers, engine, evaluation, history, orders, preview, reads, registry
+from registration.rules.edition import CURRENT
+from registration.rules.terms import CsaStatus, ExceptionKind, Status
+from tests.support.bench import Bench, parsed
+from tests.support.market import TESTER
+from tests.support.stories import CRS, Act, Send, Story, batches, replay, secret_of, seeds, take
+
+SEEDS = seeds(25)
+
+
+@lru_cache(100)
+def story(seed):
+    return Story(seed)
+
+
+def moments(steps):
+    """The one premise's case after each step."""
+    bench = Bench()
+    for step in steps:
+        take(bench, step)
+        yield from bench.cases.values()
+
+
+def outcome(bench):
+    """All but when each thing was written down."""
+    log = sorted((replace(entry, logged_at=None) for entry in bench.log), key=lambda each: (each.esi_id, each.number))
+    return log, {esi_id: replace(case, log=[]) for esi_id, case in bench.cases.items()}
+
+
+def periods_never_overlap(steps):
+    for case in moments(steps):
+        counting = sorted((each for each in case.changes if each.counts), key=lambda each: each.start_date)
+        assert all(first.start_date < second.start_date for first, second in pairwise(counting))
+        assert not counting or case.premise.cr == counting[-1].cr
+        assert sum(csa.status == CsaStatus.ACTIVE for csa in case.csas) <= 1
+
+
+def a_closed_order_never_reopens(steps):
+    closed = {}
+    for case in moments(steps):
+        for order in case.orders.values():
+            facts = order.status, order.closed_at, order.read_date, order.code
+            if order.reference in closed or not order.is_open:
+                assert closed.setdefault(order.reference, facts) == facts
+
+
+def a_repeat_changes_nothing(steps):
+    bench, sent = Bench(), []
+    for step in steps:
+        take(bench, step)
+        if isinstance(step, Send):
+            sent.append(step)
+            assert take(bench, step).repeat and take(bench, sent[len(sent) // 2]).repeat
+    assert outcome(bench) == outcome(replay(steps))
+
+
+def a_batch_equals_its_items_one_by_one(steps):
+    """In a batch the cases stay in memory. One by one, the sweep may visit the premise between any two items."""
+    one_by_one = Bench()
+    for batch in batches(steps):
+        for step in batch if isinstance(batch, list) else [batch]:
+            take(one_by_one, step)
+            for case in one_by_one.cases.values():
+                engine.settle(case, CURRENT)
+    assert outcome(one_by_one) == outcome(replay(steps))
+
+
+def one_jump_equals_many_small_ones(steps):
+    """Each small step applies every rule, due or not, so a due time that was not noted shows."""
+    creeping = Bench()
+    for step in steps:
+        while isinstance(step, datetime) and creeping.now < step:
+            creeping.advance(min(step, creeping.now + max(timedelta(hours=7), (step - creeping.now) / 3)))
+            for case in creeping.cases.values():
+                engine.settle(case, CURRENT)
+        take(creeping, step)
+    assert outcome(creeping) == outcome(replay(steps))
+
+
+def whoever_loses_a_premise_is_told(steps):
+    for case in moments(steps):
+        told = {(entry.recipient, entry.order) for entry in case.log if entry.type == "814_06"}
+        counting = sorted((each for each in case.changes if each.counts), key=lambda each: each.start_date)
+        for before, change in pairwise(counting):
+            if change.kind == "move_out":
+                assert before.cr == case.orders[change.order].sender
+            elif change.order and before.cr not in (None, change.cr):
+                # An order between the two that is yet to be read is the one expected to take it from that CR.
+                unread = [
+                    each for each in case.scheduled_orders() if before.start_date <= each.date < change.start_date
+                ]
+                assert unread or (before.cr, change.order) in told
+
+
+def no_cr_learns_of_another(steps):
+    bench, shown = Bench(), {cr: [] for cr in CRS}
+    for number, step in enumerate(steps):
+        if isinstance(step, Send) and step.sender in CRS and step.body["esi_id"] in bench.cases and number % 3 == 0:
+            case = copy.deepcopy(replace(bench.cases[step.body["esi_id"]], market=None, others={}, log=[], received={}))
+            case.market = bench.market
+            case.received = copy.deepcopy({k: v for k, v in bench.cases[case.esi_id].received.items() if k == "AGAIN"})
+            for entry in case.holds:
+                case.received.setdefault(entry.reference, []).append(entry)
+            shown[step.sender].append(preview.preview(case, CURRENT, step.sender, parsed(*step), TESTER))
+        receipt = take(bench, step)
+        if isinstance(step, Send) and step.sender in CRS:
+            shown[step.sender].append(receipt)
+    (case,) = bench.cases.values()
+    for cr, seen in shown.items():
+        seen += [(entry.body, entry.reasons) for entry in bench.log if cr in (entry.sender, entry.recipient)]
+        seen += [each.detail for each in case.exceptions if cr in (each.party, each.order_sender)]
+        seen += [order.reason for order in case.orders.values() if cr == order.sender or order.rule]
+        for other in set(CRS) - {cr}:
+            for secret in (other, bench.parties[other].name, secret_of(other)):
+                assert not [each for each in seen if secret in str(each)]
+
+
+def every_outcome_explains_itself(steps):
+    bench = replay(steps)
+    (case,) = bench.cases.values()
+    assert all(bool(entry.reasons) == (entry.outcome != "accepted") for entry in bench.log if entry.sender)
+    grounds = [reason for entry in bench.log for reason in entry.reasons]
+    grounds += [
+        entry.body for entry in bench.log if entry.recipient and entry.type == "814_08" and entry.body["code"] != "B40"
+    ]
+    grounds += [
+        vars(orders.Grounds.of(each))
+        for each in case.orders.values()
+        if each.status == "cancelled" and each.code != "B40"
+    ]
+    for each in grounds:
+        assert each["code"] and each.get("rule") and each.get("section", "").startswith("15")
+        assert each["reason"].endswith(".") and len(each["reason"].split()) > 4 and "None" not in each["reason"]
+
+
+def forget_the_earlier_ones(receive):
+    return lambda case, *more: case.received.clear() or receive(case, *more)
+
+
+def reopen(resume):
+    def take_answer(case, order, *more):
+        order.status = Status.SCHEDULED if order.status == Status.COMPLETE else order.status
+        resume(case, order, *more)
+
+    return take_answer
+
+
+def forward_as_it_came(_):
+    return lambda case, entry, cr, order: cr and case.send(cr, entry.type, order, **entry.body)
+
+
+def evaluate_before_the_effect(receive):
+    def late(case, *more):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(engine, "_retry_one_hold", lambda *_: False)
+            return receive(case, *more)
+
+    return late
+
+
+# Each property, with what to replace, and with what, to break it.
+FAULTS = [
+    (periods_never_overlap, history, "fold", lambda _: lambda changes, floor: sorted(changes, key=history._precedence)),
+    (a_closed_order_never_reopens, answers, "_relay_answer", reopen),
+    (a_repeat_changes_nothing, engine, "receive", forget_the_earlier_ones),
+    (a_batch_equals_its_items_one_by_one, engine, "receive", evaluate_before_the_effect),
+    (one_jump_equals_many_small_ones, evaluation, "due_times", lambda _: lambda case: []),
+    (whoever_loses_a_premise_is_told, evaluation, "ENROLLMENTS", lambda _: ()),
+    (no_cr_learns_of_another, reads, "forward", forward_as_it_came),
+    (no_cr_learns_of_another, registry, "for_cr", lambda _: dict),
+    (every_outcome_explains_itself, evaluation, "Grounds", lambda real: lambda code, reason, *_: real(code, reason)),
+]
+
+
+@pytest.mark.parametrize("holds", dict.fromkeys(fault[0] for fault in FAULTS))
+def test_in_every_story(holds):
+    for seed in SEEDS:
+        try:
+            holds(story(seed).steps)
+        except AssertionError as failure:
+            failure.add_note(f"In Story({seed}).")
+            raise
+
+
+@pytest.mark.parametrize(("holds", "module", "name", "break_it"), FAULTS)
+def test_a_broken_rule_is_caught(holds, module, name, break_it, monkeypatch):
+    # The operator's acts are left out, for a broken rule may get one refused.
+    stories = [[step for step in story(seed).steps if not isinstance(step, Act)] for seed in range(60)]
+    monkeypatch.setattr(module, name, break_it(getattr(module, name)))
+    with pytest.raises(AssertionError):
+        for steps in stories:
+            holds(steps)
+
+
+def test_the_stories_reach_the_hard_cases():
+    reached = Counter()
+    for seed in range(60):
+        (case,) = story(seed).bench.cases.values()
+        for rows, name in ((case.orders.values(), "status"), (case.orders.values(), "rule"), (case.exceptions, "kind")):
+            reached.update(getattr(row, name) for row in rows)
+        reached.update(f"CSA {csa.status}" for csa in case.csas)
+        reached.update(rule for order in case.orders.values() for rule in order.fired_timeouts)
+        reached.update(entry.type for entry in case.log)
+        reached.update(
+            f"held, then {entry.outcome}" for entry in case.log if entry.sender and entry.judged_at != entry.as_of
+        )
+    wanted = {*Status, *ExceptionKind, *(f"CSA {status}" for status in CsaStatus)} - {ExceptionKind.SWEEP_FAILED}
+    wanted |= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "spared_move_out", "operator_cancel"}
+    wanted |= {"held, then accepted", "held, then rejected", "814_06", "814_22", "correction", "completion"}
+    assert wanted - set(reached) == set()

@@ -1,0 +1,263 @@
+"""Seeded random stories: CRs that collide, a TDSP that is late or wrong, an operator who steps in, and a clock.
+
+Set STORIES to play more than usual, such as STORIES=5000.
+"""
+
+import os
+import random
+from datetime import datetime, timedelta
+from itertools import groupby
+from typing import NamedTuple
+
+from registration import hub
+from registration.models import MarketSettings, Participant
+from registration.rules import interventions
+from registration.rules.calendar import DAY
+from registration.rules.case import Refused
+from registration.sandbox import control
+from tests.support.bench import NAME, NEW_PREMISE, OUTSIDE, Bench, parsed
+from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, TESTER, WIRES
+
+CRS = (ALPHA, BETA, GAMMA)
+
+
+def seeds(usual):
+    return range(int(os.environ.get("STORIES", usual)))
+
+
+class Send(NamedTuple):
+    sender: str
+    body: dict
+
+
+class Act(NamedTuple):
+    esi_id: str
+    action: object
+    arguments: tuple
+    # What the hub must be told to load.
+    needs: dict
+
+
+def secret_of(cr):
+    """In all that this CR writes in its own words."""
+    return f"Secret{NAME[cr].title()}"
+
+
+def take(bench, step):
+    if isinstance(step, datetime):
+        return bench.advance(step)
+    if isinstance(step, Act):
+        return bench.act(step.action, *step.arguments, esi_id=step.esi_id)
+    return bench.submit(*step)
+
+
+def replay(steps):
+    bench = Bench()
+    for step in steps:
+        take(bench, step)
+    return bench
+
+
+def batches(steps):
+    """The steps, with each run of transactions as one list."""
+    for sending, run in groupby(steps, key=lambda step: isinstance(step, Send)):
+        yield from [list(run)] if sending else run
+
+
+def play_on_hub(steps, in_batches=True, workers_run=True):
+    """On the database of a `Market`. Gives the receipts."""
+    if not Participant.objects.filter(duns=OUTSIDE).exists():
+        Participant.objects.create(
+            duns=OUTSIDE,
+            name="Sample Outland",
+            role="tdsp",
+            prefixes=["1099903"],
+            outside_ercot=True,
+            reads_opt_out=True,
+        ).crs.set(CRS)
+    receipts = []
+    for step in batches(steps) if in_batches else ([each] if isinstance(each, Send) else each for each in steps):
+        if isinstance(step, datetime):
+            MarketSettings.objects.update(clock_stopped_at=step)
+            if workers_run:
+                control.move_clock(step)
+        elif isinstance(step, Act):
+            hub.act([step.esi_id], lambda case, step=step: step.action(case, TESTER, *step.arguments), **step.needs)
+        else:
+            receipts += hub.submit([hub.Submission(sender, parsed(sender, body)) for sender, body in step], TESTER)
+    return receipts
+
+
+class Story:
+    """It is played on a bench as it is made up, so that most steps fit the state that they meet."""
+
+    def __init__(self, seed, length=70, premises=1):
+        self.dice, self.bench, self.steps, self.tdsps = random.Random(seed), Bench(), [], {}
+        for number in range(premises):
+            self.begin(number)
+        moves = {
+            self.request: 22, self.answer: 24, self.read: 12, self.amend: 7, self.answer_amendment: 8, self.csa: 6,
+            self.usage: 6, self.maintain: 3, self.intervene: 3,
+        }  # fmt: skip
+        for _ in range(length):
+            for esi_id in self.tdsps:
+                self.bench.esi_id = esi_id
+                self.dice.choices(list(moves), list(moves.values()))[0]()
+            if self.chance(0.25):
+                hours = self.pick([1, 8, 15, 24, 24, 24, 48, 72] * 3 + [24 * 10, 24 * 35, 24 * 80])
+                self.take(self.bench.now + timedelta(hours=hours))
+
+    def begin(self, number):
+        tdsp = self.pick([WIRES] * 6 + [COOP] * 3 + [OUTSIDE])
+        self.bench.esi_id = f"{self.bench.parties[tdsp].prefixes[0]}{number:010}"
+        self.tdsps[self.bench.esi_id] = tdsp
+        if self.chance(0.1):
+            self.request()
+        self.send(tdsp, "814_20", action="create", premise=NEW_PREMISE | {"meters": self.meters()})
+        if self.chance(0.8):
+            self.send(ALPHA, "814_16", "FIRST", requested_date="2025-12-01")
+            self.send(tdsp, "867_04", order="FIRST", read_date="2025-12-01")
+
+    def take(self, step):
+        take(self.bench, step)
+        self.steps.append(step)
+
+    def send(self, sender, type_, reference=None, **fields):
+        fields = {name: str(value) if name.endswith("_date") and value else value for name, value in fields.items()}
+        self.take(Send(sender, self.bench.body(sender, type_, reference, **fields)))
+
+    def chance(self, odds):
+        return self.dice.random() < odds
+
+    def pick(self, choices):
+        return self.dice.choice(list(choices))
+
+    @property
+    def tdsp(self):
+        return self.tdsps[self.bench.esi_id]
+
+    def meters(self):
+        return [{"number": f"m{self.pick(range(9))}"}] * self.chance(0.9)
+
+    def order(self, fits):
+        """Mostly one that fits, and now and then any."""
+        orders = list(self.bench.case.orders.values())
+        orders = orders if self.chance(0.08) else [order for order in orders if fits(order)]
+        return self.pick(orders) if orders else None
+
+    def day(self):
+        """Often one that another order has."""
+        taken = [order.date for order in self.bench.case.open_orders()]
+        if taken and self.chance(0.4):
+            return self.pick(taken)
+        return self.bench.today + DAY * self.pick([*range(-2, 9), *range(5), 14, 95, -20, -100])
+
+    def verdict(self):
+        return {"status": "reject", "code": self.pick(["A13"] * 9 + [None])} if self.chance(0.2) else {}
+
+    def request(self):
+        cr, type_ = self.pick(CRS), self.pick(["814_01", "814_16", "814_24"])
+        fields = {"requested_date": self.day()}
+        if type_ == "814_24":
+            record = self.bench.case.record
+            cr = record.cr if record and record.cr and self.chance(0.75) else cr
+            fields["deenergize"] = self.chance(0.08)
+        else:
+            fields |= {"customer": CUSTOMER | {"name": secret_of(cr)}, "historical_usage": self.chance(0.2)}
+        if type_ == "814_01" and self.chance(0.4):
+            del fields["requested_date"]
+        self.send(cr, type_, "AGAIN" if self.chance(0.06) else None, **fields)
+
+    def answer(self):
+        if not (order := self.order(lambda each: each.is_open and not each.answered)):
+            return self.request()
+        if self.chance(0.15):
+            # The TDSP has the customer's name, and may well use it.
+            action = self.pick(["permit", "permit", "unexecutable"])
+            order = order if action == "permit" else self.pick(self.bench.case.open_orders() or [order])
+            fields = {"action": action, "code": "T18", "reason": f"{secret_of(order.sender)} was out"}
+            return self.send(self.tdsp, "814_28", order=order.reference, **fields)
+        day = order.requested_date if self.chance(0.65) else self.day()
+        type_ = "814_25" if order.kind == "move_out" else "814_04"
+        return self.send(self.tdsp, type_, order=order.reference, scheduled_date=day, **self.verdict())
+
+    def read(self):
+        today = self.bench.today
+        order = self.order(lambda each: each.date <= today if each.is_open else self.bench.case.owed(each.reference))
+        if not order:
+            return self.answer()
+        day = min(order.date, today) if self.chance(0.75) else today - DAY * self.pick([-1, 0, 1, 2, 5, 70])
+        fields = {"order": order.reference, "cr": self.pick([*CRS, None, None, None])}
+        if order.kind == "move_out" or self.chance(0.3):
+            return self.send(self.tdsp, "867_03", final=True, start_date=day - DAY * 9, end_date=day, **fields)
+        return self.send(self.tdsp, "867_04", read_date=day, **fields)
+
+    def amend(self):
+        order = self.order(lambda each: each.is_open)
+        cr, reference = (order.sender, order.reference) if order else (self.pick(CRS), "AGAIN")
+        if self.chance(0.5):
+            self.send(cr, "814_08", order=reference, reason=f"{secret_of(cr)} stays")
+        else:
+            self.send(cr, "814_12", order=reference, requested_date=self.day(), iteration=self.pick([None, None, 2]))
+
+    def answer_amendment(self):
+        if not (order := self.order(lambda each: each.awaited_cancels or each.awaited_date_changes)):
+            return self.amend()
+        if order.awaited_date_changes:
+            iteration = self.pick([None, order.last_iteration])
+            return self.send(self.tdsp, "814_13", order=order.reference, iteration=iteration, **self.verdict())
+        return self.send(self.tdsp, "814_09", order=order.reference, **self.verdict() or self.verdict())
+
+    def csa(self):
+        csas = self.bench.case.csas
+        if (waiting := [each for each in csas if each.status == "awaiting_tdsp"]) and self.chance(0.7):
+            return self.send(self.tdsp, "814_19", order=waiting[0].reference, **self.verdict())
+        end = self.pick([None, self.day() + DAY * 3])
+        if (standing := [each for each in csas if each.status in ("pending", "active")]) and self.chance(0.5):
+            return self.send(self.pick(standing).cr, "814_18", action=self.pick(["change", "delete"]), end_date=end)
+        start = self.pick([None, self.day()])
+        return self.send(self.pick(CRS), "814_18", action="establish", start_date=start, end_date=end)
+
+    def usage(self):
+        case, end = self.bench.case, self.bench.today - DAY * self.pick([0, 3, 65])
+        period = {"start_date": str(end - DAY * self.pick([2, 30])), "end_date": str(end), "kwh": 12.345}
+        if (owed := case.owed(None, "usage", "usage_answer")) and self.chance(0.6):
+            if (each := self.pick(owed)).duty == "usage":
+                return self.send(self.tdsp, "867_02", order=each.order, usage=[period])
+            return self.send(self.tdsp, "814_27", order=each.order, **self.verdict())
+        if self.chance(0.35):
+            return self.send(case.premise.cr or BETA, "814_26")
+        cancels = self.pick(case.usage).reference if case.usage and self.chance(0.4) else None
+        return self.send(self.tdsp, "867_03", cancels=cancels, **period)
+
+    def maintain(self):
+        action = self.pick(["maintain", "maintain", "retire"])
+        action = "reinstate" if self.bench.case.premise.status == "inactive" else action
+        points = [{"customer": secret_of(self.bench.case.premise.cr or ALPHA)}]
+        self.send(self.tdsp, "814_20", action=action, premise={"meters": self.meters(), "delivery_points": points})
+
+    def intervene(self):
+        case = self.bench.case
+        if case.open_orders() and self.chance(0.5):
+            reference = self.pick(case.open_orders()).reference
+            acts = [
+                (interventions.cancel_order, (reference, "Wrong unit.")),
+                (interventions.object_to_switch, (reference,)),
+            ]
+            (action, arguments), needs = self.pick(acts), {"order": reference}
+        elif (counting := [each for each in case.changes if each.counts]) and self.chance(0.5):
+            change = self.pick(counting)
+            action, arguments = interventions.correct_history, ("Misread.", None, None, change.number)
+            needs = {"since": change.start_date}
+        else:
+            day = self.bench.today - DAY * self.pick([1, 6, 90])
+            if any(each.start_date == day for each in case.changes):
+                return
+            action, arguments = interventions.correct_history, ("Misread.", day, self.pick(CRS), None)
+            needs = {"since": day}
+        try:
+            self.take(Act(case.esi_id, action, arguments, needs))
+        except Refused:
+            # The hub would roll back. A bench has to start again.
+            serial, self.bench = self.bench.serial, replay(self.steps)
+            self.bench.serial = serial
