@@ -1,3 +1,99 @@
-from django.urls import URLPattern
+"""The control board and the two reports."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+
+from django import forms
+from django.http import HttpResponseBase
+from django.urls import path
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from pydantic import BaseModel
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api import cycles
+from portal.api.base import Route
+from portal.api.exports import EXPORT, export_format
+from registration.formats.downloads import table_download
+from registration.models import MarketSettings
+from registration.operations import allocation, board, compliance
+from registration.operations.report_choices import AllocationChoices, ComplianceChoices
+from registration.rules.fields import Malformed
+
+MONTH = OpenApiParameter("month", description="Such as 2026-03. By default, this month so far.")
+
+
+def _chosen(form: forms.Form) -> dict[str, Any]:
+    if not form.is_valid():
+        raise Malformed({name: " ".join(map(str, errors)) for name, errors in form.errors.items()})
+    return form.cleaned_data
+
+
+class ControlBoard(Route):
+    roles = roles.OPERATOR_ONLY
+
+    @extend_schema(responses=board.Board)
+    def get(self, request: Request) -> Response:
+        """What is open, what is late, the last two weeks' volumes, and the workers' health."""
+        return Response(board.read().model_dump(mode="json"))
+
+
+class ComplianceReport(BaseModel):
+    month: str
+    edition: str
+    results: list[compliance.Line]
+
+
+class Compliance(Route):
+    roles = roles.IN_THE_MARKET
+
+    @extend_schema(
+        parameters=[MONTH, OpenApiParameter("party", description="A DUNS number."), EXPORT], responses=ComplianceReport
+    )
+    def get(self, request: Request) -> HttpResponseBase:
+        """Compliance with the timing matrix, by party and transaction. A company gets only its own lines."""
+        chosen, form = _chosen(ComplianceChoices(request.query_params, self.viewer)), export_format(request)
+        month, lines = chosen["month"], compliance.report(**chosen)
+        if form:
+            return table_download(f"compliance-{month}", form, *compliance.table(month, lines))
+        report = ComplianceReport(month=str(month), edition=MarketSettings.load().edition, results=lines)
+        return Response(report.model_dump(mode="json"))
+
+
+class AllocationReport(BaseModel):
+    month: str
+    cost: str
+    basis: allocation.Basis
+    among: allocation.Among
+    results: list[allocation.Share]
+
+
+class Allocation(Route):
+    roles = roles.OPERATOR_ONLY
+
+    @extend_schema(
+        parameters=[
+            MONTH,
+            OpenApiParameter("cost", required=True, description="Dollars and cents, such as 1250.00."),
+            OpenApiParameter("basis", enum=[each.value for each in allocation.Basis], default="transactions"),
+            OpenApiParameter("among", enum=[each.value for each in allocation.Among], default="all"),
+            EXPORT,
+        ],
+        responses=AllocationReport,
+    )
+    def get(self, request: Request) -> HttpResponseBase:
+        """Shares a cost among participants. The amounts are strings, and add up to the cost exactly."""
+        chosen, form = _chosen(AllocationChoices(request.query_params)), export_format(request)
+        month, shares = chosen["month"], allocation.allocate(**chosen)
+        if form:
+            return table_download(f"allocation-{month}", form, *allocation.table(month, chosen["basis"], shares))
+        report = AllocationReport(**chosen | {"month": str(month), "cost": f"{chosen['cost']:.2f}"}, results=shares)
+        return Response(report.model_dump(mode="json"))
+
+
+urlpatterns = [
+    path("board/", ControlBoard.as_view(), name="board"),
+    path("reports/compliance/", Compliance.as_view(), name="compliance"),
+    path("reports/allocation/", Allocation.as_view(), name="allocation"),
+    *cycles.urlpatterns,
+]

@@ -2,7 +2,7 @@ from django.contrib.auth import views as auth
 from django.urls import path
 
 from portal import roles
-from portal.pages import files, notices, reconciliation, reference, sandbox
+from portal.pages import cycles, files, notices, reconciliation, reference, sandbox
 from portal.pages.base import Page
 
 
@@ -24,4 +24,5 @@ urlpatterns = [
     *notices.urlpatterns,
     *reference.urlpatterns,
     *sandbox.urlpatterns,
+    *cycles.urlpatterns,
 ]

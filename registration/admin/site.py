@@ -7,9 +7,10 @@ from django.contrib.auth.views import redirect_to_login
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
-from django.urls import reverse
+from django.template.response import TemplateResponse
+from django.urls import URLPattern, URLResolver, path, reverse
 
-from registration.admin import menu
+from registration.admin import board, menu, reports
 
 
 class MarketAdminSite(admin.AdminSite):
@@ -18,6 +19,18 @@ class MarketAdminSite(admin.AdminSite):
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         context = super().each_context(request)
         return context | {"admin_menu": menu.groups(context["available_apps"], request.path)}
+
+    def get_urls(self) -> list[URLResolver | URLPattern]:
+        pages = {
+            "compliance": reports.compliance_page,
+            "allocation": reports.allocation_page,
+            "missing_reads": reports.missing_reads_page,
+        }
+        own = [path(f"{name.replace('_', '-')}/", self.admin_view(page), name=name) for name, page in pages.items()]
+        return [*own, *super().get_urls()]
+
+    def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> TemplateResponse:
+        return super().index(request, {"title": "Control board"} | board.context())
 
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
         """There is one log-in page, the portal's. It checks `next`."""

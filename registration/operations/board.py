@@ -1,0 +1,141 @@
+"""The operator's control board. Each figure counts what is open, or the last two weeks, on an index."""
+
+from collections import Counter
+from datetime import date, datetime, timedelta
+
+from django.db.models import Case, Count, Min, Q, Value, When
+from django.utils import timezone
+from django_q.models import OrmQ, Schedule
+from pydantic import BaseModel, Field
+
+from registration.hub.sweep import waiting
+from registration.models import Heartbeat, LogEntry, MarketException, MarketSettings, Obligation, Order
+from registration.models.log import RECEIVED, WAITING
+from registration.rules.calendar import DAY, market_instant
+from registration.rules.terms import OPEN, ExceptionKind
+
+DAYS = 14
+# Each band of age, from so many days up to so many.
+AGES = {"under_1_day": (0, 1), "1_to_3_days": (1, 3), "3_to_7_days": (3, 7), "over_7_days": (7, None)}
+# A job runs every minute, and a round may take one more.
+PATIENCE = timedelta(minutes=5)
+
+
+class Volume(BaseModel):
+    day: date
+    total: int
+    by_type: dict[str, int]
+
+
+class Owed(BaseModel):
+    party: str
+    party_name: str
+    open: int
+    late: int
+
+
+class PartyExceptions(BaseModel):
+    party: str | None = Field(description="Null for the hub's own.")
+    party_name: str
+    total: int
+    by_age: dict[str, int]
+
+
+class Job(BaseModel):
+    name: str
+    beat_at: datetime | None = Field(description="When it last finished a round, in real time.")
+    healthy: bool
+
+
+class Workers(BaseModel):
+    healthy: bool
+    jobs: list[Job]
+    queued: int
+    lag_seconds: int = Field(description="How long the premise that is longest due has waited for the sweep.")
+
+
+class Board(BaseModel):
+    now: datetime
+    volumes: list[Volume]
+    open_orders: dict[str, int]
+    owed: list[Owed]
+    exceptions_by_kind: dict[str, int]
+    exceptions_by_party: list[PartyExceptions]
+    held: int
+    held_since: datetime | None
+    set_aside: int
+    workers: Workers
+
+
+def read() -> Board:
+    settings = MarketSettings.load()
+    now = settings.now
+    kinds = Counter(dict(MarketException.objects.open().values_list("kind").annotate(Count("pk"))))
+    statuses = dict(Order.objects.filter(status__in=OPEN).values_list("status").annotate(Count("pk")))
+    return Board(
+        now=timezone.localtime(now),
+        volumes=_volumes(settings.today),
+        open_orders={status.value: statuses.get(status, 0) for status in OPEN},
+        owed=_owed(),
+        exceptions_by_kind=dict(kinds.most_common()),
+        exceptions_by_party=_exceptions(now),
+        set_aside=kinds[ExceptionKind.SWEEP_FAILED],
+        workers=_workers(now),
+        **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
+    )
+
+
+def _volumes(today: date) -> list[Volume]:
+    """The transactions received, whatever their outcome."""
+    days = [today - back * DAY for back in range(DAYS)]
+    back = Case(*(When(as_of__gte=market_instant(day), then=Value(index)) for index, day in enumerate(days)))
+    window = LogEntry.objects.filter(
+        RECEIVED, as_of__gte=market_instant(days[-1]), as_of__lt=market_instant(today + DAY)
+    )
+    counts: list[dict[str, int]] = [{} for _ in days]
+    for row in window.values("type", back=back).annotate(count=Count("*")).order_by("type"):
+        counts[row["back"]][row["type"]] = row["count"]
+    volumes = [Volume(day=day, total=sum(each.values()), by_type=each) for day, each in zip(days, counts, strict=True)]
+    return volumes[::-1]
+
+
+def _owed() -> list[Owed]:
+    rows = Obligation.objects.open().values_list("party", "party__name")
+    counted = rows.annotate(owed=Count("pk"), overdue=Count("pk", filter=Q(late=True))).order_by("-overdue", "-owed")
+    return [Owed(party=party, party_name=name, open=owed, late=late) for party, name, owed, late in counted]
+
+
+def opened(age: str, now: datetime) -> dict[str, datetime]:
+    """The lookups for an exception in this band of age."""
+    least, most = AGES[age]
+    younger = {"opened_at__gt": now - most * DAY} if most else {}
+    return younger | ({"opened_at__lte": now - least * DAY} if least else {})
+
+
+def _exceptions(now: datetime) -> list[PartyExceptions]:
+    bands = {age: Count("pk", filter=Q(**opened(age, now))) for age in AGES}
+    rows = MarketException.objects.open().values("party", "party__name").annotate(total=Count("pk"), **bands)
+    return [
+        PartyExceptions(
+            party=row["party"],
+            party_name=row["party__name"] or "The hub",
+            total=row["total"],
+            by_age={age: row[age] for age in AGES},
+        )
+        for row in rows.order_by("-total", "party")
+    ]
+
+
+def _workers(now: datetime) -> Workers:
+    """The jobs are those that the workers scheduled for every minute when they started."""
+    minutely = Schedule.objects.filter(func__startswith="registration.tasks.", schedule_type=Schedule.MINUTES)
+    names = minutely.order_by("id").values_list("name", flat=True)
+    beats, recently = dict(Heartbeat.objects.values_list("job", "beat_at")), timezone.now() - PATIENCE
+    jobs = [Job(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently) for name in names]
+    lag = now - (waiting().filter(due_at__lte=now).values_list("due_at", flat=True).first() or now)
+    return Workers(
+        healthy=bool(jobs) and lag < PATIENCE and all(job.healthy for job in jobs),
+        jobs=jobs,
+        queued=OrmQ.objects.count(),
+        lag_seconds=int(lag.total_seconds()),
+    )

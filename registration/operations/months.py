@@ -1,0 +1,43 @@
+"""The calendar month that a report covers, in market time."""
+
+import re
+from dataclasses import dataclass
+from datetime import date, datetime
+
+from registration.models.cycles import YEARS
+from registration.rules.calendar import DAY, market_instant
+
+
+@dataclass(frozen=True)
+class Month:
+    start_date: date
+
+    @classmethod
+    def of(cls, day: date) -> "Month":
+        return cls(day.replace(day=1))
+
+    @classmethod
+    def parse(cls, text: object, today: date) -> "Month":
+        """Raises `ValueError` with advice."""
+        if not re.fullmatch(r"[0-9]{4}-(0[1-9]|1[0-2])", str(text)) or int(str(text)[:4]) < YEARS[0]:
+            raise ValueError("Write a month as 2026-03.")
+        month = cls(date.fromisoformat(f"{text}-01"))
+        if month.start_date > today:
+            raise ValueError(f"{month.name} has not begun. Choose {cls.of(today)} or earlier.")
+        return month
+
+    def __str__(self) -> str:
+        return f"{self.start_date:%Y-%m}"
+
+    @property
+    def name(self) -> str:
+        return f"{self.start_date:%B %Y}"
+
+    @property
+    def end_date(self) -> date:
+        """The first of the next month."""
+        return (self.start_date + 31 * DAY).replace(day=1)
+
+    def holds(self, field: str) -> dict[str, datetime]:
+        """The lookups for an instant in this month."""
+        return {f"{field}__gte": market_instant(self.start_date), f"{field}__lt": market_instant(self.end_date)}
