@@ -1,5 +1,12 @@
+from importlib import import_module
+
 from django.contrib.admin.apps import AdminConfig
 
 
 class MarketAdminConfig(AdminConfig):
     default_site = "registration.admin.site.MarketAdminSite"
+
+    def ready(self) -> None:
+        # Left to Django, loading the site would import its package, which would register on a second site.
+        import_module("registration.admin")
+        super().ready()
