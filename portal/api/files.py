@@ -1,3 +1,215 @@
-from django.urls import URLPattern
+"""Bulk files: upload, preview, progress, and the table given back."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http import HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from pydantic import BaseModel
+from rest_framework import serializers
+from rest_framework.negotiation import DefaultContentNegotiation
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles, upload_downloads
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.upload_filters import UploadFilter, UploadRowFilter
+from registration.formats import row_types
+from registration.formats.downloads import FORMATS
+from registration.formats.spreadsheets import XLSX_TYPE
+from registration.models.uploads import Upload, UploadRow, UploadStatus
+from registration.operations import upload_rows, uploads
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+
+download = extend_schema(
+    parameters=[OpenApiParameter("format", enum=FORMATS)],
+    responses={(200, "text/csv"): OpenApiTypes.BINARY, (200, XLSX_TYPE): OpenApiTypes.BINARY},
+)
+
+
+class NewFileSerializer(serializers.Serializer[Any]):
+    file = serializers.FileField(allow_empty_file=True, help_text="A table of transactions, as CSV or xlsx.")
+    preview = serializers.BooleanField(default=False, help_text="Reads the file, and sends nothing until `confirm/`.")
+    type = serializers.CharField(default="", allow_blank=True, help_text="The type of the rows that give none.")
+
+
+class FileSerializer(RowSerializer):
+    rejected = serializers.IntegerField(help_text="The rows that the hub rejected, and the invalid ones.")
+    types = serializers.DictField(child=serializers.IntegerField(), help_text="Well-formed rows, by type.")
+    passed_over = serializers.ListField(child=serializers.CharField(), help_text="The columns that were not read.")
+
+    class Meta:
+        model = Upload
+        fields = (
+            "id", "name", "size", "sender", "author", "status", "error", "rows", "accepted", "held", "rejected",
+            "invalid", "repeats", "types", "passed_over", "uploaded_at", "confirmed_at", "finished_at",
+        )  # fmt: skip
+
+
+class FileRowSerializer(RowSerializer):
+    class Meta:
+        model = UploadRow
+        fields = ("line", "type", "esi_id", "reference", "outcome", "code", "reason", "repeat")
+
+
+class TriedRow(BaseModel):
+    line: int
+    type: str
+    esi_id: str
+    outcome: str
+    code: str | None
+    reason: str | None
+    repeat: bool
+
+
+class TriedRows(BaseModel):
+    results: list[TriedRow]
+
+
+class Template(BaseModel):
+    name: str
+    label: str
+    type: str
+    columns: list[str]
+
+
+class Templates(BaseModel):
+    results: list[Template]
+
+
+class AnyAccept(DefaultContentNegotiation):
+    """A download is what it is, whatever the client says it accepts. An error is still JSON."""
+
+    def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> tuple[Any, str]:
+        return renderers[0], renderers[0].media_type
+
+
+class FileRoute(Route):
+    roles, writers = roles.IN_THE_MARKET, roles.SENDERS
+    queryset = Upload.objects.order_by("-id")
+    serializer_class = FileSerializer
+
+    def record(self) -> Response:
+        return Response(self.get_serializer(self.get_object()).data)
+
+
+class Files(FileRoute, ListRoute):
+    filterset_class = UploadFilter
+    parser_classes = (MultiPartParser,)
+
+    @extend_schema(request=NewFileSerializer, responses={201: FileSerializer})
+    def post(self, request: Request) -> Response:
+        """Uploads a file. Poll it until its status is no longer `processing`."""
+        given = NewFileSerializer(data=request.data)
+        # A misspelt `preview` must not send the file.
+        if unknown := [name[:100] for name in request.data if name not in given.fields][:50]:
+            raise Malformed(dict.fromkeys(unknown, "There is no such field. The fields are file, preview and type."))
+        if len(request.FILES.getlist("file")) > 1:
+            raise Malformed({"file": "Send one file at a time."})
+        given.is_valid(raise_exception=True)
+        file, preview, default_type = (given.validated_data[name] for name in ("file", "preview", "type"))
+        upload = uploads.receive(self.viewer, file.name, file, preview=preview, default_type=default_type)
+        return Response(self.get_serializer(upload).data, 201)
+
+
+class FileItem(FileRoute, DetailRoute):
+    def delete(self, request: Request, pk: int) -> Response:
+        """Discards a preview."""
+        uploads.discard(self.get_object())
+        return Response(status=204)
+
+
+class FileRows(ListRoute):
+    """Each row's outcome, in the file's order."""
+
+    roles = roles.IN_THE_MARKET
+    queryset = UploadRow.objects.order_by("line")
+    serializer_class = FileRowSerializer
+    filterset_class = UploadRowFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:  # type: ignore[override]
+        upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+        return super().filter_queryset(queryset.filter(upload=upload))
+
+
+class FilePreview(FileRoute):
+    roles = roles.SENDERS
+
+    @extend_schema(responses=TriedRows)
+    def get(self, request: Request, pk: int) -> Response:
+        """What the hub would say now to a preview's first well-formed rows. Nothing is stored."""
+        if (upload := self.get_object()).status != UploadStatus.PREVIEW:
+            raise Refused(f"Only a file whose status is preview has one, and this one's is {upload.status}.")
+        rows = upload_rows.try_first(upload)
+        return Response({"results": [{name: getattr(row, name) for name in TriedRow.model_fields} for row in rows]})
+
+
+class ConfirmFile(FileRoute):
+    roles = roles.SENDERS
+
+    @extend_schema(request=None)
+    def post(self, request: Request, pk: int) -> Response:
+        """Sends a preview's well-formed rows. Confirming twice sends them once."""
+        uploads.confirm(self.get_object(), self.viewer)
+        return self.record()
+
+
+class StopFile(FileRoute):
+    roles = roles.SENDERS
+
+    @extend_schema(request=None)
+    def post(self, request: Request, pk: int) -> Response:
+        """Sends no more of its rows. Those already sent stand."""
+        uploads.stop(self.get_object(), self.viewer)
+        return self.record()
+
+
+class FileResponse(FileRoute):
+    content_negotiation_class = AnyAccept
+
+    @download
+    def get(self, request: Request, pk: int) -> HttpResponseBase:
+        """The table with each row's outcome, in the format that it came in unless another is asked for."""
+        return upload_downloads.response(self.get_object(), request.query_params.get("format"))
+
+
+class TemplateList(Route):
+    roles = roles.SENDERS
+
+    @extend_schema(responses=Templates, operation_id="files_templates_list")
+    def get(self, request: Request) -> Response:
+        """The kinds of row that the caller's role sends, and their columns."""
+        role = str(self.viewer.role)
+        results = [
+            {"name": each.slug, "label": each.label, "type": each.type, "columns": row_types.template(role, each)[0]}
+            for each in row_types.OFFERED[role]
+        ]
+        return Response({"results": results})
+
+
+class TemplateFile(Route):
+    roles = roles.SENDERS
+    content_negotiation_class = AnyAccept
+
+    @download
+    def get(self, request: Request, name: str) -> HttpResponseBase:
+        """An empty table for one kind of row, by its name or its type."""
+        return upload_downloads.template(str(self.viewer.role), name, request.query_params.get("format"))
+
+
+urlpatterns = [
+    path("files/", Files.as_view(), name="files"),
+    path("files/templates/", TemplateList.as_view(), name="file-templates"),
+    path("files/templates/<slug:name>/", TemplateFile.as_view(), name="file-template"),
+    path("files/<id:pk>/", FileItem.as_view(), name="file"),
+    path("files/<id:pk>/rows/", FileRows.as_view(), name="file-rows"),
+    path("files/<id:pk>/preview/", FilePreview.as_view(), name="file-preview"),
+    path("files/<id:pk>/confirm/", ConfirmFile.as_view(), name="confirm-file"),
+    path("files/<id:pk>/stop/", StopFile.as_view(), name="stop-file"),
+    path("files/<id:pk>/response/", FileResponse.as_view(), name="file-response"),
+]

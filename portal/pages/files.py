@@ -1,3 +1,248 @@
-from django.urls import URLPattern
+"""Bulk files: upload or paste, preview, confirm, watch, and take the table back."""
 
-urlpatterns: list[URLPattern] = []
+import io
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+from django.utils.functional import cached_property
+
+from portal import roles, upload_downloads
+from portal.pages.base import Page
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column, Table
+from portal.upload_filters import UploadFilter, UploadRowFilter
+from registration.formats import row_types
+from registration.formats.transaction_tables import MOST_ROWS
+from registration.models import Viewer
+from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
+from registration.operations import upload_rows, uploads
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+from registration.rules.terms import Role
+from registration.rules.transactions import NAMES
+
+PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
+
+
+class UploadForm(forms.Form):
+    file = forms.FileField(
+        label="CSV or Excel file",
+        help_text=f"With a header row. Up to {MOST_ROWS:,} rows and {uploads.MOST_BYTES // uploads.MB} MB.",
+        error_messages={"required": "Choose a file.", "empty": "That file is empty. Save it again, or choose another."},
+    )
+    type = forms.ChoiceField(label="What its rows are", required=False, help_text="A row's own type comes first.")
+
+    def __init__(self, role: str, *args: Any) -> None:
+        super().__init__(*args)
+        choices = [(each.slug, f"{each.label} ({each.type})") for each in row_types.OFFERED[role]]
+        self.fields["type"].choices = [("", "As its type column says"), *choices]  # type: ignore[attr-defined]
+
+
+class PasteForm(forms.Form):
+    type = forms.ChoiceField(
+        label="Kind of read",
+        choices=[(each.slug, f"{each.label} ({each.type})") for each in PASTED],
+        initial=PASTED[0].slug,
+        widget=forms.RadioSelect,
+    )
+    cells = forms.CharField(
+        strip=False,
+        widget=forms.Textarea({"rows": 12, "wrap": "off", "spellcheck": "false"}),
+        help_text="Copy the rows in your spreadsheet, with their header or without, and paste them here.",
+        error_messages={"required": "Paste at least one row."},
+    )
+
+
+def _state(upload: Upload) -> str:
+    if upload.status == UploadStatus.PROCESSING:
+        return "Sending" if upload.read_at else "Reading"
+    return "Stopped" if upload.status == UploadStatus.REFUSED and upload.read_at else UploadStatus(upload.status).label
+
+
+def _tone(upload: Upload) -> str:
+    return "warning" if upload.status == UploadStatus.PREVIEW else str(upload.status)
+
+
+class Files(ListPage):
+    roles = roles.IN_THE_MARKET
+    template_name = "files/list.html"
+    title = "Bulk files"
+    lead = "Send many transactions from one spreadsheet. You see a preview before anything is sent."
+    queryset = Upload.objects.select_related("sender").order_by("-id")
+    filterset_class = UploadFilter
+    empty = "No files yet. Each one that is uploaded is listed here, with what became of its rows."
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("File", "name", link=lambda row: reverse("file", args=[row.pk])),
+            Column("Company", lambda row: row.sender.name, on_page=self.viewer.is_operator),
+            Column("Uploaded", "uploaded_at", sort="id", under=lambda row: row.author),
+            Column("By", "author", on_page=False),
+            Column("Status", _state, status=_tone),
+            Column("Rows", "rows"),
+            Column("Accepted", "accepted"),
+            Column("Held", "held"),
+            Column("Rejected or invalid", "rejected"),
+            Column("Error", "error", on_page=False),
+        ]
+
+    def context(self) -> dict[str, Any]:
+        sends = not roles.refusal(self.viewer, roles.SENDERS, writes=True)
+        return super().context() | {"form": UploadForm(str(self.viewer.role)) if sends else None}
+
+    @classmethod
+    def refusal(cls, viewer: Viewer, posting: bool = False) -> str | None:
+        return roles.refusal(viewer, roles.SENDERS if posting else cls.roles, posting)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = UploadForm(str(self.viewer.role), request.POST, request.FILES)
+        if form.is_valid():
+            file, default_type = form.cleaned_data["file"], form.cleaned_data["type"]
+            try:
+                upload = uploads.receive(self.viewer, file.name, file, preview=True, default_type=default_type)
+                return redirect("file", upload.pk)
+            except Malformed as error:
+                form.add_error("file", " ".join(error.errors.values()))
+        return self.show(form=form)
+
+
+class Paste(Page):
+    roles = roles.TDSP_ONLY
+    writes = True
+    template_name = "files/paste.html"
+    title = "Paste reads"
+    lead = "Meter reads straight from a spreadsheet. You see a preview before anything is sent."
+
+    def context(self) -> dict[str, Any]:
+        return {"form": PasteForm(), "kinds": PASTED}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if not (form := PasteForm(request.POST)).is_valid():
+            return self.show(form=form)
+        file, kind = io.BytesIO(form.cleaned_data["cells"].encode()), form.cleaned_data["type"]
+        name = f"Pasted {kind.replace('-', ' ')}s"
+        upload = uploads.receive(self.viewer, name, file, preview=True, default_type=kind, pasted=True)
+        if upload.status != UploadStatus.REFUSED:
+            return redirect("file", upload.pk)
+        # What was pasted is still in the form, to be corrected there.
+        form.add_error("cells", str(upload.error))
+        uploads.discard(upload)
+        return self.show(form=form)
+
+
+def _premise(row: Any) -> str | None:
+    return reverse("premise", args=[row.esi_id]) if row.outcome == RowOutcome.ACCEPTED else None
+
+
+LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
+TYPE = Column("Type", lambda row: NAMES.get(row.type), under=lambda row: row.type)
+OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
+REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
+
+
+class File(ListPage):
+    roles = roles.IN_THE_MARKET
+    template_name = "files/file.html"
+    title = "Rows"
+    queryset = UploadRow.objects.order_by("line")
+    filterset_class = UploadRowFilter
+
+    @cached_property
+    def upload(self) -> Upload:
+        visible = Upload.objects.visible_to(self.viewer).select_related("sender")
+        return get_object_or_404(visible, pk=self.kwargs["pk"])
+
+    @property
+    def tabs(self) -> list[tuple[str, dict[str, str]]]:  # type: ignore[override]
+        tabs = [("Need attention", {"problem": "true"}), ("All rows", {"problem": ""})]
+        return tabs if self.upload.rejected or self.upload.held else []
+
+    def rows(self) -> QuerySet[Any]:
+        return super().rows().filter(upload=self.upload)
+
+    def columns(self) -> list[Column]:
+        return [LINE, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, REASON]
+
+    def context(self) -> dict[str, Any]:
+        upload = self.upload
+        acts = not self.refusal(self.viewer, posting=True)
+        tried = None
+        if upload.status == UploadStatus.PREVIEW and upload.well_formed and not self.viewer.is_operator:
+            columns = [LINE, TYPE, Column("ESI ID", "esi_id", code=True), OUTCOME, REASON]
+            tried = Table("What the hub would say", columns, upload_rows.try_first(upload), "")
+        return super().context() | {
+            "upload": upload,
+            "title": upload.name,
+            "state": _state(upload),
+            "state_tone": _tone(upload),
+            "acts": acts,
+            "tried": tried,
+            "types": [(name, NAMES[name], count) for name, count in sorted(upload.types.items())],
+        }
+
+    @classmethod
+    def refusal(cls, viewer: Viewer, posting: bool = False) -> str | None:
+        return Files.refusal(viewer, posting)
+
+    def post(self, request: HttpRequest, pk: int) -> HttpResponseBase:
+        try:
+            match request.POST.get("action"):
+                case "confirm":
+                    uploads.confirm(self.upload, self.viewer)
+                case "stop":
+                    uploads.stop(self.upload, self.viewer)
+                case "discard":
+                    uploads.discard(self.upload)
+                    messages.success(request, f"{self.upload.name} was discarded. Nothing in it was sent.")
+                    return redirect("files")
+        except Refused as error:
+            messages.error(request, str(error))
+        return redirect("file", self.upload.pk)
+
+
+class FileResponse(Page):
+    roles = roles.IN_THE_MARKET
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=kwargs["pk"])
+        try:
+            return upload_downloads.response(upload, request.GET.get("format"))
+        except (Refused, Malformed) as error:
+            messages.error(request, str(error))
+            return redirect("file", upload.pk)
+
+
+class Templates(Page):
+    roles = roles.SENDERS
+    template_name = "files/templates.html"
+    title = "Templates and columns"
+    lead = "Start from a template, or use your own sheet with these headings, in any order."
+
+    def context(self) -> dict[str, Any]:
+        role = str(self.viewer.role)
+        return {"kinds": [(each, row_types.columns(role, each)) for each in row_types.OFFERED[role]]}
+
+
+class TemplateFile(Page):
+    roles = roles.SENDERS
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        try:
+            return upload_downloads.template(str(self.viewer.role), kwargs["name"], request.GET.get("format"))
+        except Malformed:
+            raise Http404 from None
+
+
+urlpatterns = [
+    path("files/", Files.as_view(), name="files"),
+    path("files/paste/", Paste.as_view(), name="paste"),
+    path("files/templates/", Templates.as_view(), name="file-templates"),
+    path("files/templates/<slug:name>/", TemplateFile.as_view(), name="file-template"),
+    path("files/<id:pk>/", File.as_view(), name="file"),
+    path("files/<id:pk>/response/", FileResponse.as_view(), name="file-response"),
+]

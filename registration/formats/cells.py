@@ -22,6 +22,7 @@ class ForeignCell(BadCell):
 
 # A spreadsheet keeps 15 digits of a number, and zeroes the rest.
 KEPT_DIGITS = 15
+UNREADABLE = "\ufffd"
 SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+E[+-]?|E\+)[0-9]+", re.IGNORECASE)
 SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"})
 FLAGS = {
@@ -51,7 +52,8 @@ def fold(words: str) -> str:
 
 def tidy(written: str) -> str:
     """Without the spaces around it, or the marks that keep it as text in a spreadsheet: `'1044` and `="1044"`."""
-    written = written.strip().strip("\ufeff\u200b\u200e\u202c\u202d").strip()
+    # PostgreSQL cannot store a null character.
+    written = written.replace("\0", UNREADABLE).strip().strip("\ufeff\u200b\u200e\u202c\u202d").strip()
     if written.startswith('="') and written.endswith('"') and written.count('"') == 2:
         return written[2:-1].strip()
     if written.startswith("'") and re.match(r"'\s*[0-9=+@-]", written):
@@ -78,6 +80,8 @@ def text(cell: Cell) -> str:
     written = shown(cell)
     if written in SHEET_ERRORS:
         raise BadCell(f"It holds the spreadsheet error {written}. Correct the formula, or type the value.")
+    if UNREADABLE in written:
+        raise BadCell(f"{quoted(cell)} has a character that cannot be read. Type it again.")
     return written if written.isprintable() else " ".join(written.split())
 
 

@@ -7,7 +7,7 @@ for row in table:
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from difflib import get_close_matches
 from functools import partial
 from itertools import islice
@@ -29,6 +29,7 @@ USUAL_NAMES = {
     "address2": ("address line 2", "address overflow"),
     "phone": ("phone number", "telephone"),
     "email": ("email address",),
+    "type": ("transaction type", "transaction", "request type", "order type"),
     "reference": ("ref", "reference number", "reference no", "reference ID"),
     "order": ("order reference", "order number", "original reference"),
     "requested_date": ("request date", "date requested", "move-in date", "move-out date", "switch date"),
@@ -58,16 +59,20 @@ class Row(NamedTuple):
     values: dict[str, Cell]
     # Why its cells cannot be trusted, if they cannot.
     problem: str | None
+    # What it has beyond the last heading.
+    extra: Sequence[Cell] = ()
 
 
 class Table:
     """Raises `Unreadable`, here or while it is read. The file must be able to seek; take one pass at a time.
 
     The header is the row with the most of `columns`, among them `esi_id`. With `bare` there need be none: the first
-    column then holds the ESI IDs.
+    column then holds the ESI IDs. Nor need there be with `assumed`, the header of cells pasted without theirs.
     """
 
-    def __init__(self, file: IO[bytes], columns: Iterable[str], bare: bool = False) -> None:
+    def __init__(
+        self, file: IO[bytes], columns: Iterable[str], bare: bool = False, assumed: Sequence[str] = ()
+    ) -> None:
         self._known = _headings([KEY, *columns])
         file.seek(0)
         start = file.read(8)
@@ -84,7 +89,7 @@ class Table:
         else:
             encoding = delimited.encoding_of(file)
             sources = {each: partial(delimited.records, file, encoding, each) for each in delimited.SEPARATORS}
-        self._source, header = self._find_header(sources, bare)
+        self._source, header = self._find_header(sources, bare, assumed)
         self.header_line = header.line
         self.header = [shown(cell) for cell in header.cells]
         while not self.header[-1]:
@@ -100,7 +105,7 @@ class Table:
                     "Delete or rename one."
                 )
 
-    def _find_header(self, sources: dict[str, Source], bare: bool) -> tuple[Source, Record]:
+    def _find_header(self, sources: dict[str, Source], bare: bool, assumed: Sequence[str]) -> tuple[Source, Record]:
         tops = {name: list(islice(filter(_filled, source()), HEADER_WITHIN)) for name, source in sources.items()}
         found = {name: max(top, key=self._score) for name, top in tops.items() if any(map(self._score, top))}
         self._bare = bare and not found
@@ -108,6 +113,9 @@ class Table:
             for name, top in tops.items():
                 if first := next(filter(_begins_with_esi_id, top), None):
                     found[name] = Record(first.line - 1, [KEY])
+        if assumed and not found and tops:
+            widest = max(tops, key=lambda name: (sum(len(each.cells) > 1 for each in tops[name]), name == "\t"))
+            found[widest] = Record(0, [*assumed])
         if not found:
             raise NoHeader(
                 f"None of the first {HEADER_WITHIN} rows is a header with an ESI ID column. "
@@ -139,8 +147,10 @@ class Table:
             line, cells, problem = record
             if line <= self.header_line or not _filled(record):
                 continue
+            extra: list[Cell] = []
             if len(cells) > width:
                 if self.form == "csv" and not self._bare and any(cells[width:]):
+                    extra = cells[width:]
                     problem = problem or (
                         f"The row has {len(cells)} cells and the header {width}. "
                         "Put quotation marks around any value that holds the separator."
@@ -151,12 +161,15 @@ class Table:
             if cells[key] == self.header[key]:
                 continue
             values = {name: cell for name, cell in zip(self.names, cells, strict=True) if name and cell != ""}
-            yield Row(line, cells, values, problem)
+            yield Row(line, cells, values, problem, extra)
 
     def check(self, readers: Mapping[str, Callable[[Cell], object]], most_rows: int | None = None) -> int:
         """Counts the rows, and refuses the file for a day-first date or a decimal comma. Call it before using any."""
+        return sum(1 for _ in self.checked(readers, most_rows))
+
+    def checked(self, readers: Mapping[str, Callable[[Cell], object]], most_rows: int | None = None) -> Iterator[Row]:
+        """The same in one pass with the rows, for a caller that acts on none until it has seen the last."""
         watched = {name: read for name, read in readers.items() if name in self.names}
-        total = 0
         for total, row in enumerate(self, 1):
             if most_rows and total > most_rows:
                 raise Unreadable(f"The table has over {most_rows:,} rows. Split it into smaller files.")
@@ -168,7 +181,7 @@ class Table:
                     raise Unreadable(f"Line {row.line:,}, {name}: {error}") from None
                 except BadCell:
                     continue
-        return total
+            yield row
 
 
 def _headings(columns: list[str]) -> dict[str, str]:
@@ -176,7 +189,7 @@ def _headings(columns: list[str]) -> dict[str, str]:
         fold(name.removesuffix(ending) + other): name
         for name in columns
         for ending, others in USUAL_NAMES.items()
-        if name == ending or name.endswith(f"_{ending}")
+        if name == ending or (name.endswith(f"_{ending}") and ending != "type")
         for other in others
     }
     return usual | {fold(name): name for name in columns}

@@ -1,0 +1,141 @@
+"""Files that participants upload: their bytes, their progress, and each row's outcome."""
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, term
+from registration.models.participants import Participant
+from registration.rules.terms import Term
+
+
+class UploadStatus(Term):
+    PROCESSING = "processing", "Processing"
+    PREVIEW = "preview", "Not sent yet"
+    DONE = "done", "Done"
+    REFUSED = "refused", "Refused"
+
+
+class RowOutcome(Term):
+    UNSENT = "unsent", "Not sent"
+    INVALID = "invalid", "Invalid"
+    ACCEPTED = "accepted", "Accepted"
+    HELD = "held", "Held"
+    REJECTED = "rejected", "Rejected"
+
+
+class UploadQuerySet(Guarded["Upload"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(sender=viewer.duns)
+
+
+class Upload(models.Model):
+    """A file is read to its end before any row is sent. Between the two, an unconfirmed one waits as a preview."""
+
+    sender = models.ForeignKey(Participant, db_column="sender", related_name="+", **UNCHECKED)
+    author = models.CharField(max_length=200)
+    name = models.CharField(max_length=255)
+    size = models.PositiveIntegerField()
+    # What the sender said the rows with no type are.
+    default_type = models.CharField(max_length=40, blank=True)
+    pasted = models.BooleanField(default=False)
+    status = term(UploadStatus, default=UploadStatus.PROCESSING)
+    error = models.TextField(null=True)
+    uploaded_at = models.DateTimeField()
+    read_at = models.DateTimeField(null=True)
+    confirmed_at = models.DateTimeField(null=True)
+    finished_at = models.DateTimeField(null=True)
+
+    form = models.CharField(max_length=4, default="csv")
+    # Each heading as it was written, and the field that it was taken for or null.
+    columns = models.JSONField(default=list)
+    passed_over = models.JSONField(default=list)
+    has_extra_cells = models.BooleanField(default=False)
+    # The number of well-formed rows of each type.
+    types = models.JSONField(default=dict)
+    rows = models.PositiveIntegerField(default=0)
+    invalid = models.PositiveIntegerField(default=0)
+    accepted = models.PositiveIntegerField(default=0)
+    held = models.PositiveIntegerField(default=0)
+    rejected_by_hub = models.PositiveIntegerField(default=0)
+    repeats = models.PositiveIntegerField(default=0)
+    last_line_sent = models.PositiveIntegerField(default=0)
+
+    # Which worker has the file and until when, in real time, and how many have had it since it last moved on.
+    lease = models.CharField(max_length=32, blank=True)
+    leased_until = models.DateTimeField()
+    attempts = models.PositiveSmallIntegerField(default=0)
+
+    objects = UploadQuerySet.as_manager()
+
+    class Meta:
+        indexes = (
+            models.Index(fields=["sender", "id"], name="upload_sender"),
+            models.Index(fields=["status", "id"], name="upload_status"),
+        )
+
+    def __str__(self) -> str:
+        return self.name
+
+    @property
+    def rejected(self) -> int:
+        return self.invalid + self.rejected_by_hub
+
+    @property
+    def well_formed(self) -> int:
+        return self.rows - self.invalid
+
+    @property
+    def sent(self) -> int:
+        return self.accepted + self.held + self.rejected_by_hub
+
+    @property
+    def has_response(self) -> bool:
+        return self.status != UploadStatus.PROCESSING and self.read_at is not None
+
+
+class UploadChunk(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="chunks", db_index=False)
+    number = models.PositiveIntegerField()
+    data = models.BinaryField()
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["upload", "number"], name="upload_chunk_number"),)
+
+    def __str__(self) -> str:
+        return f"chunk {self.number}"
+
+
+class UploadRowQuerySet(Guarded["UploadRow"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(upload__sender=viewer.duns)
+
+
+class UploadRow(models.Model):
+    upload = models.ForeignKey(Upload, models.CASCADE, related_name="+", db_index=False)
+    line = models.PositiveIntegerField()
+    cells = models.JSONField()
+    type = models.CharField(max_length=20)
+    esi_id = models.CharField("ESI ID", max_length=36)
+    reference = models.CharField(max_length=30)
+    # The transaction without its reference, and a hash of that and the sender, by which identical rows are found.
+    body = models.JSONField(null=True)
+    digest = models.CharField(max_length=32)
+    # As the receipt gave it. A held transaction's later fate is in the log.
+    outcome = term(RowOutcome)
+    code = models.CharField(max_length=10, null=True)
+    reason = models.TextField(null=True)
+    repeat = models.BooleanField()
+    sent_at = models.DateTimeField(null=True)
+
+    objects = UploadRowQuerySet.as_manager()
+
+    class Meta:
+        constraints = (models.UniqueConstraint(fields=["upload", "line"], name="upload_row_line"),)
+        indexes = (
+            models.Index(
+                fields=["digest", "sent_at"], condition=models.Q(sent_at__isnull=False), name="upload_row_sent"
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"line {self.line}"

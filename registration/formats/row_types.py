@@ -1,0 +1,84 @@
+"""What a table's `type` column may say, and the template for each kind of row."""
+
+from dataclasses import dataclass, field
+from functools import cache
+from typing import Any
+
+from registration.formats.cells import fold
+from registration.formats.layouts import Column, Layout
+from registration.rules.terms import Role
+from registration.rules.transactions import NAMES, SENT_BY
+
+
+@dataclass(frozen=True)
+class RowType:
+    type: str
+    label: str
+    other_names: tuple[str, ...] = ()
+    # What its name says, besides the type.
+    implies: dict[str, Any] = field(default_factory=dict)
+    # The order of its columns, when they are pasted without a header.
+    pasted: tuple[str, ...] = ()
+
+    @property
+    def slug(self) -> str:
+        return self.label.lower().replace(" ", "-")
+
+    @property
+    def word(self) -> str:
+        """What its template has in the `type` column."""
+        return self.label if self.implies else self.type
+
+
+PERIOD = ("start_date", "end_date", "kwh", "kw", "reads_meter", "reads_value")
+OFFERED: dict[str, list[RowType]] = {
+    Role.CR: [
+        RowType("814_16", "Move-in", ("MVI",)),
+        RowType("814_24", "Move-out", ("MVO",)),
+        RowType("814_01", "Switch", ("SWI", "SW")),
+        RowType("814_08", "Cancel"),
+        RowType("814_12", "Date change"),
+        RowType("814_18", "CSA"),
+        RowType("814_26", "Usage history request", ("usage request", "HU")),
+    ],
+    Role.TDSP: [
+        RowType("814_04", "Switch or move-in answer"),
+        RowType("814_25", "Move-out answer"),
+        RowType("814_09", "Cancel answer"),
+        RowType("814_13", "Date change answer"),
+        RowType("814_19", "CSA answer"),
+        RowType("814_27", "Usage request answer"),
+        RowType("814_28", "Permit or unexecutable"),
+        RowType("867_04", "Initial read", pasted=("esi_id", "order", "read_date", "reads_meter", "reads_value")),
+        RowType("867_03", "Final read", implies={"final": True}, pasted=("esi_id", "order", *PERIOD)),
+        RowType("867_03", "Monthly read", pasted=("esi_id", *PERIOD)),
+        RowType("867_02", "Usage history"),
+        RowType("814_20", "New ESI ID", ("create",), {"action": "create"}),
+        RowType("814_20", "ESI ID maintenance"),
+    ],
+}
+
+
+@cache
+def layouts(role: str) -> dict[str, Layout]:
+    return {name: Layout(declaration) for name, declaration in SENT_BY[role].items()}
+
+
+@cache
+def _by_name(role: str) -> dict[str, RowType]:
+    plain = [RowType(name, NAMES[name], (name,)) for name in SENT_BY[role]]
+    return {fold(name): each for each in (*plain, *OFFERED[role]) for name in (each.label, *each.other_names)}
+
+
+def named(role: str, words: str) -> RowType | None:
+    return _by_name(role).get(fold(words))
+
+
+def columns(role: str, row_type: RowType) -> list[Column]:
+    return [column for column in layouts(role)[row_type.type].columns if column.name not in row_type.implies]
+
+
+def template(role: str, row_type: RowType) -> tuple[list[str], list[list[str]]]:
+    """A header, and a first row with only its type, which is passed over until more is filled in."""
+    header = [column.name for column in columns(role, row_type)]
+    return header, [[row_type.word] + [""] * (len(header) - 1)]

@@ -1,0 +1,155 @@
+import io
+import random
+import zipfile
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+
+import pytest
+import xlsxwriter
+
+from registration.formats import cells, workbooks
+from registration.formats.cells import Unreadable
+from registration.formats.tables import Table
+from registration.formats.transaction_tables import TransactionTable
+from tests.support.files import as_csv, as_xlsx
+
+ONE, TWO = "10999010000000001", "10999010000000002"
+COLUMNS = ["zip", "customer_name", "requested_date"]
+EXPECTED = [
+    {"esi_id": ONE, "zip": "75201", "customer_name": "JOSÉ’S, Peña"},
+    {"esi_id": TWO, "zip": "75202", "customer_name": "Pat"},
+]
+
+
+def table(content, **options):
+    return Table(io.BytesIO(content.encode() if isinstance(content, str) else content), COLUMNS, **options)
+
+
+def values(content, **options):
+    return [row.values for row in table(content, **options)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize(("separator", "end"), [(",", "\r\n"), (";", "\n"), ("\t", "\r"), ("|", "\n")])
+def test_separators_encodings_and_line_ends_read_alike(encoding, separator, end):
+    lines = ["Move-ins, March", "", "Zip Code~ ESI-ID ~CUSTOMER NAME~", f'75201~{ONE}~"JOSÉ’S, Peña"~', "~~~"]
+    text = end.join([*lines, f'75202~="{TWO}"~Pat']).replace("~", separator)
+    assert [(row.line, row.values) for row in table(text.encode(encoding))] == list(zip([4, 6], EXPECTED, strict=True))
+
+
+def test_lines_of_two_encodings_in_one_file():
+    content = f"esi_id,customer_name\n{ONE},Peña\n".encode() + f"{TWO},JOSÉ’S\n{TWO},Muñoz\n".encode("cp1252")
+    assert [row["customer_name"] for row in values(content)] == ["Peña", "JOSÉ’S", "Muñoz"]
+
+
+def test_an_open_quote_spoils_only_its_own_line():
+    rows = list(table(f'esi_id,customer_name\n{ONE},"Pat\n{TWO},Lee\n{ONE},"Two\nlines"\n{TWO},"Bo" Sample\n'))
+    assert [(row.line, bool(row.problem)) for row in rows] == [(2, True), (3, False), (4, False), (6, False)]
+    assert [row.values["customer_name"] for row in rows[1:]] == ["Lee", "Two\nlines", "Bo Sample"]
+
+
+def test_a_row_longer_than_the_header_is_not_trusted():
+    (row,) = table(f"esi_id,customer_name\n{ONE},Sample, Pat\n")
+    assert "3 cells and the header 2" in row.problem
+
+
+def test_a_header_repeated_on_each_page_is_no_row():
+    assert values(f"ESIID,zip\n{ONE},75201\nESIID,zip\n") == [{"esi_id": ONE, "zip": "75201"}]
+
+
+def test_a_bare_column_of_esi_ids():
+    expected = [{"esi_id": ONE}, {"esi_id": TWO}]
+    assert values(f"Our customers\n{ONE}\n\n'{TWO}\n", bare=True) == expected
+    assert values(as_xlsx([ONE], [TWO]), bare=True) == expected
+
+
+@pytest.mark.parametrize("options", [{}, {"constant_memory": True}, {"date_1904": True}])
+def test_a_workbook_keeps_its_dates_numbers_and_line_numbers(options):
+    rows = ["Title"], [], ["ESID", "ZIP", "Request Date", "Customer name"], [ONE, 0.1 + 0.2, date(2026, 3, 10), "Peña"]
+    (row,) = table(as_xlsx(*rows, **options))
+    assert (row.line, row.cells) == (4, [ONE, Decimal("0.3"), date(2026, 3, 10), "Peña"])
+
+
+def workbook(*sheets):
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        for written in sheets:
+            sheet = book.add_worksheet()
+            for place, value in written.items():
+                sheet.write(place, value)
+    return file.getvalue()
+
+
+def test_the_table_is_found_on_any_sheet_and_a_far_cell_costs_nothing():
+    content = workbook({"A1": "Read me"}, {"B2": "ESI ID", "B3": ONE, "XFD1048576": "stray"})
+    assert values(content)[0] == {"esi_id": ONE}
+
+
+def zipped(name):
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr(name, "esi_id")
+    return file.getvalue()
+
+
+REFUSALS = {
+    "is empty": b"",
+    "is a header": f"{ONE},75201\n",
+    "both mean esi_id": "ESI ID,ESID\n",
+    "old Excel file": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
+    "zip archive": zipped("table.csv"),
+    "damaged or cut short": as_xlsx(["esi_id"], [ONE])[:-200],
+    "both list ESI IDs": workbook({"A1": "esi_id"}, {"A1": "esi_id"}),
+    "not a table": "x" * 200_000,
+    "Line 3, requested_date: “13/3/2026” can only be day first": f"esi_id,requested_date\n{ONE},1/3/2026\n{TWO},13/3/2026",
+    "over 2 rows": f"esi_id\n{ONE}\n{ONE}\n{ONE}",
+}
+
+
+@pytest.mark.parametrize("reason", REFUSALS)
+def test_a_refusal_gives_its_reason(reason):
+    with pytest.raises(Unreadable, match=reason):
+        table(REFUSALS[reason]).check({"requested_date": cells.day}, most_rows=2)
+
+
+def test_a_workbook_that_unpacks_too_large_is_refused(monkeypatch):
+    monkeypatch.setattr(workbooks, "MOST_UNPACKED", workbooks.MB)
+    with pytest.raises(Unreadable, match="unpacks to over 1 MB"):
+        table(as_xlsx(["esi_id"], *[[f"{number}" + "x" * 30_000] for number in range(40)]))
+
+
+SPLINTERS = [b'"', b",", b";", b"\n", b"\0", b"\xff", b"E+", b"9" * 30, b"-", b"/", b"<", b"'", b"(empty)", b"e999999"]
+SAMPLE = [
+    ["type", "esi_id", "order", "read_date", "meter", "value", "action", "zip", "dials", "estimated"],
+    ["867_04", ONE, "A1", date(2026, 3, 2), "M1; M2", "4; 5.5", "", "", "", True],
+    ["814_20", TWO, "", "", "M1", "", "maintain", 75201, 5, ""],
+]
+
+
+def mangled(content, chance):
+    for _ in range(chance.randint(1, 4)):
+        place = chance.randrange(len(content))
+        content = content[:place] + chance.choice(SPLINTERS) + content[place + chance.randint(0, 3) :]
+    return content
+
+
+def mangled_inside(content, chance):
+    file = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(content)) as old, zipfile.ZipFile(file, "w") as new:
+        victim = chance.choice([name for name in old.namelist() if name.startswith("xl/") and "theme" not in name])
+        for name in old.namelist():
+            new.writestr(name, mangled(old.read(name), chance) if name == victim else old.read(name))
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(("save", "mangle"), [(as_csv, mangled), (as_xlsx, mangled), (as_xlsx, mangled_inside)])
+def test_a_mangled_file_is_refused_or_each_row_is_read_or_explained(save, mangle):
+    chance, content, readings = random.Random(1), save(*SAMPLE), []
+    for _ in range(200):
+        with suppress(Unreadable):
+            readings += TransactionTable(io.BytesIO(mangle(content, chance)), "tdsp")
+    assert readings
+    for each in readings:
+        assert (each.body is None) == bool(each.problem)
+        assert "\0" not in "".join([*each.cells, each.problem])

@@ -1,0 +1,52 @@
+"""Tables for tests to upload, and what comes back."""
+
+import csv
+import io
+
+import xlsxwriter
+from django.core.files.uploadedfile import SimpleUploadedFile
+
+from registration.operations import uploads
+
+
+def as_csv(*rows):
+    text = io.StringIO()
+    csv.writer(text).writerows(rows)
+    return text.getvalue().encode()
+
+
+def as_xlsx(*rows, **options):
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file, {"default_date_format": "m/d/yy"} | options) as book:
+        sheet = book.add_worksheet()
+        for line, row in enumerate(rows):
+            sheet.write_row(line, 0, row)
+    return file.getvalue()
+
+
+def attached(content, name="table.csv"):
+    return SimpleUploadedFile(name, content)
+
+
+def post(api, content, **fields):
+    response = api.post("/api/v1/files/", {"file": attached(content), **fields}, format="multipart")
+    assert response.status_code == 201, response.content
+    return response.json()
+
+
+def send(api, content, **fields):
+    """The file's record, once the workers are through with it."""
+    pk = post(api, content, **fields)["id"]
+    assert uploads.work(60)
+    return api.get(f"/api/v1/files/{pk}/").json()
+
+
+def download(client, url):
+    response = client.get(url)
+    assert response.status_code == 200
+    return b"".join(response.streaming_content)
+
+
+def outcomes(api, record):
+    text = download(api, f"/api/v1/files/{record['id']}/response/?format=csv").decode("utf-8-sig")
+    return list(csv.DictReader(io.StringIO(text)))
