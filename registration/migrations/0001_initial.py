@@ -10,6 +10,7 @@ from django.db import migrations, models
 import registration.models.base
 import registration.models.cycles
 import registration.models.participants
+import registration.models.uploads
 import registration.rules.terms
 
 
@@ -1187,6 +1188,117 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Upload",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("author", models.CharField(max_length=200)),
+                ("name", models.CharField(max_length=255)),
+                ("size", models.PositiveIntegerField()),
+                ("default_type", models.CharField(blank=True, max_length=40)),
+                ("pasted", models.BooleanField(default=False)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("processing", "Processing"),
+                            ("preview", "Not sent yet"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
+                        ],
+                        default=registration.models.uploads.UploadStatus["PROCESSING"],
+                        max_length=30,
+                    ),
+                ),
+                ("error", models.TextField(null=True)),
+                ("uploaded_at", models.DateTimeField()),
+                ("read_at", models.DateTimeField(null=True)),
+                ("confirmed_at", models.DateTimeField(null=True)),
+                ("finished_at", models.DateTimeField(null=True)),
+                ("form", models.CharField(default="csv", max_length=4)),
+                ("columns", models.JSONField(default=list)),
+                ("passed_over", models.JSONField(default=list)),
+                ("has_extra_cells", models.BooleanField(default=False)),
+                ("types", models.JSONField(default=dict)),
+                ("rows", models.PositiveIntegerField(default=0)),
+                ("invalid", models.PositiveIntegerField(default=0)),
+                ("accepted", models.PositiveIntegerField(default=0)),
+                ("held", models.PositiveIntegerField(default=0)),
+                ("rejected_by_hub", models.PositiveIntegerField(default=0)),
+                ("repeats", models.PositiveIntegerField(default=0)),
+                ("last_line_sent", models.PositiveIntegerField(default=0)),
+                ("lease", models.CharField(blank=True, max_length=32)),
+                ("leased_until", models.DateTimeField()),
+                ("attempts", models.PositiveSmallIntegerField(default=0)),
+                (
+                    "sender",
+                    models.ForeignKey(
+                        db_column="sender",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="UploadChunk",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("data", models.BinaryField()),
+                (
+                    "upload",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="chunks",
+                        to="registration.upload",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="UploadRow",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("line", models.PositiveIntegerField()),
+                ("cells", models.JSONField()),
+                ("type", models.CharField(max_length=20)),
+                ("esi_id", models.CharField(max_length=36, verbose_name="ESI ID")),
+                ("reference", models.CharField(max_length=30)),
+                ("body", models.JSONField(null=True)),
+                ("digest", models.CharField(max_length=32)),
+                (
+                    "outcome",
+                    models.CharField(
+                        choices=[
+                            ("unsent", "Not sent"),
+                            ("invalid", "Invalid"),
+                            ("accepted", "Accepted"),
+                            ("held", "Held"),
+                            ("rejected", "Rejected"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("code", models.CharField(max_length=10, null=True)),
+                ("reason", models.TextField(null=True)),
+                ("repeat", models.BooleanField()),
+                ("sent_at", models.DateTimeField(null=True)),
+                (
+                    "upload",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.upload",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Usage",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1522,6 +1634,28 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="setback",
             constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="setback_number"),
+        ),
+        migrations.AddIndex(
+            model_name="upload",
+            index=models.Index(fields=["sender", "id"], name="upload_sender"),
+        ),
+        migrations.AddIndex(
+            model_name="upload",
+            index=models.Index(fields=["status", "id"], name="upload_status"),
+        ),
+        migrations.AddConstraint(
+            model_name="uploadchunk",
+            constraint=models.UniqueConstraint(fields=("upload", "number"), name="upload_chunk_number"),
+        ),
+        migrations.AddIndex(
+            model_name="uploadrow",
+            index=models.Index(
+                condition=models.Q(("sent_at__isnull", False)), fields=["digest", "sent_at"], name="upload_row_sent"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="uploadrow",
+            constraint=models.UniqueConstraint(fields=("upload", "line"), name="upload_row_line"),
         ),
         migrations.AddIndex(
             model_name="usage",
