@@ -8,12 +8,16 @@ from django.core.validators import RegexValidator
 from django.db.models import Q, QuerySet
 
 from registration import models
-from registration.operations import search
+from registration.models.log import WAITING
+from registration.operations import attention, search
 from registration.rules.interventions import ACTS
+from registration.rules.setbacks import SetbackKind
 from registration.rules.terms import Duty, ExceptionKind, Outcome, Role, Status
 from registration.rules.transactions import NAMES
 
 Rows = QuerySet[Any]
+ZIP = RegexValidator(r"^[0-9]{5}(-?[0-9]{4})?$", "A ZIP is 5 digits, or 9 as in 75201-1234.")
+WORK = [("now", "To do"), ("answers", "Answers"), ("reads", "Reads"), ("later", "Scheduled ahead")]
 
 
 class Code(filters.CharFilter):
@@ -49,6 +53,12 @@ class Sort(filters.OrderingFilter):
 
 
 class Filter(filters.FilterSet):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for each in self.filters.values():
+            if isinstance(each, filters.ChoiceFilter) and not isinstance(each, Sort):
+                each.extra["empty_label"] = "Any"
+
     @property
     def viewer(self) -> models.Viewer:
         return self.request.viewer  # type: ignore[no-any-return]
@@ -62,11 +72,11 @@ class PremiseFilter(Filter):
     zip = filters.CharFilter(
         method="in_zip",
         label="ZIP",
-        validators=[RegexValidator(r"^[0-9]{5}(-?[0-9]{4})?$", "A ZIP is 5 digits, or 9 as in 75201-1234.")],
+        validators=[ZIP],
     )
     meter = filters.CharFilter(method="with_meter", label="Meter number")
     tdsp = filters.CharFilter(label="TDSP's DUNS")
-    mine = YesNo(method="own", label="Served or owned by your company")
+    mine = YesNo(method="own", label="Only those that your company serves or owns")
     address = filters.CharFilter(method="at_address", max_length=200)
     sort = Sort("esi_id", "search_address")
 
@@ -81,11 +91,14 @@ class PremiseFilter(Filter):
         return rows.filter(esi_id__in=models.MeterNumber.objects.filter(number=value.upper()).values("esi"))
 
     def own(self, rows: Rows, name: str, value: bool) -> Rows:
-        own = Q(tdsp=self.viewer.duns) if self.viewer.is_tdsp else Q(cr=self.viewer.duns)
-        return rows.filter(own if value else ~own)
+        return rows.own(self.viewer) if value else rows  # type: ignore[attr-defined]
 
     def at_address(self, rows: Rows, name: str, value: str) -> Rows:
         return search.by_address(rows, value, self.form.cleaned_data["zip"][:5])
+
+
+class OwnPremiseFilter(PremiseFilter):
+    mine = tdsp = None  # type: ignore[assignment]
 
 
 class OrderFilter(Filter):
@@ -95,11 +108,24 @@ class OrderFilter(Filter):
     open = YesNo(method="only_open", label="Open")
     requested_from = Day("requested_date", "gte", label="Requested from")
     requested_to = Day("requested_date", "lte", label="Requested to")
+    watch = filters.ChoiceFilter(
+        method="watched", label="To watch", choices=[(name, label) for name, (label, _) in attention.WATCHES.items()]
+    )
     sort = Sort("id", "esi_id", "reference", "status", "requested_date")
 
     class Meta:
         model = models.Order
         fields = ("kind",)
+
+    def watched(self, rows: Rows, name: str, value: str) -> Rows:
+        return attention.watched(rows, value, self.viewer, attention.Day.of(models.MarketSettings.load()))
+
+
+class OrderQueueFilter(OrderFilter):
+    kind = status = open = watch = None  # type: ignore[assignment]
+
+    class Meta:
+        fields = ()
 
 
 class LogFilter(Filter):
@@ -107,8 +133,11 @@ class LogFilter(Filter):
     order = Code()
     reference = Code()
     type = filters.ChoiceFilter(choices=[*((name, f"{name} {title}") for name, title in NAMES.items()), *ACTS.items()])
-    outcome = filters.ChoiceFilter(choices=Outcome.choices())
+    outcome = filters.ChoiceFilter(choices=Outcome.choices(), method="with_outcome", label="Outcome")
     sort = Sort("id", "esi_id")
+
+    def with_outcome(self, rows: Rows, name: str, value: str) -> Rows:
+        return rows.filter(WAITING if value == Outcome.HELD else Q(outcome=value))
 
 
 class InboxFilter(LogFilter):
@@ -133,7 +162,24 @@ class ObligationFilter(Filter):
     duty = filters.ChoiceFilter(choices=Duty.choices(), label="What is owed")
     late = YesNo(label="Late")
     open = YesNo(method="only_open", label="Open")
+    work = filters.ChoiceFilter(method="of_kind", label="Work", choices=WORK)
     sort = Sort("id", "esi_id", "due_at")
+
+    def of_kind(self, rows: Rows, name: str, value: str) -> Rows:
+        return rows.filter(attention.work(value, models.MarketSettings.load().today))
+
+
+class WorklistFilter(ObligationFilter):
+    open = None  # type: ignore[assignment]
+
+
+class SetbackFilter(Filter):
+    esi_id = Code(label="ESI ID")
+    reference = Code()
+    kind = filters.ChoiceFilter(choices=SetbackKind.choices(), label="What happened")
+    code = Code()
+    open = YesNo(method="only_open", label="Open")
+    sort = Sort("id", "esi_id")
 
 
 class CsaFilter(Filter):
@@ -159,3 +205,20 @@ class UsageFilter(Filter):
 class ParticipantFilter(Filter):
     role = filters.ChoiceFilter(choices=Role.choices())
     sort = Sort("duns", "name")
+
+
+class UserFilter(Filter):
+    access = filters.ChoiceFilter(choices=models.Access.choices)
+    active = YesNo("is_active", label="May log in")
+    sort = Sort("id", "username")
+
+
+class TokenFilter(Filter):
+    access = filters.ChoiceFilter(choices=models.Access.choices)
+    live = YesNo("revoked_at", "isnull", label="Still works")
+    sort = Sort("id")
+
+
+class ContactFilter(Filter):
+    kind = filters.ChoiceFilter(choices=models.Contact.Kind.choices)
+    sort = Sort("id", "name")

@@ -15,10 +15,10 @@ from registration.rules.calendar import say
 register = template.Library()
 
 _TONES = {
-    "good": "accepted complete active done success sent",
-    "busy": "in_review scheduled pending awaiting_tdsp processing info",
-    "warn": "held permit_pending cancel_pending de_energized warning open",
-    "bad": "rejected unexecutable refused invalid late error overdue",
+    "good": "good accepted complete active done success sent",
+    "busy": "busy in_review scheduled pending awaiting_tdsp processing info",
+    "warn": "warn held permit_pending cancel_pending de_energized warning open",
+    "bad": "bad rejected unexecutable refused invalid late error overdue",
 }
 TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
 

@@ -1,27 +1,42 @@
-"""What a company's admin manages."""
+"""What a company's admin manages: its users, tokens and contacts. The operator may manage any company's."""
 
+from typing import Any
+
+from django.db.models import QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
 from drf_spectacular.utils import extend_schema
 from pydantic import BaseModel
+from rest_framework import generics
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import roles
-from portal.api.base import Route
-from registration.models import Access, Participant, Token
+from portal import filters, roles
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from registration.models import Access, Contact, Participant, Token, User
+from registration.operations import accounts
 from registration.rules.fields import Fields, Word
 
 
 class CompanyRoute(Route):
     roles = roles.EVERYONE
     admins_only = True
+    http_method_names = ["get", "post", "patch", "delete", "head", "options"]
 
     @property
     def company(self) -> Participant:
         if not self.viewer.is_among(self.kwargs["duns"]):
             raise Http404
         return get_object_or_404(Participant, duns=self.kwargs["duns"])
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return super().filter_queryset(queryset.filter(participant=self.company))
+
+
+class TokenSerializer(RowSerializer):
+    class Meta:
+        model = Token
+        fields = ("id", "name", "access", "hint", "created_at", "revoked_at")
 
 
 class TokenRequest(Fields):
@@ -34,10 +49,74 @@ class NewToken(BaseModel):
     token: str
 
 
-class Tokens(CompanyRoute):
+class TokenRoute(CompanyRoute):
+    queryset, serializer_class = Token.objects.all(), TokenSerializer
+
+
+class Tokens(TokenRoute, ListRoute):
+    filterset_class = filters.TokenFilter
+
     @extend_schema(request=TokenRequest, responses={201: NewToken})
     def post(self, request: Request, duns: str) -> Response:
         """Makes a token, which is shown this once."""
         wanted = self.body(TokenRequest)
         token, secret = Token.objects.issue(self.company, wanted.name, wanted.access)
         return Response({"id": token.id, "token": secret}, 201)
+
+
+class TokenItem(TokenRoute):
+    def delete(self, request: Request, duns: str, pk: int) -> Response:
+        """Revokes the token. It stays in the list."""
+        Token.objects.filter(pk=self.get_object().pk).revoke()
+        return Response(status=204)
+
+
+class UserSerializer(RowSerializer):
+    class Meta:
+        model = User
+        fields = ("id", "username", "first_name", "last_name", "email", "access", "is_active", "daily_digest", "last_login")
+        read_only_fields = ("last_login",)
+        extra_kwargs = {"email": {"required": True, "allow_blank": False}}
+
+    def create(self, validated_data: dict[str, Any]) -> User:
+        accounts.invite(user := User(**validated_data))
+        return user
+
+    def update(self, instance: User, validated_data: dict[str, Any]) -> User:
+        for name, value in validated_data.items():
+            setattr(instance, name, value)
+        accounts.change(instance)
+        return instance
+
+
+class ContactSerializer(RowSerializer):
+    class Meta:
+        model = Contact
+        exclude = ("participant",)
+
+
+class Adding(CompanyRoute, ListRoute, generics.CreateAPIView[Any]):
+    def perform_create(self, serializer: Any) -> None:
+        serializer.save(participant=self.company)
+
+
+class Users(Adding):
+    """A new user is e-mailed a link with which to choose a password."""
+
+    queryset, serializer_class, filterset_class = User.objects.all(), UserSerializer, filters.UserFilter
+
+
+class UserItem(CompanyRoute, DetailRoute, generics.UpdateAPIView[User]):
+    """A user is never deleted, since the log names it. Set `is_active` to false."""
+
+    queryset, serializer_class = User.objects.all(), UserSerializer
+
+
+class Contacts(Adding):
+    """The contact list of Appendix F1."""
+
+    queryset, serializer_class, filterset_class = Contact.objects.all(), ContactSerializer, filters.ContactFilter
+
+
+class ContactItem(CompanyRoute, generics.RetrieveUpdateDestroyAPIView[Contact]):
+    queryset, serializer_class = Contact.objects.all(), ContactSerializer

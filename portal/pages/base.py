@@ -10,6 +10,7 @@ from django.utils.functional import cached_property
 from django.views.generic import TemplateView
 
 from portal import roles as doors
+from portal.pages.actions import Action
 from registration.models import MarketSettings, Viewer
 from registration.rules.state import Author
 from registration.rules.terms import Channel
@@ -51,12 +52,17 @@ class Page(TemplateView):
     def author(self) -> Author:
         return self.viewer.author(Channel.PORTAL)
 
+    def actions(self) -> list[Action]:
+        """The buttons beside the heading, for a viewer who may write."""
+        return []
+
     def context(self) -> dict[str, Any]:
         """What the template needs besides `view`, `viewer` and `market`."""
         return {}
 
     def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
-        return {"view": self, "viewer": self.viewer, "market": self.market} | self.context() | kwargs
+        common = {"view": self, "viewer": self.viewer, "market": self.market, "offered": self.actions()}
+        return common | self.context() | kwargs
 
     def show(self, **more: Any) -> HttpResponseBase:
         return self.render_to_response(self.get_context_data(**more))

@@ -3,8 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
+from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase, QueryDict
+from django.shortcuts import redirect
 from django.utils.functional import cached_property
 from django.utils.text import slugify
 
@@ -71,8 +73,9 @@ class ListPage(Page):
         tabs = [(label, {name: value for name, value in values.items() if value}) for label, values in self.tabs]
         filtered = not self.filterset.is_valid() or (bool(chosen) and chosen not in [values for _, values in tabs])
         empty = "Nothing matches. Change the filter, or clear it." if filtered or page > 1 else self.empty
+        selectable = self.selectable() if self.viewer.can_write else None
         return {
-            "table": Table(self.title, self.columns(), rows[:PAGE_SIZE], empty, self._head, self.selectable()),
+            "table": Table(self.title, self.columns(), rows[:PAGE_SIZE], empty, self._head, selectable),
             "filters": self.filterset.form,
             "filtered": filtered,
             "tabs": [
@@ -81,6 +84,21 @@ class ListPage(Page):
             "page": page,
             "has_next": len(rows) > PAGE_SIZE,
         }
+
+    def selected(self) -> QuerySet[Any]:
+        """The rows that were ticked, or the one whose own button was pressed."""
+        ids = self.request.POST.getlist("only") or self.request.POST.getlist("ids")
+        return self.rows().filter(pk__in=[each for each in ids if each.isascii() and each.isdecimal() and len(each) < 19])
+
+    def done(self, count: int, verb: str) -> HttpResponseBase:
+        if count:
+            messages.success(self.request, f"{count} {verb}.")
+        else:
+            messages.warning(self.request, f"Nothing was {verb}. Tick the rows first; some may be done already.")
+        return self.back()
+
+    def back(self) -> HttpResponseBase:
+        return redirect(self.request.get_full_path())
 
     def _head(self, column: Column) -> Head:
         if not column.sort:

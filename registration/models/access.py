@@ -5,8 +5,9 @@ import secrets
 from dataclasses import dataclass
 from typing import Any
 
-from django.contrib.auth.models import AbstractUser
+from django.contrib.auth.models import AbstractUser, UserManager
 from django.db import models
+from django.utils import timezone
 
 from registration.models.base import Guarded
 from registration.models.participants import Participant
@@ -62,12 +63,23 @@ class Viewer:
         return Author(self.name, channel)
 
 
+class UserQuerySet(Guarded["User"]):
+    def shown_to(self, viewer: Viewer) -> models.Q | None:
+        return models.Q(participant=viewer.duns) if viewer.is_admin else None
+
+
+class Users(UserManager["User"].from_queryset(UserQuerySet)):  # type: ignore[misc]
+    use_in_migrations = False
+
+
 class User(AbstractUser):
     participant = models.ForeignKey(
         Participant, models.PROTECT, null=True, blank=True, related_name="users", help_text="Empty for ERCOT staff."
     )
     access = models.CharField(max_length=10, choices=Access.choices, default=Access.CLERK)
     daily_digest = models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention.")
+
+    objects = Users()
 
     class Meta:
         constraints = (
@@ -104,6 +116,9 @@ class TokenQuerySet(Guarded["Token"]):
         secret = "sy_" + secrets.token_hex(24)
         token = self.create(participant=participant, name=name, access=access, hint=secret[:9], digest=_digest(secret))
         return token, secret
+
+    def revoke(self) -> int:
+        return self.filter(revoked_at=None).update(revoked_at=timezone.now())
 
     def bearing(self, secret: str) -> "Token | None":
         return self.select_related("participant").filter(digest=_digest(secret), revoked_at=None).first()

@@ -34,6 +34,9 @@ class PremiseQuerySet(Guarded["Premise"]):
         """Any participant may look any premise up. `Premise.shows_cr` guards who serves it."""
         return models.Q()
 
+    def own(self, viewer: Viewer) -> "PremiseQuerySet":
+        return self.filter(tdsp=viewer.duns) if viewer.is_tdsp else self.filter(cr=viewer.duns)
+
     def with_details(self, today: date) -> "PremiseQuerySet":
         """Adds `pending`, the open orders, and `csa_cr`, the DUNS number of the CR whose CSA is in force."""
         in_force = Csa.objects.filter(
@@ -42,7 +45,7 @@ class PremiseQuerySet(Guarded["Premise"]):
             status__in=[CsaStatus.PENDING, CsaStatus.ACTIVE],
             start_date__lte=today,
         )
-        pending = Order.objects.open().order_by("requested_date", "number")
+        pending = Order.objects.open().select_related("gainer").order_by("requested_date", "number")
         return (
             self.select_related("tdsp", "cr")  # type: ignore[no-redef]
             .prefetch_related(models.Prefetch("order_set", pending, to_attr="pending"))

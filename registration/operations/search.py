@@ -1,21 +1,67 @@
-"""Finding a premise by its address, however a clerk spells it."""
+"""Finding a premise or an order by whatever a clerk has, however the clerk spells it."""
 
 import re
+from dataclasses import dataclass, field
+from datetime import date
 from difflib import SequenceMatcher
 from functools import lru_cache
 from typing import Any
 
 from django.db.models import Case, Q, QuerySet, When
 
-from registration.models import Premise
+from registration.models import LogEntry, MeterNumber, Order, Premise, Viewer
 from registration.models.base import starting_with
+from registration.models.log import RECEIVED
 from registration.rules import addresses
+from registration.rules.terms import Outcome
 
 MOST_RESULTS = 200
 MOST_CANDIDATES = 5000
 # People leave these out, add them, and get them wrong, so a mismatch only lowers a candidate's rank.
 MINOR_WORDS = set("N S E W NE NW SE SW ST AVE BLVD DR RD LN CT CIR PL WAY TRL PKWY # BLDG TX TEXAS".split())  # noqa: SIM905
 TRAILING_ZIP = re.compile(r"(?<=[a-z0-9.,])[\s,]+(7[5-9]\d{3}|885\d\d)(?:-?\d{4})?\s*$", re.IGNORECASE)
+
+
+SHOWN = 50
+# What a spreadsheet makes of a long number.
+ROUNDED = re.compile(r"\d\.\d+E\+\d+", re.IGNORECASE)
+
+
+@dataclass
+class Found:
+    premises: list[Premise] = field(default_factory=list)
+    # The other units at their addresses, since choosing the wrong one is the commonest costly mistake.
+    siblings: list[Premise] = field(default_factory=list)
+    orders: list[Order] = field(default_factory=list)
+    # Those with that reference that were rejected or are held, and so made no order.
+    transactions: list[LogEntry] = field(default_factory=list)
+    advice: str | None = None
+
+
+def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) -> Found:
+    """Takes an ESI ID or its beginning, an address, a meter number or a reference."""
+    if ROUNDED.fullmatch(text):
+        return Found(advice="A spreadsheet has rounded that ESI ID. Format its column as text, and copy it again.")
+    premises = Premise.objects.visible_to(viewer).with_details(today)
+    code = re.sub(r"[\s'=\"-]", "", text).upper()
+    found = Found(list(_by_identifier(premises, text, code)[: SHOWN + 1]))
+    found.premises = found.premises or list(by_address(premises, text, zip5)[: SHOWN + 1])
+    if len(found.premises) > SHOWN:
+        found.premises.pop()
+        found.advice = f"These are the first {SHOWN}. Add the unit, the city or the ZIP to narrow them."
+    elif 0 < len(found.premises) <= 5:
+        found.siblings = list(siblings(premises, found.premises)[:SHOWN])
+    found.orders = list(Order.objects.visible_to(viewer).filter(reference=code).select_related("esi")[:SHOWN])
+    stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
+    found.transactions = list(stopped.select_related("sender")[:SHOWN])
+    return found
+
+
+def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> "QuerySet[Premise]":
+    metered = MeterNumber.objects.filter(number__in=[text.upper(), code]).values_list("esi", flat=True)[: SHOWN + 1]
+    begun = Premise.objects.filter(starting_with("esi_id", code)).order_by("esi_id") if len(code) >= 8 else None
+    esi_ids = [*metered, *(begun.values_list("esi_id", flat=True)[: SHOWN + 1] if begun is not None else ())]
+    return premises.filter(esi_id__in=[code] if code in esi_ids else esi_ids).order_by("esi_id")
 
 
 def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None) -> "QuerySet[Premise]":

@@ -1,0 +1,107 @@
+"""What the portal's working pages show: the search, the home page's figures, the work queue and the worklist."""
+
+from typing import Any
+
+from django.db.models import QuerySet
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import filters, roles
+from portal.api.base import ListRoute, Route, RowSerializer
+from portal.api.orders import ObligationSerializer, OrderSerializer
+from portal.api.premises import PremiseSerializer
+from portal.api.transactions import LogEntrySerializer
+from registration.models import MarketSettings, Obligation, Setback
+from registration.operations import attention, search
+from registration.rules.fields import Fields, Line, Zip, validated
+
+
+class Query(Fields):
+    q: Line
+    zip: Zip = ""
+
+
+class FoundSerializer(serializers.Serializer[search.Found]):
+    premises = PremiseSerializer(many=True)
+    siblings = PremiseSerializer(many=True)
+    orders = OrderSerializer(many=True)
+    transactions = LogEntrySerializer(many=True)
+    advice = serializers.CharField(allow_null=True)
+
+
+class Search(Route):
+    roles, serializer_class = roles.EVERYONE, FoundSerializer
+
+    @extend_schema(parameters=[OpenApiParameter("q", required=True), OpenApiParameter("zip")])
+    def get(self, request: Request) -> Response:
+        """Takes an ESI ID or its beginning, an address, a meter number or a reference."""
+        asked = validated(Query, request.query_params.dict())
+        found = search.everything(self.viewer, MarketSettings.load().today, asked.q, asked.zip[:5])
+        return Response(self.get_serializer(found).data)
+
+
+class FigureSerializer(serializers.Serializer[attention.Figure]):
+    name = serializers.CharField(source="label")
+    count = serializers.IntegerField(source="number", help_text=f"Counting stops at {attention.MOST_COUNTED:,}.")
+
+
+class SummarySerializer(serializers.Serializer[Any]):
+    results = FigureSerializer(many=True)
+    next = serializers.CharField(allow_null=True)
+
+
+class Summary(Route):
+    roles, serializer_class = roles.IN_THE_MARKET, SummarySerializer
+
+    def get(self, request: Request) -> Response:
+        """The figures on the caller's home page."""
+        figures = attention.summary(self.viewer, MarketSettings.load())
+        return Response(self.get_serializer({"results": figures, "next": None}).data)
+
+
+class SetbackSerializer(RowSerializer):
+    transaction = serializers.DictField(help_text="What to correct and send again, with a new `reference`.")
+
+    class Meta:
+        model = Setback
+        fields = (
+            "id", "esi_id", "reference", "kind", "code", "reason", "rule", "transaction", "opened_at", "closed_at",
+            "closed_by",
+        )  # fmt: skip
+
+
+class QueueRoute(Route):
+    roles, queryset, serializer_class = roles.CR_ONLY, Setback.objects.all(), SetbackSerializer
+
+
+class Queue(QueueRoute, ListRoute):
+    """What was rejected, held, unexecutable or cancelled by the hub. Acknowledging the mailbox does not touch it."""
+
+    filterset_class = filters.SetbackFilter
+
+
+class Dismiss(QueueRoute):
+    @extend_schema(request=None)
+    def post(self, request: Request, pk: int) -> Response:
+        Setback.objects.filter(pk=self.get_object().pk).dismiss(self.viewer)
+        return Response(self.get_serializer(self.get_object()).data)
+
+
+class WorkSerializer(ObligationSerializer):
+    urgent = serializers.BooleanField(help_text="A move-in with a priority code, or whose day has come.")
+
+    class Meta:
+        model = Obligation
+        fields = (*ObligationSerializer.Meta.fields, "urgent")
+
+
+class Worklist(ListRoute):
+    """What the TDSP owes: priority move-ins first, then by due time."""
+
+    roles, queryset, serializer_class = roles.TDSP_ONLY, Obligation.objects.open(), WorkSerializer
+    filterset_class = filters.WorklistFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return super().filter_queryset(attention.by_urgency(queryset, MarketSettings.load().today))

@@ -1,0 +1,102 @@
+"""The forms that a viewer is offered on a premise, an order or something owed. The hub still judges what is sent."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+from django.urls import reverse
+from django.utils.html import format_html
+
+from registration.formats.forms import FORMS
+from registration.models import Csa, Obligation, Order, Premise, Viewer
+from registration.rules.terms import MOVE_OUTS, CsaStatus, Duty, Kind, PremiseStatus, Role, Status
+
+
+class Action(NamedTuple):
+    label: str
+    url: str
+
+    def button(self, about: object) -> str:
+        """For a table, where each row has its like."""
+        return format_html('<a class="btn btn-sm" href="{}" aria-label="{}: {}">{}</a>', self.url, self.label, about, self.label)
+
+
+def form_url(name: str, **query: object) -> str:
+    path = reverse("request" if FORMS[name].role == Role.CR else "answer", args=[name])
+    return f"{path}?{urlencode(query)}" if query else path
+
+
+def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa]) -> list[Action]:
+    """The likeliest first."""
+    offered = []
+    retired = premise.status == PremiseStatus.INACTIVE
+    if viewer.is_cr and not retired:
+        serves = premise.cr_id == viewer.duns
+        has_csa = any(csa.status in (CsaStatus.PENDING, CsaStatus.ACTIVE) for csa in csas)
+        offered.append(("Move-in", "move-in"))
+        if not serves and (premise.status == PremiseStatus.ACTIVE or premise.pending):
+            offered.append(("Switch", "switch"))
+        if serves or any(order.gainer_id == viewer.duns for order in premise.pending):
+            offered.append(("Move-out", "move-out"))
+        offered += [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
+        offered += [("Ask for usage", "usage-request")] * serves
+    elif premise.tdsp_id == viewer.duns:
+        offered = [("Reinstate", "reinstate")] if retired else [("Change", "change"), ("Monthly read", "monthly-read")]
+        offered += [("Retire", "retire")] * (premise.status == PremiseStatus.DE_ENERGIZED)
+    return [Action(label, form_url(name, esi_id=premise.esi_id)) for label, name in offered if viewer.can_write]
+
+
+def on_order(viewer: Viewer, order: Order, owed: list[Obligation], today: date) -> list[Action]:
+    if not viewer.can_write:
+        return []
+    if order.tdsp_id == viewer.duns:
+        actions = [to_meet(each) for each in owed]
+        offered = _for_tdsp(order)
+    else:
+        actions, offered = [], _for_sender(order, today) if order.sender_id == viewer.duns else iter(())
+    actions += [Action(label, form_url(name, esi_id=order.esi_id, order=order.reference)) for label, name in offered]
+    return list({action.url: action for action in actions}.values())
+
+
+def _for_sender(order: Order, today: date) -> Iterator[tuple[str, str]]:
+    in_time = order.scheduled_date is None or today < order.scheduled_date
+    if order.is_open and in_time and order.status != Status.CANCEL_PENDING and order.kind != Kind.DROP:
+        if order.kind in (Kind.MOVE_IN, *MOVE_OUTS):
+            yield "Change the date", "date-change"
+        yield "Cancel the order", "cancel"
+
+
+def _for_tdsp(order: Order) -> Iterator[tuple[str, str]]:
+    if order.status == Status.PERMIT_PENDING:
+        yield "Answer", "answer"
+    if order.status == Status.IN_REVIEW and order.kind == Kind.MOVE_IN:
+        yield "Needs a permit", "permit"
+    if order.status in (Status.SCHEDULED, Status.COMPLETE):
+        if order.gainer_id and not order.has_initial_read:
+            yield "Initial read", "initial-read"
+        if not order.has_final_read and order.kind != Kind.MOVE_IN:
+            yield "Final read", "final-read"
+    if order.is_open:
+        yield "Unexecutable", "unexecutable"
+
+
+MEETS = {
+    Duty.ANSWER: ("Answer", "answer"),
+    Duty.CANCEL_ANSWER: ("Answer the cancel", "cancel-answer"),
+    Duty.DATE_CHANGE_ANSWER: ("Answer the date change", "date-change-answer"),
+    Duty.USAGE_ANSWER: ("Answer", "usage-answer"),
+    Duty.CSA_ANSWER: ("Answer", "csa-answer"),
+    Duty.USAGE: ("Send usage", "usage-history"),
+    Duty.COMPLETING_READ: ("Initial read", "initial-read"),
+    Duty.INITIAL_READ: ("Initial read", "initial-read"),
+    Duty.FINAL_READ: ("Final read", "final-read"),
+}
+MEETS_ON_A_MOVE_OUT = {Duty.ANSWER: ("Answer", "move-out-answer"), Duty.COMPLETING_READ: MEETS[Duty.FINAL_READ]}
+
+
+def to_meet(owed: Obligation) -> Action:
+    plain_move_out = owed.about is not None and owed.about.kind == Kind.MOVE_OUT
+    label, name = (MEETS | MEETS_ON_A_MOVE_OUT if plain_move_out else MEETS)[Duty(owed.duty)]
+    more = {"iteration": owed.iteration} if owed.iteration else {}
+    return Action(label, form_url(name, esi_id=owed.esi_id, order=owed.order, **more))

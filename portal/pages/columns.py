@@ -1,0 +1,211 @@
+"""The columns of each kind of row, wherever it is listed."""
+
+from dataclasses import replace
+from typing import Any
+
+from django.urls import reverse
+from django.utils.html import format_html_join
+
+from portal.pages import actions
+from portal.pages.tables import ESI_ID, Column, premise_url
+from portal.tags import pill
+from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback, Viewer
+from registration.operations.sentences import describe
+from registration.rules.calendar import say
+from registration.rules.codes import MEANINGS
+
+
+def order_url(order: Order) -> str:
+    return reverse("order", args=[order.esi_id, order.reference])
+
+
+def entry_url(entry: LogEntry) -> str:
+    return reverse("entry", args=[entry.pk])
+
+
+def find_url(text: str) -> str:
+    """For an ESI ID that may not be in the registry."""
+    return f"{reverse('find')}?q={text}"
+
+
+ANY_ESI_ID = replace(ESI_ID, link=lambda row: find_url(row.esi_id))
+# On the page the address leads, with the ESI ID under it. An export has a column for each.
+AT_PREMISE = [
+    Column("Premise", lambda row: row.esi.street or "No address", "esi_id", premise_url, lambda row: row.esi_id, in_export=False),
+    replace(ESI_ID, on_page=False),
+    Column("Address", lambda row: row.esi.street, on_page=False),
+]
+STATUS = Column("Status", "status", status=lambda row: row.status)
+
+
+def button(action: Any) -> Column:
+    """`action` gives a row's `Action`, if it has one."""
+    return Column("Action", lambda row: (found := action(row)) and found.button(row), in_export=False)
+
+
+def flags(premise: Premise) -> str:
+    raised = [("bad", "Switch hold")] * premise.switch_hold + [("warn", "Special needs")] * premise.special_needs
+    raised += [("busy", f"{order.get_kind_display()} {say(order.date)}") for order in premise.pending]
+    return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in raised))
+
+
+def premises(viewer: Viewer) -> list[Column]:
+    def cr(premise: Premise) -> str | None:
+        return premise.cr.name if premise.cr and premise.shows_cr(viewer, premise.cr_id) else None
+
+    return [
+        Column("Address", lambda row: row.street or "No address", "search_address", premise_url, lambda row: row.locality),
+        *(Column(label, name, on_page=False) for label, name in (("City", "city"), ("ZIP", "zip"))),
+        replace(ESI_ID, link=None, under=lambda row: row.tdsp.name),
+        Column("TDSP", lambda row: row.tdsp.name, on_page=False),
+        Column("Type", "premise_type", under=lambda row: row.metered_service_description or row.metered_service_type),
+        Column("Service type", "metered_service_type", on_page=False),
+        replace(STATUS, under=cr),
+        Column("CR of record", cr, on_page=False),
+        Column("Switch hold", "switch_hold", on_page=False),
+        Column("Take note", flags, in_export=False),
+    ]
+
+
+def orders(viewer: Viewer) -> list[Column]:
+    def customer(order: Order) -> str | None:
+        return order.request.get("customer", {}).get("name") if order.shows_request(viewer) else None
+
+    def grounds(name: str) -> Any:
+        return lambda order: getattr(order, name) if order.shows_grounds(viewer) else None
+
+    def sender(order: Order) -> str | None:
+        return order.sender.name if order.shows_request(viewer) else None
+
+    return [
+        Column("Reference", "reference", "reference", order_url, code=True),
+        Column("Kind", "kind", under=None if viewer.is_cr else sender),
+        Column("CR", sender, on_page=False),
+        *AT_PREMISE,
+        Column("Customer", customer),
+        replace(STATUS, sort="status", under=grounds("code")),
+        Column("Requested", "requested_date", "requested_date"),
+        Column("Scheduled", "scheduled_date"),
+        Column("Read", "read_date", on_page=False),
+        Column("Received", "received_at", "id", on_page=False),
+        Column("Code", grounds("code"), on_page=False),
+        Column("Reason", grounds("reason"), on_page=False),
+    ]
+
+
+def log(viewer: Viewer) -> list[Column]:
+    return [
+        Column("When", "as_of", "id", entry_url),
+        Column("What happened", lambda row: describe(row, viewer.duns), under=lambda row: f"{row.type} {row.title}"),
+        Column("Type", "type", on_page=False),
+        ANY_ESI_ID,
+        Column("Reference", "reference", on_page=False),
+        Column("Order", "order", on_page=False),
+    ]
+
+
+def obligations(viewer: Viewer) -> list[Column]:
+    def about(owed: Obligation) -> str | None:
+        return f"{owed.about.get_kind_display()} for {say(owed.about.date)}" if owed.about else None
+
+    def mark(owed: Obligation) -> str:
+        marks = [("bad", "Late")] * owed.late + [("warn", "Priority")] * getattr(owed, "urgent", False)
+        return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in marks))
+
+    def to_meet(owed: Obligation) -> actions.Action | None:
+        return actions.to_meet(owed) if owed.closed_at is None else None
+
+    return [
+        Column("Due", "due_at", "due_at", under=mark),
+        Column("Late", "late", on_page=False),
+        Column("What is owed", "duty", under=None if viewer.is_tdsp else lambda row: f"by {row.party.name}"),
+        Column("Owed by", lambda row: row.party.name, on_page=False),
+        Column("Order", "order", link=lambda row: row.about and order_url(row.about), under=about, code=True),
+        Column("Order’s kind and date", about, on_page=False),
+        *AT_PREMISE,
+        Column("Closed", "closed_at", on_page=False),
+        *[button(to_meet)] * (viewer.is_tdsp and viewer.can_write),
+    ]
+
+
+def setback_reason(setback: Setback) -> str:
+    return setback.reason or MEANINGS.get(setback.code or "") or "No reason was given."
+
+
+def setbacks(viewer: Viewer) -> list[Column]:
+    def again(setback: Setback) -> actions.Action | None:
+        return actions.Action("Send again", reverse("resend", args=[setback.pk])) if setback.type != "814_10" else None
+
+    def customer(setback: Setback) -> str | None:
+        return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]
+
+    return [
+        Column("What happened", "kind", "id", status=lambda row: row.kind, under=lambda row: row.opened_at),
+        Column("When", "opened_at", on_page=False),
+        Column("Request", "title", under=customer),
+        Column("Customer", customer, on_page=False),
+        replace(ANY_ESI_ID, under=lambda row: row.reference),
+        Column("Reference", "reference", on_page=False),
+        Column("Code", "code", on_page=False),
+        Column("Why", setback_reason, under=lambda row: row.code),
+        Column("Closed", "closed_at", on_page=False),
+        *[button(again)] * viewer.can_write,
+    ]
+
+
+def exceptions(viewer: Viewer) -> list[Column]:
+    def state(exception: MarketException) -> str:
+        return "closed" if exception.closed_at else "open"
+
+    def note(exception: MarketException) -> str | None:
+        return exception.note if viewer.is_among(exception.party_id) else None
+
+    return [
+        Column("Opened", "opened_at", "id"),
+        Column("Kind", "kind", under=lambda row: row.party and row.party.name),
+        Column("Party", lambda row: row.party and row.party.name, on_page=False),
+        replace(ANY_ESI_ID, under=lambda row: row.order),
+        Column("Order", "order", on_page=False),
+        Column("Detail", "detail", under=note),
+        Column("Status", lambda row: state(row).capitalize(), status=state, under=lambda row: row.closed_at),
+        Column("Closed", "closed_at", on_page=False),
+        Column("Note", note, on_page=False),
+    ]
+
+
+def csas(viewer: Viewer) -> list[Column]:
+    return [
+        Column("Reference", "reference", "reference", code=True),
+        *AT_PREMISE,
+        *[Column("CR", lambda row: row.cr.name)] * (not viewer.is_cr),
+        replace(STATUS, under=lambda row: row.reason),
+        Column("Reason", "reason", on_page=False),
+        Column("Start", "start_date"),
+        Column("End", "end_date"),
+    ]
+
+
+def usage(viewer: Viewer) -> list[Column]:
+    def cancel(read: Any) -> actions.Action | None:
+        if read.cancelled or read.kind == "history":
+            return None
+        period = {"start_date": read.start_date, "end_date": read.end_date, "kwh": f"{read.kwh.normalize():f}"}
+        return actions.Action("Cancel", actions.form_url("cancel-read", esi_id=read.esi_id, cancels=read.reference, **period))
+
+    return [
+        ESI_ID,
+        Column("Kind", "kind", under=lambda row: "Cancelled" if row.cancelled else "Estimated" * row.estimated),
+        Column("From", "start_date"),
+        Column("To", "end_date"),
+        Column("kWh", "kwh"),
+        Column("kW", "kw"),
+        Column("Reference", "reference", code=True),
+        Column("Estimated", "estimated", on_page=False),
+        Column("Cancelled", "cancelled", on_page=False),
+        *[button(cancel)] * (viewer.is_tdsp and viewer.can_write),
+    ]
+
+
+def without_premise(columns: list[Column]) -> list[Column]:
+    """For a page that is about one premise."""
+    return [column for column in columns if column.label not in ("Premise", "ESI ID")]

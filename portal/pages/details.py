@@ -1,0 +1,202 @@
+"""The pages about one thing: a premise, an order, an entry in the log."""
+
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.urls import reverse
+from django.utils.functional import cached_property
+
+from portal import roles
+from portal.pages import actions, columns, pictures
+from portal.pages.base import Page
+from portal.pages.tables import Column, Table
+from registration.hub.market import load_market
+from registration.models import AttributeChange, Csa, LogEntry, MarketException, Obligation, Order, Premise, Usage
+from registration.operations import search
+from registration.operations.sentences import describe
+from registration.rules import engine, registry
+from registration.rules.edition import EDITIONS
+from registration.rules.terms import Outcome, Status
+
+SHOWN = 25
+LABELS = {field.name: str(field.verbose_name) for field in Premise._meta.fields} | {
+    "kwh": "kWh",
+    "kw": "kW",
+    "cr": "CR’s DUNS",
+    "cr_name": "CR",
+    "address2": "unit",
+    "deenergize": "CSA bypass",
+    "tdsp_reference": "TDSP’s reference",
+}
+
+
+def label_of(name: str) -> str:
+    label = LABELS.get(name, name.replace("_", " "))
+    return label if label[:2] == "kW" else label[0].upper() + label[1:]
+
+
+def in_words(value: Any) -> Any:
+    if isinstance(value, list):
+        return "; ".join(str(in_words(item)) for item in value[:40]) + " …" * (len(value) > 40)
+    if isinstance(value, dict):
+        shown = ((name, item) for name, item in value.items() if item not in (None, False))
+        return ", ".join(name.replace("_", " ") if item is True else str(in_words(item)) for name, item in shown)
+    return value
+
+
+def facts(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Each field that says something, with its label."""
+    for name, value in fields.items():
+        if isinstance(value, dict):
+            yield from facts(value, f"{label_of(name)}: ")
+        elif value is not False and value not in (None, "", []):
+            dated = name.endswith("_date") and isinstance(value, str)
+            yield prefix + label_of(name), date.fromisoformat(value) if dated else in_words(value)
+
+
+class Moment(NamedTuple):
+    entry: LogEntry
+    sentence: str
+    tone: str
+
+
+class DetailPage(Page):
+    def about(self, rows: Any, **more: Any) -> QuerySet[Any]:
+        """The rows about this premise that the viewer may see."""
+        return rows.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **more)  # type: ignore[no-any-return]
+
+    def timeline(self, **more: Any) -> dict[str, Any]:
+        entries = list(self.about(LogEntry.objects, **more).select_related("sender", "recipient").order_by("-number")[:SHOWN])
+        # The hub's echo of a receipt would say the same thing twice.
+        told = [each for each in entries if "rejected_reference" not in each.body and each.type != "814_21" or each.sender_id]
+        moments = [Moment(each, describe(each, self.viewer.duns), each.outcome or "") for each in told]
+        return {"moments": moments, "has_more": len(entries) == SHOWN}
+
+    def table(self, name: str, shown: list[Column], rows: Any, empty: str = "") -> Table:
+        return Table(name, columns.without_premise(shown), rows, empty)
+
+    def open_business(self, **more: Any) -> tuple[list[Obligation], list[Table]]:
+        owed = list(self.about(Obligation.objects.open(), **more).select_related("about", "party").order_by("due_at"))
+        flagged = self.about(MarketException.objects.open(), **more).select_related("party").order_by("-number")
+        return owed, [
+            self.table("Who owes what by when", columns.obligations(self.viewer), owed),
+            self.table("Open exceptions", columns.exceptions(self.viewer), flagged[:SHOWN]),
+        ]
+
+
+class PremisePage(DetailPage):
+    roles, template_name = roles.EVERYONE, "premise.html"
+
+    @cached_property
+    def premise(self) -> Premise:
+        premises = Premise.objects.visible_to(self.viewer).with_details(self.market.today)
+        return get_object_or_404(premises, pk=self.kwargs["esi_id"])
+
+    @cached_property
+    def csas(self) -> list[Csa]:
+        return list(self.about(Csa.objects).select_related("cr").order_by("-number")[:SHOWN])
+
+    def actions(self) -> list[actions.Action]:
+        return actions.on_premise(self.viewer, self.premise, self.csas)
+
+    def context(self) -> dict[str, Any]:
+        viewer, premise = self.viewer, self.premise
+        orders = self.about(Order.objects).select_related("sender").order_by("-number")[:SHOWN]
+        tables = [
+            *self.open_business()[1],
+            self.table("Orders", columns.orders(viewer), orders),
+            self.table("CSAs", columns.csas(viewer), self.csas),
+        ]
+        readings = self.about(Usage.objects, cancelled=False).order_by("-end_date")[: 3 * pictures.MOST_BARS]
+        return {
+            "title": premise.street or premise.esi_id,
+            "premise": premise,
+            "cr": premise.cr if premise.shows_cr(viewer, premise.cr_id) else None,
+            "service": pictures.service(premise, viewer, self.csas, self.market.today),
+            "tables": [table for table in tables if table.rows],
+            "chart": pictures.usage(readings),
+            "facts": list(facts(self._attributes())),
+            "changes": self._changes(),
+            "siblings": search.siblings(Premise.objects.visible_to(viewer), [premise])[: search.SHOWN],
+        } | self.timeline()
+
+    def _attributes(self) -> dict[str, Any]:
+        premise = self.premise
+        heading = ("address", "address2", "city", "state", "zip", "switch_hold", "special_needs")
+        names = (*registry.ATTRIBUTES, "virtual_meters", "settlement_ams", "status_date", "created_date", "retired_date")
+        shown = {name: Column("", name).plain(premise) for name in names if name not in heading}
+        shown["metered"] = None if premise.metered else "No"
+        return shown if self.viewer.is_among(premise.tdsp_id) else registry.for_cr(shown)
+
+    def _changes(self) -> list[tuple[AttributeChange, str, Any, Any]]:
+        changes = self.about(AttributeChange.objects).order_by("-number")[:SHOWN]
+        return [(each, label_of(each.name), in_words(each.old), in_words(each.new)) for each in changes]
+
+
+class Step(NamedTuple):
+    label: str
+    when: Any
+    state: str
+
+
+def steps(order: Order) -> list[Step]:
+    """From request to read, or to wherever it stopped."""
+    found = [Step("Requested", order.received_at, "done")]
+    if order.scheduled_date:
+        found.append(Step("Scheduled for", order.scheduled_date, "done"))
+    if order.status == Status.COMPLETE:
+        return [*found, Step("Read", order.read_date, "done")]
+    if not order.is_open:
+        return [*found, Step(order.get_status_display(), order.closed_at, "stopped")]
+    return [*found, *[Step("Scheduled", None, "")] * (not order.scheduled_date), Step("Read", None, "")]
+
+
+class OrderPage(DetailPage):
+    roles, template_name = roles.IN_THE_MARKET, "order.html"
+
+    def context(self) -> dict[str, Any]:
+        viewer, reference = self.viewer, self.kwargs["reference"]
+        order = get_object_or_404(self.about(Order.objects).select_related("esi", "sender", "gainer", "tdsp"), reference=reference)
+        owed, tables = self.open_business(order=reference)
+        shown = {"requested_date": order.requested_date, "TDSP": order.tdsp.name}
+        if order.gainer and order.shows_gainer(viewer):
+            shown["gaining CR"] = order.gainer.name
+        if order.shows_request(viewer):
+            request = {name: value for name, value in order.request.items() if name not in ("zip", "requested_date")}
+            shown |= {"sent by": order.sender.name, "standard switch": order.standard} | request
+        return {
+            "title": str(order),
+            "order": order,
+            "steps": steps(order),
+            "shows_grounds": order.shows_grounds(viewer) and (order.code or order.reason),
+            "facts": list(facts(shown)),
+            "tables": [table for table in tables if table.rows],
+            "offered": actions.on_order(viewer, order, owed, self.market.today),
+        } | self.timeline(order=reference)
+
+
+class EntryPage(Page):
+    """A transaction's receipt, a message, or an act of the operator."""
+
+    roles, template_name = roles.IN_THE_MARKET, "entry.html"
+
+    def context(self) -> dict[str, Any]:
+        viewer = self.viewer
+        entry = get_object_or_404(LogEntry.objects.visible_to(viewer).select_related("sender", "recipient"), pk=self.kwargs["pk"])
+        context = {
+            "title": f"Receipt: {entry.title.lower() if entry.title[1].islower() else entry.title}" if entry.sender else entry.title,
+            "entry": entry,
+            "sentence": describe(entry, viewer.duns),
+            "premise": Premise.objects.visible_to(viewer).filter(pk=entry.esi_id).first(),
+            "order": Order.objects.visible_to(viewer).filter(esi=entry.esi_id, reference=entry.order).first(),
+            "facts": list(facts({name: value for name, value in entry.body.items() if name != "reasons"})),
+        }
+        if entry.outcome == Outcome.HELD:
+            edition = EDITIONS[self.market.edition]
+            context["held_until"] = engine.hold_ends(load_market(self.market, ()), edition, entry.as_of)
+        if entry.outcome not in (None, Outcome.ACCEPTED) and entry.sender_id == viewer.duns:
+            context["offered"] = [actions.Action("Correct it and send again", reverse("correct", args=[entry.pk]))]
+        return context

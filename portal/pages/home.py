@@ -1,0 +1,111 @@
+"""Each role's answer to "what needs me now?", and the one search."""
+
+from typing import Any
+
+from django import forms
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import reverse
+from django.utils.functional import cached_property
+
+from portal import filters, roles
+from portal.pages import columns
+from portal.pages.actions import Action, form_url
+from portal.pages.base import Page
+from portal.pages.tables import Column, Table, premise_url
+from registration.models import Obligation, Order, Setback
+from registration.operations import attention, search
+
+SHOWN = 8
+
+
+class Home(Page):
+    roles, template_name = roles.EVERYONE, "home.html"
+    title = "What needs you now"
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        if self.viewer.is_operator:
+            return redirect("admin:index")
+        return self.show() if self.viewer.is_cr or self.viewer.is_tdsp else redirect("find")
+
+    def actions(self) -> list[Action]:
+        if self.viewer.is_tdsp:
+            return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
+        return [Action(name.capitalize(), form_url(name)) for name in ("move-in", "switch", "move-out")]
+
+    def context(self) -> dict[str, Any]:
+        return {
+            "figures": attention.summary(self.viewer, self.market),
+            "lists": self._for_cr() if self.viewer.is_cr else self._for_tdsp(),
+        }
+
+    def _for_cr(self) -> list[tuple[Table, str]]:
+        viewer, day = self.viewer, attention.Day.of(self.market)
+        orders = Order.objects.visible_to(viewer).select_related("esi", "sender").order_by("requested_date", "id")
+        risk = Column("Risk", lambda order: attention.risk_of(order, day.today))
+
+        def watch(name: str, empty: str, *more: Column) -> tuple[Table, str]:
+            shown = [each for each in columns.orders(viewer) if not (name == "losing" and each.label == "Customer")]
+            rows = attention.watched(orders, name, viewer, day)[:SHOWN]
+            return Table(attention.WATCHES[name][0], [*shown, *more], rows, empty), f"{reverse('orders')}?watch={name}"
+
+        queue = Setback.objects.visible_to(viewer).open().order_by("-id")[:SHOWN]
+        return [
+            watch("at_risk", "Every move-in that is near is scheduled for the date that you asked.", risk),
+            (Table("Work queue", columns.setbacks(viewer), queue, "All that you sent has gone through."), reverse("queue")),
+            watch("cut_off", "No order reaches its last day to cancel or move today."),
+            watch("losing", "You have had no loss notice for a date still to come."),
+        ]
+
+    def _for_tdsp(self) -> list[tuple[Table, str]]:
+        viewer, today = self.viewer, self.market.today
+        owed = Obligation.objects.visible_to(viewer).open().select_related("esi", "about")
+
+        def work(name: str, title: str, empty: str) -> tuple[Table, str]:
+            rows = attention.by_urgency(owed.filter(attention.work(name, today)), today)[:SHOWN]
+            return Table(title, columns.obligations(viewer), rows, empty), f"{reverse('worklist')}?work={name}"
+
+        return [
+            work("answers", "Answers owed", "Every request has its answer."),
+            work("reads", "Reads owed", "Every order whose date has come has its reads."),
+        ]
+
+
+class SearchForm(forms.Form):
+    q = forms.CharField(
+        label="ESI ID, address, meter number or reference",
+        max_length=200,
+        required=False,
+        widget=forms.SearchInput,
+    )
+    zip = forms.CharField(label="ZIP, if you know it", required=False, validators=[filters.ZIP])
+
+
+class Find(Page):
+    roles, title, template_name = roles.EVERYONE, "Find ESI ID", "find.html"
+
+    @cached_property
+    def form(self) -> SearchForm:
+        return SearchForm(self.request.GET)
+
+    @cached_property
+    def found(self) -> search.Found | None:
+        if not self.form.is_valid() or not self.form.cleaned_data["q"]:
+            return None
+        asked = self.form.cleaned_data
+        return search.everything(self.viewer, self.market.today, asked["q"], asked["zip"][:5])
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        if self.found and [each.esi_id for each in self.found.premises] == [self.form.cleaned_data["q"].upper()]:
+            return redirect(premise_url(self.found.premises[0]))
+        return self.show()
+
+    def context(self) -> dict[str, Any]:
+        viewer, found = self.viewer, self.found or search.Found()
+        tables = [
+            Table("Premises", columns.premises(viewer), found.premises, ""),
+            Table("Other units at the same address", columns.premises(viewer), found.siblings, ""),
+            Table("Orders", columns.orders(viewer), found.orders, ""),
+            Table("Rejected or held", columns.log(viewer), found.transactions, ""),
+        ]
+        return {"form": self.form, "found": self.found, "tables": [table for table in tables if table.rows]}

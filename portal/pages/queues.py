@@ -1,0 +1,171 @@
+"""The lists that a clerk works through: the inbox, a CR's work queue and a TDSP's worklist."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.core.validators import RegexValidator
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.urls import reverse
+from django.utils.html import format_html
+
+from portal import filters, roles
+from portal.pages import columns
+from portal.pages.actions import Action, form_url
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column, Getter
+from portal.tags import show
+from registration.formats.forms.base import new_reference
+from registration.formats.forms.fields import Day
+from registration.models import LogEntry, Obligation, Order, Setback, Viewer
+from registration.operations import attention, worklist
+from registration.rules.answers import PLAUSIBLE
+from registration.rules.terms import Status
+
+
+class Inbox(ListPage):
+    roles, title, template_name = roles.SENDERS, "Inbox", "lists/inbox.html"
+    lead = "Every message from the hub. Acknowledging one takes it out of your company’s mailbox, for the API too."
+    queryset = LogEntry.objects.select_related("recipient").order_by("-id")
+    filterset_class = filters.InboxFilter
+    tabs = (("New", {"acknowledged": "false"}), ("All", {"acknowledged": ""}))
+    empty = "No messages here. Answers, loss notices and reads arrive on their own."
+
+    def rows(self) -> QuerySet[Any]:
+        return super().rows().filter(recipient=self.viewer.duns)
+
+    def columns(self) -> list[Column]:
+        viewer = self.viewer
+        def acknowledge(message: LogEntry) -> str:
+            if message.acknowledged_at or not viewer.can_write:
+                return show(message.acknowledged_at)
+            button = '<button class="btn btn-sm" name="only" value="{}" aria-label="Acknowledge {}">Acknowledge</button>'
+            return format_html(button, message.pk, message)
+
+        return [
+            *columns.log(viewer),
+            Column("Acknowledged", acknowledge, in_export=False),
+            Column("Acknowledged", "acknowledged_at", on_page=False),
+        ]
+
+    def selectable(self) -> Getter:
+        return lambda message: message.acknowledged_at is None
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        ids = self.selected().values_list("id", flat=True)
+        return self.done(LogEntry.objects.acknowledge(self.viewer.duns, list(ids)), "acknowledged")
+
+
+class Queue(ListPage):
+    roles, title, template_name = roles.CR_ONLY, "Work queue", "lists/queue.html"
+    lead = "What did not go through. Each stays here until it is sent again or dismissed."
+    queryset = Setback.objects.order_by("-id")
+    filterset_class = filters.SetbackFilter
+    tabs = (("Open", {"open": "true"}), ("Done", {"open": "false"}))
+    empty = "Nothing here. A request that is rejected, held, unexecutable or cancelled by the hub joins the queue."
+
+    def columns(self) -> list[Column]:
+        return columns.setbacks(self.viewer)
+
+    def selectable(self) -> Getter:
+        return lambda setback: setback.closed_at is None
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        chosen: Any = self.selected()
+        return self.done(chosen.dismiss(self.viewer), "dismissed")
+
+
+class AcceptForm(forms.Form):
+    stem = forms.CharField(widget=forms.HiddenInput, initial=new_reference, validators=[RegexValidator(r"^[A-Z0-9]{10}$")])
+    scheduled_date = Day(label="Schedule for", required=False, help_text="Empty for the date that each asks for.")
+
+
+class TdspQueue(ListPage):
+    roles, template_name = roles.TDSP_ONLY, "lists/worklist.html"
+
+    def context(self) -> dict[str, Any]:
+        queues = [("Permits", reverse("permits")), ("Missing meters", reverse("meters"))]
+        work = [(label, f"{reverse('worklist')}?work={values['work']}") for label, values in Worklist.tabs]
+        here = f"{self.request.path}?work={self.choices['work']}" if "work" in self.choices else self.request.path
+        tabs = [(label, url, url == here) for label, url in work + queues]
+        return super().context() | {"tabs": tabs, "form": AcceptForm()}
+
+    def actions(self) -> list[Action]:
+        return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
+
+    def add(self, acceptance: worklist.Acceptance) -> None:
+        """Adds the selected rows."""
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form, today = AcceptForm(request.POST), self.market.today
+        if not form.is_valid() or abs((form.cleaned_data["scheduled_date"] or today) - today) > PLAUSIBLE:
+            messages.error(request, "Nothing was sent. Check the date to schedule for, or leave it empty.")
+            return self.back()
+        acceptance = worklist.Acceptance(self.viewer.duns, today=today, **form.cleaned_data)
+        self.add(acceptance)
+        accepted = acceptance.send(self.author)
+        for sentence in acceptance.left:
+            messages.warning(request, sentence)
+        return self.done(accepted, "accepted") if accepted or not acceptance.left else self.back()
+
+
+class Worklist(TdspQueue):
+    title, lead = "Worklist", "What your company owes: priority move-ins first, then by due time."
+    queryset = Obligation.objects.open().select_related("esi", "about__esi", "party")
+    filterset_class = filters.WorklistFilter
+    tabs = tuple((label, {"work": name}) for name, label in filters.WORK)
+    empty = "Nothing is owed here. Requests join the worklist as CRs send them."
+
+    def columns(self) -> list[Column]:
+        return columns.obligations(self.viewer)
+
+    def rows(self) -> QuerySet[Any]:
+        return attention.by_urgency(super().rows(), self.market.today)
+
+    def selectable(self) -> Getter:
+        return lambda owed: owed.duty in worklist.ANSWERS
+
+    def add(self, acceptance: worklist.Acceptance) -> None:
+        acceptance.add_owed(self.selected())
+
+
+class OrderQueue(TdspQueue):
+    queryset = Order.objects.select_related("esi", "sender").order_by("requested_date", "id")
+    filterset_class = filters.OrderQueueFilter
+
+    def action(self, order: Order) -> Action:
+        raise NotImplementedError
+
+    def columns(self) -> list[Column]:
+        viewer = self.viewer
+        return columns.orders(viewer) + [columns.button(self.action)] * viewer.can_write
+
+
+class Permits(OrderQueue):
+    title, lead = "Permits", "Move-ins that wait for a permit. Accept each when its permit comes."
+    empty = "No move-in waits for a permit. Mark one with “Needs a permit” on its order’s page."
+
+    def rows(self) -> QuerySet[Any]:
+        return super().rows().filter(status=Status.PERMIT_PENDING)
+
+    def action(self, order: Order) -> Action:
+        return Action("Answer", form_url("answer", esi_id=order.esi_id, order=order.reference))
+
+    def selectable(self) -> Getter:
+        return lambda order: True
+
+    def add(self, acceptance: worklist.Acceptance) -> None:
+        for order in self.selected():
+            acceptance.add_order(order)
+
+
+class Meters(OrderQueue):
+    title, lead = "Missing meters", "Move-ins at premises for which the registry has no meter or devices."
+    empty = "Every scheduled or completed move-in has its meter on record."
+
+    def rows(self) -> QuerySet[Any]:
+        return attention.watched(super().rows(), "no_meter", self.viewer, attention.Day.of(self.market))
+
+    def action(self, order: Order) -> Action:
+        return Action("Add the meter", form_url("change", esi_id=order.esi_id))

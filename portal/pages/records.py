@@ -1,0 +1,123 @@
+"""The lists of what a company may see."""
+
+from typing import Any
+
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+
+from portal import filters, roles
+from portal.pages import columns
+from portal.pages.actions import Action, form_url
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column, Getter
+from registration.hub import interventions
+from registration.models import Csa, LogEntry, MarketException, Obligation, Order, Premise, Usage
+from registration.rules.case import Refused
+from registration.rules.fields import Fields, Malformed, Sentence, validated
+
+OPEN_AND_ALL = (("Open", {"open": "true"}), ("All", {"open": ""}))
+
+
+class Orders(ListPage):
+    roles, title = roles.IN_THE_MARKET, "Orders"
+    queryset = Order.objects.select_related("esi", "sender").order_by("-id")
+    filterset_class = filters.OrderFilter
+    tabs = (("All", {"open": ""}), ("Open", {"open": "true"}), ("Closed", {"open": "false"}))
+    empty = "No orders here. An order begins when the hub accepts a CR’s switch, move-in or move-out."
+
+    def columns(self) -> list[Column]:
+        return columns.orders(self.viewer)
+
+
+class Premises(ListPage):
+    roles, title = roles.SENDERS, "Premises"
+    queryset = Premise.objects.order_by("esi_id")
+    filterset_class = filters.OwnPremiseFilter
+    empty = "Your company has no premises yet. Use Find ESI ID to look up any in the market."
+
+    def columns(self) -> list[Column]:
+        return columns.premises(self.viewer)
+
+    def rows(self) -> QuerySet[Any]:
+        premises: Any = super().rows()
+        return premises.own(self.viewer).with_details(self.market.today)  # type: ignore[no-any-return]
+
+    def actions(self) -> list[Action]:
+        return [Action("Create an ESI ID", form_url("create"))] * self.viewer.is_tdsp
+
+
+class Csas(ListPage):
+    roles, title = roles.IN_THE_MARKET, "CSAs"
+    lead = "Continuous service agreements: who takes a premise over when its tenant moves out."
+    queryset = Csa.objects.select_related("esi", "cr").order_by("-id")
+    filterset_class = filters.CsaFilter
+    empty = "No CSAs yet. A CR establishes one from a premise’s page."
+
+    def columns(self) -> list[Column]:
+        return columns.csas(self.viewer)
+
+    def actions(self) -> list[Action]:
+        return [Action("Establish a CSA", form_url("csa"))] * self.viewer.is_cr
+
+
+class UsageList(ListPage):
+    roles, title = roles.IN_THE_MARKET, "Usage"
+    queryset = Usage.objects.order_by("-id")
+    filterset_class = filters.UsageFilter
+    empty = "No usage yet. Monthly reads, final reads and usage histories show here as the TDSP sends them."
+
+    def columns(self) -> list[Column]:
+        return columns.usage(self.viewer)
+
+
+class Owed(ListPage):
+    roles, title = roles.IN_THE_MARKET, "Who owes what"
+    queryset = Obligation.objects.select_related("esi", "about", "party").order_by("-id")
+    filterset_class = filters.ObligationFilter
+    tabs = OPEN_AND_ALL
+    empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
+
+    def columns(self) -> list[Column]:
+        return columns.obligations(self.viewer)
+
+
+class Log(ListPage):
+    roles, title = roles.IN_THE_MARKET, "Log"
+    lead = "Everything that was sent and received, newest first."
+    queryset = LogEntry.objects.select_related("sender", "recipient").order_by("-id")
+    filterset_class = filters.LogFilter
+    empty = "Nothing has been sent or received yet."
+
+    def columns(self) -> list[Column]:
+        return columns.log(self.viewer)
+
+
+class ClosingNote(Fields):
+    note: Sentence
+
+
+class Exceptions(ListPage):
+    roles, title, template_name = roles.IN_THE_MARKET, "Exceptions", "lists/exceptions.html"
+    lead = "What is late or does not add up. Most close themselves once it is put right."
+    queryset = MarketException.objects.select_related("party").order_by("-id")
+    filterset_class = filters.ExceptionFilter
+    tabs = OPEN_AND_ALL
+    empty = "No exceptions: nothing is late, and nothing conflicts."
+
+    def columns(self) -> list[Column]:
+        return columns.exceptions(self.viewer)
+
+    def selectable(self) -> Getter:
+        return lambda exception: exception.may_be_closed_by(self.viewer)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        closable = list(filter(self.selectable(), self.selected()))
+        try:
+            note = validated(ClosingNote, {"note": request.POST.get("note")}).note
+            for exception in closable:
+                interventions.close_exception(exception, note, self.author)
+        except (Malformed, Refused) as error:
+            messages.error(request, str(error).capitalize())
+            return self.back()
+        return self.done(len(closable), "closed")

@@ -1,0 +1,139 @@
+"""The page of every transaction's form: it previews as the clerk types, sends once, and ends at the receipt."""
+
+from typing import Any
+
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect, render
+from django.utils.functional import cached_property
+
+from portal import roles
+from portal.pages.base import Page
+from registration import hub
+from registration.formats.forms import FORMS, Subject, TransactionForm
+from registration.models import LogEntry, Order, Premise, Setback
+from registration.models.log import RECEIVED
+from registration.operations import search
+from registration.rules.transactions import Transaction, parse
+
+
+class SendPage(Page):
+    writes, template_name = True, "send.html"
+
+    @cached_property
+    def initial(self) -> dict[str, Any]:
+        return self.request.GET.dict()
+
+    @cached_property
+    def form_class(self) -> type[TransactionForm]:
+        form_class = FORMS.get(self.kwargs["name"])
+        if form_class is None or form_class.role != self.viewer.role:
+            raise Http404
+        return form_class
+
+    def find(self, esi_id: str) -> Premise | None:
+        if not esi_id.isalnum():
+            return None
+        premises = Premise.objects.visible_to(self.viewer).with_details(self.market.today)
+        return premises.filter(pk=esi_id.upper()).first()
+
+    @cached_property
+    def subject(self) -> Subject:
+        premise = self.find(self.initial.get("esi_id", ""))
+        if premise and self.initial.get("zip", premise.zip5)[:5] != premise.zip5:
+            # The ESI ID may be the one that is wrong, so both are left for the clerk to correct.
+            premise = None
+        orders = Order.objects.visible_to(self.viewer).filter(esi=premise, reference=self.initial.get("order"))
+        return Subject(self.market.today, premise, orders.first() if premise and "order" in self.initial else None)
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        return self.show(**self.about(self.form_class(self.subject, initial=self.initial)))
+
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        form = self.form_class(self.subject, request.POST)
+        if form.is_valid() and "preview" not in request.POST:
+            return self.send(form.transaction)
+        context = self.about(form)
+        if form.is_valid():
+            context["preview"] = hub.preview(self.viewer.duns, form.transaction, self.author)
+        if request.POST.get("preview") == "live":
+            return render(request, "parts/preview.html", context | {"viewer": self.viewer})
+        return self.show(**context)
+
+    def about(self, form: TransactionForm) -> dict[str, Any]:
+        # An ESI ID that is typed in shows its address too, before anything is sent.
+        premise = self.subject.premise or self.find(self.request.POST.get("esi_id", "").strip())
+        siblings = search.siblings(Premise.objects.visible_to(self.viewer), [premise]) if premise else None
+        return {
+            "title": form.title,
+            "lead": form.lead,
+            "form": form,
+            "premise": premise,
+            "order": self.subject.order,
+            "has_siblings": siblings is not None and siblings.exists(),
+        }
+
+    def send(self, transaction: Transaction) -> HttpResponseBase:
+        receipt = hub.submit_one(self.viewer.duns, transaction, self.author)
+        self.sent()
+        namesakes = LogEntry.objects.visible_to(self.viewer).filter(
+            RECEIVED, esi_id=receipt.esi_id, reference=receipt.reference, type=receipt.type
+        )
+        return redirect("entry", next(entry.pk for entry in namesakes if entry.body == transaction.content()))
+
+    def sent(self) -> None:
+        """For a page that has more to do."""
+
+
+class Request(SendPage):
+    roles = roles.CR_ONLY
+
+
+class Answer(SendPage):
+    roles = roles.TDSP_ONLY
+
+
+class SendAgain(SendPage):
+    """The form of something that did not go through, filled in as it was sent."""
+
+    @cached_property
+    def form_class(self) -> type[TransactionForm]:
+        process = parse(str(self.viewer.role), self.initial | {"reference": "X"}).process
+        for form_class in FORMS.values():
+            if (form_class.process, form_class.role) == (process, self.viewer.role):
+                return form_class
+        raise Http404
+
+
+class Correct(SendAgain):
+    roles = roles.SENDERS
+
+    @cached_property
+    def entry(self) -> LogEntry:
+        return get_object_or_404(LogEntry.objects.visible_to(self.viewer).filter(RECEIVED), pk=self.kwargs["pk"])
+
+    @cached_property
+    def initial(self) -> dict[str, Any]:
+        return {"type": self.entry.type, "esi_id": self.entry.esi_id} | self.entry.body  # type: ignore[no-any-return]
+
+    def sent(self) -> None:
+        queue = Setback.objects.visible_to(self.viewer)
+        queue.filter(esi_id=self.entry.esi_id, number=self.entry.number).dismiss(self.viewer)
+
+
+class Resend(SendAgain):
+    roles = roles.CR_ONLY
+
+    @cached_property
+    def setback(self) -> Setback:
+        return get_object_or_404(Setback.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+
+    @cached_property
+    def initial(self) -> dict[str, Any]:
+        return self.setback.transaction
+
+    def context(self) -> dict[str, Any]:
+        return {"setback": self.setback}
+
+    def sent(self) -> None:
+        # If the new one fails too, it takes this one's place in the queue.
+        Setback.objects.filter(pk=self.setback.pk).dismiss(self.viewer)
