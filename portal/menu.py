@@ -25,6 +25,8 @@ MENU = {
     "Tools": [
         ("files", "Bulk files", "file-upload"),
         ("reconcile", "Reconciliation", "git-compare"),
+        ("extract", "ESI ID extract", "download"),
+        ("cycles", "Read cycles", "calendar-event"),
         ("reference", "Rules and codes", "book"),
         ("sandbox", "Sandbox", "flask"),
         ("sandbox-mail", "Sandbox mail", "mail"),

@@ -74,7 +74,17 @@ class TokenItem(TokenRoute):
 class UserSerializer(RowSerializer):
     class Meta:
         model = User
-        fields = ("id", "username", "first_name", "last_name", "email", "access", "is_active", "daily_digest", "last_login")
+        fields = (
+            "id",
+            "username",
+            "first_name",
+            "last_name",
+            "email",
+            "access",
+            "is_active",
+            "daily_digest",
+            "last_login",
+        )
         read_only_fields = ("last_login",)
         extra_kwargs = {"email": {"required": True, "allow_blank": False}}
 

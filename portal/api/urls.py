@@ -13,6 +13,7 @@ from portal.api import (
     reports,
     sandbox,
     transactions,
+    work,
 )
 
 app_name = "api"
@@ -38,10 +39,21 @@ urlpatterns = [
     path("obligations/", orders.Obligations.as_view(), name="obligations"),
     path("exceptions/", orders.Exceptions.as_view(), name="exceptions"),
     path("exceptions/<id:pk>/close/", orders.CloseException.as_view(), name="close-exception"),
+    # The day's work
+    path("search/", work.Search.as_view(), name="search"),
+    path("summary/", work.Summary.as_view(), name="summary"),
+    path("queue/", work.Queue.as_view(), name="queue"),
+    path("queue/<id:pk>/dismiss/", work.Dismiss.as_view(), name="dismiss"),
+    path("worklist/", work.Worklist.as_view(), name="worklist"),
     # Participants
     path("participants/", participants.Participants.as_view(), name="participants"),
     path("participants/<code:duns>/", participants.ParticipantItem.as_view(), name="participant"),
     path("participants/<code:duns>/tokens/", company.Tokens.as_view(), name="tokens"),
+    path("participants/<code:duns>/tokens/<id:pk>/", company.TokenItem.as_view(), name="token"),
+    path("participants/<code:duns>/users/", company.Users.as_view(), name="users"),
+    path("participants/<code:duns>/users/<id:pk>/", company.UserItem.as_view(), name="user"),
+    path("participants/<code:duns>/contacts/", company.Contacts.as_view(), name="contacts"),
+    path("participants/<code:duns>/contacts/<id:pk>/", company.ContactItem.as_view(), name="contact"),
     *files.urlpatterns,
     *reconciliation.urlpatterns,
     *notices.urlpatterns,

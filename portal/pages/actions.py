@@ -19,7 +19,9 @@ class Action(NamedTuple):
 
     def button(self, about: object) -> str:
         """For a table, where each row has its like."""
-        return format_html('<a class="btn btn-sm" href="{}" aria-label="{}: {}">{}</a>', self.url, self.label, about, self.label)
+        return format_html(
+            '<a class="btn btn-sm" href="{}" aria-label="{}: {}">{}</a>', self.url, self.label, about, self.label
+        )
 
 
 def form_url(name: str, **query: object) -> str:
@@ -39,7 +41,9 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa]) -> list[Action
             offered.append(("Switch", "switch"))
         if serves or any(order.gainer_id == viewer.duns for order in premise.pending):
             offered.append(("Move-out", "move-out"))
-        offered += [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
+        offered += (
+            [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
+        )
         offered += [("Ask for usage", "usage-request")] * serves
     elif premise.tdsp_id == viewer.duns:
         offered = [("Reinstate", "reinstate")] if retired else [("Change", "change"), ("Monthly read", "monthly-read")]

@@ -31,7 +31,14 @@ def find_url(text: str) -> str:
 ANY_ESI_ID = replace(ESI_ID, link=lambda row: find_url(row.esi_id))
 # On the page the address leads, with the ESI ID under it. An export has a column for each.
 AT_PREMISE = [
-    Column("Premise", lambda row: row.esi.street or "No address", "esi_id", premise_url, lambda row: row.esi_id, in_export=False),
+    Column(
+        "Premise",
+        lambda row: row.esi.street or "No address",
+        "esi_id",
+        premise_url,
+        lambda row: row.esi_id,
+        in_export=False,
+    ),
     replace(ESI_ID, on_page=False),
     Column("Address", lambda row: row.esi.street, on_page=False),
 ]
@@ -54,7 +61,9 @@ def premises(viewer: Viewer) -> list[Column]:
         return premise.cr.name if premise.cr and premise.shows_cr(viewer, premise.cr_id) else None
 
     return [
-        Column("Address", lambda row: row.street or "No address", "search_address", premise_url, lambda row: row.locality),
+        Column(
+            "Address", lambda row: row.street or "No address", "search_address", premise_url, lambda row: row.locality
+        ),
         *(Column(label, name, on_page=False) for label, name in (("City", "city"), ("ZIP", "zip"))),
         replace(ESI_ID, link=None, under=lambda row: row.tdsp.name),
         Column("TDSP", lambda row: row.tdsp.name, on_page=False),
@@ -190,7 +199,9 @@ def usage(viewer: Viewer) -> list[Column]:
         if read.cancelled or read.kind == "history":
             return None
         period = {"start_date": read.start_date, "end_date": read.end_date, "kwh": f"{read.kwh.normalize():f}"}
-        return actions.Action("Cancel", actions.form_url("cancel-read", esi_id=read.esi_id, cancels=read.reference, **period))
+        return actions.Action(
+            "Cancel", actions.form_url("cancel-read", esi_id=read.esi_id, cancels=read.reference, **period)
+        )
 
     return [
         ESI_ID,

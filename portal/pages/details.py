@@ -69,9 +69,15 @@ class DetailPage(Page):
         return rows.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **more)  # type: ignore[no-any-return]
 
     def timeline(self, **more: Any) -> dict[str, Any]:
-        entries = list(self.about(LogEntry.objects, **more).select_related("sender", "recipient").order_by("-number")[:SHOWN])
+        entries = list(
+            self.about(LogEntry.objects, **more).select_related("sender", "recipient").order_by("-number")[:SHOWN]
+        )
         # The hub's echo of a receipt would say the same thing twice.
-        told = [each for each in entries if "rejected_reference" not in each.body and each.type != "814_21" or each.sender_id]
+        told = [
+            each
+            for each in entries
+            if ("rejected_reference" not in each.body and each.type != "814_21") or each.sender_id
+        ]
         moments = [Moment(each, describe(each, self.viewer.duns), each.outcome or "") for each in told]
         return {"moments": moments, "has_more": len(entries) == SHOWN}
 
@@ -126,7 +132,14 @@ class PremisePage(DetailPage):
     def _attributes(self) -> dict[str, Any]:
         premise = self.premise
         heading = ("address", "address2", "city", "state", "zip", "switch_hold", "special_needs")
-        names = (*registry.ATTRIBUTES, "virtual_meters", "settlement_ams", "status_date", "created_date", "retired_date")
+        names = (
+            *registry.ATTRIBUTES,
+            "virtual_meters",
+            "settlement_ams",
+            "status_date",
+            "created_date",
+            "retired_date",
+        )
         shown = {name: Column("", name).plain(premise) for name in names if name not in heading}
         shown["metered"] = None if premise.metered else "No"
         return shown if self.viewer.is_among(premise.tdsp_id) else registry.for_cr(shown)
@@ -159,7 +172,9 @@ class OrderPage(DetailPage):
 
     def context(self) -> dict[str, Any]:
         viewer, reference = self.viewer, self.kwargs["reference"]
-        order = get_object_or_404(self.about(Order.objects).select_related("esi", "sender", "gainer", "tdsp"), reference=reference)
+        order = get_object_or_404(
+            self.about(Order.objects).select_related("esi", "sender", "gainer", "tdsp"), reference=reference
+        )
         owed, tables = self.open_business(order=reference)
         shown = {"requested_date": order.requested_date, "TDSP": order.tdsp.name}
         if order.gainer and order.shows_gainer(viewer):
@@ -185,9 +200,13 @@ class EntryPage(Page):
 
     def context(self) -> dict[str, Any]:
         viewer = self.viewer
-        entry = get_object_or_404(LogEntry.objects.visible_to(viewer).select_related("sender", "recipient"), pk=self.kwargs["pk"])
+        entry = get_object_or_404(
+            LogEntry.objects.visible_to(viewer).select_related("sender", "recipient"), pk=self.kwargs["pk"]
+        )
         context = {
-            "title": f"Receipt: {entry.title.lower() if entry.title[1].islower() else entry.title}" if entry.sender else entry.title,
+            "title": f"Receipt: {entry.title.lower() if entry.title[1].islower() else entry.title}"
+            if entry.sender
+            else entry.title,
             "entry": entry,
             "sentence": describe(entry, viewer.duns),
             "premise": Premise.objects.visible_to(viewer).filter(pk=entry.esi_id).first(),

@@ -52,7 +52,10 @@ class Home(Page):
         queue = Setback.objects.visible_to(viewer).open().order_by("-id")[:SHOWN]
         return [
             watch("at_risk", "Every move-in that is near is scheduled for the date that you asked.", risk),
-            (Table("Work queue", columns.setbacks(viewer), queue, "All that you sent has gone through."), reverse("queue")),
+            (
+                Table("Work queue", columns.setbacks(viewer), queue, "All that you sent has gone through."),
+                reverse("queue"),
+            ),
             watch("cut_off", "No order reaches its last day to cancel or move today."),
             watch("losing", "You have had no loss notice for a date still to come."),
         ]

@@ -88,7 +88,9 @@ class ListPage(Page):
     def selected(self) -> QuerySet[Any]:
         """The rows that were ticked, or the one whose own button was pressed."""
         ids = self.request.POST.getlist("only") or self.request.POST.getlist("ids")
-        return self.rows().filter(pk__in=[each for each in ids if each.isascii() and each.isdecimal() and len(each) < 19])
+        return self.rows().filter(
+            pk__in=[each for each in ids if each.isascii() and each.isdecimal() and len(each) < 19]
+        )
 
     def done(self, count: int, verb: str) -> HttpResponseBase:
         if count:

@@ -57,7 +57,10 @@ def _pending(order: Order, viewer: Viewer) -> Span:
 
 
 def service(premise: Premise, viewer: Viewer, csas: list[Csa], today: date) -> Service | None:
-    spans = [*_served(premise, premise.periods(viewer), viewer), *(_pending(order, viewer) for order in premise.pending)]
+    spans = [
+        *_served(premise, premise.periods(viewer), viewer),
+        *(_pending(order, viewer) for order in premise.pending),
+    ]
     spans += [
         Span(f"CSA: {csa.cr.name}", _dates(csa.start_date, csa.end_date), "csa", csa.start_date, csa.end_date)
         for csa in csas
@@ -92,7 +95,9 @@ class Chart(NamedTuple):
 
 def usage(rows: Iterable[Usage]) -> Chart | None:
     """The latest periods. Where a history repeats a period that was read, the read stands for both."""
-    periods = {(row.end_date, row.start_date): row for row in sorted(rows, key=lambda row: row.kind != UsageKind.HISTORY)}
+    periods = {
+        (row.end_date, row.start_date): row for row in sorted(rows, key=lambda row: row.kind != UsageKind.HISTORY)
+    }
     shown = [periods[key] for key in sorted(periods)][-MOST_BARS:]
     if not shown:
         return None

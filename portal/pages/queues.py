@@ -18,7 +18,7 @@ from portal.pages.tables import Column, Getter
 from portal.tags import show
 from registration.formats.forms.base import new_reference
 from registration.formats.forms.fields import Day
-from registration.models import LogEntry, Obligation, Order, Setback, Viewer
+from registration.models import LogEntry, Obligation, Order, Setback
 from registration.operations import attention, worklist
 from registration.rules.answers import PLAUSIBLE
 from registration.rules.terms import Status
@@ -37,10 +37,13 @@ class Inbox(ListPage):
 
     def columns(self) -> list[Column]:
         viewer = self.viewer
+
         def acknowledge(message: LogEntry) -> str:
             if message.acknowledged_at or not viewer.can_write:
                 return show(message.acknowledged_at)
-            button = '<button class="btn btn-sm" name="only" value="{}" aria-label="Acknowledge {}">Acknowledge</button>'
+            button = (
+                '<button class="btn btn-sm" name="only" value="{}" aria-label="Acknowledge {}">Acknowledge</button>'
+            )
             return format_html(button, message.pk, message)
 
         return [
@@ -77,7 +80,9 @@ class Queue(ListPage):
 
 
 class AcceptForm(forms.Form):
-    stem = forms.CharField(widget=forms.HiddenInput, initial=new_reference, validators=[RegexValidator(r"^[A-Z0-9]{10}$")])
+    stem = forms.CharField(
+        widget=forms.HiddenInput, initial=new_reference, validators=[RegexValidator(r"^[A-Z0-9]{10}$")]
+    )
     scheduled_date = Day(label="Schedule for", required=False, help_text="Empty for the date that each asks for.")
 
 

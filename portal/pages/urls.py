@@ -1,24 +1,62 @@
 from django.contrib.auth import views as auth
 from django.urls import path
 
-from portal import roles
-from portal.pages import cycles, files, notices, reconciliation, reference, sandbox
-from portal.pages.base import Page
-
-
-class Soon(Page):
-    roles = roles.EVERYONE
-    template_name = "base.html"
-    title = "Switchyard"
-
+from portal.pages import (
+    accounts,
+    company,
+    cycles,
+    details,
+    files,
+    home,
+    notices,
+    queues,
+    reconciliation,
+    records,
+    reference,
+    sandbox,
+    sending,
+)
 
 urlpatterns = [
-    path("", Soon.as_view(), name="home"),
-    path("find/", Soon.as_view(), name="find"),
-    path("premises/<code:esi_id>/", Soon.as_view(), name="premise"),
-    path("premises/<code:esi_id>/orders/<code:reference>/", Soon.as_view(), name="order"),
+    path("", home.Home.as_view(), name="home"),
+    path("find/", home.Find.as_view(), name="find"),
+    # Records
+    path("premises/", records.Premises.as_view(), name="premises"),
+    path("premises/<code:esi_id>/", details.PremisePage.as_view(), name="premise"),
+    path("orders/", records.Orders.as_view(), name="orders"),
+    path("orders/<code:esi_id>/<code:reference>/", details.OrderPage.as_view(), name="order"),
+    path("csas/", records.Csas.as_view(), name="csas"),
+    path("usage/", records.UsageList.as_view(), name="usage"),
+    path("owed/", records.Owed.as_view(), name="owed"),
+    path("exceptions/", records.Exceptions.as_view(), name="exceptions"),
+    path("log/", records.Log.as_view(), name="log"),
+    path("log/<id:pk>/", details.EntryPage.as_view(), name="entry"),
+    # Work
+    path("inbox/", queues.Inbox.as_view(), name="inbox"),
+    path("queue/", queues.Queue.as_view(), name="queue"),
+    path("worklist/", queues.Worklist.as_view(), name="worklist"),
+    path("worklist/permits/", queues.Permits.as_view(), name="permits"),
+    path("worklist/meters/", queues.Meters.as_view(), name="meters"),
+    path("requests/<slug:name>/", sending.Request.as_view(), name="request"),
+    path("answers/<slug:name>/", sending.Answer.as_view(), name="answer"),
+    path("queue/<id:pk>/", sending.Resend.as_view(), name="resend"),
+    path("log/<id:pk>/correct/", sending.Correct.as_view(), name="correct"),
+    # The company
+    path("company/", company.Users.as_view(), name="company"),
+    path("company/users/add/", company.AddUser.as_view(), name="add-user"),
+    path("company/users/<id:pk>/", company.EditUser.as_view(), name="user"),
+    path("company/tokens/", company.Tokens.as_view(), name="tokens"),
+    path("company/tokens/add/", company.AddToken.as_view(), name="add-token"),
+    path("company/contacts/", company.Contacts.as_view(), name="contacts"),
+    path("company/contacts/add/", company.EditContact.as_view(), name="add-contact"),
+    path("company/contacts/<id:pk>/", company.EditContact.as_view(), name="contact"),
+    # Accounts
+    path("accounts/", accounts.Account.as_view(), name="account"),
     path("accounts/login/", auth.LoginView.as_view(template_name="accounts/login.html"), name="login"),
     path("accounts/logout/", auth.LogoutView.as_view(), name="logout"),
+    path("accounts/password/", accounts.ChangePassword.as_view(), name="password_change"),
+    path("accounts/reset/", accounts.AskForReset.as_view(), name="password_reset"),
+    path("accounts/reset/<uidb64>/<token>/", accounts.ChoosePassword.as_view(), name="password_reset_confirm"),
     *files.urlpatterns,
     *reconciliation.urlpatterns,
     *notices.urlpatterns,
