@@ -1,6 +1,5 @@
 import datetime
 
-import django.contrib.auth.models
 import django.contrib.auth.validators
 import django.core.validators
 import django.db.models.deletion
@@ -683,9 +682,6 @@ class Migration(migrations.Migration):
                         to="registration.participant",
                     ),
                 ),
-            ],
-            managers=[
-                ("objects", django.contrib.auth.models.UserManager()),
             ],
         ),
         migrations.CreateModel(
