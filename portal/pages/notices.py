@@ -1,3 +1,173 @@
-from django.urls import URLPattern
+"""The customer's private page, a CR's list of its notices, and the mail that a sandbox keeps."""
 
-urlpatterns: list[URLPattern] = []
+import re
+from contextlib import suppress
+from typing import Any, get_args
+
+from django import forms
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect, render
+from django.urls import path, reverse
+from django.utils.cache import add_never_cache_headers
+from django.utils.decorators import method_decorator
+from django.utils.html import format_html, format_html_join
+from django.views import View
+from django.views.decorators.csrf import csrf_exempt
+
+from portal import roles
+from portal.mail_filters import NoticeFilter, SandboxMailFilter
+from portal.pages.lists import ListPage
+from portal.pages.tables import ESI_ID, Column
+from registration.models import MarketSettings, Notice
+from registration.models.mail import Mail
+from registration.operations import objections
+from registration.operations.letters import Letter
+from registration.operations.notice_words import WORDS
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+from registration.rules.state import Author
+from registration.rules.terms import Channel, NoticeKind
+
+CUSTOMER = Author("the customer", Channel.CUSTOMER)
+
+
+class ObjectionForm(forms.Form):
+    objection = forms.ChoiceField(choices=[(each, each) for each in get_args(objections.Objection)])
+    terms_date = forms.DateField(required=False, input_formats=["%Y-%m-%d", "%m/%d/%Y"])
+
+    def clean_terms_date(self) -> Any:
+        day = self.cleaned_data["terms_date"]
+        if day and day.year < 1900:
+            raise forms.ValidationError("Check the year.")
+        return day
+
+
+# The link is the only credential, so a forged request could do nothing that its maker could not do directly.
+@method_decorator(csrf_exempt, name="dispatch")
+class CustomerNotice(View):
+    """Needs no log-in, cookie or JavaScript. Mail scanners open links, so only a POST changes anything."""
+
+    letter: Letter
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        response: HttpResponseBase
+        if letter := objections.find(kwargs["code"], MarketSettings.load()):
+            self.letter = letter
+            response = super().dispatch(request)
+        else:
+            versions = [
+                (language, words["title_unknown"], words["unknown"].format(days=objections.LINK_DAYS))
+                for language, words in WORDS.items()
+            ]
+            response = render(request, "notices/unknown.html", {"versions": versions}, status=404)
+        response.headers["Referrer-Policy"] = "no-referrer"
+        response.headers["X-Robots-Tag"] = "noindex, nofollow"
+        add_never_cache_headers(response)
+        return response
+
+    @property
+    def language(self) -> str:
+        asked = self.request.GET.get("language", "")
+        return asked if asked in WORDS else self.letter.languages[0]
+
+    def get(self, request: HttpRequest) -> HttpResponse:
+        return self.show()
+
+    def post(self, request: HttpRequest) -> HttpResponse:
+        form = ObjectionForm(request.POST)
+        if not form.is_valid():
+            return self.show("error_answer" if "objection" in form.errors else "error_terms_date")
+        try:
+            # What is refused is a second answer, or a closed order: the page then says how things stand.
+            with suppress(Refused):
+                objections.object_to(self.letter.notice, author=CUSTOMER, **form.cleaned_data)
+        except Malformed as error:
+            if "terms_date" in error.errors:
+                return self.show("error_terms_date")
+            return self.show("error_too_late" if self.letter.is_switch else "error_answer")
+        return redirect(f"{self.letter.notice.path}?language={self.language}")
+
+    def show(self, error: str = "") -> HttpResponse:
+        letter, version = self.letter, self.letter.version(self.language)
+        answer = letter.notice.answer
+        outcome = "fell_through" if letter.fell_through and answer != "cancelled" else answer
+        other = next(language for language in WORDS if language != self.language)
+        context = {
+            "letter": letter,
+            "version": version,
+            "words": version.words,
+            "title": version.words[f"title_{outcome}"] if outcome else version.title,
+            "outcome": version.words[f"after_{outcome}"].splitlines() if outcome else None,
+            "error": version.words.get(error),
+            "sent": self.request.POST,
+            "other": {"code": other, "name": WORDS[other]["language"]},
+        }
+        return render(self.request, "notices/customer.html", context)
+
+
+class Notices(ListPage):
+    roles = (*roles.OPERATOR_ONLY, *roles.CR_ONLY)
+    title = "Notices"
+    lead = "What the hub told customers of your switches and move-ins, and what they answered."
+    queryset = Notice.objects.select_related("cr").order_by("-id")
+    filterset_class = NoticeFilter
+    empty = "None yet. The hub sends a notice for a switch or a move-in, and when a TDSP is late on a switch."
+    tabs = (("All", {}), ("Objections", {"objected": "true"}), ("Late TDSPs", {"kind": NoticeKind.LATE_SWITCH.value}))
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("Made", "made_at", sort="id"),
+            ESI_ID,
+            Column("Order", "order", sort="order", link=_order_url, code=True),
+            *([Column("CR", lambda notice: notice.cr.name)] if self.viewer.is_operator else []),
+            Column("Kind", "kind", under=lambda notice: notice.details.get("name")),
+            Column("Customer", lambda notice: notice.details.get("name"), on_page=False),
+            Column("Status", "status", status=lambda notice: notice.tone, under=lambda notice: notice.sent_at),
+            Column("Sent", "sent_at", on_page=False),
+            Column("Customer's answer", "answer", status=lambda _: "warning", under=lambda notice: notice.answered_at),
+            Column("Answered", "answered_at", on_page=False),
+            Column("Got the terms of service", "terms_date", on_page=False),
+        ]
+
+
+def _order_url(notice: Notice) -> str | None:
+    # The CR that a late TDSP affects may not be one that can see the order.
+    return reverse("order", args=[notice.esi_id, notice.order]) if notice.is_for_customer else None
+
+
+class SandboxMail(ListPage):
+    roles = roles.EVERYONE
+    sandbox_only = True
+    template_name = "notices/sandbox_mail.html"
+    title = "Sandbox mail"
+    lead = "A sandbox sends no e-mail. It keeps here what it would have sent, newest first."
+    queryset = Mail.objects.order_by("-id")
+    filterset_class = SandboxMailFilter
+    empty = "No mail yet. File a switch with the customer's e-mail address, or turn on your daily digest."
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("To", "to"),
+            Column("Message", _folded, in_export=False),
+            Column("Subject", "subject", on_page=False),
+            Column("Text", "text", on_page=False),
+            Column("Kept, in real time", "queued_at"),
+        ]
+
+
+def _folded(mail: Mail) -> str:
+    """Only the product's own addresses become links."""
+    parts = re.split(rf"(?m)^({re.escape(settings.SITE_URL)}/\S*)$", mail.text)
+    text = format_html_join(
+        "", "{}", ([format_html('<a href="{0}">{0}</a>', part) if at % 2 else part] for at, part in enumerate(parts))
+    )
+    return format_html('<details class="kept"><summary>{}</summary><pre>{}</pre></details>', mail.subject, text)
+
+
+urlpatterns = [
+    # Short, to be typed from paper, and with whatever a mail program adds to its end.
+    path("n/<path:code>", CustomerNotice.as_view(), name="customer-notice"),
+    path("notices/", Notices.as_view(), name="notices"),
+    path("sandbox-mail/", SandboxMail.as_view(), name="sandbox-mail"),
+]

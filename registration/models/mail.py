@@ -3,10 +3,10 @@
 from typing import Self
 
 from django.db import models
-from django.utils import timezone
 
-from registration.models.access import Viewer
+from registration.models.access import User, Viewer
 from registration.models.base import Guarded
+from registration.models.notices import Notice
 from registration.models.participants import Participant
 
 
@@ -35,10 +35,11 @@ class Mail(models.Model):
     participant = models.ForeignKey(
         Participant, models.CASCADE, null=True, blank=True, related_name="+", help_text="Whom it concerns."
     )
+    notice = models.ForeignKey(Notice, models.CASCADE, null=True, blank=True, related_name="mail")
     private = models.BooleanField(default=False, help_text="It holds a link that sets a password.")
     status = models.CharField(max_length=10, choices=Status.choices, default=Status.WAITING)
-    queued_at = models.DateTimeField(default=timezone.now)
-    next_try_at = models.DateTimeField(default=timezone.now)
+    queued_at = models.DateTimeField()
+    next_try_at = models.DateTimeField()
     tries = models.PositiveIntegerField(default=0)
     sent_at = models.DateTimeField(null=True, blank=True)
     error = models.TextField("last error", blank=True)
@@ -51,3 +52,36 @@ class Mail(models.Model):
 
     def __str__(self) -> str:
         return self.subject
+
+    @property
+    def can_be_retried(self) -> bool:
+        """A refused notice is sent again as a notice, and a refused password link is gone."""
+        return self.status == self.Status.WAITING or (
+            self.status == self.Status.REFUSED and not self.private and not self.notice_id
+        )
+
+    def shows_text(self, viewer: Viewer) -> bool:
+        """Outside a sandbox nobody reads a password link, and a customer's link is not for read-only staff."""
+        return self.status == self.Status.KEPT or (not self.private and (viewer.can_write or not self.notice_id))
+
+
+class MailOutage(models.Model):
+    """One row while the mail server cannot be reached, so that all the workers back off together."""
+
+    id = models.PositiveSmallIntegerField(primary_key=True, default=1)
+    since = models.DateTimeField()
+    next_try_at = models.DateTimeField()
+    error = models.TextField()
+
+    def __str__(self) -> str:
+        return self.error
+
+
+class Digest(models.Model):
+    """The last market day for which a user's daily digest was made."""
+
+    user = models.OneToOneField(User, models.CASCADE, primary_key=True, related_name="last_digest")
+    date = models.DateField()
+
+    def __str__(self) -> str:
+        return f"Digest of {self.date}"

@@ -1,23 +1,133 @@
-"""Who must be told by mail."""
+"""Who must be told by mail, whether they have been, and what the customer answered."""
 
+from datetime import datetime
+from textwrap import wrap
+
+from django.conf import settings
 from django.db import models
+from django.urls import reverse
 
-from registration.models.base import UNCHECKED, Identifier, PremiseRow, numbered, term
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term
 from registration.models.participants import Participant
 from registration.rules.terms import NoticeKind
 
 
+class NoticeStatus(models.TextChoices):
+    NEW = "new", "Being prepared"
+    EMAILING = "emailing", "Waiting to be e-mailed"
+    EMAILED = "emailed", "E-mailed"
+    TO_PRINT = "to_print", "To print and post"
+    POSTED = "posted"
+    WITHDRAWN = "withdrawn", "Withdrawn: the order fell through"
+    UNREACHED = "unreached", "Somebody was not reached"
+
+
+UNSENT = (NoticeStatus.NEW, NoticeStatus.EMAILING, NoticeStatus.TO_PRINT)
+
+
+class Answer(models.TextChoices):
+    CANCELLED = "cancelled", "Objected in time: cancelled"
+    NOT_AUTHORIZED = "not_authorized", "Never authorized it"
+    RESCINDED = "rescinded", "Changed their mind in time"
+    TOO_LATE = "too_late", "Changed their mind too late"
+
+
+# The answers that the hub cannot act on by itself.
+CLAIMS = (Answer.NOT_AUTHORIZED, Answer.RESCINDED)
+
+
+class NoticeBatch(models.Model):
+    """Letters that are printed and posted together. Marking it posted touches no notice that came after."""
+
+    made_at = models.DateTimeField("started")
+    made_by = models.CharField("started by", max_length=150)
+    size = models.PositiveIntegerField("letters")
+    posted_at = models.DateTimeField("posted", null=True)
+    posted_by = models.CharField(max_length=150, blank=True)
+
+    objects = Guarded.as_manager()
+
+    def __str__(self) -> str:
+        return f"Batch {self.pk}"
+
+
+class NoticeQuerySet(Guarded["Notice"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(cr=viewer.duns)
+
+    def to_print(self) -> "NoticeQuerySet":
+        return self.filter(status=NoticeStatus.TO_PRINT)
+
+    def overdue(self, now: datetime) -> "NoticeQuerySet":
+        return self.filter(status__in=UNSENT, due_at__lt=now)
+
+    def unreached(self) -> "NoticeQuerySet":
+        return self.filter(status=NoticeStatus.UNREACHED)
+
+    def to_follow_up(self) -> "NoticeQuerySet":
+        return self.filter(answer__in=CLAIMS, followed_up_at=None)
+
+
 class Notice(PremiseRow):
-    """Stored in the same commit as its cause, so none is lost. Workers take it from here."""
+    """Stored in the same commit as its cause, so none is lost. Workers take it from here, in market time."""
 
     kind = term(NoticeKind)
     order = Identifier(max_length=30)
     cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", related_name="+", **UNCHECKED)
-    made_at = models.DateTimeField()
+    made_at = models.DateTimeField("made")
     details = models.JSONField()
+
+    # The hub writes only the columns above, so each of these has a default in the database.
+    status = models.CharField(max_length=10, choices=NoticeStatus.choices, db_default=NoticeStatus.NEW.value)
+    code = Identifier(max_length=16, null=True, unique=True, help_text="The secret in the customer's link.")
+    due_at = models.DateTimeField("due", null=True)
+    sent_at = models.DateTimeField("sent", null=True)
+    batch = models.ForeignKey(NoticeBatch, models.PROTECT, null=True, related_name="notices")
+    problem = models.TextField(db_default="")
+
+    answer = models.CharField("customer's answer", max_length=20, choices=Answer.choices, null=True)
+    answered_at = models.DateTimeField("answered", null=True)
+    terms_date = models.DateField("got the terms of service", null=True)
+    followed_up_at = models.DateTimeField("followed up", null=True)
+    followed_up_by = models.CharField(max_length=150, db_default="")
+
+    objects = NoticeQuerySet.as_manager()
 
     class Meta:
         constraints = (numbered("notice"),)
+        indexes = (
+            models.Index(fields=["status", "id"], name="notice_status"),
+            models.Index(fields=["cr", "id"], name="notice_cr"),
+            models.Index(fields=["order"], name="notice_order"),
+            models.Index(fields=["answer", "id"], condition=models.Q(answer__isnull=False), name="notice_answer"),
+        )
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()}, {self.esi_id}"
+
+    @property
+    def is_for_customer(self) -> bool:
+        return self.kind != NoticeKind.LATE_SWITCH
+
+    @property
+    def path(self) -> str:
+        """Of the customer's private page, with the code in fours to be typed from paper."""
+        return reverse("customer-notice", args=["-".join(wrap(self.code or "", 4))])
+
+    @property
+    def link(self) -> str | None:
+        return settings.SITE_URL + self.path if self.code else None
+
+    @property
+    def tone(self) -> str:
+        """The status whose colour it takes on a page."""
+        tones = {"emailed": "sent", "posted": "sent", "unreached": "error", "withdrawn": ""}
+        return tones.get(self.status, "pending")
+
+    def shows_link(self, viewer: Viewer) -> bool:
+        """Whoever has the link can cancel the switch."""
+        return viewer.is_operator and viewer.can_write
+
+    def is_overdue(self, now: datetime) -> bool:
+        return self.status in UNSENT and self.due_at is not None and self.due_at < now

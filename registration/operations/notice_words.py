@@ -1,0 +1,141 @@
+"""All that a customer reads, in English and Spanish."""
+
+from datetime import date
+
+ENGLISH = {
+    "language": "English",
+    "title_switch": "Your electricity provider is changing",
+    "title_switch_done": "Your electricity provider has changed",
+    "title_move_in": "New electricity service was ordered for your address",
+    "greeting": "Dear {name},",
+    "occupant": "Current occupant",
+    "greeting_occupant": "To the current occupant:",
+    "asked_switch": "{cr} has asked to become the electricity provider at {address} (ESI ID {esi_id}).",
+    "asked_move_in": "{cr} has asked to start service for a new customer at {address} (ESI ID {esi_id}).",
+    "scheduled": "The change is scheduled for {date}.",
+    "done": "The change has taken effect.",
+    "agree_switch": "If you chose this provider, you need do nothing.",
+    "agree_move_in": "If you ordered this, or are moving out, you need do nothing.",
+    "cancel_by": "If you did not, or have changed your mind, you can cancel the switch until the end of {date}.",
+    "cancel_soon": "If you did not, or have changed your mind, act now: you can cancel the switch only before the day "
+    "for which it is scheduled, which may be very soon.",
+    "object_switch": "If you did not, or have changed your mind, tell us now.",
+    "object_move_in": "If you live or work here and never authorized this, tell us now.",
+    "link": "Use this private link, and do not share it:",
+    "provider": "The new provider",
+    "sender": "From ERCOT, which records who provides electricity at each address in Texas. This is not a bill.",
+    # The private page
+    "cancel_button": "Cancel this switch",
+    "cancel_effect": "This cancels it at once, and cannot be undone.",
+    "which": "This switch can no longer be cancelled here. Which is it?",
+    "not_authorized": "I never authorized this",
+    "changed_mind": "I changed my mind",
+    "rescission": "You may undo a switch without penalty within three federal business days of getting the provider's "
+    "terms of service.",
+    "terms_date": "On what day did you get the terms of service?",
+    "terms_hint": "Leave it empty if you have not had them.",
+    "move_in_effect": "This tells {cr} and ERCOT. It does not cancel the order.",
+    "send_button": "Send my answer",
+    "error_answer": "Choose one of the answers.",
+    "error_too_late": "The switch was not cancelled, because the time for that has passed.",
+    "error_terms_date": "Give the day on which you got the terms of service: today or earlier. Or leave it empty.",
+    "title_cancelled": "The switch is cancelled",
+    "after_cancelled": "This request will not change your provider. We have told {cr} and the wires company.",
+    "title_not_authorized": "We have your answer: you never authorized this",
+    "after_not_authorized": "We have told {cr} and ERCOT's staff. Your answer does not by itself stop or undo the "
+    "change: the providers must arrange that between them.\n"
+    "Call {cr}, and the provider that you want to keep, and say that you never authorized it. If they do not put it "
+    "right, you can complain to the Public Utility Commission of Texas.",
+    "title_rescinded": "We have your answer: you changed your mind",
+    "after_rescinded": "By what you told us, you are in time to undo the switch. We have told {cr} and ERCOT's staff. "
+    "Your answer does not by itself undo it: {cr} must arrange your return with your previous provider.\n"
+    "Call {cr} today as well, say that you rescind, and keep a note of the call.",
+    "title_too_late": "The time to undo this switch has passed",
+    "after_too_late": "You got the terms of service more than three federal business days ago, so the switch stands. "
+    "We have told {cr} and ERCOT's staff that you changed your mind.\n"
+    "You may choose another provider at any time. You owe the charges of {cr} until that switch takes effect. Check "
+    "your contract for a fee for leaving early.",
+    "title_fell_through": "This change will not happen",
+    "after_fell_through": "The request from {cr} is closed, and did not take effect. You need do nothing.",
+    "title_unknown": "This link does not work",
+    "unknown": "Check it against your notice: it ends in four groups of four letters and digits. A link stops working "
+    "{days} days after its order is closed. If yours has, call the provider named on the notice.",
+}
+
+SPANISH = {
+    "language": "Español",
+    "title_switch": "Su proveedor de electricidad va a cambiar",
+    "title_switch_done": "Su proveedor de electricidad ha cambiado",
+    "title_move_in": "Se solicitó un nuevo servicio eléctrico para su dirección",
+    "greeting": "Estimado(a) {name}:",
+    "occupant": "Ocupante actual",
+    "greeting_occupant": "Al ocupante actual:",
+    "asked_switch": "{cr} ha solicitado ser el proveedor de electricidad en {address} (ESI ID {esi_id}).",
+    "asked_move_in": "{cr} ha solicitado iniciar el servicio para un nuevo cliente en {address} (ESI ID {esi_id}).",
+    "scheduled": "El cambio está programado para el {date}.",
+    "done": "El cambio ya entró en vigor.",
+    "agree_switch": "Si usted eligió este proveedor, no tiene que hacer nada.",
+    "agree_move_in": "Si usted lo solicitó, o si se va a mudar, no tiene que hacer nada.",
+    "cancel_by": "Si no lo eligió, o si cambió de opinión, puede cancelar el cambio hasta el final del {date}.",
+    "cancel_soon": "Si no lo eligió, o si cambió de opinión, actúe ahora: solo puede cancelar el cambio antes del día "
+    "para el que se programe, que puede ser muy pronto.",
+    "object_switch": "Si no lo eligió, o si cambió de opinión, avísenos ahora.",
+    "object_move_in": "Si usted vive o trabaja aquí y nunca lo autorizó, avísenos ahora.",
+    "link": "Use este enlace privado y no lo comparta:",
+    "provider": "El nuevo proveedor",
+    "sender": "De ERCOT, que registra quién provee la electricidad en cada dirección de Texas. Esto no es una factura.",
+    "cancel_button": "Cancelar este cambio",
+    "cancel_effect": "El cambio se cancela de inmediato, y esto no se puede deshacer.",
+    "which": "Este cambio ya no se puede cancelar aquí. ¿Cuál es su caso?",
+    "not_authorized": "Nunca autoricé esto",
+    "changed_mind": "Cambié de opinión",
+    "rescission": "Puede anular un cambio sin penalización dentro de los tres días hábiles federales siguientes a "
+    "recibir los términos de servicio del proveedor.",
+    "terms_date": "¿Qué día recibió los términos de servicio?",
+    "terms_hint": "Déjelo en blanco si no los ha recibido.",
+    "move_in_effect": "Con esto se avisa a {cr} y a ERCOT. La orden no se cancela.",
+    "send_button": "Enviar mi respuesta",
+    "error_answer": "Elija una de las respuestas.",
+    "error_too_late": "El cambio no se canceló, porque ya pasó el plazo para hacerlo.",
+    "error_terms_date": "Indique el día en que recibió los términos de servicio: hoy o antes. O déjelo en blanco.",
+    "title_cancelled": "El cambio está cancelado",
+    "after_cancelled": "Su proveedor no cambiará por esta solicitud. Ya avisamos a {cr} y a la empresa de "
+    "distribución.",
+    "title_not_authorized": "Recibimos su respuesta: usted nunca lo autorizó",
+    "after_not_authorized": "Ya avisamos a {cr} y al personal de ERCOT. Su respuesta, por sí sola, no detiene ni "
+    "anula el cambio: los proveedores deben acordarlo entre ellos.\n"
+    "Llame a {cr} y al proveedor que desea conservar, y dígales que nunca lo autorizó. Si no lo corrigen, puede "
+    "presentar una queja ante la Comisión de Servicios Públicos de Texas (PUCT).",
+    "title_rescinded": "Recibimos su respuesta: usted cambió de opinión",
+    "after_rescinded": "Según lo que nos indicó, está a tiempo de anular el cambio. Ya avisamos a {cr} y al personal "
+    "de ERCOT. Su respuesta, por sí sola, no lo anula: {cr} debe acordar su regreso con su proveedor anterior.\n"
+    "Llame también hoy a {cr}, diga que desea rescindir y guarde una nota de la llamada.",
+    "title_too_late": "Ya pasó el plazo para anular este cambio",
+    "after_too_late": "Recibió los términos de servicio hace más de tres días hábiles federales, así que el cambio se "
+    "mantiene. Ya avisamos a {cr} y al personal de ERCOT que cambió de opinión.\n"
+    "Puede elegir otro proveedor en cualquier momento. Deberá pagar los cargos de {cr} hasta que ese cambio entre en "
+    "vigor. Revise si su contrato tiene un cargo por cancelación anticipada.",
+    "title_fell_through": "Este cambio no se realizará",
+    "after_fell_through": "La solicitud de {cr} está cerrada y no entró en vigor. No tiene que hacer nada.",
+    "title_unknown": "Este enlace no funciona",
+    "unknown": "Compárelo con su aviso: termina en cuatro grupos de cuatro letras y números. Un enlace deja de "
+    "funcionar {days} días después de cerrarse su orden. Si es su caso, llame al proveedor indicado en el aviso.",
+}
+
+WORDS = {"en": ENGLISH, "es": SPANISH}
+MESES = (
+    "enero", "febrero", "marzo", "abril", "mayo", "junio", "julio", "agosto", "septiembre", "octubre", "noviembre",
+    "diciembre",
+)  # fmt: skip
+
+
+def languages(preferred: str | None) -> list[str]:
+    """Both, the customer's first. CRs write Spanish as es, es-MX, spa, Spanish, Español or S."""
+    word = (preferred or "").strip().lower()
+    return ["es", "en"] if word == "s" or word.startswith(("es", "sp")) else ["en", "es"]
+
+
+def say_date(day: date, language: str) -> str:
+    if language == "es":
+        return f"{day.day} de {MESES[day.month - 1]} de {day.year}"
+    return f"{day:%B} {day.day}, {day.year}"

@@ -1,0 +1,53 @@
+"""The operator's batches of notices to print and post."""
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+
+from registration.hub import locks
+from registration.models import MarketSettings, Notice, Order
+from registration.models.notices import NoticeBatch, NoticeStatus
+from registration.operations.letters import FELL_THROUGH, Letter, letters
+from registration.rules.case import Refused
+
+# A ream of paper.
+BATCH_SIZE = 500
+
+
+def withdraw_needless() -> None:
+    """Takes out the letters whose orders have fallen through."""
+    order = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"), status__in=FELL_THROUGH)
+    needless = Notice.objects.to_print().filter(Exists(order))
+    if needless.exists():
+        needless.update(status=NoticeStatus.WITHDRAWN)
+
+
+def unbatched() -> QuerySet[Notice]:
+    return Notice.objects.to_print().filter(batch=None).order_by("id")
+
+
+@transaction.atomic
+def start_batch(by: str) -> NoticeBatch:
+    """Of the oldest notices that are in no batch yet."""
+    locks.share_market()
+    withdraw_needless()
+    ids = list(unbatched().select_for_update(skip_locked=True).values_list("id", flat=True)[:BATCH_SIZE])
+    if not ids:
+        raise Refused("No notice is waiting for a batch.")
+    batch = NoticeBatch.objects.create(made_at=MarketSettings.load().now, made_by=by, size=len(ids))
+    Notice.objects.filter(id__in=ids).update(batch=batch)
+    return batch
+
+
+def letters_in(batch: NoticeBatch) -> list[Letter]:
+    """As they read today, those that fell through since the batch was started included."""
+    return letters(batch.notices.order_by("id"), MarketSettings.load().today)
+
+
+@transaction.atomic
+def mark_posted(batch: NoticeBatch, by: str) -> None:
+    """Doing it twice changes nothing."""
+    locks.share_market()
+    now = MarketSettings.load().now
+    if NoticeBatch.objects.filter(pk=batch.pk, posted_at=None).update(posted_at=now, posted_by=by):
+        withdraw_needless()
+        Notice.objects.to_print().filter(batch=batch).update(status=NoticeStatus.POSTED, sent_at=now)
