@@ -4,6 +4,7 @@ import django.contrib.auth.validators
 import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
+from django.conf import settings
 from django.db import migrations, models
 
 import registration.models.base
@@ -22,10 +23,115 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="User",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("password", models.CharField(max_length=128, verbose_name="password")),
+                ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
+                (
+                    "is_superuser",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Designates that this user has all permissions without explicitly assigning them.",
+                        verbose_name="superuser status",
+                    ),
+                ),
+                (
+                    "username",
+                    models.CharField(
+                        error_messages={"unique": "A user with that username already exists."},
+                        help_text="Required. 150 characters or fewer. Letters, digits and @/./+/-/_ only.",
+                        max_length=150,
+                        unique=True,
+                        validators=[django.contrib.auth.validators.UnicodeUsernameValidator()],
+                        verbose_name="username",
+                    ),
+                ),
+                ("first_name", models.CharField(blank=True, max_length=150, verbose_name="first name")),
+                ("last_name", models.CharField(blank=True, max_length=150, verbose_name="last name")),
+                ("email", models.EmailField(blank=True, max_length=254, verbose_name="email address")),
+                (
+                    "is_staff",
+                    models.BooleanField(
+                        default=False,
+                        help_text="Designates whether the user can log into this admin site.",
+                        verbose_name="staff status",
+                    ),
+                ),
+                (
+                    "is_active",
+                    models.BooleanField(
+                        default=True,
+                        help_text="Designates whether this user should be treated as active. Unselect this instead of deleting accounts.",
+                        verbose_name="active",
+                    ),
+                ),
+                ("date_joined", models.DateTimeField(default=django.utils.timezone.now, verbose_name="date joined")),
+                (
+                    "access",
+                    models.CharField(
+                        choices=[
+                            ("admin", "Admin: also manages users, tokens and contacts"),
+                            ("clerk", "Clerk: sends and answers"),
+                            ("read_only", "Read-only"),
+                        ],
+                        default="clerk",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "daily_digest",
+                    models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention."),
+                ),
+                (
+                    "groups",
+                    models.ManyToManyField(
+                        blank=True,
+                        help_text="The groups this user belongs to. A user will get all permissions granted to each of their groups.",
+                        related_name="user_set",
+                        related_query_name="user",
+                        to="auth.group",
+                        verbose_name="groups",
+                    ),
+                ),
+                (
+                    "user_permissions",
+                    models.ManyToManyField(
+                        blank=True,
+                        help_text="Specific permissions for this user.",
+                        related_name="user_set",
+                        related_query_name="user",
+                        to="auth.permission",
+                        verbose_name="user permissions",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Heartbeat",
             fields=[
                 ("job", models.CharField(max_length=40, primary_key=True, serialize=False)),
                 ("beat_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="MailOutage",
+            fields=[
+                ("id", models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False)),
+                ("since", models.DateTimeField()),
+                ("next_try_at", models.DateTimeField()),
+                ("error", models.TextField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="NoticeBatch",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("made_at", models.DateTimeField(verbose_name="started")),
+                ("made_by", models.CharField(max_length=150, verbose_name="started by")),
+                ("size", models.PositiveIntegerField(verbose_name="letters")),
+                ("posted_at", models.DateTimeField(null=True, verbose_name="posted")),
+                ("posted_by", models.CharField(blank=True, max_length=150)),
             ],
         ),
         migrations.CreateModel(
@@ -103,6 +209,22 @@ class Migration(migrations.Migration):
                 ("fired_timeouts", models.JSONField()),
                 ("spared_by", models.CharField(blank=True, max_length=30, null=True)),
                 ("conflict_settled", models.BooleanField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Digest",
+            fields=[
+                (
+                    "user",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="last_digest",
+                        serialize=False,
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                ("date", models.DateField()),
             ],
         ),
         migrations.CreateModel(
@@ -346,6 +468,91 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.CreateModel(
+            name="Notice",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("switch", "Customer's switch notice"),
+                            ("move_in", "Customer's move-in notice"),
+                            ("late_switch", "A TDSP is late on a switch"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("order", registration.models.base.Identifier(max_length=30)),
+                ("made_at", models.DateTimeField(verbose_name="made")),
+                ("details", models.JSONField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("new", "Being prepared"),
+                            ("emailing", "Waiting to be e-mailed"),
+                            ("emailed", "E-mailed"),
+                            ("to_print", "To print and post"),
+                            ("posted", "Posted"),
+                            ("withdrawn", "Withdrawn: the order fell through"),
+                            ("unreached", "Somebody was not reached"),
+                        ],
+                        db_default="new",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "code",
+                    registration.models.base.Identifier(
+                        help_text="The secret in the customer's link.", max_length=16, null=True, unique=True
+                    ),
+                ),
+                ("due_at", models.DateTimeField(null=True, verbose_name="due")),
+                ("sent_at", models.DateTimeField(null=True, verbose_name="sent")),
+                ("problem", models.TextField(db_default="")),
+                (
+                    "answer",
+                    models.CharField(
+                        choices=[
+                            ("cancelled", "Objected in time: cancelled"),
+                            ("not_authorized", "Never authorized it"),
+                            ("rescinded", "Changed their mind in time"),
+                            ("too_late", "Changed their mind too late"),
+                        ],
+                        max_length=20,
+                        null=True,
+                        verbose_name="customer's answer",
+                    ),
+                ),
+                ("answered_at", models.DateTimeField(null=True, verbose_name="answered")),
+                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
+                ("followed_up_at", models.DateTimeField(null=True, verbose_name="followed up")),
+                ("followed_up_by", models.CharField(db_default="", max_length=150)),
+                (
+                    "batch",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="notices",
+                        to="registration.noticebatch",
+                    ),
+                ),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        db_column="cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="MarketException",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -426,11 +633,21 @@ class Migration(migrations.Migration):
                         max_length=10,
                     ),
                 ),
-                ("queued_at", models.DateTimeField(default=django.utils.timezone.now)),
-                ("next_try_at", models.DateTimeField(default=django.utils.timezone.now)),
+                ("queued_at", models.DateTimeField()),
+                ("next_try_at", models.DateTimeField()),
                 ("tries", models.PositiveIntegerField(default=0)),
                 ("sent_at", models.DateTimeField(blank=True, null=True)),
                 ("error", models.TextField(blank=True, verbose_name="last error")),
+                (
+                    "notice",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="mail",
+                        to="registration.notice",
+                    ),
+                ),
                 (
                     "participant",
                     models.ForeignKey(
@@ -588,101 +805,17 @@ class Migration(migrations.Migration):
                 "verbose_name": "F1 contact",
             },
         ),
-        migrations.CreateModel(
-            name="User",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("password", models.CharField(max_length=128, verbose_name="password")),
-                ("last_login", models.DateTimeField(blank=True, null=True, verbose_name="last login")),
-                (
-                    "is_superuser",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Designates that this user has all permissions without explicitly assigning them.",
-                        verbose_name="superuser status",
-                    ),
-                ),
-                (
-                    "username",
-                    models.CharField(
-                        error_messages={"unique": "A user with that username already exists."},
-                        help_text="Required. 150 characters or fewer. Letters, digits and @/./+/-/_ only.",
-                        max_length=150,
-                        unique=True,
-                        validators=[django.contrib.auth.validators.UnicodeUsernameValidator()],
-                        verbose_name="username",
-                    ),
-                ),
-                ("first_name", models.CharField(blank=True, max_length=150, verbose_name="first name")),
-                ("last_name", models.CharField(blank=True, max_length=150, verbose_name="last name")),
-                ("email", models.EmailField(blank=True, max_length=254, verbose_name="email address")),
-                (
-                    "is_staff",
-                    models.BooleanField(
-                        default=False,
-                        help_text="Designates whether the user can log into this admin site.",
-                        verbose_name="staff status",
-                    ),
-                ),
-                (
-                    "is_active",
-                    models.BooleanField(
-                        default=True,
-                        help_text="Designates whether this user should be treated as active. Unselect this instead of deleting accounts.",
-                        verbose_name="active",
-                    ),
-                ),
-                ("date_joined", models.DateTimeField(default=django.utils.timezone.now, verbose_name="date joined")),
-                (
-                    "access",
-                    models.CharField(
-                        choices=[
-                            ("admin", "Admin: also manages users, tokens and contacts"),
-                            ("clerk", "Clerk: sends and answers"),
-                            ("read_only", "Read-only"),
-                        ],
-                        default="clerk",
-                        max_length=10,
-                    ),
-                ),
-                (
-                    "daily_digest",
-                    models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention."),
-                ),
-                (
-                    "groups",
-                    models.ManyToManyField(
-                        blank=True,
-                        help_text="The groups this user belongs to. A user will get all permissions granted to each of their groups.",
-                        related_name="user_set",
-                        related_query_name="user",
-                        to="auth.group",
-                        verbose_name="groups",
-                    ),
-                ),
-                (
-                    "user_permissions",
-                    models.ManyToManyField(
-                        blank=True,
-                        help_text="Specific permissions for this user.",
-                        related_name="user_set",
-                        related_query_name="user",
-                        to="auth.permission",
-                        verbose_name="user permissions",
-                    ),
-                ),
-                (
-                    "participant",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="Empty for ERCOT staff.",
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="users",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="user",
+            name="participant",
+            field=models.ForeignKey(
+                blank=True,
+                help_text="Empty for ERCOT staff.",
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="users",
+                to="registration.participant",
+            ),
         ),
         migrations.CreateModel(
             name="Premise",
@@ -867,49 +1000,17 @@ class Migration(migrations.Migration):
                 ),
             ],
         ),
-        migrations.CreateModel(
-            name="Notice",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("switch", "Customer's switch notice"),
-                            ("move_in", "Customer's move-in notice"),
-                            ("late_switch", "A TDSP is late on a switch"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("order", registration.models.base.Identifier(max_length=30)),
-                ("made_at", models.DateTimeField()),
-                ("details", models.JSONField()),
-                (
-                    "cr",
-                    models.ForeignKey(
-                        db_column="cr",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="CR",
-                    ),
-                ),
-                (
-                    "esi",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="%(class)s_set",
-                        to="registration.premise",
-                        verbose_name="ESI ID",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="notice",
+            name="esi",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="%(class)s_set",
+                to="registration.premise",
+                verbose_name="ESI ID",
+            ),
         ),
         migrations.CreateModel(
             name="MeterNumber",
@@ -1562,6 +1663,24 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="obligation",
             constraint=models.UniqueConstraint(fields=("esi", "number"), name="obligation_number"),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
+            index=models.Index(fields=["status", "id"], name="notice_status"),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
+            index=models.Index(fields=["cr", "id"], name="notice_cr"),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
+            index=models.Index(fields=["order"], name="notice_order"),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
+            index=models.Index(
+                condition=models.Q(("answer__isnull", False)), fields=["answer", "id"], name="notice_answer"
+            ),
         ),
         migrations.AddConstraint(
             model_name="notice",
