@@ -6,7 +6,7 @@ from django.utils import timezone
 from django_q.models import Schedule
 
 from registration import hub
-from registration.hub import workers
+from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
 from registration.operations import mail, uploads
@@ -15,7 +15,7 @@ from registration.sandbox import simulator
 # Well inside the cluster's timeout. A task with more to do queues itself again.
 SECONDS = 60
 # Tasks are queued when there is work. These also run every minute, in case a wake-up call was lost.
-MINUTELY = ("sweep", "deliver", "process_files", "simulate")
+MINUTELY = ("sweep", "deliver", "process_files", "simulate", "merge")
 
 
 def schedule() -> None:
@@ -44,6 +44,10 @@ def deliver() -> None:
 
 def process_files() -> None:
     _round("process_files", uploads.work)
+
+
+def merge() -> None:
+    _round("merge", mergers.work)
 
 
 def simulate() -> None:

@@ -1,3 +1,15 @@
 """The operator's pages. Market state is read-only here: actions go through the hub."""
 
-from registration.admin import companies, cycles, mail, records  # noqa: F401
+from registration.admin import (  # noqa: F401
+    access,
+    calendar,
+    companies,
+    cycles,
+    exceptions,
+    log,
+    mail,
+    mergers,
+    orders,
+    premises,
+    records,
+)

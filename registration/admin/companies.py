@@ -1,0 +1,197 @@
+"""Participants, with their F1 contacts and their users."""
+
+import re
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest, HttpResponse
+from django.utils.html import format_html_join
+
+from registration.admin import cells
+from registration.admin.lists import CompanyFilter, MarketAdmin, viewer_of
+from registration.hub.market import recompute_due_times
+from registration.models import Contact, MarketSettings, Participant, User
+from registration.rules.terms import Role
+
+CODE = re.compile(r"[A-Z0-9]{1,30}")
+
+
+def _code(text: str) -> str:
+    if not CODE.fullmatch(text.upper()):
+        raise forms.ValidationError(f"“{text[:40]}” is not a code. Use 1 to 30 letters and digits.")
+    return text.upper()
+
+
+class CodesField(forms.Field):
+    """A list, typed with commas or spaces."""
+
+    widget = forms.TextInput({"class": "vTextField"})
+
+    def prepare_value(self, value: Any) -> Any:
+        return ", ".join(value) if isinstance(value, list) else value
+
+    def to_python(self, value: Any) -> list[str]:
+        return list(dict.fromkeys(_code(word) for word in re.split(r"[\s,;]+", value or "") if word))
+
+
+class MeaningsField(forms.Field):
+    """Codes and their meanings, one to a line."""
+
+    widget = forms.Textarea({"rows": 4, "class": "vTextField"})
+
+    def prepare_value(self, value: Any) -> Any:
+        return "\n".join(f"{code} {meaning}" for code, meaning in value.items()) if isinstance(value, dict) else value
+
+    def to_python(self, value: Any) -> dict[str, str]:
+        meanings: dict[str, str] = {}
+        for line in filter(None, map(str.strip, (value or "").splitlines())):
+            typed, *rest = re.split(r"\s*[:=,]\s*|\s+", line, maxsplit=1)
+            code, meaning = _code(typed), " ".join("".join(rest).split())
+            if not meaning or not meaning.isprintable():
+                raise forms.ValidationError(f"Give the meaning of {code} after it, as in “02 Same day”.")
+            if meanings.setdefault(code, meaning) != meaning:
+                raise forms.ValidationError(f"{code} has two meanings. Keep one.")
+        return meanings
+
+
+class CompanyForm(forms.ModelForm[Participant]):
+    def add_error(self, field: str | None, error: Any) -> None:
+        # The model may object to a field that this role's form does not show.
+        if isinstance(error, forms.ValidationError) and set(getattr(error, "error_dict", ())) - set(self.fields):
+            error = forms.ValidationError(error.messages)
+        super().add_error(field, error)
+
+
+class TdspForm(CompanyForm):
+    prefixes = CodesField(required=False, help_text="What its new ESI IDs begin with, separated by commas.")
+    bill_presenters = CodesField(help_text="Who may send the customer’s bill, such as ESP, LDC or DUAL.")
+    bill_calculators = CodesField(help_text="Who may work out the bill, such as DUAL or LDC.")
+    priority_codes = MeaningsField(required=False, help_text="One to a line, with its meaning: 02 Same day")
+
+
+class ContactInline(admin.StackedInline[Contact, Participant]):
+    model = Contact
+    fields = (("kind", "around_the_clock"), ("name", "email"), ("phone", "fax"))
+    extra = 1
+
+
+SECTIONS: dict[str, list[tuple[str, list[str]]]] = {
+    Role.CR: [("Standing", ["registered", "certified", "barred", "left_market"]), ("Where it serves", ["areas", "polr"])],
+    Role.TDSP: [
+        ("Its area", ["prefixes", "ownership", "outside_ercot", "reads_opt_out"]),
+        ("Its tariff", ["bill_presenters", "bill_calculators", "priority_codes", "same_day_cutoff",
+                        "combines_delivery_points"]),
+    ],
+}  # fmt: skip
+
+
+@admin.register(Participant)
+class ParticipantAdmin(MarketAdmin):
+    """Adding one asks for its role, and then opens the fields of that role."""
+
+    list_display = ("name", "duns", "role", "standing", "phone")
+    list_filter = ("role",)
+    search_fields = ("name", "duns")
+    search_help_text = "A name or a DUNS number."
+    actions = None
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Participant | None = None) -> tuple[str, ...]:
+        return ("duns", "role", "its_users", "related") if obj else ()
+
+    def get_inlines(self, request: HttpRequest, obj: Participant | None) -> list[Any]:
+        return [ContactInline] if obj else []
+
+    def get_fieldsets(self, request: HttpRequest, obj: Participant | None = None) -> Any:
+        sections: list[tuple[str | None, list[str]]] = [(None, ["duns", "role", "name", "address", "phone"])]
+        if obj:
+            sections += SECTIONS.get(obj.role, [])
+            if obj.role == Role.TDSP and MarketSettings.load().sandbox:
+                sections.append(("Sandbox", ["simulated"]))
+            sections.append(("People and records", ["its_users", "related"]))
+        return [(title, {"fields": fields}) for title, fields in sections]
+
+    def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
+        kwargs["form"] = TdspForm if obj and obj.role == Role.TDSP else CompanyForm
+        form = super().get_form(request, obj, change, **kwargs)
+        if areas := form.base_fields.get("areas"):
+            areas.widget = forms.CheckboxSelectMultiple(choices=areas.choices)  # type: ignore[attr-defined]
+            areas.help_text = "The TDSPs in whose areas it may serve."
+        return form
+
+    def render_change_form(self, request: HttpRequest, context: dict[str, Any], *args: Any, **kwargs: Any) -> Any:
+        if (company := context["original"]) and viewer_of(request).can_write:
+            context["actions"] = self.actions_on(request, company)
+        return super().render_change_form(request, context, *args, **kwargs)
+
+    def actions_on(self, request: HttpRequest, company: Participant) -> list[tuple[str, str]]:
+        actions = []
+        if viewer_of(request).is_admin:
+            actions.append(("Add a user", cells.url("user_add", participant=company.duns)))
+            actions.append(("Issue a token", cells.url("token_add", participant=company.duns)))
+        if company.role == Role.TDSP:
+            actions.append(("Merge into another TDSP", cells.url("merger_add", old_tdsp=company.duns)))
+        return actions
+
+    def standing(self, company: Participant) -> str:
+        faults = {
+            "not_registered": not company.registered,
+            "not_certified": not company.certified,
+            "barred": company.barred,
+            "left_the_market": company.left_market,
+        }
+        states = [name for name, holds in faults.items() if holds] or ["active"]
+        return format_html_join(" ", "{}", ([cells.pill(state)] for state in states))
+
+    @admin.display(description="Users")
+    def its_users(self, company: Participant) -> str:
+        users = User.objects.filter(participant=company).order_by("username")
+        lines = (
+            (cells.page_of(user), user.username, user.access.replace("_", "-") if user.is_active else "deactivated")
+            for user in users
+        )
+        return format_html_join("", '<div><a href="{}">{}</a> ({})</div>', lines) or "None yet, so nobody can log in."
+
+    @admin.display(description="Records")
+    def related(self, company: Participant) -> str:
+        lists = [("API tokens", "token", "participant")]
+        if company.role == Role.TDSP:
+            lists += [("Premises", "premise", "tdsp"), ("Orders", "order", "tdsp"), ("Holidays", "holiday", "tdsp")]
+            lists += [("What it owes", "obligation", "party"), ("Exceptions", "marketexception", "party")]
+        if company.role == Role.CR:
+            lists += [("Premises", "premise", "cr"), ("Orders", "order", "sender"), ("CSAs", "csa", "cr")]
+        if company.role != Role.AGGREGATOR:
+            lists += [("What it sent", "logentry", "sender"), ("What it was sent", "logentry", "recipient")]
+        links = (
+            (cells.url(f"{model}_changelist", **{f"{field}__duns__exact": company.duns}), label)
+            for label, model, field in lists
+        )
+        return format_html_join(" · ", '<a href="{}">{}</a>', links)
+
+    def save_model(self, request: HttpRequest, obj: Participant, form: Any, change: bool) -> None:
+        # First, so that it waits for the market's lock before it takes the row's.
+        if "reads_opt_out" in form.changed_data:
+            recompute_due_times()
+        super().save_model(request, obj, form, change)
+
+    def response_add(
+        self, request: HttpRequest, obj: Participant, post_url_continue: str | None = None
+    ) -> HttpResponse:
+        if "_addanother" not in request.POST and "_popup" not in request.POST:
+            request.POST = request.POST.copy()  # type: ignore[assignment]
+            request.POST["_continue"] = "1"  # type: ignore[misc]
+        return super().response_add(request, obj, post_url_continue)
+
+
+@admin.register(Contact)
+class ContactAdmin(MarketAdmin):
+    """Every company's contacts in one list."""
+
+    list_display = ("name", "participant", "kind", "phone", "email", "around_the_clock", "updated_at")
+    list_filter = ("kind", "around_the_clock", ("participant", CompanyFilter))
+    list_select_related = ("participant",)
+    ordering = ("participant__name", "kind")
+    search_fields = ("name", "email", "participant__name")

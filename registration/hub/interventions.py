@@ -1,21 +1,54 @@
 """The operator's and the customer's acts, each through the write path. All raise `Refused` with the reason."""
 
+import logging
+import re
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 
-from registration.hub.doors import act
-from registration.models import MarketException, Order, Participant, ServiceChange
-from registration.rules import interventions
-from registration.rules.case import Refused
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import QuerySet
+
+from registration.hub import locks, tables
+from registration.hub.desk import working_on
+from registration.hub.doors import act, preview, submit_one
+from registration.hub.load import Interest
+from registration.models import LogEntry, MarketException, Order, Participant, ServiceChange
+from registration.models.log import SENT, UNACKNOWLEDGED
+from registration.rules import engine, interventions, state
+from registration.rules.case import Case, Refused
+from registration.rules.engine import Receipt
+from registration.rules.preview import Preview
 from registration.rules.state import Author
-from registration.rules.terms import Role
+from registration.rules.terms import ExceptionKind, Role
+from registration.rules.transactions import Transaction
+
+logger = logging.getLogger(__name__)
+
+# What the operator may file for a CR: a switch, a move-in, a move-out, a cancel and a date change.
+FILED_FOR_A_CR = ("814_01", "814_16", "814_24", "814_08", "814_12")
+
+
+def _discreetly(reason: str, action: Callable[[Case], None], also_read_by: str | None = None) -> Callable[[Case], None]:
+    """Refuses the action if its reason would tell one CR the name or DUNS number of another."""
+    crs = dict(Participant.objects.filter(role=Role.CR).values_list("duns", "name"))
+
+    def checked(case: Case) -> None:
+        logged = len(case.log)
+        action(case)
+        readers = crs.keys() & {also_read_by, *(entry.recipient for entry in case.log[logged:])}
+        for duns, name in crs.items():
+            if readers - {duns} and re.search(rf"(?<!\w)({duns}|{re.escape(name)})(?!\w)", reason, re.IGNORECASE):
+                raise Refused(f"The reason names {name}, and another CR would read it. Say it without the name.")
+
+    return checked
 
 
 def cancel_order(order: Order, reason: str, author: Author) -> None:
-    act(
-        [order.esi_id],
-        lambda case: interventions.cancel_order(case, author, order.reference, reason),
-        order=order.reference,
-    )
+    def cancel(case: Case) -> None:
+        interventions.cancel_order(case, author, order.reference, reason)
+
+    act([order.esi_id], _discreetly(reason, cancel, order.gainer_id), order=order.reference)
 
 
 def object_to_switch(order: Order, author: Author) -> None:
@@ -23,11 +56,77 @@ def object_to_switch(order: Order, author: Author) -> None:
 
 
 def close_exception(exception: MarketException, note: str, author: Author) -> None:
-    act(
-        [exception.esi_id],
-        lambda case: interventions.close_exception(case, author, exception.number, note),
-        order=exception.order,
-    )
+    close_exceptions([exception], note, author)
+
+
+def close_exceptions(exceptions: Sequence[MarketException], note: str, author: Author) -> int:
+    """Closes those that are still open, in one commit, and says how many they were."""
+    for each in exceptions:
+        if each.kind == ExceptionKind.SWEEP_FAILED and each.closed_at is None:
+            raise Refused(f"ESI ID {each.esi_id} is set aside, and a note would not mend that. Try it again instead.")
+    orders = {(each.esi_id, each.order) for each in exceptions if each.order}
+    closed = 0
+    with working_on(Interest({each.esi_id for each in exceptions}, orders)) as desk:
+        for each in exceptions:
+            case = desk.cases[each.esi_id]
+            if any(still_open.number == each.number for still_open in case.open_exceptions()):
+                interventions.close_exception(case, author, each.number, note)
+                engine.settle(case, desk.edition)
+                closed += 1
+        if not closed:
+            raise Refused("That exception is already closed." if len(exceptions) == 1 else "None of those is open.")
+    return closed
+
+
+def retry(exception: MarketException, author: Author) -> None:
+    """Catches up a premise that the sweep set aside, which closes the exception."""
+    if exception.kind != ExceptionKind.SWEEP_FAILED or exception.closed_at:
+        raise Refused("Only a premise that is set aside, with an open “Sweep failed” exception, can be tried again.")
+    try:
+        with working_on(Interest({exception.esi_id})) as desk:
+            desk.cases[exception.esi_id].note("retry", None, author)
+    except (OperationalError, InterfaceError):
+        raise
+    except Exception as error:
+        logger.exception("The retry of %s failed", exception.esi_id)
+        raise Refused(
+            f"It failed again ({type(error).__name__}), and nothing was changed. The server’s log has the details."
+        ) from error
+
+
+def resend(entries: Sequence[LogEntry], reason: str, author: Author) -> int:
+    """Puts a copy of each message in its recipient's mailbox, unless it is there, and says how many it sent."""
+    esi_ids = {each.esi_id for each in entries}
+    chosen = LogEntry.objects.filter(SENT, id__in=[each.pk for each in entries]).order_by("id")
+    sent = 0
+    with working_on(Interest(esi_ids)) as desk:
+        waiting = set(LogEntry.objects.filter(UNACKNOWLEDGED, esi_id__in=esi_ids).values_list("recipient", "reference"))
+        for message in tables.read(state.LogEntry, chosen):
+            if (message.recipient, message.reference) not in waiting:
+                waiting.add((message.recipient, message.reference))
+                interventions.resend(desk.cases[message.esi_id], author, message, reason)
+                sent += 1
+        if not sent:
+            raise Refused("There is nothing to send: choose messages that the hub sent and that have left the mailbox.")
+    return sent
+
+
+def _check_filing(cr: Participant, filed: Transaction) -> None:
+    if cr.role != Role.CR:
+        raise Refused(f"{cr.name} is not a CR. ERCOT files only for CRs.")
+    if filed.type not in FILED_FOR_A_CR:
+        raise Refused(f"ERCOT files only these for a CR: {', '.join(FILED_FOR_A_CR)}.")
+
+
+def file_for(cr: Participant, filed: Transaction, author: Author) -> Receipt:
+    """It is judged as the CR's own, and logged with the operator as its author."""
+    _check_filing(cr, filed)
+    return submit_one(cr.duns, filed, author)
+
+
+def preview_for(cr: Participant, filed: Transaction, author: Author) -> Preview:
+    _check_filing(cr, filed)
+    return preview(cr.duns, filed, author)
 
 
 def correct_history(
@@ -40,12 +139,27 @@ def correct_history(
 ) -> None:
     if cr and cr.role != Role.CR:
         raise Refused(f"{cr.name} is not a CR, so it cannot serve a premise.")
+    if cr and not start_date:
+        raise Refused(f"Give the date from which {cr.name} served.")
+    if strike and strike.esi_id != esi_id:
+        raise Refused("That change is in the history of another premise.")
     duns, number = cr.duns if cr else None, strike.number if strike else None
     dates = [day for day in (start_date, strike.start_date if strike else None) if day]
     if not dates:
         raise Refused("Give a date from which the history is to differ, or a change to strike out.")
-    act(
-        [esi_id],
-        lambda case: interventions.correct_history(case, author, reason, start_date, duns, number),
-        since=min(dates),
-    )
+
+    def correct(case: Case) -> None:
+        interventions.correct_history(case, author, reason, start_date, duns, number)
+
+    act([esi_id], _discreetly(reason, correct), since=min(dates))
+
+
+@contextmanager
+def rehearsal(esi_id: str) -> Iterator[QuerySet[LogEntry]]:
+    """Whatever is done to the premise inside this is undone. It gives the messages that have been sent meanwhile."""
+    with transaction.atomic():
+        locks.share_market()
+        (docket,) = locks.lock_premises([esi_id])
+        sent = LogEntry.objects.filter(SENT, esi_id=esi_id, number__gt=docket.last_number)
+        yield sent.select_related("recipient").order_by("number")
+        transaction.set_rollback(True)

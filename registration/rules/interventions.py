@@ -1,16 +1,17 @@
 """What the operator or a customer does to a premise, outside the flow of transactions. Each act is logged."""
 
+from collections.abc import Iterable
 from datetime import date
 from typing import Any
 
 from registration.rules import history, orders, registry
 from registration.rules.answers import is_closed
-from registration.rules.calendar import say
+from registration.rules.calendar import CENTRAL, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
 from registration.rules.state import Author, LogEntry, Order, ServiceChange
-from registration.rules.terms import ChangeKind, ExceptionKind, Kind, PremiseStatus
+from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, PremiseStatus
 
 ACTS = {
     "operator_cancel": "Cancel by the operator",
@@ -18,8 +19,19 @@ ACTS = {
     "exception_closed": "Exception closed",
     "correction": "History correction",
     "merger": "TDSP merger",
+    "resend": "Message sent again",
+    "retry": "Set-aside premise tried again",
     "import": "Import",
     "completion": "Completion without a read",
+}
+MARKET_OPENED = date(2001, 1, 1)
+# The messages that ask a TDSP for each answer.
+ASKED_BY = {
+    Duty.ANSWER: ("814_03", "814_24"),
+    Duty.CANCEL_ANSWER: ("814_08",),
+    Duty.DATE_CHANGE_ANSWER: ("814_12",),
+    Duty.USAGE_ANSWER: ("814_26",),
+    Duty.CSA_ANSWER: ("814_18",),
 }
 
 
@@ -65,6 +77,17 @@ def close_exception(case: Case, author: Author, number: int, note: str) -> None:
         case.orders[str(exception.order)].conflict_settled = True
 
 
+def resend(case: Case, author: Author, message: LogEntry, reason: str) -> None:
+    case.note("resend", message.order, author, message=message.reference, to=message.recipient, reason=reason)
+    _copy(case, author, message, str(message.recipient))
+
+
+def _copy(case: Case, author: Author, message: LogEntry, recipient: str) -> None:
+    """It keeps its reference, so that a recipient that has the first can tell that it is the same."""
+    body = {"first_sent_at": message.logged_at.astimezone(CENTRAL).isoformat()} | message.body | {"resent": True}
+    case.write(message.type, message.order, body, author, recipient=recipient, reference=message.reference)
+
+
 def correct_history(
     case: Case, author: Author, reason: str, start_date: date | None, cr: str | None, strike: int | None
 ) -> None:
@@ -76,14 +99,16 @@ def correct_history(
         raise Refused(f"ESI ID {case.esi_id} is not in use. Its TDSP must create or reinstate it first.")
     if start_date and start_date > case.today:
         raise Refused(f"{say(start_date)} is after today. A correction is for the past; the future takes an order.")
+    if start_date and start_date < MARKET_OPENED:
+        raise Refused(f"{start_date} is before the market opened. Check the year.")
     struck = next((change for change in case.changes if change.number == strike and not change.struck), None)
     if strike is not None and struck is None:
         raise Refused("That change is not in this history, or has been struck out already.")
-    before = periods_by_cr(case)
+    before, holders = periods_by_cr(case), _holders(case)
     entry = case.note("correction", None, author, reason=reason, start_date=start_date, cr=cr, struck=strike)
     _apply_correction(case, entry, start_date, cr, struck)
     after = periods_by_cr(case)
-    if before == after and not (start_date and case.premise.energized_at_first):
+    if holders == _holders(case) and (struck is None or before == after):
         raise Refused("The history already says that, so there is nothing to correct.")
     for each in sorted(before.keys() | after.keys()):
         old, new = before.get(each, []), after.get(each, [])
@@ -106,6 +131,15 @@ def _apply_correction(
         history.enter(case, change, entry)
 
 
+def _holders(case: Case) -> list[tuple[date, history.Holder]]:
+    """Each date on which the premise changed hands."""
+    holders = [(date.min, history.Holder(None, case.premise.energized_at_first))]
+    for change in history.fold(case.changes, case.floor):
+        if (holder := history.Holder(change.cr, change.energized)) != holders[-1][1]:
+            holders.append((change.start_date, holder))
+    return holders
+
+
 def periods_by_cr(case: Case) -> dict[str, list[dict[str, Any]]]:
     counting = history.fold(case.changes, case.floor)
     periods: dict[str, list[dict[str, Any]]] = {}
@@ -116,8 +150,11 @@ def periods_by_cr(case: Case) -> dict[str, list[dict[str, Any]]]:
     return periods
 
 
-def move_to_tdsp(case: Case, author: Author, tdsp: str) -> None:
-    """In a merger the ESI ID stays, and all that the old TDSP owed on it passes to the new."""
+def move_to_tdsp(case: Case, author: Author, tdsp: str, sent: Iterable[LogEntry] = ()) -> None:
+    """In a merger the ESI ID stays, and all that the old TDSP owed on it passes to the new.
+
+    `sent` is the premise's messages, oldest first. The new TDSP gets a copy of each that still awaits an answer.
+    """
     old = case.premise.tdsp
     case.note("merger", None, author, old_tdsp=old, new_tdsp=tdsp)
     registry.update(case, {"tdsp": tdsp}, author.name)
@@ -128,3 +165,18 @@ def move_to_tdsp(case: Case, author: Author, tdsp: str) -> None:
     for exception in case.open_exceptions():
         if exception.party == old:
             exception.party = tdsp
+    for message in _unanswered(case, [each for each in sent if each.recipient == old]):
+        _copy(case, author, message, tdsp)
+
+
+def _unanswered(case: Case, sent: list[LogEntry]) -> list[LogEntry]:
+    # A message that was sent again counts once, in the place that it first had.
+    messages = list({each.reference: each for each in sent}.values())
+    awaited = set()
+    for obligation in reversed(case.owed()):
+        for each in reversed(messages):
+            asks = each.order == obligation.order and each.type in ASKED_BY.get(obligation.duty, ())
+            if asks and each.body.get("iteration") == obligation.iteration and each.reference not in awaited:
+                awaited.add(each.reference)
+                break
+    return [each for each in messages if each.reference in awaited]

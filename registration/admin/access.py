@@ -1,0 +1,188 @@
+"""Users and API tokens. A user's access stands in for Django's groups and permissions."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.contrib.auth import admin as auth_admin
+from django.contrib.auth import forms as auth_forms
+from django.contrib.auth.models import Group
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern
+from django.utils import timezone
+
+from registration.admin import acting, cells
+from registration.admin.cells import Sheet
+from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows, page, viewer_of
+from registration.models import Access, Participant, Token, User
+
+admin.site.unregister(Group)
+
+STAFF = "ERCOT staff"
+
+
+class Belonging(forms.ModelForm[User]):
+    """Staff see every company's data, so an empty company is never taken to mean staff."""
+
+    is_staff = forms.BooleanField(label=STAFF, required=False, help_text="Works here, and sees every company’s data.")
+    editor: Any = None
+
+    def clean(self) -> dict[str, Any]:
+        super().clean()
+        data = self.cleaned_data
+        if "participant" not in self.errors and bool(data["participant"]) == data["is_staff"]:
+            self.add_error("participant", f"Choose the user’s company, or tick “{STAFF}”, but not both.")
+        stays_admin = data["is_staff"] and data.get("access") == Access.ADMIN
+        if self.instance == self.editor and not (stays_admin and data.get("is_active")):
+            self.add_error(None, "You would lock yourself out. Ask another admin to change your access.")
+        return data
+
+
+class NewUserForm(Belonging, auth_forms.UserCreationForm[User]):
+    pass
+
+
+class UserForm(Belonging, auth_forms.UserChangeForm[User]):
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        self.initial["access"] = self.instance.viewer.access
+
+
+@admin.register(User)
+class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
+    form, add_form = UserForm, NewUserForm
+    list_display = ("username", "company", "level", "email", "is_active", "last_login")
+    list_filter = (("participant", CompanyFilter), "access", "is_active")
+    list_select_related = ("participant",)
+    filter_horizontal = ()
+    actions = None
+    readonly_fields = ("last_login", "date_joined")
+    add_fieldsets = (
+        (None, {"fields": ("username", "email", "password1", "password2")}),
+        ("Access", {"fields": ("participant", "is_staff", "access")}),
+    )
+    fieldsets = (
+        (None, {"fields": ("username", "password", "first_name", "last_name", "email", "daily_digest")}),
+        ("Access", {"fields": ("participant", "is_staff", "access", "is_active", "last_login", "date_joined")}),
+    )
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        # The log names its authors, so a name is never freed for someone else. Deactivate the user instead.
+        return False
+
+    def get_form(self, request: HttpRequest, obj: Any = None, change: bool = False, **kwargs: Any) -> Any:
+        form: Any = super().get_form(request, obj, change=change, **kwargs)
+        form.editor = request.user
+        return form
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        hidden = () if self.has_change_permission(request) else ("password",)
+        return [
+            (title, {"fields": [name for name in section["fields"] if name not in hidden]})
+            for title, section in super().get_fieldsets(request, obj)
+        ]
+
+    def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
+        # `createsuperuser` sets this, and it would outrank the access chosen here.
+        obj.is_superuser = False
+        super().save_model(request, obj, form, change)
+
+    def company(self, user: User) -> str:
+        return user.participant.name if user.participant else STAFF if user.is_staff else "None"
+
+    @admin.display(description="Access")
+    def level(self, user: User) -> str:
+        return Access(user.viewer.access).label.partition(":")[0]
+
+
+class TokenForm(forms.Form):
+    participant = forms.ChoiceField(label="Acts for")
+    name = forms.CharField(max_length=80, help_text="What uses it. The log names the token as the author.")
+    access = forms.ChoiceField(choices=Access.choices, initial=Access.CLERK)
+
+    def __init__(self, *args: Any, **kwargs: Any) -> None:
+        super().__init__(*args, **kwargs)
+        companies = [(duns, f"{name} ({duns})") for duns, name in Participant.objects.values_list("duns", "name")]
+        choices = [("", "Choose…"), *companies, ("operator", "ERCOT: sees every company’s data")]
+        self.fields["participant"].choices = choices  # type: ignore[attr-defined]
+
+
+@admin.register(Token)
+class TokenAdmin(RecordAdmin):
+    list_display = ("hint", "name", "company", "access", "created_at", "state")
+    list_filter = (("participant", CompanyFilter),)
+    list_select_related = ("participant",)
+    actions = ("revoke_selected",)
+    search_help_text = "A name, or the beginning of a token."
+    when_empty = "A program needs a token to call the API. Add one to issue it."
+
+    def has_act_permission(self, request: HttpRequest) -> bool:
+        return viewer_of(request).is_admin
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.has_act_permission(request)
+
+    def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
+        text = search_term.strip()
+        return queryset.filter(name__icontains=text) | queryset.filter(hint__startswith=text[:9]), False
+
+    @admin.display(description="Acts for")
+    def company(self, token: Token) -> str:
+        return token.participant.name if token.participant else "ERCOT"
+
+    def state(self, token: Token) -> str:
+        return cells.pill("revoked" if token.revoked_at else "active")
+
+    def sheet(self, request: HttpRequest, row: Token) -> Sheet:
+        facts = [
+            ("Name", row.name),
+            ("Acts for", cells.company_link(row.participant) or "ERCOT"),
+            ("Access", row.get_access_display()),
+            ("State", self.state(row)),
+            ("Issued", row.created_at),
+            ("Revoked", row.revoked_at),
+        ]
+        actions = [] if row.revoked_at else [("Revoke", cells.url("token_revoke", ids=row.pk))]
+        return Sheet(f"Token {row.hint}…", facts, actions=actions)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [acting.route(self, "revoke/", self.revoke, "revoke"), *super().get_urls()]
+
+    def _admit(self, request: HttpRequest) -> None:
+        if not self.has_act_permission(request):
+            raise PermissionDenied("This takes admin access. Ask an ERCOT admin.")
+
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+        self._admit(request)
+        form = TokenForm(acting.posted(request), initial={"participant": request.GET.get("participant")})
+        if not form.is_valid():
+            sheet = Sheet("Issue an API token", [], lead="It is shown once. Only its hash is kept.")
+            context = {"sheet": sheet, "form": form, "button": "Issue", "back": cells.url("token_changelist")}
+            return page(self, request, "admin/records/confirm.html", sheet.title, context)
+        company = Participant.objects.filter(duns=form.cleaned_data["participant"]).first()
+        token, secret = Token.objects.issue(company, form.cleaned_data["name"], form.cleaned_data["access"])
+        self.log_addition(request, token, "Issued.")
+        sheet = self.sheet(request, token)
+        sheet.lead = "Copy the token now. It is not kept, and cannot be shown again."
+        return page(self, request, "admin/records/sheet.html", sheet.title, {"sheet": sheet, "secret": secret})
+
+    @admin.action(description="Revoke the selected tokens", permissions=["act"])
+    def revoke_selected(self, request: HttpRequest, queryset: Rows) -> HttpResponse:
+        return acting.to_confirmation("token_revoke", queryset)
+
+    def revoke(self, request: HttpRequest) -> HttpResponse:
+        self._admit(request)
+        tokens = acting.chosen(self, request).select_related("participant")
+
+        def act() -> str:
+            live = tokens.filter(revoked_at=None)
+            for token in live:
+                self.log_change(request, token, "Revoked.")
+            return f"Revoked {acting.counted(live.update(revoked_at=timezone.now()), 'token')}."
+
+        columns: dict[str, Any] = {"Token": str, "Acts for": self.company, "State": self.state}
+        selected = cells.table("Selected", tokens, columns, most=acting.MOST_AT_ONCE)
+        sheet = Sheet("Revoke tokens", [], [selected], "Whatever uses them is refused from now on. This is for good.")
+        form = forms.Form(acting.posted(request))
+        return acting.confirm(self, request, sheet, form, "Revoke", cells.url("token_changelist"), act)

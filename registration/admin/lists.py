@@ -1,0 +1,173 @@
+"""Lists of tables too large to count or to sort, and the read-only page of one of their rows."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from django.contrib import admin, messages
+from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
+from django.contrib.admin.options import IncorrectLookupParameters
+from django.contrib.admin.utils import unquote
+from django.contrib.admin.views.main import PAGE_VAR, ChangeList
+from django.core.exceptions import PermissionDenied
+from django.db.models import Q, QuerySet
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect
+from django.template.response import TemplateResponse
+
+from registration.admin.cells import Sheet
+from registration.models import Participant, Viewer
+from registration.rules.terms import Role
+
+Rows = QuerySet[Any]
+ID = re.compile(r"[0-9]{1,18}")
+PLAIN_LOOKUP = re.compile(r"[a-z0-9]+(_[a-z0-9]+)*(__duns)?(__(exact|isnull|gte?|lte?))?")
+MOST_PAGES = 10_000
+
+
+def viewer_of(request: HttpRequest) -> Viewer:
+    return request.user.viewer  # type: ignore[union-attr]
+
+
+class UncountedList(ChangeList):
+    """Reads one row more than a page, to know whether there is a next."""
+
+    def get_ordering(self, request: HttpRequest, queryset: Rows) -> list[Any]:
+        return list(self.model_admin.get_ordering(request))
+
+    def get_results(self, request: HttpRequest) -> None:
+        page = min(max(self.page_num, 1), MOST_PAGES)
+        start = (page - 1) * self.list_per_page
+        try:
+            rows = list(self.queryset[start : start + self.list_per_page + 1])
+        except OverflowError as error:
+            raise IncorrectLookupParameters(error) from error
+        self.result_list = rows[: self.list_per_page]
+        # Equal counts keep Django from offering to select rows beyond this page.
+        self.result_count = self.full_result_count = len(self.result_list)
+        self.show_full_result_count = self.can_show_all = self.multi_page = False
+        self.show_admin_actions = bool(rows)
+        self.first_row, self.last_row = start + 1, start + self.result_count
+        self.previous_url = self.get_query_string({PAGE_VAR: page - 1}) if page > 1 else None
+        self.next_url = self.get_query_string({PAGE_VAR: page + 1}) if len(rows) > self.list_per_page else None
+
+
+class OpenFilter(admin.SimpleListFilter):
+    title = "open or closed"
+    parameter_name = "open"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("yes", "Open"), ("no", "Closed")]
+
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
+        return queryset.filter(closed_at__isnull=self.value() == "yes") if self.value() in ("yes", "no") else queryset
+
+
+class CompanyFilter(admin.RelatedFieldListFilter):
+    """A menu, for a market has hundreds of companies."""
+
+    template = "admin/records/menu_filter.html"
+
+    def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
+        roles = {"tdsp": [Role.TDSP], "cr": [Role.CR]}.get(field.name, list(Role))
+        return list(Participant.objects.filter(role__in=roles).values_list("duns", "name"))
+
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Any:
+        # "All" is sent as an empty value.
+        return queryset if self.lookup_val == [""] else super().queryset(request, queryset)
+
+    def has_output(self) -> bool:
+        # Django would otherwise drop the filter, and show every row, while there is only one company.
+        return True
+
+    def choices(self, changelist: ChangeList) -> Iterator[Any]:
+        kept = {name: value for name, value in changelist.params.items() if name not in self.expected_parameters()}
+        yield {"kept": kept, "chosen": changelist.params.get(self.lookup_kwarg)}
+
+
+class MarketAdmin(admin.ModelAdmin[Any]):
+    """What all of the operator's lists share."""
+
+    show_facets = admin.ShowFacets.NEVER
+    show_full_result_count = False
+
+    class Media:
+        css = {"all": ["admin-records.css"]}
+
+    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+        return bool(PLAIN_LOOKUP.fullmatch(lookup)) and super().lookup_allowed(lookup, value, request)
+
+    def get_queryset(self, request: HttpRequest) -> Rows:
+        rows: Any = super().get_queryset(request)
+        return rows.visible_to(viewer_of(request)) if hasattr(rows, "visible_to") else rows  # type: ignore[no-any-return]
+
+    def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
+        if not all(map(ID.fullmatch, request.POST.getlist(ACTION_CHECKBOX_NAME))):
+            messages.error(request, "That selection is not of rows in this list. Tick them again.")
+            return redirect(request.get_full_path())
+        return super().changelist_view(request, {"title": self.heading} | (extra_context or {}))
+
+    @property
+    def heading(self) -> str:
+        name = str(self.opts.verbose_name_plural)
+        return name[0].upper() + name[1:]
+
+
+class RecordAdmin(MarketAdmin):
+    """Read-only, newest first, and searched by index: by ESI ID, and by `reference_field` if it has one."""
+
+    change_list_template = "admin/records/list.html"
+    ordering: tuple[str, ...] = ("-id",)
+    sortable_by = ()
+    search_fields = ("esi_id",)
+    search_help_text = "A whole ESI ID."
+    reference_field: str | None = None
+    when_empty = ""
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_act_permission(self, request: HttpRequest) -> bool:
+        return viewer_of(request).can_write
+
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
+        return UncountedList
+
+    def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
+        words = search_term.upper().split()
+        if len(words) == 2 and self.reference_field:
+            return queryset.filter(esi_id=words[0], **{self.reference_field: words[1]}), False
+        return (queryset.filter(self.matching(" ".join(words))) if words else queryset), False
+
+    def matching(self, word: str) -> Q:
+        return Q(esi_id=word) | Q(reference=word) if self.reference_field == "reference" else Q(esi_id=word)
+
+    def sheet(self, request: HttpRequest, row: Any) -> Sheet:
+        raise NotImplementedError
+
+    def row(self, request: HttpRequest, object_id: object) -> Any:
+        row = self.get_object(request, unquote(str(object_id)))
+        if row is None:
+            raise Http404
+        return row
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: dict[str, Any] | None = None
+    ) -> HttpResponse:
+        if request.method not in ("GET", "HEAD") or not self.has_view_permission(request):
+            raise PermissionDenied("This record changes only through the hub.")
+        sheet = self.sheet(request, self.row(request, object_id))
+        context = {"sheet": sheet, "may_act": self.has_act_permission(request)}
+        return page(self, request, "admin/records/sheet.html", sheet.title, context)
+
+
+def page(owner: MarketAdmin, request: HttpRequest, template: str, title: str, context: dict[str, Any]) -> HttpResponse:
+    request.current_app = owner.admin_site.name
+    frame = owner.admin_site.each_context(request) | {"opts": owner.opts, "heading": owner.heading, "title": title}
+    return TemplateResponse(request, template, frame | context)

@@ -1,0 +1,136 @@
+"""The log, and sending its messages again."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import Q
+from django.http import HttpRequest, HttpResponse
+from django.urls import URLPattern
+
+from registration.admin import acting, cells
+from registration.admin.cells import Sheet, Table, company_link, order_link, premise_link
+from registration.admin.lists import CompanyFilter, RecordAdmin, Rows
+from registration.hub import interventions
+from registration.models import LogEntry
+from registration.models.log import RECEIVED, SENT, UNACKNOWLEDGED, WAITING
+from registration.operations.sentences import describe
+from registration.rules.interventions import ACTS
+from registration.rules.transactions import NAMES
+
+
+class KindFilter(admin.SimpleListFilter):
+    title = parameter_name = "kind"
+    KINDS = {
+        "received": ("Received", RECEIVED),
+        "held": ("Held", WAITING),
+        "rejected": ("Rejected", Q(outcome="rejected")),
+        "sent": ("Sent", SENT),
+        "mailbox": ("Still in a mailbox", UNACKNOWLEDGED),
+        "admin": ("Done in the admin", Q(channel="admin")),
+    }
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [(name, label) for name, (label, _) in self.KINDS.items()]
+
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
+        return queryset.filter(self.KINDS[str(self.value())][1]) if self.value() in self.KINDS else queryset
+
+
+class TypeFilter(admin.SimpleListFilter):
+    title = parameter_name = "type"
+    template = "admin/records/menu_filter.html"
+    lookup_kwarg = "type"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [*((name, f"{name} {title}") for name, title in sorted(NAMES.items())), *ACTS.items()]
+
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
+        return queryset.filter(type=self.value()) if self.value() else queryset
+
+    choices = CompanyFilter.choices  # type: ignore[assignment]
+
+
+class ResendForm(forms.Form):
+    reason = acting.SentenceField(help_text="For the log. The recipients do not see it.")
+
+
+@admin.register(LogEntry)
+class LogAdmin(RecordAdmin):
+    list_display = ("when", "type", "premise", "for_order", "sentence", "state")
+    list_filter = (KindFilter, TypeFilter, ("sender", CompanyFilter), ("recipient", CompanyFilter))
+    list_select_related = ("sender", "recipient")
+    actions = ("resend_selected",)
+    reference_field = "order"
+    search_help_text = "A whole ESI ID, a sender’s reference, or an ESI ID and then an order’s reference."
+    when_empty = "Everything that the hub receives, sends and does appears here."
+
+    def matching(self, word: str) -> Q:
+        return Q(esi_id=word) | (RECEIVED & Q(reference=word))
+
+    @admin.display(description="When")
+    def when(self, entry: LogEntry) -> Any:
+        return entry.as_of
+
+    @admin.display(description="ESI ID")
+    def premise(self, entry: LogEntry) -> str:
+        return premise_link(entry.esi_id)
+
+    @admin.display(description="Order")
+    def for_order(self, entry: LogEntry) -> str | None:
+        return order_link(entry.esi_id, entry.order)
+
+    @admin.display(description="What happened")
+    def sentence(self, entry: LogEntry) -> str:
+        return describe(entry)
+
+    def state(self, entry: LogEntry) -> str | None:
+        return cells.entry_state(entry)
+
+    def sheet(self, request: HttpRequest, row: LogEntry) -> Sheet:
+        facts = [
+            ("ESI ID", premise_link(row.esi_id)),
+            ("Order", self.for_order(row)),
+            ("Reference", row.reference),
+            ("From", company_link(row.sender)),
+            ("To", company_link(row.recipient)),
+            ("State", self.state(row)),
+            ("By", row.author),
+            ("Channel", row.get_channel_display()),
+            ("As of", row.as_of),
+            ("Logged", row.logged_at),
+            ("Judged", row.judged_at),
+            ("Acknowledged", row.acknowledged_at),
+        ]
+        reasons = [[each.get(name) for name in ("code", "reason", "rule", "section")] for each in row.reasons]
+        tables = [
+            Table("Why", ["Code", "Reason", "Rule", "Protocols section"], reasons),
+            Table("Content", ["Field", "Value"], [list(fact) for fact in cells.body_facts(row.body)]),
+        ]
+        actions = [("Send again", cells.url("logentry_resend", ids=row.pk))] if row.acknowledged_at else []
+        title = f"{row.type} {row.title}" if row.type in NAMES else row.title
+        return Sheet(title, facts, tables, describe(row), actions)
+
+    def get_urls(self) -> list[URLPattern]:
+        return [acting.route(self, "resend/", self.resend, "resend"), *super().get_urls()]
+
+    @admin.action(description="Send the selected messages again", permissions=["act"])
+    def resend_selected(self, request: HttpRequest, queryset: Rows) -> HttpResponse:
+        return acting.to_confirmation("logentry_resend", queryset)
+
+    def resend(self, request: HttpRequest) -> HttpResponse:
+        rows = acting.chosen(self, request)
+        entries, form = list(rows), ResendForm(acting.posted(request))
+
+        def act() -> str:
+            sent = interventions.resend(entries, form.cleaned_data["reason"], acting.author_of(request))
+            left = f" Left out {len(entries) - sent}: not a message, or in its mailbox already." * (sent < len(entries))
+            return f"Sent {acting.counted(sent, 'message')} again.{left}"
+
+        lead = (
+            "A copy of each message goes into its recipient’s mailbox, marked as resent, with the words and the "
+            "reference that it first had. Check that no later message has overtaken it."
+        )
+        sheet = Sheet("Send messages again", [], [cells.steps("Selected", rows, "", acting.MOST_AT_ONCE)], lead)
+        back = cells.page_of(entries[0]) if len(entries) == 1 else cells.url("logentry_changelist")
+        return acting.confirm(self, request, sheet, form, "Send again", back, act)

@@ -1,0 +1,122 @@
+"""Moves one TDSP's premises to another, a chunk to a commit."""
+
+import logging
+import time
+from collections import defaultdict
+
+from django.db import InterfaceError, OperationalError, transaction
+from django.db.models import F
+
+from registration.hub import locks, tables, workers
+from registration.hub.desk import working_on
+from registration.hub.load import Interest
+from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
+from registration.models.mergers import Merger
+from registration.rules import engine, interventions, state
+from registration.rules.case import Refused
+from registration.rules.state import Author
+from registration.rules.terms import Channel, Role
+
+logger = logging.getLogger(__name__)
+
+CHUNK = 500
+MOST_STUCK = 50
+
+
+def check(old: Participant, new: Participant) -> None:
+    for company in (old, new):
+        if company.role != Role.TDSP:
+            raise Refused(f"{company.name} is not a TDSP.")
+    if old == new:
+        raise Refused("A TDSP cannot merge into itself. Choose two.")
+    for running in Merger.objects.filter(finished_at=None):
+        if running.old_tdsp in (old, new) or running.new_tdsp == old:
+            raise Refused(f"The merger of {running} is still running. Wait until it is complete.")
+    if not old.prefixes and not Premise.objects.filter(tdsp=old).exists():
+        raise Refused(f"{old.name} has no premises and no prefixes, so there is nothing to move.")
+
+
+@transaction.atomic
+def start(old: Participant, new: Participant, reason: str, author: Author) -> Merger:
+    """Moves the prefixes at once. CRs keep the old area too, until the last premise has left it."""
+    locks.shut_out_writers()
+    old, new = (Participant.objects.select_for_update().get(pk=each.pk) for each in (old, new))
+    check(old, new)
+    merger = Merger.objects.create(
+        old_tdsp=old, new_tdsp=new, prefixes=old.prefixes, reason=reason, author=author.name, channel=author.channel,
+        started_at=MarketSettings.load().now,
+    )  # fmt: skip
+    Participant.objects.filter(pk=new.pk).update(prefixes=list(dict.fromkeys(new.prefixes + old.prefixes)))
+    Participant.objects.filter(pk=old.pk).update(prefixes=[])
+    new.crs.add(*old.crs.all())
+    workers.wake("merge")
+    return merger
+
+
+def work(seconds: float = float("inf")) -> bool:
+    """False if the time ran out with more to move."""
+    stop_at = time.monotonic() + seconds
+    return all(_run(merger, stop_at) for merger in Merger.objects.filter(finished_at=None).order_by("id"))
+
+
+def _run(merger: Merger, stop_at: float) -> bool:
+    row, left = Merger.objects.filter(pk=merger.pk), Premise.objects.filter(tdsp=merger.old_tdsp_id)
+    if merger.total is None:
+        row.filter(total=None).update(total=left.count())
+    stuck: list[str] = []
+    while len(stuck) < MOST_STUCK and (chunk := list(left.exclude(pk__in=stuck).values_list("pk", flat=True)[:CHUNK])):
+        _move_or_set_aside(merger, chunk, stuck)
+        if time.monotonic() > stop_at:
+            return False
+    row.update(stuck=stuck)
+    return bool(stuck) or _finish(merger)
+
+
+def _move_or_set_aside(merger: Merger, esi_ids: list[str], stuck: list[str]) -> None:
+    """A premise that fails blocks no other."""
+    if len(stuck) >= MOST_STUCK:
+        return
+    try:
+        _move(merger, esi_ids)
+    except (OperationalError, InterfaceError):
+        raise
+    except Exception:
+        if len(esi_ids) == 1:
+            logger.exception("The merger could not move %s", esi_ids[0])
+            stuck += esi_ids
+        else:
+            _move_or_set_aside(merger, esi_ids[: len(esi_ids) // 2], stuck)
+            _move_or_set_aside(merger, esi_ids[len(esi_ids) // 2 :], stuck)
+
+
+@transaction.atomic
+def _move(merger: Merger, esi_ids: list[str]) -> None:
+    old, new, author = merger.old_tdsp_id, merger.new_tdsp_id, Author(merger.author, Channel(merger.channel))
+    with working_on(Interest(set(esi_ids), parties={new})) as desk:
+        # Another worker may have moved some while this one waited for the locks.
+        cases = [case for case in desk.cases.values() if case.premise.tdsp == old]
+        asked = LogEntry.objects.filter(esi_id__in=[case.esi_id for case in cases if case.owed()])
+        sent = defaultdict(list)
+        for message in tables.read(state.LogEntry, asked.exclude(recipient=None).order_by("esi_id", "number")):
+            sent[message.esi_id].append(message)
+        for case in cases:
+            # What catching up has just sent is not stored yet.
+            fresh = [entry for entry in case.log if entry.esi_id == case.esi_id] if case.owed() else []
+            interventions.move_to_tdsp(case, author, new, sent[case.esi_id] + fresh)
+            engine.settle(case, desk.edition)
+    # The old, closed orders, which the rules did not load.
+    Order.objects.filter(esi__in=[case.esi_id for case in cases]).exclude(tdsp=new).update(tdsp=new)
+    Merger.objects.filter(pk=merger.pk).update(moved=F("moved") + len(cases))
+
+
+@transaction.atomic
+def _finish(merger: Merger) -> bool:
+    locks.shut_out_writers()
+    if Premise.objects.filter(tdsp=merger.old_tdsp_id).exists():
+        return False
+    if Merger.objects.filter(pk=merger.pk, finished_at=None).update(
+        finished_at=MarketSettings.load().now, total=F("moved")
+    ):
+        merger.new_tdsp.crs.add(*merger.old_tdsp.crs.all())
+        merger.old_tdsp.crs.clear()
+    return True
