@@ -87,15 +87,15 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def fingerprint(form: forms.Form) -> str:
+def fingerprint(*asked: forms.Form) -> str:
     """Of what was typed. A page that previews carries it, so that only what was previewed is done."""
-    return sha256(repr([(each.name, each.data) for each in form]).encode()).hexdigest()
+    return sha256(repr([(each.name, each.data) for form in asked for each in form]).encode()).hexdigest()
 
 
-def confirms_preview(request: HttpRequest, form: forms.Form) -> bool:
+def confirms_preview(request: HttpRequest, *asked: forms.Form) -> bool:
     if "confirm" not in request.POST:
         return False
-    if request.POST["confirm"] != fingerprint(form):
+    if request.POST["confirm"] != fingerprint(*asked):
         messages.warning(request, "You changed the form after the preview, so nothing is done yet. Check it again.")
         return False
     return True

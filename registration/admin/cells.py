@@ -16,6 +16,14 @@ from registration.rules.terms import Status
 
 Facts = list[tuple[str, Any]]
 
+_TONES = {
+    "good": "accepted complete active met",
+    "busy": "in_review scheduled pending awaiting_tdsp owed in_mailbox in_progress",
+    "warn": "held permit_pending cancel_pending de_energized open met_late estimated",
+    "bad": "rejected unexecutable late stuck switch_hold barred not_registered not_certified",
+}
+TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
+
 
 @dataclass
 class Table:
@@ -73,7 +81,8 @@ def company_link(company: Participant | None) -> str | None:
 
 
 def pill(value: str, label: str = "") -> str:
-    return format_html('<span class="state state-{}">{}</span>', value, label or value.replace("_", " ").capitalize())
+    label = label or value.replace("_", " ").capitalize()
+    return format_html('<span class="pill {}">{}</span>', TONES.get(value, ""), label)
 
 
 def order_state(order: Order) -> str:

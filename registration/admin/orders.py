@@ -6,7 +6,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern, path
 
-from registration.admin import acting, cells
+from registration.admin import acting, cells, filing
 from registration.admin.cells import Facts, Sheet, Table, company_link, premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
 from registration.hub import interventions
@@ -65,16 +65,17 @@ class OrderAdmin(RecordAdmin):
             ),
             Table("The request", ["Field", "Value"], [list(fact) for fact in cells.body_facts(row.request)]),
         ]
-        return Sheet(str(row), self.facts(row), tables, actions=self.actions_on(row))
+        return Sheet(str(row), self.facts(row), tables, actions=self.actions_on(row) if row.is_open else [])
 
     def actions_on(self, order: Order) -> list[tuple[str, str]]:
-        return [("Cancel as ERCOT", cells.url("order_cancel", order.pk))] if order.is_open else []
+        return [("Cancel as ERCOT", cells.url("order_cancel", order.pk)), *filing.offered_on_order(order)]
 
     def get_urls(self) -> list[URLPattern]:
         named = self.admin_site.admin_view(self.named)
         return [
             path("named/<str:esi_id>/<str:reference>/", named, name="registration_order_named"),
             acting.route(self, "<int:pk>/cancel/", self.cancel, "cancel"),
+            acting.route(self, "<int:pk>/file/<slug:name>/", self.file, "file"),
             *super().get_urls(),
         ]
 
@@ -82,6 +83,10 @@ class OrderAdmin(RecordAdmin):
         """A rejected request, a CSA request and a usage request made no order, so their steps are shown in the log."""
         order = self.get_queryset(request).filter(esi=esi_id, reference=reference).first()
         return redirect(cells.page_of(order) if order else cells.url("logentry_changelist", q=f"{esi_id} {reference}"))
+
+    def file(self, request: HttpRequest, pk: int, name: str) -> HttpResponse:
+        order = self.row(request, pk)
+        return filing.file(self, request, name, order.esi, order)
 
     def cancel(self, request: HttpRequest, pk: int) -> HttpResponse:
         order, form = self.row(request, pk), CancelForm(acting.posted(request))

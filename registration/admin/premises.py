@@ -8,11 +8,13 @@ from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.urls import URLPattern
+from django.utils.html import format_html
 
 from registration import models
-from registration.admin import acting, cells
+from registration.admin import acting, cells, filing
 from registration.admin.cells import Sheet, Table, company_link, link, page_of
 from registration.admin.lists import CompanyFilter, RecordAdmin, Rows, page, viewer_of
+from registration.formats.forms.fields import Day
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
 from registration.models.base import starting_with
@@ -36,10 +38,9 @@ class CorrectionForm(forms.Form):
     strike = ChangeField(
         None, label="Strike out", required=False, empty_label="Nothing", help_text="A change that should not be there."
     )
-    start_date = forms.DateField(
+    start_date = Day(
         label="From",
         required=False,
-        widget=forms.DateInput({"type": "date"}),
         help_text="A change to enter. It holds until the next one, and outranks any other on its date.",
     )
     served_by = forms.ChoiceField(required=False)
@@ -92,7 +93,7 @@ class PremiseAdmin(RecordAdmin):
     @admin.display(description="Status")
     def state(self, premise: Premise) -> str:
         status = cells.pill(premise.status, premise.get_status_display())
-        return status + cells.pill("switch_hold") if premise.switch_hold else status
+        return format_html("{} {}", status, cells.pill("switch_hold")) if premise.switch_hold else status
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         try:
@@ -129,11 +130,21 @@ class PremiseAdmin(RecordAdmin):
         ]
         sheet = Sheet(row.street or esi_id, facts, tables)
         if row.status != PremiseStatus.INACTIVE:
-            sheet.actions = [("Correct the history", cells.url("premise_correct", esi_id))]
+            sheet.actions = [
+                *filing.offered_on_premise(row),
+                ("Correct the history", cells.url("premise_correct", esi_id)),
+            ]
         return sheet
 
     def get_urls(self) -> list[URLPattern]:
-        return [acting.route(self, "<str:esi_id>/correct/", self.correct, "correct"), *super().get_urls()]
+        return [
+            acting.route(self, "<str:esi_id>/correct/", self.correct, "correct"),
+            acting.route(self, "<str:esi_id>/file/<slug:name>/", self.file, "file"),
+            *super().get_urls(),
+        ]
+
+    def file(self, request: HttpRequest, esi_id: str, name: str) -> HttpResponse:
+        return filing.file(self, request, name, self.row(request, esi_id), None)
 
     def correct(self, request: HttpRequest, esi_id: str) -> HttpResponse:
         premise, viewer, author = self.row(request, esi_id), viewer_of(request), acting.author_of(request)
