@@ -553,6 +553,42 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Merger",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("prefixes", models.JSONField(default=list)),
+                ("reason", models.TextField()),
+                ("author", models.CharField(max_length=200)),
+                ("channel", models.CharField(max_length=30)),
+                ("started_at", models.DateTimeField()),
+                ("finished_at", models.DateTimeField(null=True)),
+                ("total", models.PositiveIntegerField(null=True)),
+                ("moved", models.PositiveIntegerField(default=0)),
+                ("stuck", models.JSONField(default=list)),
+                (
+                    "new_tdsp",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="new TDSP",
+                    ),
+                ),
+                (
+                    "old_tdsp",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="old TDSP",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "TDSP merger",
+            },
+        ),
+        migrations.CreateModel(
             name="MarketException",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
