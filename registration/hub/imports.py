@@ -12,7 +12,7 @@ from django.db.models.expressions import RawSQL
 from pydantic_core import to_json
 
 from registration import models
-from registration.hub import locks, tables
+from registration.hub import bulk, locks, tables
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
@@ -98,7 +98,7 @@ class Import:
             premises = [
                 imports.new_premise(row) for row in new if row.esi_id not in mentioned and imports.is_plain(row)
             ]
-            tables.write(models.Premise, premises)
+            bulk.insert_premises(premises)
             index_meters([premise for premise in premises if premise.meters])
         self.tally.effects[Effect.CREATED] += len(premises)
         done = {premise.esi_id for premise in premises}
