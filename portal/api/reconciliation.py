@@ -1,3 +1,95 @@
-from django.urls import URLPattern
+"""A CR hands in the ESI IDs that it believes it serves, and reads the differences."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import reconciling, roles
+from portal.api import extract
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.errors import Error
+from portal.api.exact_json import ExactJSONParser
+from registration.models.reconciliations import Difference, Reconciliation
+from registration.rules.fields import Malformed
+
+
+class ReconciliationSerializer(RowSerializer):
+    class Meta:
+        model = Reconciliation
+        fields = ("id", "name", "author", "made_at", "matched", "not_served", "not_listed", "unreadable", "repeated")
+
+
+class ListedFileSerializer(serializers.Serializer[Any]):
+    file = serializers.FileField(help_text="CSV or xlsx, with an `esi_id` column or the ESI IDs first in each row.")
+
+
+class ListedIdsSerializer(serializers.Serializer[Any]):
+    esi_ids = serializers.ListField(child=serializers.CharField(), help_text="An item's `line` is its place, from 1.")
+
+
+class ReconciliationRoute(Route):
+    roles = roles.CR_ONLY
+    queryset = Reconciliation.objects.filter(finished=True).order_by("-id")
+    serializer_class = ReconciliationSerializer
+
+
+class Reconciliations(ReconciliationRoute, ListRoute):
+    """Your company's last ten comparisons, newest first."""
+
+    parser_classes = (ExactJSONParser, MultiPartParser)
+
+    @extend_schema(
+        request={"application/json": ListedIdsSerializer, "multipart/form-data": ListedFileSerializer},
+        responses={201: ReconciliationSerializer, 400: Error},
+    )
+    def post(self, request: Request) -> Response:
+        """Compares the list with the premises that you serve now, and answers when that is done."""
+        result = reconciling.compare(self.viewer, request.FILES.get("file") or _items(request.data))
+        return Response(self.get_serializer(result).data, 201)
+
+
+def _items(body: object) -> list[str]:
+    """Not through the serializer, which is slow on a million items."""
+    items = body.get("esi_ids") if isinstance(body, dict) else None
+    if not (isinstance(items, list) and items and all(isinstance(each, str) for each in items)):
+        raise Malformed({"esi_ids": "Give a list of ESI IDs, each in quotes, or upload the multipart field `file`."})
+    return items
+
+
+class ReconciliationItem(ReconciliationRoute, DetailRoute):
+    pass
+
+
+class DifferenceSerializer(RowSerializer):
+    class Meta:
+        model = Difference
+        fields = ("side", "finding", "esi_id", "line", "date", "order", "explanation")
+
+
+class Differences(ListRoute):
+    """Unreadable rows first, by line; then each side in ESI ID order."""
+
+    roles = roles.CR_ONLY
+    queryset = Difference.objects.all()
+    serializer_class = DifferenceSerializer
+    filterset_class = reconciling.DifferenceFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        own = Reconciliation.objects.visible_to(self.viewer)
+        result = get_object_or_404(own, pk=self.kwargs["pk"], finished=True)
+        return super().filter_queryset(queryset.filter(reconciliation=result))
+
+
+urlpatterns = [
+    path("reconciliations/", Reconciliations.as_view(), name="reconciliations"),
+    path("reconciliations/<id:pk>/", ReconciliationItem.as_view(), name="reconciliation"),
+    path("reconciliations/<id:pk>/differences/", Differences.as_view(), name="differences"),
+    *extract.urlpatterns,
+]

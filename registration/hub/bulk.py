@@ -1,10 +1,11 @@
-"""The quickest way into each database, for the millions of new premises in an extract."""
+"""Each database's quickest ways, for work on millions of premises."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
 from django.db import connection
+from django.db.models.expressions import RawSQL
 from pydantic_core import to_json
 
 from registration import models
@@ -20,6 +21,13 @@ FORMS: dict[str, Callable[[Any], Any]] = {
     "DateField": lambda value: value and str(value),
     "DecimalField": lambda value: None if value is None else str(value),
 }
+
+
+def listed(esi_ids: Iterable[str]) -> RawSQL:
+    """For an `__in` filter: one parameter, where a list would have the ORM prepare thousands."""
+    if connection.vendor == "postgresql":
+        return RawSQL("SELECT unnest(string_to_array(%s, ','))", [",".join(esi_ids)])
+    return RawSQL("SELECT value FROM json_each(%s)", [to_json(list(esi_ids)).decode()])
 
 
 def insert_premises(premises: Sequence[state.Premise]) -> None:

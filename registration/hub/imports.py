@@ -4,12 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
-from typing import Any
 
-from django.db import connection, transaction
-from django.db.models import QuerySet
-from django.db.models.expressions import RawSQL
-from pydantic_core import to_json
+from django.db import transaction
 
 from registration import models
 from registration.hub import bulk, locks, tables
@@ -77,8 +73,9 @@ class Import:
         return chunk
 
     def _load_chunk(self, chunk: dict[str, Listing]) -> None:
+        self._register({row.tdsp for row in chunk.values() if row.tdsp} - self._roles.keys())
         known = self._insert_new(chunk)
-        for premise in tables.read(state.Premise, _among(models.Premise, known)):
+        for premise in tables.read(state.Premise, models.Premise.objects.filter(pk__in=bulk.listed(known))):
             if imports.says_nothing_new(premise, known[premise.esi_id]):
                 self.tally.effects[Effect.UNCHANGED] += 1
                 del known[premise.esi_id]
@@ -91,10 +88,10 @@ class Import:
         with transaction.atomic():
             # They have no docket to lock, and nobody may mention one between the look and the write.
             locks.shut_out_writers()
-            existing = set(_among(models.Premise, chunk).values_list("pk", flat=True))
+            existing = set(models.Premise.objects.filter(pk__in=bulk.listed(chunk)).values_list("pk", flat=True))
             new = [row for esi_id, row in chunk.items() if esi_id not in existing]
-            self._register({row.tdsp for row in new if row.tdsp and row.values.get("zip")} - self._roles.keys())
-            mentioned = set(_among(models.Docket, [row.esi_id for row in new]).values_list("pk", flat=True))
+            dockets = models.Docket.objects.filter(pk__in=bulk.listed(row.esi_id for row in new))
+            mentioned = set(dockets.values_list("pk", flat=True))
             premises = [
                 imports.new_premise(row) for row in new if row.esi_id not in mentioned and imports.is_plain(row)
             ]
@@ -134,12 +131,3 @@ class Import:
                     self.tally.passed_over += 1
                     self.tell(row.line, passed_over, False)
         self.tally.effects.update(effects)
-
-
-def _among(model: Any, esi_ids: Iterable[str]) -> QuerySet[Any]:
-    """One parameter, where `pk__in` would prepare thousands."""
-    if connection.vendor == "postgresql":
-        listed = RawSQL("SELECT unnest(string_to_array(%s, ','))", [",".join(esi_ids)])
-    else:
-        listed = RawSQL("SELECT value FROM json_each(%s)", [to_json(list(esi_ids)).decode()])
-    return model.objects.filter(pk__in=listed)  # type: ignore[no-any-return]

@@ -65,6 +65,8 @@ def differences(premise: Premise, row: Listing) -> dict[str, Any]:
         for name, value in row.values.items()
         if value != getattr(premise, name) and (value is not None or name not in registry.REQUIRED)
     }
+    if row.tdsp not in (None, premise.tdsp):
+        found["tdsp"] = row.tdsp
     if premise.load_profile:
         found.pop("settlement_ams", None)
     if row.cr:
@@ -77,8 +79,7 @@ def differences(premise: Premise, row: Listing) -> dict[str, Any]:
 
 def says_nothing_new(premise: Premise, row: Listing) -> bool:
     """For most rows of a monthly file this is so, and nothing more need be loaded."""
-    agrees = row.tdsp in (None, premise.tdsp) and row.status in (None, premise.status)
-    return agrees and not row.cr and not differences(premise, row)
+    return row.status in (None, premise.status) and not row.cr and not differences(premise, row)
 
 
 def take(case: Case, row: Listing, author: Author) -> tuple[Effect, str | None]:
@@ -104,22 +105,26 @@ def _check(case: Case, row: Listing) -> None:
     premise, values = case.record, row.values
     if premise is None and not (row.tdsp and values.get("zip")):
         raise Refused(f"ESI ID {row.esi_id} is new, so the row must give its TDSP's DUNS number and its ZIP.")
-    if premise and row.tdsp not in (None, premise.tdsp):
+    if premise and row.tdsp not in (None, premise.tdsp) and _has_business(case):
         raise Refused(
-            f"ESI ID {row.esi_id} belongs to the TDSP {premise.tdsp}, not {row.tdsp}. "
+            f"ESI ID {row.esi_id} has orders or a CSA with the TDSP {premise.tdsp}, not {row.tdsp}. "
             "Correct the row, or if the two have merged, move the premises in the admin first."
         )
     if row.cr and row.status not in (None, PremiseStatus.ACTIVE):
         raise Refused("A premise that a CR serves is active. Change its status, or leave `cr` empty.")
     if row.cr and _start(case, row) > case.today:
         raise Refused(f"{say(_start(case, row))} is after today. A CR that is yet to serve must send a request.")
-    tdsp = case.tdsp if premise else case.market.parties[str(row.tdsp)]
+    tdsp = case.market.parties[row.tdsp] if row.tdsp else case.tdsp
     if premise and values.get("split_from", premise.split_from) != premise.split_from:
         raise Refused("`split_from` is set only when an ESI ID is created. Leave it empty.")
     if not premise and (parent := values.get("split_from")):
         _refuse(maintenance.why_not_split(case, parent, tdsp.duns))
     if values.get("delivery_points"):
         _refuse(maintenance.why_not_combined(registry.with_values(premise or new_premise(row), values), tdsp))
+
+
+def _has_business(case: Case) -> bool:
+    return case.premise.history_from_orders or bool(case.open_orders() or case.owed() or case.csas)
 
 
 def _refuse(reason: str | None) -> None:

@@ -1,0 +1,43 @@
+"""The ESI ID extract."""
+
+from typing import Any
+
+from django.http import StreamingHttpResponse
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from portal import roles
+from portal.api.base import Route
+from portal.api.errors import Error
+from registration.operations import extracts
+
+
+class ExtractQuery(serializers.Serializer[Any]):
+    tdsp = serializers.CharField(required=False, help_text="A TDSP's DUNS number. With none, every TDSP's premises.")
+    layout = serializers.ChoiceField(["ercot", "header"], default="ercot", help_text="`header` adds five dates.")
+    zipped = serializers.BooleanField(default=False)
+
+
+class Extract(Route):
+    roles = roles.EVERYONE
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """`Accept: text/csv` is no reason to refuse."""
+        return super().perform_content_negotiation(request, force=True)
+
+    @extend_schema(
+        parameters=[ExtractQuery],
+        responses={(200, "text/csv"): OpenApiTypes.STR, (200, "application/zip"): OpenApiTypes.BINARY, 400: Error},
+    )
+    def get(self, request: Request) -> StreamingHttpResponse:
+        """Every premise as it stands now, in ESI ID order, as a stream. It names no CR."""
+        query = ExtractQuery(data=request.query_params)
+        query.is_valid(raise_exception=True)
+        asked = query.validated_data
+        return extracts.download(asked.get("tdsp"), asked["layout"] == "header", asked["zipped"])
+
+
+urlpatterns = [path("extract/", Extract.as_view(), name="extract")]
