@@ -1191,6 +1191,89 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Reconciliation",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=200)),
+                ("author", models.CharField(max_length=200)),
+                ("made_at", models.DateTimeField()),
+                ("finished", models.BooleanField(default=False)),
+                ("matched", models.PositiveIntegerField(default=0, help_text="Listed, and served.")),
+                ("not_served", models.PositiveIntegerField(default=0, help_text="Listed, but not served.")),
+                ("not_listed", models.PositiveIntegerField(default=0, help_text="Served, but not listed.")),
+                ("unreadable", models.PositiveIntegerField(default=0, help_text="Rows with no usable ESI ID.")),
+                ("repeated", models.PositiveIntegerField(default=0, help_text="Rows that name an ESI ID again.")),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        db_column="cr",
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Difference",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "side",
+                    models.CharField(
+                        choices=[
+                            ("not_served", "Listed, but not served"),
+                            ("not_listed", "Served, but not listed"),
+                            ("unreadable", "Unreadable"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                (
+                    "finding",
+                    models.CharField(
+                        choices=[
+                            ("unknown", "Unknown ESI ID"),
+                            ("retired", "Retired"),
+                            ("gain_pending", "Gain pending"),
+                            ("lost", "Lost"),
+                            ("de_energized", "De-energized"),
+                            ("never_served", "Never yours"),
+                            ("served", "Served"),
+                            ("unreadable", "Unreadable"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("esi_id", registration.models.base.Identifier(max_length=36, null=True, verbose_name="ESI ID")),
+                ("line", models.PositiveIntegerField(help_text="Where the list first has it.", null=True)),
+                (
+                    "date",
+                    models.DateField(
+                        help_text="Of the loss, the gain, the retirement or the de-energizing.", null=True
+                    ),
+                ),
+                (
+                    "order",
+                    registration.models.base.Identifier(
+                        help_text="The CR's own order, for a pending gain.", max_length=30, null=True
+                    ),
+                ),
+                ("explanation", models.TextField()),
+                (
+                    "reconciliation",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.reconciliation",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="ServiceChange",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1759,6 +1842,14 @@ class Migration(migrations.Migration):
                 name="suspension_ends_after_it_starts",
                 violation_error_message="The end date must be after the start date.",
             ),
+        ),
+        migrations.AddIndex(
+            model_name="difference",
+            index=models.Index(fields=["reconciliation", "id"], name="difference_order"),
+        ),
+        migrations.AddIndex(
+            model_name="difference",
+            index=models.Index(fields=["reconciliation", "side", "id"], name="difference_side"),
         ),
         migrations.AddIndex(
             model_name="servicechange",
