@@ -1,7 +1,8 @@
 """The demo's made-up market: a script of some weeks up to now, played through the hub with the clock moved along."""
 
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import datetime
+from itertools import starmap
 from random import Random
 
 from django.db import transaction
@@ -9,14 +10,16 @@ from django.utils import timezone
 from django_q.models import OrmQ
 
 from registration.hub.desk import working_on
+from registration.hub.imports import Import
 from registration.hub.load import Interest
 from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
 from registration.models.log import UNACKNOWLEDGED
-from registration.rules import engine, history, state
+from registration.rules import engine, registry, state
 from registration.rules.calendar import DAY, market_instant
-from registration.rules.case import Case
+from registration.rules.case import Refused
 from registration.rules.engine import Receipt
-from registration.rules.terms import ChangeKind, Channel, PremiseStatus
+from registration.rules.imports import Listing
+from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
 from registration.sandbox.sample import companies, places, routine, stories
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
@@ -53,7 +56,7 @@ def build(now: datetime | None = None) -> list[Receipt]:
     with transaction.atomic():
         control.reset(market_instant(first_day))
         companies.register()
-        _load(premises, first_day)
+        _load(premises)
         for when, scene in sorted(script.scenes.items()):
             control.move_clock(script.instant(when))
             if when.part == MORNING:
@@ -69,21 +72,15 @@ def build(now: datetime | None = None) -> list[Receipt]:
     return surprises
 
 
-def _load(premises: list[state.Premise], day: date) -> None:
-    by_id = {each.esi_id: each for each in premises}
+def _load(premises: list[state.Premise]) -> None:
+    def listing(line: int, premise: state.Premise) -> Listing:
+        values = {name: value for name in registry.ATTRIBUTES if (value := getattr(premise, name)) is not None}
+        return Listing(line, premise.esi_id, premise.tdsp, premise.status, values, premise.cr)
 
-    def load(case: Case) -> None:
-        premise = by_id[case.esi_id]
-        case.record = replace(premise, status_date=day, created_date=day)
-        case.record.energized_at_first = premise.status == PremiseStatus.ACTIVE and not premise.cr
-        if premise.cr:
-            entry = case.note("import", None, state.Author("operator", Channel.COMMAND))
-            change = state.ServiceChange(case.esi_id, entry.number, day, ChangeKind.IMPORT, premise.cr, True)
-            history.enter(case, change, entry)
+    def stop(line: int, reason: str, refused: bool) -> None:
+        raise Refused(f"Sample premise {line}: {reason}")
 
-    with working_on(Interest(set(by_id))) as desk:
-        for case in desk.cases.values():
-            load(case)
+    Import(state.Author("operator", Channel.COMMAND), stop).load(starmap(listing, enumerate(premises, 1)))
 
 
 def _play(scene: Scene) -> list[Receipt]:

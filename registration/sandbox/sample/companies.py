@@ -54,7 +54,7 @@ def register() -> None:
         company.phone = f"800-555-01{number:02}"
         company.save()
         if company.role == Role.CR:
-            company.areas.set(TDSPS)
+            company.areas.set(each for each in companies if each.role == Role.TDSP)
     Contact.objects.bulk_create(
         Contact(
             participant=company,

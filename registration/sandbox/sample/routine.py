@@ -53,8 +53,8 @@ def monthly_reads(script: Script) -> None:
 
 def _read(script: Script, premise: Premise, start_date: date, end_date: date) -> None:
     usage = metering.period(premise, start_date, end_date)
-    facts = {"reads": metering.reads(premise, end_date), "estimated": script.random.random() < 0.03}
-    script.send(When(end_date, NOON), premise.tdsp, "867_03", premise, **usage | facts)
+    reads, estimated = metering.reads(premise, end_date), script.random.random() < 0.03
+    script.send(When(end_date, NOON), premise.tdsp, "867_03", premise, reads=reads, estimated=estimated, **usage)
 
 
 def orders(script: Script) -> None:
@@ -89,6 +89,6 @@ def _rest_of(script: Script, order: Request, day: int, lead: int) -> None:
         order.from_cr(asked, "814_08", reason="The customer's plans changed.").agree(answered, "814_09")
         return
     if lead > 3 and lot < 0.35 and order.type != "814_01":
-        order.date = script.day(day + lead + 2)
-        order.from_cr(asked, "814_12", requested_date=order.date).agree(answered, "814_13")
+        order.day = script.day(day + lead + 2)
+        order.from_cr(asked, "814_12", requested_date=order.day).agree(answered, "814_13")
     order.read(after=4 if lot > 0.98 else script.random.choice((0, 1, 1)))

@@ -142,7 +142,7 @@ class Request:
     cr: str
     type: str
     reference: str
-    date: date
+    day: date
     to_csa: bool = False
 
     @property
@@ -163,22 +163,22 @@ class Request:
     def refuse(self, when: When, type_: str, reason: str, code: str = "A13") -> "Request":
         return self.from_tdsp(when, type_, status="reject", code=code, reason=reason)
 
-    def schedule(self, when: When, day: "date | None" = None, **fields: Any) -> "Request":
-        self.date = day or self.date
-        return self.agree(when, "814_04" if self.has_gainer else "814_25", scheduled_date=self.date, **fields)
+    def schedule(self, when: When, day: date | None = None, **fields: Any) -> "Request":
+        self.day = day or self.day
+        return self.agree(when, "814_04" if self.has_gainer else "814_25", scheduled_date=self.day, **fields)
 
     def send_usage(self, when: When) -> "Request":
         return self.from_tdsp(when, "867_02", usage=metering.past_year(self.premise, when.day))
 
-    def read(self, after: int = 1, since: "date | None" = None, **fields: Any) -> "Request":
+    def read(self, after: int = 1, since: date | None = None, **fields: Any) -> "Request":
         """The order's reads, sent so many business days after its date. The premise then has its new CR."""
-        when, premise = When(self.script.calendar.add(self.date, after), NOON), self.premise
+        when, premise = When(self.script.calendar.add(self.day, after), NOON), self.premise
         if premise.tdsp != OUTSIDE:
-            reads = metering.reads(premise, self.date)
+            reads = metering.reads(premise, self.day)
             if self.has_gainer:
-                self.from_tdsp(when, "867_04", read_date=self.date, reads=reads, **fields)
+                self.from_tdsp(when, "867_04", read_date=self.day, reads=reads, **fields)
             if premise.cr:
-                usage = metering.period(premise, since or self.date - timedelta(days=17), self.date)
+                usage = metering.period(premise, since or self.day - timedelta(days=17), self.day)
                 self.from_tdsp(when, "867_03", final=True, reads=reads, **usage)
         premise.cr = None if self.type == "814_24" else self.cr
         return self
