@@ -32,14 +32,20 @@ class Command(BaseCommand):
             except Refused as refusal:
                 raise CommandError(str(refusal)) from None
             if not empty and not Participant.objects.exists():
-                self.stdout.write("Making the sample market...")
-                self.stdout.flush()
-                sample.build()
+                self.make_sample()
             password = os.environ.get("SWITCHYARD_DEMO_PASSWORD") or secrets.token_urlsafe(12)
             url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             # Hashed once for all the users: it is slow on purpose.
             self.welcome(url, logins.set_up(make_password(password)), password)
             running.run(listener, workers=True, url=url)
+
+    def make_sample(self) -> None:
+        try:
+            self.stdout.write("Making the sample market...")
+            self.stdout.flush()
+            sample.build()
+        except KeyboardInterrupt:
+            raise CommandError("Stopped. The next start makes the sample market afresh.", returncode=130) from None
 
     def welcome(self, url: str, users: list[User], password: str) -> None:
         lines = ["", f"Switchyard is at {url}/", "", "Log in as:"]
