@@ -86,7 +86,7 @@ def owing(premises: QuerySet[Any], suspensions: Iterable[ReadSuspension]) -> Que
     before = ServiceChange.objects.filter(esi=OuterRef("pk"), counts=True, start_date__lt=OuterRef("cycle_date"))
     energized = Coalesce(Subquery(before.order_by("-start_date").values("energized")[:1]), F("energized_at_first"))
     early = Cast(ExpressionWrapper(F("cycle_date") - EARLY, DateField()), DateField())
-    premises = premises.alias(energized=energized, earliest_read_date=early).filter(energized=True)
+    premises = premises.alias(energized=energized).annotate(earliest_read_date=early).filter(energized=True)
     for suspension in suspensions:
         premises = premises.exclude(_suspended(suspension))
     return premises

@@ -1,0 +1,33 @@
+import csv
+import io
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from python_calamine import CalamineWorkbook
+
+
+@pytest.fixture
+def sheet():
+    """The rows of a download, each by its headings."""
+
+    def read(response):
+        assert response.status_code == 200
+        content = b"".join(response.streaming_content)
+        if content.startswith(b"PK"):
+            header, *rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()
+        else:
+            header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
+        return [dict(zip(header, row, strict=True)) for row in rows]
+
+    return read
+
+
+@pytest.fixture
+def queries():
+    def count(client, url):
+        with CaptureQueriesContext(connection) as made:
+            assert client.get(url).status_code == 200
+        return len(made)
+
+    return count
