@@ -68,7 +68,7 @@ def _tiles(figures: board.Board) -> Iterator[Figure]:
     late = sum(each.late for each in figures.owed)
     yield Figure("Open exceptions", sum(figures.exceptions_by_kind.values()), exceptions(), True)
     yield Figure("Owed and late", late, changelist("obligation", open="yes", late__exact=1), True)
-    yield Figure("Held transactions", figures.held, changelist("logentry", outcome__exact="held"))
+    yield Figure("Held transactions", figures.held, changelist("logentry", kind="held"))
     yield Figure("Premises set aside", figures.set_aside, exceptions(kind__exact=ExceptionKind.SWEEP_FAILED), True)
 
 
@@ -91,7 +91,7 @@ def _owed_row(row: board.Owed) -> tuple[str, list[Figure]]:
 
 def _received(volume: board.Volume, **lookups: object) -> str:
     day = {"as_of__gte": market_instant(volume.day), "as_of__lt": market_instant(volume.day + DAY)}
-    return changelist("logentry", sender__isnull=False, **day, **lookups)
+    return changelist("logentry", kind="received", **day, **lookups)
 
 
 def _by_series(volume: board.Volume) -> list[int]:
@@ -107,10 +107,7 @@ def _volumes(volumes: list[board.Volume]) -> dict[str, Any]:
         "types": [
             (
                 f"{name} {NAMES[name]}",
-                [
-                    Figure(f"on {each.day}", each.by_type.get(name, 0), _received(each, type__exact=name))
-                    for each in volumes
-                ],
+                [Figure(f"on {each.day}", each.by_type.get(name, 0), _received(each, type=name)) for each in volumes],
             )
             for name in sorted({name for each in volumes for name in each.by_type})
         ],
