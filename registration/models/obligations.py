@@ -81,6 +81,7 @@ class MarketException(models.Model):
         verbose_name = "exception"
         indexes = (
             models.Index(fields=["esi_id"], condition=UNCLOSED, name="exception_open"),
+            models.Index(fields=["party", "kind", "opened_at"], condition=UNCLOSED, name="exception_party_open"),
             models.Index(fields=["party", "id"], name="exception_party"),
             models.Index(fields=["order_sender", "id"], name="exception_sender"),
         )

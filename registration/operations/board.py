@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from registration.hub.sweep import waiting
 from registration.models import Heartbeat, LogEntry, MarketException, MarketSettings, Obligation, Order
 from registration.models.log import RECEIVED, WAITING
+from registration.models.uploads import Upload, UploadStatus
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.terms import OPEN, ExceptionKind
 
@@ -64,6 +65,7 @@ class Board(BaseModel):
     held: int
     held_since: datetime | None
     set_aside: int
+    files_processing: int
     workers: Workers
 
 
@@ -80,6 +82,7 @@ def read() -> Board:
         exceptions_by_kind=dict(kinds.most_common()),
         exceptions_by_party=_exceptions(now),
         set_aside=kinds[ExceptionKind.SWEEP_FAILED],
+        files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
         workers=_workers(now),
         **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
     )

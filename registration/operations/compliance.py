@@ -158,15 +158,15 @@ class _Sheet:
                 RECEIVED, esi_id=OuterRef("esi"), reference=OuterRef("reference"), type="867_03", as_of__lt=due_at
             )
             reads = cycles.reads_for_the_date()
-            counts[tdsp].update(
-                cycles.owing(premises, [each for each in suspensions if each.tdsp_id == tdsp]).aggregate(
-                    total=Count("pk"),
-                    came=Count("pk", filter=Exists(reads)),
-                    on_time=Count("pk", filter=Exists(reads.filter(Exists(in_time)))),
-                )
+            owed = cycles.owing(premises, [each for each in suspensions if each.tdsp_id == tdsp])
+            outcome = Case(
+                When(Exists(reads.filter(Exists(in_time))), then=Value("on_time")),
+                When(Exists(reads), then=Value("late")),
+                default=Value("missing"),
             )
+            counts[tdsp].update(dict(owed.annotate(outcome=outcome).values_list("outcome").annotate(Count("pk"))))
         for tdsp, count in counts.items():
-            if count["total"]:
+            if count:
                 yield self._line(
                     tdsp,
                     transaction="867_03",
@@ -174,10 +174,10 @@ class _Sheet:
                     process="Monthly",
                     timing=_business_days(cycles.BUSINESS_DAYS, "the cycle date"),
                     section=self.edition.processes["867_03 monthly"].section,
-                    total=count["total"],
+                    total=count.total(),
                     on_time=count["on_time"],
-                    late=count["came"] - count["on_time"],
-                    missing=count["total"] - count["came"],
+                    late=count["late"],
+                    missing=count["missing"],
                 )
 
     def acknowledgements(self) -> Iterator[Line]:
