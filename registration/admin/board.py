@@ -5,7 +5,8 @@ from datetime import datetime
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
-from registration.admin.menu import address
+from django.urls import reverse
+
 from registration.admin.reports import duration
 from registration.operations import board
 from registration.rules.calendar import DAY, market_instant
@@ -32,7 +33,7 @@ class Figure(NamedTuple):
 
 def changelist(model: str, **lookups: object) -> str:
     query = {name: value.isoformat() if isinstance(value, datetime) else value for name, value in lookups.items()}
-    return f"{address(f'admin:registration_{model}_changelist')}?{urlencode(query)}"
+    return f"{reverse(f'admin:registration_{model}_changelist')}?{urlencode(query)}"
 
 
 def exceptions(**lookups: object) -> str:
@@ -70,6 +71,13 @@ def _tiles(figures: board.Board) -> Iterator[Figure]:
     yield Figure("Owed and late", late, changelist("obligation", open="yes", late__exact=1), True)
     yield Figure("Held transactions", figures.held, changelist("logentry", kind="held"))
     yield Figure("Premises set aside", figures.set_aside, exceptions(kind__exact=ExceptionKind.SWEEP_FAILED), True)
+    yield Figure("Files in progress", figures.files_processing, f"{reverse('files')}?status=processing")
+    mail = figures.mail
+    yield Figure("Notices to print", mail.to_print, reverse("admin:registration_notice_batch"))
+    yield Figure("Notices overdue", mail.overdue, changelist("notice", needs="overdue"), True)
+    yield Figure("Notices with no address", mail.unreached, changelist("notice", needs="address"), True)
+    yield Figure("Objections to follow up", mail.objections, changelist("notice", needs="follow_up"), True)
+    yield Figure("Mail not yet sent", mail.unsent, changelist("mail", status__exact="waiting"), mail.server_down)
 
 
 def _exceptions_row(row: board.PartyExceptions, now: datetime) -> tuple[str, list[Figure]]:

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from django.urls import NoReverseMatch, reverse
+from django.urls import reverse
 
 MENU = {
     "Today": [
@@ -18,7 +18,8 @@ MENU = {
         ("admin:registration_csa_changelist", "CSAs", "heart-handshake"),
         ("admin:registration_usage_changelist", "Usage", "chart-bar"),
         ("admin:registration_logentry_changelist", "Log", "history"),
-        ("admin:registration_notice_changelist", "Notices", "mail"),
+        ("admin:registration_notice_changelist", "Notices", "license"),
+        ("admin:registration_mail_changelist", "Mail", "mail"),
     ],
     "Reports": [
         ("admin:compliance", "Compliance", "circle-check"),
@@ -29,12 +30,14 @@ MENU = {
         ("admin:registration_contact_changelist", "Contacts", "book"),
         ("admin:registration_user_changelist", "Users", "user"),
         ("admin:registration_token_changelist", "API tokens", "key"),
+        ("admin:registration_merger_changelist", "TDSP mergers", "arrows-exchange"),
     ],
-    "Calendar and settings": [
+    "Calendar and system": [
         ("admin:registration_holiday_changelist", "Holidays", "sunrise"),
         ("admin:registration_cycledate_changelist", "Cycle dates", "calendar-event"),
         ("admin:registration_readsuspension_changelist", "Read suspensions", "player-pause"),
         ("admin:registration_marketsettings_changelist", "Settings", "settings"),
+        ("admin:django_q_failure_changelist", "Failed tasks", "circle-x"),
     ],
 }
 
@@ -46,19 +49,9 @@ class Link(NamedTuple):
     current: bool = False
 
 
-def address(name: str) -> str:
-    try:
-        return reverse(name)
-    except NoReverseMatch:
-        return ""
-
-
 def groups(apps: list[dict[str, Any]], path: str) -> list[tuple[str, list[Link]]]:
     """A table that the menu does not name is listed last, so that none is out of reach."""
-    found = {
-        group: [Link(url, label, icon) for name, label, icon in items if (url := address(name))]
-        for group, items in MENU.items()
-    }
+    found = {group: [Link(reverse(name), label, icon) for name, label, icon in items] for group, items in MENU.items()}
     named = {link.url for links in found.values() for link in links}
     found["More"] = [
         Link(model["admin_url"], model["name"], "table")

@@ -12,6 +12,7 @@ from registration.hub.sweep import waiting
 from registration.models import Heartbeat, LogEntry, MarketException, MarketSettings, Obligation, Order
 from registration.models.log import RECEIVED, WAITING
 from registration.models.uploads import Upload, UploadStatus
+from registration.operations import mail
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.terms import OPEN, ExceptionKind
 
@@ -55,6 +56,15 @@ class Workers(BaseModel):
     lag_seconds: int = Field(description="How long the premise that is longest due has waited for the sweep.")
 
 
+class Post(BaseModel):
+    unsent: int
+    server_down: bool = Field(description="The mail server is not taking mail.")
+    to_print: int
+    overdue: int
+    unreached: int = Field(description="Notices of a late switch that the PUCT or the CR did not get.")
+    objections: int = Field(description="Customers' objections to follow up.")
+
+
 class Board(BaseModel):
     now: datetime
     volumes: list[Volume]
@@ -66,12 +76,13 @@ class Board(BaseModel):
     held_since: datetime | None
     set_aside: int
     files_processing: int
+    mail: Post
     workers: Workers
 
 
 def read() -> Board:
     settings = MarketSettings.load()
-    now = settings.now
+    now, backlog = settings.now, mail.backlog()
     kinds = Counter(dict(MarketException.objects.open().values_list("kind").annotate(Count("pk"))))
     statuses = dict(Order.objects.filter(status__in=OPEN).values_list("status").annotate(Count("pk")))
     return Board(
@@ -83,6 +94,7 @@ def read() -> Board:
         exceptions_by_party=_exceptions(now),
         set_aside=kinds[ExceptionKind.SWEEP_FAILED],
         files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
+        mail=Post(**vars(backlog), server_down=backlog.outage is not None),
         workers=_workers(now),
         **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
     )

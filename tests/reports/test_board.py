@@ -58,8 +58,9 @@ def test_each_figure_opens_a_list_of_that_many_rows(busy):
     links |= {url: volume.total for volume, _, url in shown["days"][-2:]}
     on_page = set(map(html.unescape, re.findall(r'href="([^"]+)"', page.text)))
     assert links.keys() <= on_page
-    lists = {url: count for url, count in links.items() if "?" in url}
+    lists = {url: count for url, count in links.items() if url.startswith("/admin/") and "?" in url}
     assert len(lists) > 20
+    assert all(client.get(url).status_code == 200 for url in links.keys() - lists.keys())
     assert {url: len(client.get(url).context["cl"].result_list) for url in lists} == lists
 
 
