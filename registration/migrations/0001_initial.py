@@ -1580,6 +1580,14 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="marketexception",
+            index=models.Index(
+                condition=models.Q(("closed_at", None)),
+                fields=["party", "kind", "opened_at"],
+                name="exception_party_open",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="marketexception",
             index=models.Index(fields=["party", "id"], name="exception_party"),
         ),
         migrations.AddIndex(
