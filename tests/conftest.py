@@ -2,7 +2,7 @@ import os
 
 import pytest
 from hypothesis import HealthCheck, settings
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from tests.support import browser as browsers
 from tests.support.market import PASSWORD, Market
@@ -12,6 +12,8 @@ settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+# The suite runs in parallel, perhaps on a small machine.
+expect.set_options(timeout=30_000)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -23,6 +23,7 @@ from registration.rules.terms import Outcome, Status
 
 SHOWN = 25
 LABELS = {field.name: str(field.verbose_name) for field in Premise._meta.fields} | {
+    "email": "e-mail",
     "kwh": "kWh",
     "kw": "kW",
     "cr": "CR’s DUNS",
@@ -47,14 +48,20 @@ def in_words(value: Any) -> Any:
     return value
 
 
-def facts(fields: dict[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+def _customer(customer: dict[str, str]) -> dict[str, Any]:
+    mailing = ", ".join(filter(None, map(customer.get, ("address", "address2", "city", "state", "zip"))))
+    contact = {name: customer.get(name) for name in ("phone", "email", "language")}
+    return {"customer": customer.get("name"), "mailing_address": mailing} | contact
+
+
+def facts(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     """Each field that says something, with its label."""
     for name, value in fields.items():
         if isinstance(value, dict):
-            yield from facts(value, f"{label_of(name)}: ")
+            yield from facts(_customer(value) if name == "customer" else value)
         elif value is not False and value not in (None, "", []):
             dated = name.endswith("_date") and isinstance(value, str)
-            yield prefix + label_of(name), date.fromisoformat(value) if dated else in_words(value)
+            yield label_of(name), date.fromisoformat(value) if dated else in_words(value)
 
 
 class Moment(NamedTuple):

@@ -16,7 +16,7 @@ from portal.pages.tables import Column, Table, premise_url
 from registration.models import Obligation, Order, Setback
 from registration.operations import attention, search
 
-SHOWN = 8
+SHOWN = 5
 
 
 class Home(Page):

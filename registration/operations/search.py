@@ -51,6 +51,9 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
         found.advice = f"These are the first {SHOWN}. Add the unit, the city or the ZIP to narrow them."
     elif 0 < len(found.premises) <= 5:
         found.siblings = list(siblings(premises, found.premises)[:SHOWN])
+    elif not found.premises and (building := addresses.building(whole := addresses.normalize(text))) != whole:
+        found.siblings = list(by_address(premises, building, zip5)[:SHOWN])
+        found.advice = "There is no such unit. These are the ones at that address." if found.siblings else None
     found.orders = list(Order.objects.visible_to(viewer).filter(reference=code).select_related("esi")[:SHOWN])
     stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
     found.transactions = list(stopped.select_related("sender")[:SHOWN])
@@ -96,8 +99,7 @@ def _narrowings(premises: "QuerySet[Premise]", words: list[str], within_zip: boo
     if words[0][0].isdigit() and len(words) > 1:
         same_number = _beginning(premises, f"{words[0]} ")
         return [same_number] if within_zip else [_beginning(premises, f"{words[0]} {words[1][0]}"), same_number]
-    if within_zip:
-        longest = max(words, key=len)
+    if within_zip and len(longest := max(words, key=len)) >= 3:
         return [premises.filter(Q(search_address__contains=longest[:3]) | Q(search_address__contains=longest[-3:]))]
     return []
 

@@ -20,7 +20,7 @@ def describe(entry: LogEntry, reader: str = "") -> str:
     if entry.sender:
         return _transaction(entry, "You" if entry.sender_id == reader else entry.sender.name)
     if entry.recipient:
-        sentence = _message(entry)
+        sentence = "Sent again: " * ("resent" in entry.body) + _message(entry)
         return sentence if entry.recipient_id == reader else f"To {entry.recipient.name}: {sentence}"
     return _act(entry)
 
@@ -234,6 +234,8 @@ def _act(entry: LogEntry) -> str:
         return f"{who} closed the exception “{ExceptionKind(body['kind']).label}”: {body['note']}"
     if entry.type == "correction":
         return f"ERCOT ({who}) corrected the service history{_because(body)}"
+    if entry.type == "resend":
+        return f"ERCOT ({who}) sent the message {body['message']} again{_because(body)}"
     if entry.type == "merger":
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
     if entry.type == "completion":

@@ -60,9 +60,9 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
 def _who(case: Case, recipient: str, sender: str) -> str:
     if recipient == sender:
         return "You get"
-    if case.premise.tdsp in (recipient, sender):
-        return f"{case.market.parties[recipient].name} gets"
-    return "Another CR gets"
+    if recipient == case.premise.tdsp:
+        return f"{case.tdsp.name} gets"
+    return "The CR concerned gets" if sender == case.premise.tdsp else "Another CR gets"
 
 
 def _result(case: Case, order: Order) -> str:

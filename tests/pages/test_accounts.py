@@ -1,12 +1,89 @@
-from tests.support.browser import assert_usable
-from tests.support.market import ALPHA
+"""A company's users, tokens and contacts, and each user's own account."""
+
+import re
+
+from django.test import Client
+from rest_framework.test import APIClient
+
+from registration.models import Contact, Token, User
+from registration.models.mail import Mail
+from tests.support.market import ALPHA, BETA, OPERATOR, PASSWORD
+
+CONTACT = {"kind": "business", "name": "Sam Sample", "phone": "555-0100", "email": "sam@example.com"}
 
 
-def test_a_clerk_logs_in_and_out(visit, live_market):
-    live_market.premise(cr=ALPHA)
-    page = visit(ALPHA)
-    assert "Alpha Energy" in page.inner_text("header")
-    assert_usable(page)
-    page.get_by_role("button", name="Log out").click()
-    assert page.get_by_role("heading", name="Log in").is_visible()
-    assert_usable(page)
+def choose_password(password):
+    client, link = Client(), re.search(r"/accounts/reset/\S+", Mail.objects.latest("id").text)[0]
+    page = client.get(link, follow=True)
+    client.post(page.request["PATH_INFO"], {"new_password1": password, "new_password2": password})
+    return page
+
+
+def test_an_invited_user_chooses_a_password_and_can_only_read(market):
+    market.client(ALPHA).post(
+        "/company/users/add/", {"username": "kim", "email": "kim@example.com", "access": "read_only"}
+    )
+    choose_password("a new long password")
+    kim = Client()
+    assert kim.login(username="kim", password="a new long password")
+    assert "Alpha Energy" in kim.get("/").text
+    assert "read-only" in kim.get("/requests/move-in/").text
+    kim.post("/accounts/", {"email": "kim@example.com", "daily_digest": "on"})
+    assert User.objects.get(username="kim").daily_digest
+
+
+def test_a_forgotten_password_is_reset_once(market):
+    user = market.user(ALPHA)
+    known, unknown = (Client().post("/accounts/reset/", {"email": each}) for each in (user.email, "nobody@example.com"))
+    assert known.url == unknown.url
+    assert Mail.objects.count() == 1
+    choose_password("a new long password")
+    assert "no longer works" in choose_password("yet another password").text
+    assert Client().login(username=user.username, password="a new long password")
+    assert not Client().login(username=user.username, password=PASSWORD)
+
+
+def test_the_only_admin_cannot_step_down(market):
+    client, me = market.client(ALPHA), market.user(ALPHA)
+    change = {"email": me.email, "access": "clerk", "is_active": "on"}
+    assert "only admin" in client.post(f"/company/users/{me.pk}/", change).text
+    url = f"/api/v1/participants/{ALPHA}/users/"
+    assert market.api(ALPHA).patch(f"{url}{me.pk}/", {"is_active": False}).status_code == 400
+    market.api(ALPHA).post(url, {"username": "kim", "email": "kim@example.com", "access": "admin"})
+    client.post(f"/company/users/{me.pk}/", change)
+    assert User.objects.get(pk=me.pk).access == "clerk"
+
+
+def test_an_admin_reaches_no_other_company_and_makes_no_staff(market):
+    theirs, api = market.user(BETA), market.api(ALPHA)
+    assert market.client(ALPHA).get(f"/company/users/{theirs.pk}/").status_code == 404
+    for user in (theirs, market.user(OPERATOR)):
+        assert (
+            api.patch(f"/api/v1/participants/{ALPHA}/users/{user.pk}/", {"email": "me@example.com"}).status_code == 404
+        )
+    refused = api.post(
+        f"/api/v1/participants/{ALPHA}/users/", {"username": "k", "email": "k@example.com", "is_staff": True}
+    )
+    assert list(refused.json()["errors"]) == ["is_staff"]
+
+
+def test_a_token_is_shown_once_and_stops_when_revoked(market):
+    client, program = market.client(ALPHA), APIClient()
+    secret = client.post("/company/tokens/add/", {"name": "Billing", "access": "clerk"}).context["secret"]
+    program.credentials(HTTP_AUTHORIZATION=f"Bearer {secret}")
+    assert program.get("/api/v1/mailbox/").status_code == 200
+    assert secret not in client.get("/company/tokens/").text
+    market.client(BETA).post("/company/tokens/", {"ids": [Token.objects.get().pk]})
+    assert program.get("/api/v1/mailbox/").status_code == 200
+    client.post("/company/tokens/", {"ids": [Token.objects.get().pk]})
+    assert program.get("/api/v1/mailbox/").status_code == 401
+
+
+def test_contacts_are_kept_by_page_and_by_api(market):
+    client, api, url = market.client(ALPHA), market.api(ALPHA), f"/api/v1/participants/{ALPHA}/contacts/"
+    client.post("/company/contacts/add/", CONTACT)
+    second = api.post(url, CONTACT | {"kind": "technical"}).json()["id"]
+    api.patch(f"{url}{second}/", {"around_the_clock": True})
+    assert [each["around_the_clock"] for each in api.get(url).json()["results"]] == [False, True]
+    client.post("/company/contacts/", {"ids": [second]})
+    assert Contact.objects.get().kind == "business"

@@ -24,7 +24,7 @@ class EnrollmentForm(RequestForm):
     customer_name = text("Customer’s name", required=True)
     customer_phone = text("Phone")
     customer_email = text("E-mail")
-    customer_language = choice("Language", [("English", "English"), ("Spanish", "Spanish")])
+    customer_language = choice("Language", [("en", "English"), ("es", "Spanish")])
     special_needs = flag("Someone here depends on electricity for their health")
     customer_address = text("Street")
     customer_address2 = text("Unit")
