@@ -82,8 +82,6 @@ def history_folds_from_the_log(dossier: Dossier) -> Faults:
     log, stored = dossier.all(LogEntry), {each.number: each for each in dossier.all(ServiceChange)}
     struck = {entry.body.get("struck") for entry in log if entry.type == "correction" and not entry.recipient}
     logged = {each.number: each for each in (_logged_change(entry) for entry in log if entry.service_change)}
-    # A first import need not write a log.
-    logged = {n: replace(each) for n, each in stored.items() if each.kind == ChangeKind.IMPORT} | logged
     for change in logged.values():
         change.struck = change.number in struck
     counting = {change.number for change in history.fold(logged.values())}

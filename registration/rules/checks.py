@@ -16,7 +16,7 @@ Effect = Callable[[Any, LogEntry, Case], None]
 
 def summary_of(rule: Callable[..., Any]) -> str:
     """A rule's docstring is its line in the reference."""
-    return " ".join((rule.__doc__ or "").split())
+    return " ".join((rule.__doc__ or "").replace("`", "").split())
 
 
 @dataclass(frozen=True)

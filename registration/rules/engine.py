@@ -61,8 +61,8 @@ def _receipt(entry: LogEntry, repeat: bool = False) -> Receipt:
 def _judge(case: Case, edition: Edition, entry: LogEntry, transaction: Transaction) -> bool:
     """False if the transaction must wait."""
     process = edition.processes[transaction.process]
-    if duplicate := _duplicate(case, entry):
-        reasons = [_reason(Code.DUP, duplicate, "reference_is_new", process)]
+    if duplicate := reference_is_new(case, entry):
+        reasons = [_reason(Code.DUP, duplicate, reference_is_new.__name__, process)]
     else:
         failed = process.failures(transaction, case.market.parties[str(entry.sender)], case)
         failed.sort(key=lambda failure: failure[0].holds)
@@ -83,7 +83,8 @@ def _reason(code: Code, sentence: str, rule: str, process: Process) -> dict[str,
     return {"code": code.value, "reason": sentence, "rule": rule, "section": process.section}
 
 
-def _duplicate(case: Case, entry: LogEntry) -> str | None:
+def reference_is_new(case: Case, entry: LogEntry) -> str | None:
+    """The reference is new to the sender on this premise and, for a request, no accepted request bears it."""
     for other in case.received[entry.reference]:
         if other.sender == entry.sender:
             if other.number < entry.number:

@@ -43,7 +43,7 @@ def parsed(sender, body):
 def value_of(text):
     if re.fullmatch(r"\d\d-\d\d", text):
         return str(day(text))
-    return json.loads(text) if re.fullmatch(r"true|false|null|\d{1,4}|[\[{].*", text) else DUNS.get(text, text)
+    return json.loads(text) if re.fullmatch(r"true|false|null|[1-9]\d{0,3}|[\[{].*", text) else DUNS.get(text, text)
 
 
 class Bench:
@@ -78,9 +78,10 @@ class Bench:
             engine.catch_up(case, CURRENT, now)
 
     def submit(self, sender, body):
-        if parent := body.get("premise", {}).get("split_from"):
-            self.case_of(parent)
-        return engine.receive(self.case_of(body["esi_id"]), CURRENT, sender, parsed(sender, body), TESTER)
+        transaction = parsed(sender, body)
+        if transaction.process == "814_20 create" and transaction.premise and transaction.premise.split_from:
+            self.case_of(transaction.premise.split_from)
+        return engine.receive(self.case_of(transaction.esi_id), CURRENT, sender, transaction, TESTER)
 
     def act(self, action, *arguments, esi_id=None):
         """One of `rules.interventions`."""

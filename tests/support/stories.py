@@ -61,7 +61,8 @@ def replay(steps):
 def batches(steps):
     """The steps, with each run of transactions as one list."""
     for sending, run in groupby(steps, key=lambda step: isinstance(step, Send)):
-        yield from [list(run)] if sending else run
+        taken = list(run)
+        yield from [taken] if sending else taken
 
 
 def play_on_hub(steps, in_batches=True, workers_run=True):

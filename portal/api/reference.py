@@ -1,0 +1,17 @@
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import Route
+from registration.models import MarketSettings
+from registration.operations import reference
+
+
+class Reference(Route):
+    roles = roles.EVERYONE
+
+    @extend_schema(responses=reference.RuleReference)
+    def get(self, request: Request) -> Response:
+        """Every flow, check, rule, deadline, code and field of the edition in force."""
+        return Response(reference.build(MarketSettings.load().edition).model_dump(mode="json"))

@@ -1,0 +1,258 @@
+"""Each process as a sequence of transactions. A test plays every one against the rules, so none can be wrong."""
+
+from pydantic import BaseModel
+
+HUB = "Hub"
+
+
+class Step(BaseModel):
+    """A transaction from one lane to another; or, with no `type`, time that passes."""
+
+    sender: str | None
+    recipient: str | None
+    type: str | None
+    words: str
+
+
+class Flow(BaseModel):
+    name: str
+    title: str
+    summary: str
+    lanes: list[str]
+    steps: list[Step]
+
+
+def _flow(name: str, title: str, summary: str, lanes: str, lines: str) -> Flow:
+    """A line is `Lane > type words` for what the hub receives, `Lane < type words` for what it sends, or a remark."""
+    steps = []
+    for line in map(str.strip, lines.strip().splitlines()):
+        if arrow := next((each for each in (" > ", " < ") if each in line), None):
+            lane, rest = line.split(arrow)
+            sender, recipient = (lane, HUB) if arrow == " > " else (HUB, lane)
+            type_, words = rest.split(" ", 1)
+            steps.append(Step(sender=sender, recipient=recipient, type=type_, words=words))
+        else:
+            steps.append(Step(sender=None, recipient=None, type=None, words=line))
+    return Flow(name=name, title=title, summary=summary, lanes=lanes.split(", "), steps=steps)
+
+
+FLOWS = [
+    _flow(
+        "switch",
+        "Switch",
+        "A customer stays, and changes CR. Either read completes it.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        New CR > 814_01 switch request
+        TDSP < 814_03 notification
+        TDSP > 814_04 accept, with a date
+        New CR < 814_05 scheduled
+        Two business days before the date
+        Old CR < 814_06 loss notice (CHA)
+        Old CR > 814_07 acknowledgement (optional)
+        The meter is read
+        TDSP > 867_03 final read
+        Old CR < 867_03 final read
+        TDSP > 867_04 initial read
+        New CR < 867_04 initial read
+        """,
+    ),
+    _flow(
+        "move-in",
+        "Move-in",
+        "A new customer starts service, which ends the old customer's. Only the initial read completes it.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        New CR > 814_16 move-in request
+        TDSP < 814_03 notification
+        TDSP > 814_28 permit, if one is needed
+        New CR < 814_28 permit pending
+        TDSP > 814_04 accept, with a date
+        New CR < 814_05 scheduled
+        Two business days before the date
+        Old CR < 814_06 loss notice (020)
+        The meter is read
+        TDSP > 867_04 initial read
+        New CR < 867_04 initial read
+        TDSP > 867_03 final read
+        Old CR < 867_03 final read
+        """,
+    ),
+    _flow(
+        "move-out",
+        "Move-out",
+        "The customer leaves, and the power is turned off.",
+        "CR, Hub, TDSP",
+        """
+        CR > 814_24 move-out request
+        TDSP < 814_24 move-out request
+        TDSP > 814_25 accept, with a date
+        CR < 814_25 scheduled
+        The meter is read
+        TDSP > 867_03 final read
+        CR < 867_03 final read
+        """,
+    ),
+    _flow(
+        "move-out-to-csa",
+        "Move-out to CSA",
+        "The customer leaves a premise that has a continuous service agreement, and the power stays on.",
+        "CSA's CR, Old CR, Hub, TDSP",
+        """
+        Old CR > 814_24 move-out request
+        TDSP < 814_03 notification
+        TDSP > 814_04 accept, with a date
+        Old CR < 814_25 scheduled
+        Two business days before the date
+        CSA's CR < 814_22 CSA move-in
+        The meter is read
+        TDSP > 867_03 final read
+        Old CR < 867_03 final read
+        TDSP > 867_04 initial read
+        CSA's CR < 867_04 initial read
+        """,
+    ),
+    _flow(
+        "cancel",
+        "Cancel",
+        "A CR withdraws its order before the scheduled day. The order is cancel pending until the TDSP answers.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        New CR > 814_08 cancel
+        TDSP < 814_08 cancel
+        TDSP > 814_09 accept
+        New CR < 814_09 cancelled
+        Old CR < 814_08 cancel, if it had a loss notice
+        """,
+    ),
+    _flow(
+        "date-change",
+        "Date change",
+        "A CR asks for another date for its move-in or move-out. Nothing moves until the TDSP accepts.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        New CR > 814_12 new date
+        TDSP < 814_12 new date
+        TDSP > 814_13 accept
+        New CR < 814_13 moved
+        Old CR < 814_12 new date, if it had a loss notice
+        """,
+    ),
+    _flow(
+        "competing-orders",
+        "Competing orders",
+        "A move-in and a move-out are scheduled for one date. The hub cancels the move-out, by rule E2.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        Two business days before the date
+        TDSP < 814_08 cancel (MOX)
+        Old CR < 814_08 move-out cancelled (MOX)
+        Old CR < 814_06 loss notice (020)
+        TDSP > 814_09 accept
+        """,
+    ),
+    _flow(
+        "no-answer",
+        "No answer",
+        "The TDSP leaves an order in review for too long.",
+        "CR, Hub, TDSP",
+        """
+        CR > 814_16 move-in request
+        TDSP < 814_03 notification
+        The time allowed runs out
+        TDSP < 814_08 cancel (A95)
+        TDSP > 814_09 accept
+        CR < 814_08 cancelled (A95)
+        """,
+    ),
+    _flow(
+        "unexecutable",
+        "Unexecutable",
+        "The TDSP cannot do the work, which closes the order.",
+        "Old CR, New CR, Hub, TDSP",
+        """
+        TDSP > 814_28 unexecutable
+        New CR < 814_28 unexecutable
+        Old CR < 814_28 the same, if it had a loss notice
+        """,
+    ),
+    _flow(
+        "rejection",
+        "Rejections and holds",
+        "The hub answers at once. What fails only a check marked hold waits, and goes on by itself if it can.",
+        "CR, Hub, TDSP",
+        """
+        CR > 814_10 drop request
+        CR < 814_11 rejected (A83)
+        CR > 814_16 move-in, unknown ESI ID
+        It is held, and nothing is sent
+        TDSP > 814_20 create
+        TDSP < 814_21 accepted
+        TDSP < 814_03 notification
+        """,
+    ),
+    _flow(
+        "csa",
+        "Continuous service agreement",
+        "In an investor-owned TDSP's area the hub records a CSA at once. When it starts, the one in force ends.",
+        "Old CSA's CR, CR, Hub",
+        """
+        CR > 814_18 establish
+        CR < 814_19 accepted
+        Its start date comes
+        Old CSA's CR < 814_18 delete
+        CR > 814_18 change the end date
+        CR < 814_19 accepted
+        """,
+    ),
+    _flow(
+        "csa-approval",
+        "CSA in an MOU/EC area",
+        "A municipal or cooperative TDSP must approve a new CSA, and gets a copy of a change or delete.",
+        "CR, Hub, TDSP",
+        """
+        CR > 814_18 establish
+        TDSP < 814_18 establish
+        TDSP > 814_19 accept
+        CR < 814_19 accepted
+        CR > 814_18 delete
+        CR < 814_19 accepted
+        TDSP < 814_18 delete
+        """,
+    ),
+    _flow(
+        "usage",
+        "Usage",
+        "The CR of record asks for usage history, and gets each monthly read.",
+        "CR, Hub, TDSP",
+        """
+        CR > 814_26 usage request
+        TDSP < 814_26 usage request
+        TDSP > 814_27 accept
+        CR < 814_27 accepted
+        TDSP > 867_02 usage history
+        CR < 867_02 usage history
+        Each month
+        TDSP > 867_03 monthly read
+        CR < 867_03 monthly read
+        TDSP > 867_03 cancel of a wrong read
+        CR < 867_03 cancel of the read
+        """,
+    ),
+    _flow(
+        "maintenance",
+        "ESI ID maintenance",
+        "A TDSP keeps its premises' data. A change goes to the CR of record, and to each CR that is to gain.",
+        "CR, Hub, TDSP",
+        """
+        TDSP > 814_20 maintain
+        TDSP < 814_21 accepted
+        CR < 814_20 the changed fields
+        On a premise that is de-energized
+        TDSP > 814_20 retire
+        TDSP < 814_21 accepted
+        TDSP > 814_20 reinstate
+        TDSP < 814_21 accepted
+        """,
+    ),
+]

@@ -1,0 +1,251 @@
+"""The reference: every check, rule, deadline, code and field, read from the tables that the hub itself runs on."""
+
+import json
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from registration.operations.flows import FLOWS, Flow
+from registration.rules import agreements, engine, transactions
+from registration.rules.checks import listed, summary_of
+from registration.rules.codes import CONFIRMED, MEANINGS, Code
+from registration.rules.edition import EDITIONS, Edition
+from registration.rules.fields import ADVICE
+from registration.rules.terms import Role
+
+
+class CheckEntry(BaseModel):
+    rule: str
+    code: str
+    summary: str
+    holds: bool
+    stops: bool
+
+
+class ProcessEntry(BaseModel):
+    name: str
+    title: str
+    sender: str
+    section: str
+    effect: str
+    rejection: str | None
+    checks: list[CheckEntry]
+
+
+class CancelEntry(BaseModel):
+    rule: str
+    code: str
+    section: str
+    applies_to: list[str]
+    summary: str
+    outcome: str
+
+
+class DeadlineEntry(BaseModel):
+    duty: str
+    title: str
+    transaction: str
+    business_days: int
+    after: str
+    when_late: str | None
+
+
+class CodeEntry(BaseModel):
+    code: str
+    meaning: str
+    confirmed: bool
+    rules: list[str]
+
+
+class FieldEntry(BaseModel):
+    name: str
+    form: str
+    required: bool
+    default: str | None
+
+
+class Layout(BaseModel):
+    """The fields of a transaction, or of a group of fields within one."""
+
+    name: str
+    title: str
+    sender: str | None
+    summary: str
+    fields: list[FieldEntry]
+
+
+class RuleReference(BaseModel):
+    edition: str
+    hold_hours: int
+    flows: list[Flow]
+    processes: list[ProcessEntry]
+    evaluation: list[CancelEntry]
+    cancels: list[CancelEntry]
+    deadlines: list[DeadlineEntry]
+    codes: list[CodeEntry]
+    transactions: list[Layout]
+    groups: list[Layout]
+    types: dict[str, str]
+
+
+SENDERS = {Role.CR: "CR", Role.TDSP: "TDSP"}
+AT_ONCE, PENDING = "Cancelled at once", "Cancel pending until the TDSP answers"
+
+
+def introductions(hold_hours: int) -> dict[str, str]:
+    """What the page and the manual say above each part."""
+    return {
+        "flows": "Each diagram shows every message of a process, in order. A CR never learns which the other CR is.",
+        "checks": "A rejection lists every check that fails, and bears the code of the first that is not a hold. No "
+        "check is run after a failed one that stops. A transaction that fails only holds waits, and is judged again "
+        f"whenever the premise changes, for {hold_hours} hours of business days. One that is sent twice gets its first "
+        "receipt again, and changes nothing.",
+        "evaluation": "A scheduled order is in its window from 00:00 on the second business day before its date. The "
+        "hub applies the first rule that matches, and starts again until none does. Then it sends the loss notice "
+        "(814_06) or the CSA move-in (814_22). The expected holder on a date is whoever would serve then if every "
+        "scheduled order completed on its date.",
+        "cancels": "The hub's other grounds for a cancel.",
+        "deadlines": "Market time is America/Chicago. Day 0 is the day of sending if that is a business day and the "
+        "time is before 17:00, and otherwise the next business day. The time allowed ends at 17:00 on its last day, "
+        "counted on the TDSP's own holidays if it has any. An exception closes itself when the thing arrives.",
+        "codes": "Public Texas sources confirm only the codes marked so. The rest follow X12 usage in other markets or "
+        "are this project's choice, because the Texas SET implementation guides were not available. A participant's "
+        "own code passes through unchanged.",
+        "fields": "Every transaction also has a type, an esi_id (8 to 36 letters and digits) and a reference "
+        "(1 to 30). An unknown field is refused, and a blank or null one is the same as none.",
+    }
+
+
+@cache
+def build(edition_name: str) -> RuleReference:
+    edition = EDITIONS[edition_name]
+    processes, evaluation, cancels = list(_processes(edition)), list(_evaluation(edition)), list(_cancels(edition))
+    rules: list[CheckEntry | CancelEntry] = [check for process in processes for check in process.checks]
+    rules += evaluation + cancels
+    layouts, groups = _layouts()
+    return RuleReference(
+        edition=edition_name,
+        hold_hours=edition.hold_hours,
+        flows=FLOWS,
+        processes=processes,
+        evaluation=evaluation,
+        cancels=cancels,
+        deadlines=[
+            DeadlineEntry(duty=duty, title=duty.label, **vars(each)) for duty, each in edition.deadlines.items()
+        ],
+        codes=[
+            CodeEntry(
+                code=code,
+                meaning=MEANINGS[code],
+                confirmed=code in CONFIRMED,
+                rules=list(dict.fromkeys(each.rule for each in rules if each.code == code)),
+            )
+            for code in sorted(Code)
+        ],
+        transactions=layouts,
+        groups=groups,
+        types=transactions.NAMES,
+    )
+
+
+def _processes(edition: Edition) -> Iterator[ProcessEntry]:
+    new = engine.reference_is_new
+    first = CheckEntry(rule=new.__name__, code=Code.DUP, summary=summary_of(new), holds=False, stops=True)
+    for name, process in edition.processes.items():
+        checks = [
+            CheckEntry(rule=each.name, code=each.code, summary=each.summary, holds=each.holds, stops=each.stops)
+            for each in process.checks
+        ]
+        yield ProcessEntry(
+            name=name,
+            title=process.title,
+            sender=SENDERS[process.sender],
+            section=process.section,
+            effect=summary_of(process.effect),
+            rejection=process.rejection,
+            checks=[first, *checks],
+        )
+
+
+def _cancel(rule: str, code: Code, section: str, summary: str, outcome: str, *applies_to: str) -> CancelEntry:
+    return CancelEntry(
+        rule=rule, code=code, section=section, summary=summary, outcome=outcome, applies_to=list(applies_to)
+    )
+
+
+def _evaluation(edition: Edition) -> Iterator[CancelEntry]:
+    for rule in edition.evaluation:
+        yield _cancel(rule.name, rule.code, rule.section, rule.summary, AT_ONCE, *(kind.noun for kind in rule.kinds))
+
+
+def _cancels(edition: Edition) -> Iterator[CancelEntry]:
+    for each in edition.timeouts:
+        yield _cancel(each.name, each.code, each.section, each.summary, AT_ONCE if each.cancels_at_once else PENDING)
+    # These three are in no table. A test holds them to what the hub records.
+    unapproved = f"An MOU/EC has not answered a CSA request within {agreements.APPROVAL_DAYS} business days."
+    yield _cancel("no_csa_approval", Code.A95, "15.1.10.1", unapproved, AT_ONCE)
+    yield _cancel("operator_cancel", Code.MAN, "15.1.8", "ERCOT cancels an open order, giving a reason.", AT_ONCE)
+    objection = "The customer objects to a switch before its scheduled date."
+    yield _cancel("customer_objection", Code.EB3, "15.1.1.1", objection, AT_ONCE)
+
+
+def _layouts() -> tuple[list[Layout], list[Layout]]:
+    layouts, groups = [], {}
+    for role, sender in SENDERS.items():
+        for declaration in dict.fromkeys(transactions.SENT_BY[role].values()):
+            types = [name for name, each in transactions.SENT_BY[role].items() if each is declaration]
+            schema = declaration.model_json_schema()
+            title = transactions.NAMES[types[0]] if len(types) == 1 else "Acknowledgements"
+            layouts.append(_layout(", ".join(types), title, sender, schema))
+            groups |= schema.get("$defs", {})
+    return layouts, [
+        _layout(name, name, None, each | {"$defs": groups})
+        for name, each in sorted(groups.items())
+        if "properties" in each
+    ]
+
+
+def _layout(name: str, title: str, sender: str | None, schema: dict[str, Any]) -> Layout:
+    fields = [
+        FieldEntry(
+            name=field,
+            form=_form(each, schema.get("$defs", {})),
+            required=field in schema.get("required", []),
+            default=_default(each.get("default")),
+        )
+        for field, each in schema["properties"].items()
+        if not sender or field not in ("type", "esi_id", "reference")
+    ]
+    summary = " ".join(schema.get("description", "").replace("`", "").split())
+    return Layout(name=name, title=title, sender=sender, summary=summary, fields=fields)
+
+
+def _form(schema: dict[str, Any], definitions: dict[str, Any]) -> str:
+    """A field's JSON schema, in words."""
+    if "anyOf" in schema:
+        return _form(schema["anyOf"][0], definitions)
+    if "$ref" in schema:
+        name = schema["$ref"].rpartition("/")[2]
+        return f"A group: {name}." if "properties" in definitions[name] else _form(definitions[name], definitions)
+    if "enum" in schema:
+        return f"One of {listed(schema['enum'], 'or')}."
+    if "pattern" in schema:
+        return ADVICE[schema["pattern"]]
+    if "items" in schema:
+        most = f" of up to {schema['maxItems']:,}" if "maxItems" in schema else ""
+        return f"A list{most}. {_form(schema['items'], definitions).replace('A group', 'Each is a group')}"
+    return FORMS[schema.get("format", schema["type"])]
+
+
+FORMS = {
+    "date": "A date, as 2026-03-10.",
+    "boolean": "true or false.",
+    "integer": "A whole number.",
+    "number": "A number, kept exactly.",
+}
+
+
+def _default(value: object) -> str | None:
+    return None if value is None or isinstance(value, dict) else json.dumps(value).strip('"')

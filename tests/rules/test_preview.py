@@ -1,0 +1,48 @@
+import pytest
+
+MOVE_IN = "BETA 814_16 requested_date=03-11"
+OFF = "done ALPHA move_out OFF 03-01"
+
+
+@pytest.mark.parametrize(
+    ("before", "line", "warnings"),
+    [
+        ("", "BETA 814_01", []),
+        (OFF, MOVE_IN, []),
+        ("", MOVE_IN, ["ends the present customer's service"]),
+        ("WIRES 814_20 action=maintain premise.switch_hold=true", "BETA 814_01", ["switch hold"]),
+        (OFF, "BETA 814_16 requested_date=03-01", ["in the past", "present customer"]),
+        (f"{OFF}; at 03-02 14:59", "BETA 814_16 requested_date=03-02 priority_code=02", []),
+        (f"{OFF}; at 03-02 15:00", "BETA 814_16 requested_date=03-02 priority_code=X9", ["past 15:00", "code X9"]),
+        ("WIRES 814_20 action=maintain premise.special_needs=true", "ALPHA 814_24 requested_date=03-11", ["health"]),
+        ("scheduled GAMMA move_in X 03-11", "BETA 814_01 requested_date=03-12",
+         ["will cancel this switch (CCA)", "A move-in is open here for Mar 11, 2026. It stands."]),
+        ("asks GAMMA switch X 03-12", MOVE_IN,
+         ["present customer", "A switch is open here for Mar 12, 2026. As things"]),
+        ("asks BETA switch X 03-10", MOVE_IN,
+         ["present customer", "Your switch X is open here for Mar 10, 2026. Both"]),
+        ("scheduled ALPHA move_out X 03-20; scheduled BETA move_in Y 03-25",
+         "ALPHA 814_12 order=X requested_date=03-25",
+         ["will cancel this move-out (MOX)", "It stands."]),
+    ],
+)  # fmt: skip
+def test_warnings(bench, before, line, warnings):
+    bench.play(before)
+    found = bench.preview(line).warnings
+    assert len(found) == len(warnings) and all(map(str.__contains__, found, warnings)), found
+
+
+@pytest.mark.parametrize(
+    ("before", "line", "effect"),
+    [
+        ("", MOVE_IN, "Answer to the request: due from Sample Wires by Mar 4, 2026 at 17:00."),
+        ("", "BETA 814_01", "The customer is sent a notice, with a way to object."),
+        ("GAMMA 814_18 action=establish", "ALPHA 814_24 requested_date=03-11", "A CSA keeps the power on."),
+        ("GAMMA 814_18 action=establish; at 03-03", "BETA 814_18 action=establish", "Another CR gets an 814_18"),
+        ("", "BETA 814_24 requested_date=03-11", "by Mar 4, 2026 at 09:00."),
+        ("BETA 814_01 X", "BETA 814_01 X", "sent already"),
+    ],
+)
+def test_effects(bench, before, line, effect):
+    bench.play(before)
+    assert effect in " ".join(bench.preview(line).effects)
