@@ -40,7 +40,7 @@ FLOWS = [
     _flow(
         "switch",
         "Switch",
-        "A customer stays, and changes CR. Either read completes it.",
+        "A customer stays, and changes CR. Either read completes it. No CR has to acknowledge a message.",
         "Old CR, New CR, Hub, TDSP",
         """
         New CR > 814_01 switch request
@@ -49,7 +49,7 @@ FLOWS = [
         New CR < 814_05 scheduled
         Two business days before the date
         Old CR < 814_06 loss notice (CHA)
-        Old CR > 814_07 acknowledgement (optional)
+        Old CR > 814_07 acknowledgement
         The meter is read
         TDSP > 867_03 final read
         Old CR < 867_03 final read
@@ -65,7 +65,7 @@ FLOWS = [
         """
         New CR > 814_16 move-in request
         TDSP < 814_03 notification
-        TDSP > 814_28 permit, if one is needed
+        TDSP > 814_28 permit, if needed
         New CR < 814_28 permit pending
         TDSP > 814_04 accept, with a date
         New CR < 814_05 scheduled
@@ -122,7 +122,7 @@ FLOWS = [
         TDSP < 814_08 cancel
         TDSP > 814_09 accept
         New CR < 814_09 cancelled
-        Old CR < 814_08 cancel, if it had a loss notice
+        Old CR < 814_08 cancel, if notified
         """,
     ),
     _flow(
@@ -135,7 +135,7 @@ FLOWS = [
         TDSP < 814_12 new date
         TDSP > 814_13 accept
         New CR < 814_13 moved
-        Old CR < 814_12 new date, if it had a loss notice
+        Old CR < 814_12 new date, if notified
         """,
     ),
     _flow(
@@ -146,7 +146,7 @@ FLOWS = [
         """
         Two business days before the date
         TDSP < 814_08 cancel (MOX)
-        Old CR < 814_08 move-out cancelled (MOX)
+        Old CR < 814_08 cancelled (MOX)
         Old CR < 814_06 loss notice (020)
         TDSP > 814_09 accept
         """,
@@ -173,7 +173,7 @@ FLOWS = [
         """
         TDSP > 814_28 unexecutable
         New CR < 814_28 unexecutable
-        Old CR < 814_28 the same, if it had a loss notice
+        Old CR < 814_28 the same, if notified
         """,
     ),
     _flow(
@@ -184,7 +184,7 @@ FLOWS = [
         """
         CR > 814_10 drop request
         CR < 814_11 rejected (A83)
-        CR > 814_16 move-in, unknown ESI ID
+        CR > 814_16 for a new ESI ID
         It is held, and nothing is sent
         TDSP > 814_20 create
         TDSP < 814_21 accepted
@@ -235,7 +235,7 @@ FLOWS = [
         Each month
         TDSP > 867_03 monthly read
         CR < 867_03 monthly read
-        TDSP > 867_03 cancel of a wrong read
+        TDSP > 867_03 cancel of the read
         CR < 867_03 cancel of the read
         """,
     ),

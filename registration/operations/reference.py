@@ -101,7 +101,8 @@ def introductions(hold_hours: int) -> dict[str, str]:
         "checks": "A rejection lists every check that fails, and bears the code of the first that is not a hold. No "
         "check is run after a failed one that stops. A transaction that fails only holds waits, and is judged again "
         f"whenever the premise changes, for {hold_hours} hours of business days. One that is sent twice gets its first "
-        "receipt again, and changes nothing.",
+        "receipt again, and changes nothing. The first available switch date (FASD) is the day of receipt or, on a "
+        "Sunday or holiday, the next day that is neither.",
         "evaluation": "A scheduled order is in its window from 00:00 on the second business day before its date. The "
         "hub applies the first rule that matches, and starts again until none does. Then it sends the loss notice "
         "(814_06) or the CSA move-in (814_22). The expected holder on a date is whoever would serve then if every "

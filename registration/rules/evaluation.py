@@ -64,7 +64,7 @@ def _may_be_in_the_field(move_out: Order, case: Case) -> bool:
 
 
 def move_displaces_switch(move: Order, case: Case) -> Cancels:
-    """It cancels an open switch dated on or after it, unless the switch was received on a day after its date."""
+    """A move cancels an open switch dated on or after it, unless the switch was received on a day after the move."""
     day = move.read_date or move.date
     noun = "move-in" if move.kind == Kind.MOVE_IN else "move-out"
     for switch in case.open_orders(Kind.SWITCH):

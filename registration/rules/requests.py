@@ -149,7 +149,9 @@ def sender_is_not_the_holder(request: Switch, sender: Party, case: Case) -> str 
 
 @check(Code.NFI)
 def request_is_first_in(request: OrderRequest, sender: Party, case: Case) -> str | None:
-    """No other order has taken the date."""
+    """No other order has taken the date: for a move-in, an open move-in that is not cancel pending; for a move-out,
+    a scheduled move-out; for a self-selected switch, any scheduled switch or move; for a standard switch, a scheduled
+    standard switch."""
     return date_is_taken(case, kind_of(request, case), date_of(request, case), request.requested_date is None)
 
 
