@@ -2,14 +2,14 @@
 
 import csv
 import io
+import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
+from functools import lru_cache, partial
 from itertools import islice
-from operator import getitem
+from operator import call
 from typing import IO, Any
-
-from pydantic import TypeAdapter, ValidationError
 
 from registration.formats import cells, delimited
 from registration.formats.cells import BadCell, Unreadable, fold, quoted
@@ -31,6 +31,15 @@ DATES = ("status_date", "eligibility_date", "start_date", "created_date", "retir
 TERMS = {"status": PremiseStatus, "premise_type": PremiseType, "polr_class": PolrClass}
 FLAGS = ("metered", "settlement_ams", "switch_hold")
 KINDS = {kind.value: kind.label.title().replace("-", " ") for kind in Kind} | {Kind.MOVE_OUT_TO_CSA: "Move Out"}
+READERS: dict[str, Callable[[str], str]] = {
+    "esi_id": cells.identifier,
+    "zip": cells.zip_code,
+    "tdsp": cells.duns,
+    "ams_indicator": str.upper,
+}
+# The columns that differ from row to row, and the usual values, which `_read` would give back as they are.
+_PLAIN_LINE = "[0-9A-Za-z][ -~]{0,118}[!-~]"
+PLAIN = {"esi_id": "[0-9A-Z]{8,36}", "zip": "[0-9]{5}(?:[0-9]{4})?", "address": _PLAIN_LINE, "address2": _PLAIN_LINE}
 REMEMBERED = 5000
 
 
@@ -56,49 +65,32 @@ class ListedPremise(PremiseData):
     retired_date: Date | None = None
 
 
-def _reader(name: str) -> Callable[[str], Any]:
+def _read(name: str, written: str) -> Any:
     """Raises `BadCell`."""
-    declared = ListedPremise.model_fields[name]
-    validate = TypeAdapter(declared.rebuild_annotation()).validator.validate_python
-    by_name = {"esi_id": cells.identifier, "zip": cells.zip_code, "tdsp": cells.duns, "ams_indicator": str.upper}
-    prepare: Callable[[str], Any] = cells.flag if name in FLAGS else by_name.get(name, str)
-
-    def read(written: str) -> Any:
-        if not (written := written.strip()):
-            if name in ("esi_id", "tdsp", "status"):
-                raise BadCell("It is empty. Every row needs one.")
-            return None
-        if name in TERMS:
-            if term := _BY_WORD[name].get(fold(written)):
-                return term
-            raise BadCell(f"{quoted(written)} is not one of {', '.join(WORDS[name].values())}.")
-        try:
-            return validate(cells.flag(written) if name in FLAGS else written.replace("\xa0", " "))
-        except ValidationError:
-            return tidied(written)
-
-    def tidied(written: str) -> Any:
-        try:
-            data = {"esi_id": "0" * 8, name: prepare(cells.tidy(written))}
-            return getattr(validated(ListedPremise, data), name)
-        except Malformed as error:
-            raise BadCell(f"{quoted(written)} will not do. {error.errors[name]}") from None
-
-    return read
+    if not (written := cells.tidy(written)):
+        if name in ("esi_id", "tdsp", "status"):
+            raise BadCell("It is empty. Every row needs one.")
+        return None
+    if name in TERMS:
+        if term := _BY_WORD[name].get(fold(written)):
+            return term
+        raise BadCell(f"{quoted(written)} is not one of {', '.join(WORDS[name].values())}.")
+    if name in FLAGS:
+        return cells.flag(written)
+    try:
+        data = {"esi_id": "0" * 8, name: READERS.get(name, cells.text)(written)}
+        return getattr(validated(ListedPremise, data), name)
+    except Malformed as error:
+        raise BadCell(f"{quoted(written)} will not do. {error.errors[name]}") from None
 
 
-class _Column(dict[str, Any]):
+def _reader(name: str) -> Callable[[str], Any]:
     """Most columns hold few different values, so each is read once and then looked up."""
-
-    def __init__(self, name: str) -> None:
-        self.name = name
-        self.read = str if name == "open_orders" else _reader(name)
-
-    def __missing__(self, written: str) -> Any:
-        if len(self) > REMEMBERED:
-            self.clear()
-        value = self[written] = self.read(written)
-        return value
+    remembered = lru_cache(REMEMBERED)(partial(_read, name))
+    if name not in PLAIN:
+        return str if name == "open_orders" else remembered
+    is_plain = re.compile(PLAIN[name]).fullmatch
+    return lambda written: written if is_plain(written) else remembered(written)
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -123,7 +115,7 @@ def _separator(file: IO[bytes], encoding: str) -> str:
 def read(file: IO[bytes]) -> Iterator[Listing | BadRow]:
     encoding = delimited.encoding_of(file)
     separator = _separator(file, encoding)
-    by_name = {name: _Column(name) for name in COLUMNS}
+    by_name = {name: _reader(name) for name in COLUMNS}
     readers = {width: [by_name[name] for name in layout] for width, layout in LAYOUTS.items()}
     for number, line in delimited.numbered_lines(file, encoding):
         if not (line := line.strip("\r\n ")):
@@ -132,27 +124,27 @@ def read(file: IO[bytes]) -> Iterator[Listing | BadRow]:
         if len(parts) > len(COLUMNS) and not any(parts[len(COLUMNS) :]):
             del parts[len(COLUMNS) :]
         try:
-            values = dict(zip(LAYOUTS[len(parts)], map(getitem, readers[len(parts)], parts), strict=True))
+            values = dict(zip(LAYOUTS[len(parts)], map(call, readers[len(parts)], parts), strict=True))
         except (KeyError, BadCell):
             if any(map(str.strip, parts)):
-                yield BadRow(number, _faults(readers.get(len(parts)), parts))
+                yield BadRow(number, _faults(parts))
             continue
         del values["open_orders"]
         yield Listing(number, values.pop("esi_id"), values.pop("tdsp"), values.pop("status"), values)
 
 
-def _faults(columns: list[_Column] | None, parts: list[str]) -> str:
-    if columns is None:
+def _faults(parts: list[str]) -> str:
+    if len(parts) not in LAYOUTS:
         return (
             f"The row has {len(parts)} column{'s' * (len(parts) != 1)}, not 22 or 19. "
             "Look for a missing comma or quotation mark."
         )
     faults = []
-    for column, written in zip(columns, parts, strict=True):
+    for name, written in zip(LAYOUTS[len(parts)], parts, strict=True):
         try:
-            column.read(written)
+            _reader(name)(written)
         except BadCell as error:
-            faults.append(f"{column.name}: {error}")
+            faults.append(f"{name}: {error}")
     return " ".join(faults)
 
 

@@ -1,14 +1,15 @@
 """Loads rows of an extract into the registry, a chunk to a commit."""
 
+import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from django.db import transaction
+from django.db import InterfaceError, OperationalError, transaction
 
 from registration import models
-from registration.hub import bulk, locks, tables
+from registration.hub import bulk, locks
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
@@ -17,6 +18,8 @@ from registration.rules import engine, imports, state
 from registration.rules.case import Refused
 from registration.rules.imports import BadRow, Effect, Listing
 from registration.rules.terms import Role
+
+logger = logging.getLogger(__name__)
 
 CHUNK = 5000
 
@@ -75,7 +78,7 @@ class Import:
     def _load_chunk(self, chunk: dict[str, Listing]) -> None:
         self._register({row.tdsp for row in chunk.values() if row.tdsp} - self._roles.keys())
         known = self._insert_new(chunk)
-        for premise in tables.read(state.Premise, models.Premise.objects.filter(pk__in=bulk.listed(known))):
+        for premise in _as_far_as_listed(known):
             if imports.says_nothing_new(premise, known[premise.esi_id]):
                 self.tally.effects[Effect.UNCHANGED] += 1
                 del known[premise.esi_id]
@@ -110,24 +113,50 @@ class Import:
                 self.tally.new_tdsps.append(duns)
 
     def _take(self, rows: list[Listing]) -> None:
-        """By the usual write path, so that whatever was held or open goes on as the premise now allows."""
-        interest = Interest()
+        """A premise that the hub cannot work on costs its own row, and no other."""
+        try:
+            results = _through_the_desk(rows, self.author)
+        except (OperationalError, InterfaceError):
+            raise
+        except Exception as error:
+            if len(rows) == 1:
+                logger.exception("The import of %s failed", rows[0].esi_id)
+                self._refuse(rows[0].line, f"The hub failed on {rows[0].esi_id} ({type(error).__name__}). Run `audit`.")
+            else:
+                self._take(rows[: len(rows) // 2])
+                self._take(rows[len(rows) // 2 :])
+            return
+        for row, (effect, remark) in zip(rows, results, strict=True):
+            if effect is None:
+                self._refuse(row.line, str(remark))
+                continue
+            self.tally.effects[effect] += 1
+            if remark:
+                self.tally.passed_over += 1
+                self.tell(row.line, remark, False)
+
+
+def _as_far_as_listed(rows: dict[str, Listing]) -> Iterator[state.Premise]:
+    """The stored premises, with only the fields that it takes to compare them with these rows."""
+    names = ["esi_id", "tdsp", *{"status", "load_profile"}.union(*(row.values for row in rows.values()))]
+    for values in models.Premise.objects.filter(pk__in=bulk.listed(rows)).values_list(*names):
+        yield state.Premise(**dict(zip(names, values, strict=True)))
+
+
+def _through_the_desk(rows: list[Listing], author: state.Author) -> list[tuple[Effect | None, str | None]]:
+    """The usual write path, so that whatever was held or open goes on. A refused row has only its reason."""
+    interest = Interest()
+    for row in rows:
+        interest.esi_ids.update(filter(None, [row.esi_id, row.values.get("split_from")]))
+        interest.parties.update(filter(None, [row.tdsp]))
+        interest.add_dates(row.esi_id, [row.values.get("start_date") if row.cr else None])
+    results: list[tuple[Effect | None, str | None]] = []
+    with working_on(interest) as desk:
         for row in rows:
-            interest.esi_ids.update(filter(None, [row.esi_id, row.values.get("split_from")]))
-            interest.parties.update(filter(None, [row.tdsp]))
-            interest.add_dates(row.esi_id, [row.values.get("start_date") if row.cr else None])
-        effects = []
-        with working_on(interest) as desk:
-            for row in rows:
-                case = desk.cases[row.esi_id]
-                try:
-                    effect, passed_over = imports.take(case, row, self.author)
-                except Refused as error:
-                    self._refuse(row.line, str(error))
-                    continue
-                engine.settle(case, desk.edition)
-                effects.append(effect)
-                if passed_over:
-                    self.tally.passed_over += 1
-                    self.tell(row.line, passed_over, False)
-        self.tally.effects.update(effects)
+            try:
+                results.append(imports.take(desk.cases[row.esi_id], row, author))
+            except Refused as error:
+                results.append((None, str(error)))
+            else:
+                engine.settle(desk.cases[row.esi_id], desk.edition)
+    return results

@@ -1,7 +1,7 @@
 import pytest
 
 from registration.models import AttributeChange, Csa, Docket, LogEntry, Premise
-from tests.support.extracts import ONE, THREE, TWO, older, row, text
+from tests.support.extracts import ONE, THREE, TWO, older, row, run_import, text
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, PREMISE, WIRES, day
 
 
@@ -145,3 +145,11 @@ def test_a_row_that_the_registry_cannot_take_changes_nothing(load, content, reas
 def test_a_virtual_meter_is_tied_to_its_parent(load):
     load(f"esi_id,tdsp,zip,peak_kw,split_from\n{THREE},{WIRES},75201,,{ONE}\n{ONE},{WIRES},75201,2000,\n")
     assert Premise.objects.get(pk=ONE).virtual_meters == [THREE]
+
+
+def test_a_damaged_premise_costs_only_its_own_row(load, tmp_path):
+    load(text(row(), row(TWO), row(THREE)))
+    Premise.objects.filter(pk=TWO).update(meters=[{"no": "number"}])
+    ran = run_import(tmp_path, text(*(row(each, city="WACO") for each in (ONE, TWO, THREE))))
+    assert ran.status == 1 and f"Line 2 refused. The hub failed on {TWO}" in ran.errors
+    assert list(Premise.objects.order_by("pk").values_list("city", flat=True)) == ["WACO", "DALLAS", "WACO"]
