@@ -2,6 +2,7 @@ import os
 import secrets
 from typing import Any
 
+from django.conf import settings
 from django.contrib.auth.hashers import make_password
 from django.core.management import BaseCommand, CommandError, CommandParser
 
@@ -26,6 +27,8 @@ class Command(BaseCommand):
 
     def handle(self, *args: Any, port: int, empty: bool, **options: Any) -> None:
         with running.listen(f"127.0.0.1:{port}") as listener:
+            # The sample market's e-mails link to it.
+            url = settings.SITE_URL = f"http://127.0.0.1:{listener.getsockname()[1]}"
             running.migrate()
             try:
                 control.make_sandbox()
@@ -34,7 +37,6 @@ class Command(BaseCommand):
             if not empty and not Participant.objects.exists():
                 self.make_sample()
             password = os.environ.get("SWITCHYARD_DEMO_PASSWORD") or secrets.token_urlsafe(12)
-            url = f"http://127.0.0.1:{listener.getsockname()[1]}"
             # Hashed once for all the users: it is slow on purpose.
             self.welcome(url, logins.set_up(make_password(password)), password)
             running.run(listener, workers=True, url=url)

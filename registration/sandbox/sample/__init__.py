@@ -12,8 +12,7 @@ from django_q.models import OrmQ
 from registration.hub.desk import working_on
 from registration.hub.imports import Import
 from registration.hub.load import Interest
-from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
-from registration.models.log import UNACKNOWLEDGED
+from registration.models import MarketSettings, Order, Participant, Premise
 from registration.rules import engine, registry, state
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.case import Refused
@@ -21,7 +20,7 @@ from registration.rules.engine import Receipt
 from registration.rules.imports import Listing
 from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
-from registration.sandbox.sample import companies, places, routine, stories
+from registration.sandbox.sample import companies, offices, places, routine, stories
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
 
@@ -40,9 +39,10 @@ def write(now: datetime) -> tuple[list[state.Premise], Script]:
     premises = places.premises(random)
     script = Script(now, random, [replace(each) for each in premises])
     routine.monthly_reads(script)
-    for story in stories.ALL:
+    for story in (*stories.ALL, *offices.ALL):
         story(script)
     routine.orders(script)
+    offices.post(script)
     return premises, script
 
 
@@ -60,11 +60,12 @@ def build(now: datetime | None = None) -> list[Receipt]:
         for when, scene in sorted(script.scenes.items()):
             control.move_clock(script.instant(when))
             if when.part == MORNING:
-                LogEntry.objects.filter(UNACKNOWLEDGED).update(acknowledged_at=script.instant(when))
+                scene.steps += offices.empty_mailboxes()
             surprises += _play(scene)
         control.move_clock(script.now)
         Participant.objects.filter(duns=SIMULATED).update(simulated=True)
         simulator.work()
+        offices.send_notices()
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)
     # Each scene woke the workers.
@@ -96,6 +97,7 @@ def _play(scene: Scene) -> list[Receipt]:
                 surprises.append(receipt)
     for act in scene.acts:
         act()
+    offices.send_notices()
     return surprises
 
 

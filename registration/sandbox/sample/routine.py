@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from registration.rules.calendar import Calendar
 from registration.rules.state import Premise
+from registration.rules.terms import PremiseStatus
 from registration.sandbox import metering
 from registration.sandbox.sample.companies import (
     COAST,
@@ -40,11 +41,11 @@ def cycle_dates(calendar: Calendar, last_day: date, months: range) -> list[date]
 def monthly_reads(script: Script) -> None:
     """A year of them on two streets. Some of those premises change CR on the way, and three miss their last read."""
     route = script.take_all(lambda each: each.read_cycle == READ_CYCLE and each.tdsp == WIRES)
-    served = [each for each in route if each.cr]
+    energized = [each for each in route if each.status == PremiseStatus.ACTIVE]
     dates = cycle_dates(script.calendar, script.last_day, range(-12, 2))
-    for index, premise in enumerate(served):
+    for index, premise in enumerate(energized):
         for month, (start_date, end_date) in enumerate(pairwise(dates)):
-            if index % 5 == 0 and month == 2 + index % 7 and not premise.switch_hold:
+            if index % 5 == 0 and month == 2 + index % 7 and premise.cr and not premise.switch_hold:
                 when, cr = When(end_date, NOON), RIVAL if premise.cr == RETAILER else RETAILER
                 script.switch(when, cr, premise, end_date).schedule(when).read(after=0, since=start_date)
             elif month < 11 or index not in (1, 2, 3):

@@ -7,14 +7,13 @@ from registration.hub import interventions
 from registration.models import Order
 from registration.rules import registry
 from registration.rules.calendar import DAY
-from registration.rules.state import Author, Premise
-from registration.rules.terms import Channel, PremiseStatus, PremiseType
+from registration.rules.state import Premise
+from registration.rules.terms import PremiseStatus, PremiseType
 from registration.sandbox import metering
 from registration.sandbox.sample import places
 from registration.sandbox.sample.companies import BARRED, COAST, COOP, PECAN, RETAILER, RIVAL, TOAD, WIRES
+from registration.sandbox.sample.offices import OPERATOR
 from registration.sandbox.sample.script import AFTERNOON, NOON, Request, Script, When
-
-OPERATOR = Author("operator", Channel.ADMIN)
 
 
 def rejections(s: Script) -> None:
@@ -99,11 +98,6 @@ def _stored(order: Request) -> Order:
 
 def cancels(s: Script) -> None:
     s.move_in(s.at(-7), RETAILER, s.vacant(COOP), s.day(-5)).agree(s.at(-3), "814_09")
-
-    objected = s.switch(s.at(-4), RETAILER, s.served(RIVAL), s.day(5)).schedule(s.at(-4, NOON))
-    customer = Author("the customer", Channel.CUSTOMER)
-    s.do(s.at(-2, NOON), lambda: interventions.object_to_switch(_stored(objected), customer))
-    objected.agree(s.at(-2, AFTERNOON), "814_09")
 
     mistaken = s.move_out(s.at(-8), s.served(PECAN), s.day(-3)).schedule(s.at(-8, NOON))
     reason = "Its sender called to say that it chose the wrong unit."

@@ -1,0 +1,107 @@
+"""What the sample market's staff do besides sending transactions: the post, files, and a correction."""
+
+from io import BytesIO
+
+from registration.hub import interventions
+from registration.models import Access, LogEntry, MarketSettings, Notice, Participant, Premise, Viewer
+from registration.models.log import UNACKNOWLEDGED
+from registration.operations import cycles, notices, objections, printing, reconciliation, uploads
+from registration.rules.state import Author
+from registration.rules.terms import Channel, Outcome, Role
+from registration.rules.timing import ACKNOWLEDGEMENTS
+from registration.rules.transactions import parse
+from registration.sandbox.sample import routine
+from registration.sandbox.sample.companies import PECAN, RETAILER, RIVAL, SIMULATED, TOAD, WIRES
+from registration.sandbox.sample.script import AFTERNOON, NOON, Request, Script, Step
+
+OPERATOR = Author("operator", Channel.ADMIN)
+CUSTOMER = Author("the customer", Channel.CUSTOMER)
+
+
+def empty_mailboxes() -> list[Step]:
+    """Gives the acknowledgements of the one CR that sends them."""
+    answered = LogEntry.objects.mailbox(RIVAL).filter(type__in=ACKNOWLEDGEMENTS)
+    replies = [
+        {"type": ACKNOWLEDGEMENTS[type_], "esi_id": esi_id, "reference": f"ACK{number}", "order": order}
+        for type_, esi_id, number, order in answered.values_list("type", "esi_id", "number", "order")
+    ]
+    LogEntry.objects.filter(UNACKNOWLEDGED).update(acknowledged_at=MarketSettings.load().now)
+    return [Step(RIVAL, parse(Role.CR, reply), Outcome.ACCEPTED) for reply in replies]
+
+
+def send_notices() -> None:
+    while notices.prepare():
+        pass
+
+
+def post(s: Script) -> None:
+    """A batch each noon, but for the last two days, so that some letters wait and a few are overdue."""
+
+    def post_a_batch() -> None:
+        if printing.unbatched().exists():
+            printing.mark_posted(printing.start_batch(OPERATOR.name), OPERATOR.name)
+
+    for when in list(s.scenes):
+        if when.part == NOON and when.day <= s.day(-2):
+            s.do(when, post_a_batch)
+
+
+def settings(s: Script) -> None:
+    def enter() -> None:
+        MarketSettings.objects.update(puct_email="puct.contact@example.com")
+        dates = routine.cycle_dates(s.calendar, s.last_day, range(-11, 7))
+        cycles.publish(Participant.objects.get(duns=WIRES), ((routine.READ_CYCLE, day) for day in dates))
+
+    s.do(min(s.scenes), enter)
+
+
+def customers_object(s: Script) -> None:
+    def notice(order: Request) -> Notice:
+        return Notice.objects.get(esi=order.premise.esi_id, order=order.reference)
+
+    early = s.switch(s.at(-4), RETAILER, s.served(RIVAL), s.day(5)).schedule(s.at(-4, NOON))
+    s.do(s.at(-2, NOON), lambda: objections.object_to(notice(early), "cancel", None, CUSTOMER))
+    early.agree(s.at(-2, AFTERNOON), "814_09")
+
+    late = s.switch(s.at(-7), TOAD, s.served(PECAN), s.day(-5)).schedule(s.at(-7, NOON)).read()
+    s.do(s.at(-1, NOON), lambda: objections.object_to(notice(late), "not_authorized", None, CUSTOMER))
+
+
+def correction(s: Script) -> None:
+    premise = s.served(TOAD)
+    reason = "Both CRs confirmed in writing that the premise changed hands on this date."
+
+    def correct() -> None:
+        cr = Participant.objects.get(duns=RETAILER)
+        interventions.correct_history(premise.esi_id, reason, OPERATOR, s.day(-30), cr)
+
+    s.do(s.at(-11, NOON), correct)
+
+
+def bulk_file(s: Script) -> None:
+    """Six move-ins, and two rows with the mistakes that spreadsheets and people make."""
+    homes = [s.vacant(SIMULATED) for _ in range(8)]
+    rows = [[home.esi_id, home.zip5, f"{s.day(4):%m/%d/%Y}", str(s.customer(home)["name"])] for home in homes]
+    rows[2][0], rows[5][3] = f"{int(rows[2][0]):.5E}", ""
+    lines = ["Type,ESI ID,Zip Code,Requested date,Customer name", *(f"Move-In,{','.join(row)}" for row in rows)]
+
+    def upload() -> None:
+        clerk = Viewer("retailer", Participant.objects.get(duns=RETAILER), access=Access.CLERK)
+        uploads.receive(clerk, "new-leases.csv", BytesIO("\r\n".join(lines).encode()), preview=False)
+        uploads.work(60)
+
+    s.do(s.at(0), upload)
+
+
+def reconcile(s: Script) -> None:
+    """The retailer's billing system has missed two gains and a loss."""
+
+    def compare() -> None:
+        served = Premise.objects.order_by("esi_id").values_list("esi_id", flat=True)
+        believed = "\n".join([*served.filter(cr=RETAILER)[2:], *served.filter(cr=RIVAL)[:1]])
+        reconciliation.reconcile(RETAILER, reconciliation.pasted(believed), "billing-accounts.csv", "retailer")
+
+    s.do(s.at(-1, NOON), compare)
+
+
+ALL = (settings, customers_object, correction, bulk_file, reconcile)

@@ -1,0 +1,71 @@
+import pytest
+from django.contrib.auth import authenticate
+from django.core.management import call_command
+
+from registration.models import (
+    Csa,
+    LogEntry,
+    MarketException,
+    MarketSettings,
+    Notice,
+    Obligation,
+    Order,
+    Participant,
+    Premise,
+    User,
+)
+from registration.models.uploads import Upload
+from registration.operations import attention, cycles
+from registration.rules.terms import CsaStatus, ExceptionKind, Status
+from registration.sandbox import sample
+from registration.sandbox.sample import offices
+from registration.sandbox.sample.companies import SIMULATED, WIRES
+from tests.support.market import ALPHA, OPERATOR, PASSWORD, instant
+
+
+def values(model, field):
+    return set(model.objects.values_list(field, flat=True))
+
+
+def test_it_is_a_working_market_with_something_of_everything(market):
+    # Half an hour into the first business day after New Year, when the script has least room.
+    now = instant("2027-01-04 08:31")
+    assert sample.build(now) == []
+    call_command("audit")
+
+    assert Premise.objects.count() > 2000 and not LogEntry.objects.filter(as_of__gt=now).exists()
+    assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus)
+    assert values(Order, "rule") >= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "operator_cancel"}
+    assert values(MarketException, "kind") == set(ExceptionKind) - {ExceptionKind.SWEEP_FAILED}
+    assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
+    assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
+    assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()
+    assert [(file.status, file.accepted, file.rejected) for file in Upload.objects.all()] == [("done", 6, 2)]
+    assert cycles.missing_reads(market.user(OPERATOR).viewer).count() == 3
+    met = Obligation.objects.filter(met=True)
+    assert 0.9 < met.filter(late=False).count() / met.count() < 1
+    assert sample.vacant_house(WIRES) and sample.vacant_house(SIMULATED)
+
+
+def test_a_reset_to_it_on_a_long_weekend_leaves_each_log_in_a_days_work(market):
+    User.objects.create_user("operator", password=PASSWORD, is_staff=True)
+    body = {"market": "sample", "now": "2026-11-29T23:30:00-06:00"}
+    assert market.api(OPERATOR).post("/api/v1/sandbox/reset/", body).json()["now"] == body["now"]
+
+    assert not Participant.objects.filter(duns=ALPHA).exists()
+    assert not authenticate(username="viewer", password=PASSWORD).viewer.can_write
+    for name in ("retailer", "wires"):
+        figures = attention.summary(authenticate(username=name, password=PASSWORD).viewer, MarketSettings.load())
+        assert [(each.label, each.number) for each in figures if not 0 < each.number < 40] == []
+
+
+def test_an_interrupted_build_leaves_the_sandbox_as_it_was(market, monkeypatch):
+    def interrupt():
+        assert Premise.objects.count() > 2000
+        raise KeyboardInterrupt
+
+    esi_id = market.premise()
+    monkeypatch.setattr(offices, "send_notices", interrupt)
+    with pytest.raises(KeyboardInterrupt):
+        sample.build()
+    assert values(Premise, "esi_id") == {esi_id} and MarketSettings.load().now == instant("03-02 09:00")
