@@ -123,12 +123,16 @@ class Notices(ListPage):
             *([Column("CR", lambda notice: notice.cr.name)] if self.viewer.is_operator else []),
             Column("Kind", "kind", under=lambda notice: notice.details.get("name")),
             Column("Customer", lambda notice: notice.details.get("name"), on_page=False),
-            Column("Status", "status", status=lambda notice: notice.tone, under=lambda notice: notice.sent_at),
+            Column("Status", "status", status=_tone, under=lambda notice: notice.sent_at),
             Column("Sent", "sent_at", on_page=False),
             Column("Customer's answer", "answer", status=lambda _: "warning", under=lambda notice: notice.answered_at),
             Column("Answered", "answered_at", on_page=False),
             Column("Got the terms of service", "terms_date", on_page=False),
         ]
+
+
+def _tone(notice: Notice) -> str:
+    return {"emailed": "sent", "posted": "sent", "unreached": "error", "withdrawn": ""}.get(notice.status, "pending")
 
 
 def _order_url(notice: Notice) -> str | None:

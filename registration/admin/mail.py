@@ -3,52 +3,53 @@
 from collections.abc import Callable
 from typing import Any
 
+from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
-from django.db.models import Q, QuerySet
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect
+from django.template.defaultfilters import linebreaksbr
 from django.template.response import TemplateResponse
-from django.urls import URLPattern, path, re_path
-from django.utils.html import format_html, format_html_join
+from django.urls import URLPattern, path
+from django.utils.html import format_html
 
-from registration.models import MarketSettings, Notice, Viewer
+from registration.admin import cells
+from registration.admin.acting import confirm, posted, route
+from registration.admin.cells import Sheet
+from registration.admin.lists import CompanyFilter, RecordAdmin, Rows, page, viewer_of
+from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail
-from registration.models.notices import NoticeBatch
+from registration.models.notices import UNSENT, NoticeBatch
 from registration.operations import objections, outbox, printing
 from registration.operations.mail import backlog
 from registration.operations.notices import send_again
 from registration.rules.case import Refused
 
 ROWS_SHOWN = 20
+# The status whose colour each takes.
+TONES = dict.fromkeys(["sent", "emailed", "posted"], "complete") | dict.fromkeys(["refused", "unreached"], "rejected")
+TONES |= dict.fromkeys(["waiting", *UNSENT], "pending")
 
 
-def _viewer(request: HttpRequest) -> Viewer:
-    return request.user.viewer  # type: ignore[union-attr]
+def _status(row: Notice | Mail) -> str:
+    return cells.pill(TONES.get(row.status, ""), row.get_status_display())
 
 
-class MailboxAdmin(admin.ModelAdmin[Any]):
-    ordering = ("-id",)
-    sortable_by = ("id",)
-    show_full_result_count = False
-    show_facets = admin.ShowFacets.NEVER
+def _confirm(
+    owner: RecordAdmin, request: HttpRequest, row: Any, title: str, lead: str, act: Callable[[], object], done: str
+) -> HttpResponse:
+    def acted() -> str:
+        act()
+        return done
 
-    def has_add_permission(self, request: HttpRequest) -> bool:
-        return False
-
-    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
-
-    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
-        return False
-
-    def has_write_permission(self, request: HttpRequest) -> bool:
-        return _viewer(request).can_write
+    sheet = Sheet(title, owner.sheet(request, row).facts, lead=lead)
+    return confirm(owner, request, sheet, forms.Form(posted(request)), title, cells.page_of(row), acted)
 
 
 def _do_each(request: HttpRequest, rows: QuerySet[Any], action: Callable[[Any], None], done: str) -> None:
     count, refusals = 0, []
-    for row in rows.iterator():
+    for row in rows:
         try:
             action(row)
             count += 1
@@ -79,85 +80,118 @@ class Needs(admin.SimpleListFilter):
 
 
 @admin.register(Notice)
-class NoticeAdmin(MailboxAdmin):
-    list_display = ("id", "esi_id", "order", "kind", "cr", "made_at", "status", "answer", "problem")
-    list_display_links = ("id", "esi_id")
-    list_filter = (Needs, "status", "kind", "answer")
+class NoticeAdmin(RecordAdmin):
+    list_display = ("kind", "premise", "for_order", "cr", "made_at", "state", "answered")
+    list_filter = (Needs, "status", "kind", "answer", ("cr", CompanyFilter))
     list_select_related = ("cr",)
-    search_fields = ("order",)
-    search_help_text = "An ESI ID, or an order's reference."
-    actions = ("send_again", "mark_followed_up")
-
-    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:
-        term = search_term.strip().upper()
-        return queryset.filter(Q(esi=term) | Q(order=term)) if term else queryset, False
-
-    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
-        link = ["private_link"] if obj and obj.code and obj.shows_link(_viewer(request)) else []
-        answer = ["answer", "answered_at", "terms_date", "followed_up_at", "followed_up_by"]
-        return [
-            (None, {"fields": ["kind", "esi_id", "order", "cr", "made_at", "particulars"]}),
-            ("Sending", {"fields": ["status", "due_at", "sent_at", "batch", "problem", *link]}),
-            *([("The customer's answer", {"fields": answer})] if obj and obj.answer else []),
-        ]
+    actions = ("send_selected_again", "follow_up_selected")
+    reference_field = "order"
+    search_help_text = "A whole ESI ID, with or without an order’s reference after it."
+    when_empty = "The hub makes a notice for a switch or a move-in, and when a TDSP is late on a switch."
 
     @admin.display(description="ESI ID")
-    def esi_id(self, notice: Notice) -> str:
-        return notice.esi_id
+    def premise(self, notice: Notice) -> str:
+        return cells.premise_link(notice.esi_id)
 
-    def particulars(self, notice: Notice) -> str:
-        given = ((name.replace("_", " ").capitalize(), value) for name, value in notice.details.items() if value)
-        return format_html_join("", "<div>{}: {}</div>", given)
+    @admin.display(description="Order")
+    def for_order(self, notice: Notice) -> str | None:
+        return cells.order_link(notice.esi_id, notice.order)
 
-    def private_link(self, notice: Notice) -> str:
-        return format_html('<a href="{}">{}</a>', notice.path, notice.link)
+    @admin.display(description="Status")
+    def state(self, notice: Notice) -> str:
+        return format_html('{}<div class="quiet">{}</div>', _status(notice), notice.problem)
 
-    @admin.action(description="Send again: print a customer's, e-mail a late switch's", permissions=["write"])
-    def send_again(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
+    @admin.display(description="Customer’s answer")
+    def answered(self, notice: Notice) -> str | None:
+        tone = "open" if notice.awaits_follow_up else ""
+        return cells.pill(tone, notice.get_answer_display()) if notice.answer else None
+
+    def sheet(self, request: HttpRequest, row: Notice) -> Sheet:
+        viewer = viewer_of(request)
+        facts: cells.Facts = [
+            ("Status", _status(row)),
+            ("Problem", row.problem),
+            ("ESI ID", self.premise(row)),
+            ("Order", self.for_order(row)),
+            ("CR", cells.company_link(row.cr)),
+            ("Made", row.made_at),
+            ("Due", row.due_at),
+            ("Overdue", row.is_overdue(MarketSettings.load().now) or None),
+            ("Sent", row.sent_at),
+            ("Batch", row.batch_id),
+            *(cells.body_facts(row.details, "to: ") if row.is_for_customer else []),
+            ("Private link", cells.link(row.path, row.link) if row.code and row.shows_link(viewer) else None),
+            ("Customer’s answer", self.answered(row)),
+            ("Answered", row.answered_at),
+            ("Got the terms of service", row.terms_date),
+            ("Followed up", row.followed_up_at),
+            ("Followed up by", row.followed_up_by),
+        ]
+        columns: dict[str, Callable[[Mail], Any]] = {
+            "To": lambda mail: cells.link(cells.page_of(mail), mail.to),
+            "Status": _status,
+            "Last error": lambda mail: mail.error,
+        }
+        actions = [("Send again", cells.url("notice_send_again", row.pk))] if row.can_be_sent_again else []
+        if row.awaits_follow_up:
+            actions.append(("Mark as followed up", cells.url("notice_follow_up", row.pk)))
+        return Sheet(str(row), facts, [cells.table("E-mail", row.mail.order_by("id"), columns)], actions=actions)
+
+    def send_again(self, request: HttpRequest, pk: int) -> HttpResponse:
+        notice = self.row(request, pk)
+        lead = "It joins the letters to print." if notice.is_for_customer else "It goes to whoever has not had it."
+        return _confirm(self, request, notice, "Send again", lead, lambda: send_again(notice), "It will be sent again.")
+
+    def follow_up(self, request: HttpRequest, pk: int) -> HttpResponse:
+        def act() -> None:
+            objections.mark_followed_up(Notice.objects.filter(pk=pk), viewer_of(request).name)
+
+        lead = "This takes the objection off ERCOT’s list, and changes no order."
+        return _confirm(self, request, self.row(request, pk), "Mark as followed up", lead, act, "It is followed up.")
+
+    @admin.action(description="Send again: print a customer's, e-mail a late switch's", permissions=["act"])
+    def send_selected_again(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
         _do_each(request, notices, send_again, "Notices to be sent again")
 
-    @admin.action(description="Mark the objections as followed up", permissions=["write"])
-    def mark_followed_up(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
-        count = objections.mark_followed_up(notices, _viewer(request).name)
+    @admin.action(description="Mark the objections as followed up", permissions=["act"])
+    def follow_up_selected(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
+        count = objections.mark_followed_up(notices, viewer_of(request).name)
         messages.success(request, f"Objections marked as followed up: {count}.")
 
     def get_urls(self) -> list[URLPattern]:
-        guarded = self.admin_site.admin_view
         return [
-            path("batch/", guarded(self.batches), name="registration_notice_batch"),
-            re_path(r"^batch/(?P<pk>[0-9]{1,18})/$", guarded(self.letters), name="registration_notice_letters"),
+            path("batch/", self.admin_site.admin_view(self.batches), name="registration_notice_batch"),
+            # Not for read-only staff, for a letter holds its customer's private link.
+            route(self, "batch/<id:pk>/", self.letters, "letters"),
+            route(self, "<id:pk>/send-again/", self.send_again, "send_again"),
+            route(self, "<id:pk>/follow-up/", self.follow_up, "follow_up"),
             *super().get_urls(),
         ]
 
-    def _require_write(self, request: HttpRequest) -> None:
-        if not self.has_write_permission(request):
-            raise PermissionDenied("Your access is read-only, and a letter holds its customer's private link.")
-
     def batches(self, request: HttpRequest) -> HttpResponse:
         if request.method == "POST":
-            self._require_write(request)
+            if not self.has_act_permission(request):
+                raise PermissionDenied("Your access is read-only. Ask an ERCOT admin if you need more.")
             try:
-                return redirect("admin:registration_notice_letters", printing.start_batch(_viewer(request).name).pk)
+                return redirect("admin:registration_notice_letters", printing.start_batch(viewer_of(request).name).pk)
             except Refused as refusal:
                 messages.error(request, str(refusal))
                 return redirect("admin:registration_notice_batch")
         now, batches = MarketSettings.load().now, NoticeBatch.objects.order_by("-id")
         context = {
-            "title": "Notices to print",
             "backlog": backlog(),
             "waiting": [(notice, notice.is_overdue(now)) for notice in printing.unbatched()[:ROWS_SHOWN]],
             "next_size": printing.unbatched()[: printing.BATCH_SIZE].count(),
             "batches": [*batches.filter(posted_at=None), *batches.exclude(posted_at=None)[:ROWS_SHOWN]],
             "late_batches": set(Notice.objects.overdue(now).values_list("batch", flat=True).distinct()),
-            "can_print": self.has_write_permission(request),
+            "can_print": self.has_act_permission(request),
         }
-        return TemplateResponse(request, "admin/notices/batches.html", self.admin_site.each_context(request) | context)
+        return page(self, request, "admin/notices/batches.html", "Notices to print", context)
 
-    def letters(self, request: HttpRequest, pk: str) -> HttpResponse:
-        self._require_write(request)
+    def letters(self, request: HttpRequest, pk: int) -> HttpResponse:
         batch = get_object_or_404(NoticeBatch, pk=pk)
         if request.method == "POST":
-            printing.mark_posted(batch, _viewer(request).name)
+            printing.mark_posted(batch, viewer_of(request).name)
             messages.success(request, f"{batch} is marked as posted.")
             return redirect("admin:registration_notice_batch")
         now, every = MarketSettings.load().now, printing.letters_in(batch)
@@ -173,22 +207,44 @@ class NoticeAdmin(MailboxAdmin):
 
 
 @admin.register(Mail)
-class MailAdmin(MailboxAdmin):
-    list_display = ("id", "to", "subject", "queued_at", "status", "error")
-    list_display_links = ("id", "to")
+class MailAdmin(RecordAdmin):
+    list_display = ("subject", "to", "queued_at", "state", "error")
     list_filter = ("status",)
-    actions = ("retry",)
+    actions = ("retry_selected",)
+    search_help_text = "A whole e-mail address, as it was written."
+    when_empty = "Notices, digests and password links are kept here from the moment they are written."
 
-    def get_queryset(self, request: HttpRequest) -> QuerySet[Mail]:
-        return Mail.objects.visible_to(_viewer(request)).order_by("-id")
+    def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
+        return (queryset.filter(to=search_term.strip()) if search_term.strip() else queryset), False
 
-    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
-        text = ["message"] if obj and obj.shows_text(_viewer(request)) else []
-        return ["to", "subject", *text, "participant", "notice", "status", "queued_at", "tries", "error", "sent_at"]
+    @admin.display(description="Status")
+    def state(self, mail: Mail) -> str:
+        return _status(mail)
 
-    def message(self, mail: Mail) -> str:
-        return format_html("<pre>{}</pre>", mail.text)
+    def sheet(self, request: HttpRequest, row: Mail) -> Sheet:
+        facts: cells.Facts = [
+            ("Status", _status(row)),
+            ("To", row.to),
+            ("Concerns", cells.company_link(row.participant)),
+            ("Notice", cells.link(cells.page_of(row.notice), row.notice) if row.notice else None),
+            ("Queued", row.queued_at),
+            ("Tries", row.tries),
+            ("Last error", row.error),
+            ("Next try", row.next_try_at if row.status == Mail.Status.WAITING else None),
+            ("Sent", row.sent_at),
+        ]
+        text = [[linebreaksbr(row.text)]] if row.shows_text(viewer_of(request)) else []
+        message = cells.Table("Message", ["Text"], text, "It holds a private link, so it is not shown.")
+        actions = [("Try again now", cells.url("mail_retry", row.pk))] if row.can_be_retried else []
+        return Sheet(row.subject, facts, [message], actions=actions)
 
-    @admin.action(description="Try again now", permissions=["write"])
-    def retry(self, request: HttpRequest, mail: QuerySet[Mail]) -> None:
+    def get_urls(self) -> list[URLPattern]:
+        return [route(self, "<id:pk>/retry/", self.retry, "retry"), *super().get_urls()]
+
+    def retry(self, request: HttpRequest, pk: int) -> HttpResponse:
+        mail, lead = self.row(request, pk), "A worker sends it without waiting for its next try."
+        return _confirm(self, request, mail, "Try again now", lead, lambda: outbox.retry(mail), "It is being tried.")
+
+    @admin.action(description="Try again now", permissions=["act"])
+    def retry_selected(self, request: HttpRequest, mail: QuerySet[Mail]) -> None:
         _do_each(request, mail, outbox.retry, "E-mails to be tried again")

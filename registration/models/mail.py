@@ -48,7 +48,11 @@ class Mail(models.Model):
 
     class Meta:
         verbose_name = "e-mail"
-        indexes = (models.Index(fields=["status", "next_try_at"], name="mail_to_send"),)
+        indexes = (
+            models.Index(fields=["status", "next_try_at"], name="mail_to_send"),
+            models.Index(fields=["status", "id"], name="mail_status"),
+            models.Index(fields=["to", "id"], name="mail_to"),
+        )
 
     def __str__(self) -> str:
         return self.subject

@@ -120,10 +120,12 @@ class Notice(PremiseRow):
         return settings.SITE_URL + self.path if self.code else None
 
     @property
-    def tone(self) -> str:
-        """The status whose colour it takes on a page."""
-        tones = {"emailed": "sent", "posted": "sent", "unreached": "error", "withdrawn": ""}
-        return tones.get(self.status, "pending")
+    def awaits_follow_up(self) -> bool:
+        return self.answer in CLAIMS and self.followed_up_at is None
+
+    @property
+    def can_be_sent_again(self) -> bool:
+        return self.status not in (NoticeStatus.NEW, NoticeStatus.TO_PRINT, NoticeStatus.WITHDRAWN)
 
     def shows_link(self, viewer: Viewer) -> bool:
         """Whoever has the link can cancel the switch."""

@@ -133,13 +133,13 @@ def send_again(notice: Notice) -> None:
     locks.share_market()
     [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), MarketSettings.load().today)
     notice = letter.notice
-    if notice.status in (NoticeStatus.NEW, NoticeStatus.TO_PRINT):
+    if notice.is_for_customer and letter.fell_through:
+        raise Refused(f"Order {notice.order} on ESI ID {notice.esi_id} fell through, so its notice is not sent.")
+    if not notice.can_be_sent_again:
         raise Refused(f"The notice for ESI ID {notice.esi_id} is already on its way.")
     if not notice.is_for_customer:
         notice.status = NoticeStatus.NEW
         workers.wake("deliver")
-    elif letter.fell_through:
-        raise Refused(f"Order {notice.order} on ESI ID {notice.esi_id} fell through, so its notice is not sent.")
     else:
         notice.status, notice.batch = NoticeStatus.TO_PRINT, None
         notice.mail.filter(status=Mail.Status.WAITING).update(status=Mail.Status.WITHDRAWN)

@@ -87,6 +87,15 @@ def test_the_operator_prints_a_notice_whose_email_is_stuck(production, smtp):
     assert production.api(OPERATOR).post(url.format(notice.pk)).status_code == 400
 
 
+def test_a_lost_letter_is_printed_again_unless_its_order_fell_through(market):
+    lost, needless, client = switch(market), switch(market), market.client(OPERATOR)
+    printing.mark_posted(printing.start_batch("tester"), "tester")
+    cancel(market, needless)
+    assert "fell through" in client.post(f"/admin/registration/notice/{needless.pk}/send-again/").text
+    client.post(f"/admin/registration/notice/{lost.pk}/send-again/")
+    assert [letter.notice.link for letter in printing.letters_in(printing.start_batch("tester"))] == [lost.link]
+
+
 def test_a_move_in_notice_is_posted_to_the_premise_and_names_no_customer(market):
     move_in(market)
     [letter] = printing.letters_in(printing.start_batch("tester"))

@@ -58,7 +58,7 @@ def test_the_operator_sees_who_has_no_address_and_sends_to_them_alone(production
     assert "no address for the PUCT" in client.get("/admin/registration/notice/?needs=address").text
 
     MarketSettings.objects.update(puct_email=PUCT)
-    client.post("/admin/registration/notice/", {"action": "send_again", "_selected_action": late_notice().pk})
+    client.post("/admin/registration/notice/", {"action": "send_selected_again", "_selected_action": late_notice().pk})
     deliver()
     assert smtp.recipients == [ALPHA_ADMIN, PUCT]
     assert (late_notice().status, late_notice().problem) == ("emailed", "")

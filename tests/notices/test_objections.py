@@ -138,11 +138,15 @@ def test_the_operator_records_an_objection_and_follows_it_up(market, late):
 
 def test_an_objection_is_followed_up_in_the_admin(market, late):
     answer(late, "not_authorized")
-    action = {"action": "mark_followed_up", "_selected_action": late.pk}
+    action = {"action": "follow_up_selected", "_selected_action": late.pk}
     market.client(OPERATOR, "read_only").post("/admin/registration/notice/", action)
     assert mail.backlog().objections == 1
-    market.client(OPERATOR).post("/admin/registration/notice/", action)
+    client, url = market.client(OPERATOR), f"/admin/registration/notice/{late.pk}/"
+    assert f"{url}follow-up/" in client.get(f"{url}change/").text
+    assert client.get(f"{url}follow-up/").status_code == 200 and mail.backlog().objections == 1
+    client.post(f"{url}follow-up/")
     assert (mail.backlog().objections, fresh(late).followed_up_by) == (0, "operator-admin")
+    assert "followed up: 0" in client.post("/admin/registration/notice/", action, follow=True).text
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_the_operator_has_refused_mail_tried_again(production, smtp):
     api = production.api(OPERATOR)
     assert len(api.get("/api/v1/mail/?status=refused").json()["results"]) == 2
     assert api.post(f"/api/v1/mail/{first.pk}/retry/").json()["status"] == "waiting"
-    production.client(OPERATOR).post("/admin/registration/mail/", {"action": "retry", "_selected_action": second.pk})
+    production.client(OPERATOR).post(f"/admin/registration/mail/{second.pk}/retry/")
     deliver()
     assert smtp.recipients == ["a@example.com", "b@example.com"]
     assert api.post(f"/api/v1/mail/{first.pk}/retry/").status_code == 400

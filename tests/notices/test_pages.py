@@ -48,7 +48,7 @@ def test_a_customer_rescinds_and_the_cr_sees_it(live_market, visit):
 
 
 def test_the_operator_prints_a_page_for_each_letter_and_posts_them(live_market, visit):
-    longest = {part: "Wordy name " * 10 for part in ("name", "address", "address2", "city")}
+    longest = dict.fromkeys(("name", "address", "address2", "city"), "Wordy name " * 10)
     Participant.objects.filter(duns=ALPHA).update(name="Long Energy " * 10, address="Long Street " * 16)
     notices, page = [switch(live_market, scheduled=False, **longest), switch(live_market)], visit(OPERATOR)
     for path in ("mail/", "notice/", f"notice/{notices[0].pk}/change/", "notice/batch/"):
