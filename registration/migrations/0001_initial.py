@@ -1603,6 +1603,14 @@ class Migration(migrations.Migration):
             index=models.Index(fields=["status", "next_try_at"], name="mail_to_send"),
         ),
         migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(fields=["status", "id"], name="mail_status"),
+        ),
+        migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(fields=["to", "id"], name="mail_to"),
+        ),
+        migrations.AddIndex(
             model_name="logentry",
             index=models.Index(
                 condition=models.Q(("sender__isnull", False)), fields=["reference", "esi_id"], name="log_reference"
