@@ -132,7 +132,7 @@ class FileRows(ListRoute):
     serializer_class = FileRowSerializer
     filterset_class = UploadRowFilter
 
-    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:  # type: ignore[override]
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
         return super().filter_queryset(queryset.filter(upload=upload))
 

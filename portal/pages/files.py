@@ -1,6 +1,7 @@
 """Bulk files: upload or paste, preview, confirm, watch, and take the table back."""
 
 import io
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -21,11 +22,13 @@ from registration.formats.transaction_tables import MOST_ROWS
 from registration.models import Viewer
 from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
 from registration.operations import upload_rows, uploads
+from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
 from registration.rules.transactions import NAMES
 
+DATES = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
 PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
 
 
@@ -139,8 +142,19 @@ def _premise(row: Any) -> str | None:
     return reverse("premise", args=[row.esi_id]) if row.outcome == RowOutcome.ACCEPTED else None
 
 
+def _particulars(row: Any) -> str:
+    """Enough of what was understood for a clerk to know the row, and to see that its dates were read rightly."""
+    body = row.body or {}
+    parts = [body.get("customer", {}).get("name"), body.get("premise", {}).get("address")]
+    parts += [body.get(name) for name in ("order", "action", "status")]
+    parts += [say(date.fromisoformat(body[name])) for name in DATES if name in body]
+    parts += [f"{body['kwh']:,} kWh"] if "kwh" in body else []
+    parts += [f"{read['meter']} at {read['value']:,}" for read in body.get("reads", [])[:3]]
+    return " · ".join(filter(None, parts))
+
+
 LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
-TYPE = Column("Type", lambda row: NAMES.get(row.type), under=lambda row: row.type)
+TYPE = Column("Transaction", lambda row: NAMES.get(row.type), under=_particulars)
 OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
 
@@ -208,7 +222,7 @@ class File(ListPage):
 class FileResponse(Page):
     roles = roles.IN_THE_MARKET
 
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=kwargs["pk"])
         try:
             return upload_downloads.response(upload, request.GET.get("format"))
@@ -231,7 +245,7 @@ class Templates(Page):
 class TemplateFile(Page):
     roles = roles.SENDERS
 
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         try:
             return upload_downloads.template(str(self.viewer.role), kwargs["name"], request.GET.get("format"))
         except Malformed:

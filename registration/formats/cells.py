@@ -92,12 +92,14 @@ def identifier(cell: Cell) -> str:
             f"A spreadsheet has turned it into the date {cell}. Format the column as text, and enter it again."
         )
     written = text(cell)
-    if SCIENTIFIC.fullmatch(written):
+    # Some programs write every number with a point.
+    whole = re.fullmatch(r"([0-9]{4,})\.0+", written)
+    if SCIENTIFIC.fullmatch(written) or (whole and len(whole[1]) > KEPT_DIGITS):
         raise BadCell(
             f"A spreadsheet has turned it into the number {quoted(cell)}, and its last digits are lost. "
             "Format the column as text, and enter it again."
         )
-    return written
+    return whole[1] if whole else written
 
 
 def _digits(cell: Cell, lengths: tuple[int, int]) -> str:
@@ -155,7 +157,9 @@ def day(cell: Cell) -> date:
             return date(year, month, number)
         except ValueError:
             raise BadCell(f"There is no such date as {quoted(cell)}. Check the month and the day.") from None
-    raise BadCell(f"{quoted(cell)} is not a date. Write it as 2026-03-10 or 3/10/2026.")
+    # A spreadsheet's own number for a day cannot be told from 31026 for March 10.
+    advice = "Format the column as dates, or write" if re.fullmatch("[0-9]{5}", written) else "Write"
+    raise BadCell(f"{quoted(cell)} is not a date. {advice} it as 2026-03-10 or 3/10/2026.")
 
 
 def quantity(cell: Cell) -> Decimal:

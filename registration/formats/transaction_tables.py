@@ -21,6 +21,8 @@ EXTRA = "extra_cells"
 STAND_IN = "NONE"
 # Required of a transaction, but not of a table.
 FILLED_IN = {"type", "reference"}
+# These mean requested_date, but a move-out must never be asked for on a lease's move-in date.
+DATED_HEADINGS = {"moveindate": "814_16", "moveoutdate": "814_24", "switchdate": "814_01"}
 
 
 class Reading(NamedTuple):
@@ -55,6 +57,7 @@ class TransactionTable:
         self.default = default or (None if "type" in self.names else self._only_type())
         # The known columns that some row's type had no use for.
         self.unused: set[tuple[str, str]] = set()
+        self._date_is_for = next(filter(None, (DATED_HEADINGS.get(fold(each)) for each in self.header)), None)
         self._other_dates = {name: self._dates_perhaps_meant(name) for name in self.layouts}
 
     def _only_type(self) -> RowType:
@@ -122,6 +125,11 @@ class TransactionTable:
         for name, value in row_type.implies.items():
             if data.setdefault(name, value) != value:
                 errors[name] = f"It does not fit the type {quoted(row_type.label)}. Empty it, or change the type."
+        if self._date_is_for not in (None, row_type.type) and row_type.type in DATED_HEADINGS.values():
+            errors["requested_date"] = (
+                f"Its heading says that it is for an {self._date_is_for}, and this row is an {row_type.type}. "
+                "Correct the type, or call the column requested_date."
+            )
         for place in self._other_dates[row_type.type]:
             if row.cells[place] != "":
                 errors["requested_date"] = (

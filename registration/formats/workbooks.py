@@ -17,7 +17,7 @@ from typing import IO
 from xml.parsers import expat
 
 from registration.formats.cells import KEPT_DIGITS, Cell, Unreadable, tidy
-from registration.formats.delimited import Record
+from registration.formats.delimited import LONGEST_LINE, Record
 
 MB = 1 << 20
 MOST_UNPACKED = 500 * MB
@@ -92,7 +92,10 @@ class Workbook:
                 elif tag == "sheet" and element.get("state", "visible") == "visible":
                     link = {_local(name): value for name, value in element.items()}["id"]
                     self.sheets[element["name"]] = paths[link]
-            self.date_styles = self._date_styles(parts["styles"]) if "styles" in parts else set()
+            self.date_styles: set[str] = set()
+            self.widths: dict[str, int] = {}
+            if "styles" in parts:
+                self._read_styles(parts["styles"])
             self.strings = self._strings(parts["sharedStrings"]) if "sharedStrings" in parts else []
 
     def _parse(
@@ -127,18 +130,21 @@ class Workbook:
         list(self._parse(path, MOST_INDEX, start))
         return found
 
-    def _date_styles(self, path: str) -> set[str]:
-        """A date is a number whose style shows it as a date."""
-        formats, styles = set(DATE_FORMATS), list[str | None]()
+    def _read_styles(self, path: str) -> None:
+        """Only its style tells that a number is a date, or that people see 7 as 07."""
+        formats, styles = dict.fromkeys(DATE_FORMATS, "d"), list[str]()
         for tag, element in self._elements(path, "numFmt", "cellXfs", "xf"):
             if tag == "numFmt":
-                if re.search("[dy]", re.sub(r'"[^"]*"|\[[^]]*]|\\.', "", element["formatCode"][:255]), re.IGNORECASE):
-                    formats.add(element["numFmtId"])
+                formats[element["numFmtId"]] = re.sub(r'"[^"]*"|\[[^]]*]|\\.', "", element["formatCode"][:255]).lower()
             elif tag == "cellXfs":
                 styles = []
             else:
-                styles.append(element.get("numFmtId"))
-        return {str(number) for number, style in enumerate(styles) if style in formats}
+                styles.append(formats.get(element.get("numFmtId", ""), ""))
+        for number, style in enumerate(styles):
+            if re.search("[dy]", style):
+                self.date_styles.add(str(number))
+            elif re.fullmatch("00+", style):
+                self.widths[str(number)] = len(style)
 
     def _strings(self, path: str) -> list[str]:
         strings: list[str] = []
@@ -164,7 +170,10 @@ class Workbook:
         number = AS_DISPLAYED.create_decimal(written.strip())
         if not number.is_finite():
             return "#NUM!"
-        if attributes.get("s", "0") in self.date_styles and 1 <= number < 2_900_000:
+        style = attributes.get("s", "0")
+        if style in self.widths and written.isdecimal() and len(written) <= KEPT_DIGITS:
+            return written.zfill(self.widths[style])
+        if style in self.date_styles and 1 <= number < 2_900_000:
             return self.epoch + timedelta(int(number))
         return number
 
@@ -172,7 +181,7 @@ class Workbook:
         ready: list[Record] = []
         cells: list[Cell] = []
         cell: Attributes = {}
-        text, line, column = _Text(), 0, 0
+        text, line, column, characters = _Text(), 0, 0, 0
 
         def start(tag: str, attributes: Attributes) -> None:
             nonlocal cell, line, column
@@ -186,6 +195,7 @@ class Workbook:
                 text.start(tag, attributes)
 
         def end(tag: str) -> None:
+            nonlocal characters
             name = _local(tag)
             if name == "c":
                 if pieces := text.take():
@@ -194,6 +204,11 @@ class Workbook:
                     cells.extend([""] * (column - len(cells)))
                     cells.append(self._cell(cell, pieces))
             elif name == "row" and cells:
+                # A string is packed once, however many cells hold it.
+                length = sum(len(each) for each in cells if isinstance(each, str))
+                characters += length
+                if length > LONGEST_LINE or characters > MOST_UNPACKED:
+                    raise Unreadable(f"By row {line:,} the sheet holds too much text. Delete its notes, or split it.")
                 ready.append(Record(line, cells.copy()))
                 cells.clear()
             else:

@@ -15,6 +15,7 @@ from django.db import InterfaceError, OperationalError, transaction
 from registration import hub
 from registration.formats.transaction_tables import EXTRA, OUTCOME_COLUMNS, Reading
 from registration.hub import locks, tables
+from registration.hub.doors import BATCH_SIZE
 from registration.models import LogEntry, MarketSettings, Participant
 from registration.models.log import RECEIVED
 from registration.models.uploads import RowOutcome, Upload, UploadRow
@@ -24,7 +25,7 @@ from registration.rules.transactions import parse
 
 logger = logging.getLogger(__name__)
 
-BATCH = 500
+BATCH = BATCH_SIZE
 TRIED_IN_PREVIEW = 20
 REMEMBERED = timedelta(days=30)
 FAULT = "The hub could not judge this row, through a fault of its own, and did nothing with it. Tell ERCOT."
@@ -168,7 +169,7 @@ def response(upload: Upload) -> tuple[list[str], Iterator[list[str | None]]]:
     """The table as it came, and each row's outcome."""
     headings, names = zip(*upload.columns, strict=True)
     width, extra = len(headings), [EXTRA] if upload.has_extra_cells else []
-    own = names.index("reference") if "reference" in names else None
+    own, typed = (names.index(name) if name in names else None for name in ("reference", "type"))
 
     def rows() -> Iterator[list[str | None]]:
         stored = UploadRow.objects.filter(upload=upload).order_by("line")
@@ -181,8 +182,13 @@ def response(upload: Upload) -> tuple[list[str], Iterator[list[str | None]]]:
                 # A spent reference gives way to the one that took its place. A blank stays blank, to be tried afresh.
                 if own is not None and cells[own] and (sent_as or not row.reference):
                     cells[own] = sent_as or ""
+                # Each row says its type, so that nobody has to say it again.
+                if typed is None:
+                    cells.append(upload.default_type or row.type)
+                elif not cells[typed]:
+                    cells[typed] = upload.default_type
                 beyond = [", ".join(row.cells[width:])] if extra else []
                 reason = explanation(row)
                 yield [cell or None for cell in (*cells, *beyond, row.outcome.value, row.code, reason, sent_as)]
 
-    return [*headings, *extra, *OUTCOME_COLUMNS], rows()
+    return [*headings, *(["type"] if typed is None else []), *extra, *OUTCOME_COLUMNS], rows()

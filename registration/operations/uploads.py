@@ -11,7 +11,7 @@ from datetime import timedelta
 from itertools import islice
 from typing import IO
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
@@ -230,10 +230,16 @@ def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
 
 def _send(upload: Upload, stop_at: float) -> None:
     while True:
+        started = time.monotonic()
         with _step(upload):
             upload_rows.send_next(upload)
             upload.attempts = 0
             if upload.sent == upload.well_formed:
                 upload.status, upload.finished_at = UploadStatus.DONE, MarketSettings.load().now
-        if upload.status == UploadStatus.DONE or time.monotonic() > stop_at:
+        if upload.status == UploadStatus.DONE:
+            return
+        if connection.vendor == "sqlite":
+            # It has one writer and no queue: the others look ten times a second, and need a gap to get in.
+            time.sleep(min(0.11, (time.monotonic() - started) / 2))
+        if time.monotonic() > stop_at:
             return

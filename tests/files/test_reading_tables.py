@@ -71,6 +71,16 @@ def test_a_workbook_keeps_its_dates_numbers_and_line_numbers(options):
     assert (row.line, row.cells) == (4, [ONE, Decimal("0.3"), date(2026, 3, 10), "Peña"])
 
 
+def test_a_number_that_is_shown_with_leading_zeros_keeps_them():
+    file = io.BytesIO()
+    with xlsxwriter.Workbook(file) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, ["esi_id", "cycle"])
+        sheet.write_row(1, 0, [int(ONE), 7], book.add_format({"num_format": "00"}))
+    (row,) = table(file.getvalue())
+    assert row.cells == [Decimal("1.099901E+16"), "07"]
+
+
 def workbook(*sheets):
     file = io.BytesIO()
     with xlsxwriter.Workbook(file) as book:
@@ -101,8 +111,9 @@ REFUSALS = {
     "zip archive": zipped("table.csv"),
     "damaged or cut short": as_xlsx(["esi_id"], [ONE])[:-200],
     "both list ESI IDs": workbook({"A1": "esi_id"}, {"A1": "esi_id"}),
+    "By row 2 the sheet holds too much text": as_xlsx(["esi_id"], ["x" * 30_000] * 4),
     "not a table": "x" * 200_000,
-    "Line 3, requested_date: “13/3/2026” can only be day first": f"esi_id,requested_date\n{ONE},1/3/2026\n{TWO},13/3/2026",
+    "Line 3, requested_date: .* only be day first": f"esi_id,requested_date\n{ONE},1/3/2026\n{TWO},13/3/2026",
     "over 2 rows": f"esi_id\n{ONE}\n{ONE}\n{ONE}",
 }
 

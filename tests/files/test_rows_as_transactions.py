@@ -61,6 +61,7 @@ def test_a_tdsps_columns_may_tell_the_type_but_never_a_crs():
         ("cr", "type,esi_id,zip,requested_date\nMVI,1.09990E+16,,soon", ["esi_id: A spread", "zip: This", "“soon”"]),
         ("cr", "type,esi_id\n867_04,ESI#", ["type: “867_04” is not one that your role sends"]),
         ("cr", "type,esi_id,zip,Effective date\nSwitch,ESI#,75201,3/20/26", ["call it requested_date"]),
+        ("cr", "type,esi_id,zip,Move-in date\nMVO,ESI#,75201,3/20/26", ["for an 814_16, and this row is an 814_24"]),
         ("cr", "type,esi_id,zip,name,customer_name\nSwitch,ESI#,75201,Pat,Lee", ["both give it"]),
         ("tdsp", "type,esi_id,order,read_date,meter,value\n867_04,ESI#,A,3/2/26,M1;M2,4", ["reads_value: It lists 1"]),
         ("tdsp", "type,esi_id,order,read_date,value\n867_04,ESI#,A,3/2/26,4", ["reads_meter: This field is required"]),

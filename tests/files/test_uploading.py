@@ -112,6 +112,13 @@ def test_the_response_can_be_corrected_and_sent_again_and_again(market, form, re
     assert Order.objects.count() == 3
 
 
+def test_the_response_says_the_type_that_was_given_with_the_upload(market):
+    api = market.api(ALPHA)
+    record = send(api, as_csv(HEADER[1:], move_in(market.premise())[1:]), type="814_16")
+    again = send(api, download(api, f"/api/v1/files/{record['id']}/response/"))
+    assert (again["accepted"], again["repeats"]) == (1, 1)
+
+
 def test_a_shifted_row_stays_invalid_in_the_response(market):
     api = market.api(ALPHA)
     record = send(api, as_csv(HEADER, [*move_in(market.premise(), name="Sample"), "Pat"]))
