@@ -21,6 +21,7 @@ class HolidayAdmin(MarketAdmin):
     list_filter = (("tdsp", CompanyFilter),)
     list_select_related = ("tdsp",)
     search_fields = ("name",)
+    when_empty = "The default holidays apply. The workers list them here when they first run."
 
     def weekday(self, holiday: Holiday) -> str:
         return f"{holiday.date:%A}"

@@ -182,7 +182,7 @@ def periods_table(title: str, premise: Premise, viewer: Viewer) -> Table:
 
 
 def served_by(change: Any) -> str:
-    return change.cr.name if change.cr else "An unknown CR" if change.energized else "Nobody (de-energized)"  # type: ignore[no-any-return]
+    return change.cr.name if change.cr else "An unknown CR" if change.energized else "Nobody (de-energized)"
 
 
 def made_by(change: Any) -> str:

@@ -77,7 +77,8 @@ class ContactInline(admin.StackedInline[Contact, Participant]):
 
 
 SECTIONS: dict[str, list[tuple[str, list[str]]]] = {
-    Role.CR: [("Standing", ["registered", "certified", "barred", "left_market"]), ("Where it serves", ["areas", "polr"])],
+    Role.CR: [("Standing", ["registered", "certified", "barred", "left_market"]),
+              ("Where it serves", ["areas", "polr"])],
     Role.TDSP: [
         ("Its area", ["prefixes", "ownership", "outside_ercot", "reads_opt_out"]),
         ("Its tariff", ["bill_presenters", "bill_calculators", "priority_codes", "same_day_cutoff",
@@ -94,6 +95,7 @@ class ParticipantAdmin(MarketAdmin):
     list_filter = ("role",)
     search_fields = ("name", "duns")
     search_help_text = "A name or a DUNS number."
+    when_empty = "Add the TDSPs first, and then the CRs that serve in their areas."
     actions = None
 
     def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -190,6 +192,7 @@ class ParticipantAdmin(MarketAdmin):
 class ContactAdmin(MarketAdmin):
     """Every company's contacts in one list."""
 
+    when_empty = "Add each company’s regulatory, business and technical contacts, here or on its page."
     list_display = ("name", "participant", "kind", "phone", "email", "around_the_clock", "updated_at")
     list_filter = ("kind", "around_the_clock", ("participant", CompanyFilter))
     list_select_related = ("participant",)

@@ -108,7 +108,7 @@ class ExceptionAdmin(RecordAdmin):
 
         columns = {"Exception": str, "Detail": lambda each: each.detail, "State": self.state}
         lead = "Each stays on record with your name and note. What a TDSP owes is still owed."
-        sheet = Sheet("Close exceptions", [], [cells.table("Selected", rows, columns, most=acting.MOST_AT_ONCE)], lead)  # type: ignore[arg-type]
+        sheet = Sheet("Close exceptions", [], [cells.table("Selected", rows, columns, most=acting.MOST_AT_ONCE)], lead)
         back = cells.page_of(rows[0]) if len(rows) == 1 else cells.url("marketexception_changelist", open="yes")
         return acting.confirm(self, request, sheet, form, "Close", back, act)
 

@@ -29,7 +29,7 @@ def offered_on_premise(premise: Premise) -> list[tuple[str, str]]:
 
 
 def offered_on_order(order: Order) -> list[tuple[str, str]]:
-    names = {Kind.DROP: [], Kind.SWITCH: ["cancel"]}.get(order.kind, list(ON_AN_ORDER))  # type: ignore[call-overload]
+    names = {Kind.DROP: [], Kind.SWITCH: ["cancel"]}.get(order.kind, list(ON_AN_ORDER))
     return [(f"File {ON_AN_ORDER[name]} for the CR", cells.url("order_file", order.pk, name)) for name in names]
 
 

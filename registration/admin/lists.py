@@ -1,17 +1,18 @@
 """Lists of tables too large to count or to sort, and the read-only page of one of their rows."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
 
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import unquote
-from django.contrib.admin.views.main import PAGE_VAR, ChangeList
+from django.contrib.admin.views.main import PAGE_VAR, SEARCH_VAR, ChangeList
 from django.core.exceptions import PermissionDenied
 from django.db.models import Q, QuerySet
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse, QueryDict
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 
@@ -29,7 +30,36 @@ def viewer_of(request: HttpRequest) -> Viewer:
     return request.user.viewer  # type: ignore[union-attr]
 
 
-class UncountedList(ChangeList):
+class Menu(NamedTuple):
+    name: str
+    title: str
+    choices: list[tuple[str, str]]
+    chosen: str | None
+
+
+class FilteredList(ChangeList):
+    """Offers each filter as a menu, for a market has hundreds of companies."""
+
+    @cached_property
+    def menus(self) -> list[Menu]:
+        return [self._menu(each) for each in self.filter_specs]
+
+    def _menu(self, spec: Any) -> Menu:
+        name = getattr(spec, "lookup_kwarg", None) or spec.parameter_name
+        if hasattr(spec, "lookup_choices"):
+            choices = spec.lookup_choices
+        else:
+            choices = spec.field.flatchoices or [("1", "Yes"), ("0", "No")]
+        return Menu(name, spec.title, choices, self.params.get(name))
+
+    @property
+    def kept(self) -> dict[str, Any]:
+        """What the address asks for that the form does not."""
+        asked = {SEARCH_VAR, *(menu.name for menu in self.menus)}
+        return {name: value for name, value in self.params.items() if name not in asked}
+
+
+class UncountedList(FilteredList):
     """Reads one row more than a page, to know whether there is a next."""
 
     def get_ordering(self, request: HttpRequest, queryset: Rows) -> list[Any]:
@@ -64,25 +94,13 @@ class OpenFilter(admin.SimpleListFilter):
 
 
 class CompanyFilter(admin.RelatedFieldListFilter):
-    """A menu, for a market has hundreds of companies."""
-
-    template = "admin/records/menu_filter.html"
-
     def field_choices(self, field: Any, request: HttpRequest, model_admin: Any) -> list[tuple[str, Any]]:
         roles = {"tdsp": [Role.TDSP], "cr": [Role.CR]}.get(field.name, list(Role))
         return list(Participant.objects.filter(role__in=roles).values_list("duns", "name"))
 
-    def queryset(self, request: HttpRequest, queryset: Rows) -> Any:
-        # "All" is sent as an empty value.
-        return queryset if self.lookup_val == [""] else super().queryset(request, queryset)
-
     def has_output(self) -> bool:
         # Django would otherwise drop the filter, and show every row, while there is only one company.
         return True
-
-    def choices(self, changelist: ChangeList) -> Iterator[Any]:
-        kept = {name: value for name, value in changelist.params.items() if name not in self.expected_parameters()}
-        yield {"kept": kept, "chosen": changelist.params.get(self.lookup_kwarg)}
 
 
 class MarketAdmin(admin.ModelAdmin[Any]):
@@ -90,11 +108,16 @@ class MarketAdmin(admin.ModelAdmin[Any]):
 
     show_facets = admin.ShowFacets.NEVER
     show_full_result_count = False
+    change_list_template = "admin/records/filtered.html"
+    when_empty = ""
 
     class Media:
         css = {"all": ["admin-records.css"]}
 
-    def lookup_allowed(self, lookup: str, value: str, request: HttpRequest | None = None) -> bool:
+    def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
+        return FilteredList
+
+    def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         return bool(PLAIN_LOOKUP.fullmatch(lookup)) and super().lookup_allowed(lookup, value, request)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
@@ -105,6 +128,8 @@ class MarketAdmin(admin.ModelAdmin[Any]):
         if not all(map(ID.fullmatch, request.POST.getlist(ACTION_CHECKBOX_NAME))):
             messages.error(request, "That selection is not of rows in this list. Tick them again.")
             return redirect(request.get_full_path())
+        # A menu's "All" is sent as an empty value.
+        request.GET = QueryDict(urlencode({name: value for name, value in request.GET.items() if value}))
         return super().changelist_view(request, {"title": self.heading} | (extra_context or {}))
 
     @property
@@ -117,12 +142,11 @@ class RecordAdmin(MarketAdmin):
     """Read-only, newest first, and searched by index: by ESI ID, and by `reference_field` if it has one."""
 
     change_list_template = "admin/records/list.html"
-    ordering: tuple[str, ...] = ("-id",)
+    ordering = ("-id",)
     sortable_by = ()
     search_fields = ("esi_id",)
     search_help_text = "A whole ESI ID."
     reference_field: str | None = None
-    when_empty = ""
 
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False

@@ -39,16 +39,12 @@ class KindFilter(admin.SimpleListFilter):
 
 class TypeFilter(admin.SimpleListFilter):
     title = parameter_name = "type"
-    template = "admin/records/menu_filter.html"
-    lookup_kwarg = "type"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
         return [*((name, f"{name} {title}") for name, title in sorted(NAMES.items())), *ACTS.items()]
 
     def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
         return queryset.filter(type=self.value()) if self.value() else queryset
-
-    choices = CompanyFilter.choices  # type: ignore[assignment]
 
 
 class ResendForm(forms.Form):

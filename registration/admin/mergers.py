@@ -92,7 +92,7 @@ class MergerAdmin(RecordAdmin):
 
 
 def _effects(old: Participant, new: Participant) -> list[str]:
-    newcomers = old.crs.exclude(areas=new).count()
+    newcomers = Participant.objects.filter(areas=old).exclude(areas=new).count()
     return [
         f"Every premise of {old} passes to {new}, with its orders and all that is owed on them. This cannot be undone.",
         f"{new} gets a copy of each request that {old} has not answered. The deadlines do not start again.",

@@ -8,7 +8,7 @@ from django.urls import URLPattern, path
 
 from registration.admin import acting, cells, filing
 from registration.admin.cells import Facts, Sheet, Table, company_link, premise_link
-from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
+from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Rows
 from registration.hub import interventions
 from registration.models import LogEntry, MarketException, Obligation, Order
 from registration.rules.codes import MEANINGS
@@ -19,10 +19,17 @@ class CancelForm(forms.Form):
     reason = acting.SentenceField(help_text="The TDSP and every CR concerned read this, so name no CR or customer.")
 
 
+class SenderFilter(CompanyFilter):
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
+        """By way of the index of each CR's orders."""
+        duns = request.GET.get(self.lookup_kwarg)
+        return queryset.filter(parties__cr=duns, sender=duns) if duns else queryset
+
+
 @admin.register(Order)
 class OrderAdmin(RecordAdmin):
     list_display = ("reference", "kind", "premise", "sender", "tdsp", "date", "state", "code")
-    list_filter = (OpenFilter, "status", "kind", ("tdsp", CompanyFilter), ("sender", CompanyFilter))
+    list_filter = (OpenFilter, "status", "kind", ("tdsp", CompanyFilter), ("sender", SenderFilter))
     list_select_related = ("sender", "tdsp")
     reference_field = "reference"
     search_help_text = "A whole ESI ID or reference."

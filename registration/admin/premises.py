@@ -69,12 +69,15 @@ class CorrectionForm(forms.Form):
 
 @admin.register(Premise)
 class PremiseAdmin(RecordAdmin):
-    list_display = ("esi_id", "street", "locality", "premise_type", "tdsp", "cr", "state")
+    list_display = ("esi_id", "street", "place", "premise_type", "tdsp", "cr", "state")
     list_filter = ("status", ("tdsp", CompanyFilter), ("cr", CompanyFilter))
     list_select_related = ("tdsp", "cr")
-    ordering = ("esi_id",)
     search_help_text = "An ESI ID or its beginning, an address with or without its ZIP, a meter number or a reference."
     when_empty = "A premise appears here when its TDSP creates it, or when you load an extract with import_esi_ids."
+
+    def get_ordering(self, request: HttpRequest) -> tuple[str, ...]:
+        # The index of a TDSP's premises is in the order of their cycles.
+        return ("read_cycle", "esi_id") if request.GET.get("tdsp__duns__exact") else ("esi_id",)
 
     def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
         text = search_term.strip().upper()[:200]
@@ -89,6 +92,10 @@ class PremiseAdmin(RecordAdmin):
         beginning = starting_with("esi_id", text) if len(text) >= 7 and text.isalnum() else Q()
         found = queryset.filter(Q(esi_id__in=named) | beginning)
         return (found if found.exists() else search.by_address(queryset, text)), False
+
+    @admin.display(description="City and ZIP")
+    def place(self, premise: Premise) -> str:
+        return premise.locality
 
     @admin.display(description="Status")
     def state(self, premise: Premise) -> str:

@@ -56,7 +56,7 @@ class ObligationAdmin(RecordAdmin):
 
     def get_ordering(self, request: HttpRequest) -> tuple[str, ...]:
         is_worklist = request.GET.get("open") == "yes" and request.GET.get("party__duns__exact")
-        return ("due_at", "id") if is_worklist else self.ordering
+        return ("due_at", "id") if is_worklist else ("-id",)
 
     @admin.display(description="ESI ID")
     def premise(self, obligation: Obligation) -> str:

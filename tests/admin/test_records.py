@@ -113,6 +113,7 @@ def test_the_control_boards_filters(staff, busy):
     assert not rows(staff, models.MarketException, party__duns__exact=COOP)
     assert len(rows(staff, models.MarketException, party__duns__exact="", open="yes")) == 1
     assert [each.order for each in rows(staff, models.Obligation, late__exact="1", **late)] == ["SW1"]
+    assert rows(staff, models.Order, sender__duns__exact=BETA, kind__exact="") == [busy.order]
     assert rows(staff, models.Order, status__exact="in_review") == [busy.order]
 
 
