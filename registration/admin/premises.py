@@ -72,6 +72,7 @@ class PremiseAdmin(RecordAdmin):
     list_display = ("esi_id", "street", "place", "premise_type", "tdsp", "cr", "state")
     list_filter = ("status", ("tdsp", CompanyFilter), ("cr", CompanyFilter))
     list_select_related = ("tdsp", "cr")
+    ordering = ("esi_id",)
     search_help_text = "An ESI ID or its beginning, an address with or without its ZIP, a meter number or a reference."
     when_empty = "A premise appears here when its TDSP creates it, or when you load an extract with import_esi_ids."
 

@@ -4,6 +4,7 @@ import pytest
 
 from registration.admin.cells import page_of, url
 from registration.models import Docket, LogEntry, MarketException, Order, Premise, ServiceChange
+from registration.operations import audit
 from registration.operations.sentences import describe
 from registration.rules import deadlines
 from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, WIRES, day
@@ -30,6 +31,12 @@ def periods(esi_id):
     return list(
         ServiceChange.objects.filter(esi=esi_id, counts=True).order_by("start_date").values_list("cr", "start_date")
     )
+
+
+@pytest.fixture(autouse=True)
+def the_database_stays_sound(market):
+    yield
+    assert not [faults for _, faults in audit.faults() if faults]
 
 
 def test_read_only_staff_and_companies_are_refused_every_action(market, busy):

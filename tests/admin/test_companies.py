@@ -103,6 +103,25 @@ def test_the_settings_are_one_page_which_leaves_the_clock_alone(market, staff):
     assert (settings.puct_email, settings.now) == ("puct@example.com", instant("03-02 09:00"))
 
 
+def test_holidays_and_settings_by_the_api(market):
+    market.send(ALPHA, "814_16", market.premise(), requested_date="03-20")
+    api, storm = market.api(OPERATOR), {"date": "2026-03-03", "name": "Storm day"}
+    assert market.api(ALPHA).post("/api/v1/holidays/", storm).status_code == 403
+    made = api.post("/api/v1/holidays/", storm).json()
+    assert made in market.api(ALPHA).get("/api/v1/holidays/").json()["results"]
+    for wrong in ({}, {"tdsp": ALPHA}, {"tdsp": [1]}, {"date": "soon"}):
+        assert api.post("/api/v1/holidays/", storm | wrong).status_code == 400
+    hub.sweep()
+    assert Obligation.objects.open().get().due_at == instant("03-05 17:00")
+    assert api.delete(f"/api/v1/holidays/{made['id']}/").status_code == 204
+    hub.sweep()
+    assert Obligation.objects.open().get().due_at == instant("03-04 17:00")
+    assert [api.post("/api/v1/holidays/", storm | {"tdsp": COOP}).status_code for _ in range(2)] == [201, 400]
+    assert api.patch("/api/v1/settings/", {"sandbox": False}).status_code == 400
+    api.patch("/api/v1/settings/", {"puct_email": "puct@example.com"})
+    assert api.get("/api/v1/settings/").json()["puct_email"] == "puct@example.com"
+
+
 def test_a_user_belongs_to_a_company_or_to_ercot(staff):
     for wrong in ({}, {"participant": BETA, "is_staff": "on"}):
         assert "but not both" in errors(staff.post(url("user_add"), NEW_USER | wrong))

@@ -10,6 +10,7 @@ from registration.admin.cells import page_of, url
 from registration.hub import mergers
 from registration.models import AttributeChange, LogEntry, MarketException, Obligation, Order, Premise
 from registration.models.mergers import Merger
+from registration.operations import audit
 from registration.rules import interventions
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES, instant
 
@@ -58,6 +59,7 @@ def test_the_new_tdsp_sees_and_answers_what_the_old_one_left(market, staff):
     market.accept(waiting, "IN1")
     market.send(COOP, "814_13", scheduled, order="IN2", status="accept")
     market.send(BETA, "814_01", served)
+    assert not [faults for _, faults in audit.faults() if faults]
 
 
 def test_it_resumes_after_a_crash_and_moves_each_premise_once(market, monkeypatch):

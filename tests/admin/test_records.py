@@ -137,8 +137,9 @@ def test_a_link_to_what_was_never_made_leads_to_the_log(market, staff):
 
 @pytest.mark.parametrize(
     "query",
-    ["p=" + "9" * 30, "p=-1", "id__in=" + "9" * 30, "id=" + "9" * 30, "detail__regex=(", "opened_at__gte=0001-01-01T00:00:00%2B05:00",
-     "opened_at__lt=9999-12-31T23:59:00-06:00", "opened_at=soon", "nothing=1", "q=a b c", "open=perhaps", "party__isnull=x"],
+    ["p=" + "9" * 30, "p=-1", "id__in=" + "9" * 30, "id=" + "9" * 30, "detail__regex=(", "nothing=1", "q=a b c",
+     "opened_at__gte=0001-01-01T00:00:00%2B05:00", "opened_at__lt=9999-12-31T23:59:00-06:00", "opened_at=soon",
+     "open=perhaps", "party__isnull=x"],
 )  # fmt: skip
 def test_a_mistyped_address_is_no_server_error(staff, query):
     assert staff.get(f"{list_of(models.MarketException)}?{query}", follow=True).status_code in (200, 400)
