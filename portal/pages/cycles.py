@@ -48,12 +48,12 @@ class TdspList(ListPage):
 
 class Cycles(TdspList):
     template_name = "cycles/dates.html"
-    title = "Cycle dates"
+    title = "Read cycles"
     lead = "Each energized premise is owed a monthly read within 3 business days of each date of its cycle."
     empty = "There are no dates here. Publish your meter-reading schedule below."
     queryset = cycles.with_use(CycleDate.objects.order_by("read_date", "cycle"))
     filterset_class = CycleDateFilter
-    tabs = (("Coming", {"coming": "true"}), ("Past", {"coming": "false", "sort": "-read_date"}))
+    tabs = (("Coming", {"coming": "true"}), ("Past", {"coming": "false"}))
 
     def columns(self) -> list[Column]:
         return [

@@ -10,13 +10,14 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect, render
 from django.template.defaultfilters import pluralize
 
+from registration.admin.lists import CompanyFilter, MarketAdmin
 from registration.formats.cycle_dates import Schedule
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.operations import cycles
 from registration.operations.report_choices import tdsps
 from registration.rules.case import Refused
 
-BY_TDSP = ("tdsp", admin.RelatedOnlyFieldListFilter)
+BY_TDSP = ("tdsp", CompanyFilter)
 
 
 class PublishForm(forms.Form):
@@ -25,7 +26,7 @@ class PublishForm(forms.Form):
 
 
 @admin.register(CycleDate)
-class CycleDateAdmin(admin.ModelAdmin[CycleDate]):
+class CycleDateAdmin(MarketAdmin):
     list_display = ("cycle", "read_date", "tdsp", "in_use")
     list_filter = (BY_TDSP,)
     list_select_related = ("tdsp",)
@@ -58,7 +59,7 @@ class CycleDateAdmin(admin.ModelAdmin[CycleDate]):
 
 
 @admin.register(ReadSuspension)
-class ReadSuspensionAdmin(admin.ModelAdmin[ReadSuspension]):
+class ReadSuspensionAdmin(MarketAdmin):
     list_display = ("area", "tdsp", "start_date", "end_date", "reason")
     list_filter = (BY_TDSP,)
     list_select_related = ("tdsp",)

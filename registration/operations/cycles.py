@@ -1,10 +1,24 @@
 """TDSPs' cycle dates, and the monthly reads that they make owed. No row records what is missing: it is a query."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from datetime import date, datetime, timedelta
 from typing import Any
 
-from django.db.models import DateField, Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet, Subquery
+from django.db.models import (
+    Case,
+    DateField,
+    Exists,
+    ExpressionWrapper,
+    F,
+    Max,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Value,
+    When,
+)
 from django.db.models.functions import Cast, Coalesce
 
 from registration.hub.market import load_market
@@ -109,13 +123,17 @@ def missing_reads(viewer: Viewer, through: date | None = None) -> QuerySet[Any]:
     due = Q(pk=None)
     for duns, calendar in own.items():
         due |= Q(tdsp=duns, read_date__lte=min(last_date_due(calendar, settings.now), through or date.max))
-    dates = CycleDate.objects.filter(due)
-    latest = dates.filter(tdsp=OuterRef("tdsp"), cycle=OuterRef("read_cycle")).order_by("-read_date")
-    # Naming the TDSPs spares those that have published nothing a walk through their premises.
-    publishers = list(dates.values_list("tdsp", flat=True).distinct())
-    dated = Premise.objects.filter(tdsp__in=publishers).annotate(cycle_date=Subquery(latest.values("read_date")[:1]))
+    latest: dict[tuple[str, date], list[str]] = defaultdict(list)
+    dates = with_use(CycleDate.objects.filter(due)).filter(in_use=True)
+    for tdsp, cycle, day in dates.values_list("tdsp", "cycle").annotate(Max("read_date")):
+        latest[tdsp, day].append(cycle)
+    # Written into the query as constants, which cost each premise far less than a look-up.
+    whens = [When(tdsp=tdsp, read_cycle__in=read, then=Value(day)) for (tdsp, day), read in latest.items()]
+    publishers, oldest = {tdsp for tdsp, _ in latest}, min((day for _, day in latest), default=date.max)
+    suspensions = ReadSuspension.objects.filter(Q(end_date=None) | Q(end_date__gt=oldest), tdsp__in=publishers)
+    dated = Premise.objects.filter(tdsp__in=publishers).annotate(cycle_date=Case(*whens, output_field=DateField()))
     premises = (
-        owing(dated.filter(cycle_date__isnull=False), ReadSuspension.objects.filter(tdsp__in=publishers))
+        owing(dated.filter(cycle_date__isnull=False), suspensions)
         .filter(~Exists(reads_for_the_date()))
         .annotate(last_read_date=Subquery(_reads().order_by("-end_date").values("end_date")[:1]))
     )
