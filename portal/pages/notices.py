@@ -61,7 +61,8 @@ class CustomerNotice(View):
                 for language, words in WORDS.items()
             ]
             response = render(request, "notices/unknown.html", {"versions": versions}, status=404)
-        response.headers["Referrer-Policy"] = "no-referrer"
+        # The link is in no referrer. With `no-referrer` the sandbox banner's form would fail its CSRF check.
+        response.headers["Referrer-Policy"] = "strict-origin"
         response.headers["X-Robots-Tag"] = "noindex, nofollow"
         add_never_cache_headers(response)
         return response

@@ -15,12 +15,12 @@ from registration.rules.terms import NoticeKind
 
 class NoticeStatus(models.TextChoices):
     NEW = "new", "Being prepared"
-    EMAILING = "emailing", "Waiting to be e-mailed"
+    EMAILING = "emailing", "To e-mail"
     EMAILED = "emailed", "E-mailed"
-    TO_PRINT = "to_print", "To print and post"
+    TO_PRINT = "to_print", "To print"
     POSTED = "posted"
-    WITHDRAWN = "withdrawn", "Withdrawn: the order fell through"
-    UNREACHED = "unreached", "Somebody was not reached"
+    WITHDRAWN = "withdrawn"
+    UNREACHED = "unreached", "Not reached"
 
 
 UNSENT = (NoticeStatus.NEW, NoticeStatus.EMAILING, NoticeStatus.TO_PRINT)

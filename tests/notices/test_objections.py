@@ -36,7 +36,7 @@ def test_opening_the_page_changes_nothing_and_leaks_nothing(market, client):
     response = client.get(notice.path, {"objection": "cancel"})
     assert "Cancel this switch" in response.text and "Beta" not in response.text
     assert (status(market, notice), fresh(notice).answer) == ("scheduled", None)
-    assert response["Referrer-Policy"] == "no-referrer" and "noindex" in response["X-Robots-Tag"]
+    assert response["Referrer-Policy"] == "strict-origin" and "noindex" in response["X-Robots-Tag"]
     assert "no-store" in response["Cache-Control"]
 
 

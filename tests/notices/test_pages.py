@@ -2,6 +2,7 @@ import re
 
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
+from django.urls import reverse
 
 from registration.models import Participant
 from registration.operations import printing
@@ -43,7 +44,7 @@ def test_a_customer_rescinds_and_the_cr_sees_it(live_market, visit):
     assert_usable(cr)
     cr.goto("/sandbox-mail/")
     cr.get_by_text("A customer objects to switch SW").click()
-    assert cr.get_by_role("link", name="/orders/SW/").is_visible()
+    assert cr.get_by_role("link", name=reverse("order", args=[notice.esi_id, "SW"])).is_visible()
     assert_usable(cr)
 
 
