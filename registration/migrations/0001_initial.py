@@ -491,12 +491,12 @@ class Migration(migrations.Migration):
                     models.CharField(
                         choices=[
                             ("new", "Being prepared"),
-                            ("emailing", "Waiting to be e-mailed"),
+                            ("emailing", "To e-mail"),
                             ("emailed", "E-mailed"),
-                            ("to_print", "To print and post"),
+                            ("to_print", "To print"),
                             ("posted", "Posted"),
-                            ("withdrawn", "Withdrawn: the order fell through"),
-                            ("unreached", "Somebody was not reached"),
+                            ("withdrawn", "Withdrawn"),
+                            ("unreached", "Not reached"),
                         ],
                         db_default="new",
                         max_length=10,
