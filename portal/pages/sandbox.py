@@ -24,7 +24,7 @@ from registration.sandbox import control, logins, sample, simulator
 SETTINGS: dict[simulator.Setting, tuple[str, str]] = {
     "by_hand": ("By hand", "Its own users answer, from their worklist."),
     "promptly": ("Promptly", "It answers at once, and reads the meter at 08:00 on the scheduled date."),
-    "slowly": ("Slowly", "Each answer and read comes half a day late, so exceptions open."),
+    "slowly": ("Slowly", "Each thing comes at noon on the business day after it was due, so exceptions open."),
     "refusing": ("Refusing", "It rejects whatever it is asked, and reports scheduled work as unexecutable."),
 }
 

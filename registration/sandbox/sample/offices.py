@@ -35,14 +35,14 @@ def send_notices() -> None:
 
 
 def post(s: Script) -> None:
-    """A batch each noon, but for the last two days, so that some letters wait and a few are overdue."""
+    """A batch each noon but the last, which is left for the operator."""
 
     def post_a_batch() -> None:
         if printing.unbatched().exists():
             printing.mark_posted(printing.start_batch(OPERATOR.name), OPERATOR.name)
 
     for when in list(s.scenes):
-        if when.part == NOON and when.day <= s.day(-2):
+        if when.part == NOON and when.day < s.last_day:
             s.do(when, post_a_batch)
 
 

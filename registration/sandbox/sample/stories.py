@@ -6,7 +6,6 @@ from datetime import timedelta
 from registration.hub import interventions
 from registration.models import Order
 from registration.rules import registry
-from registration.rules.calendar import DAY
 from registration.rules.state import Premise
 from registration.rules.terms import PremiseStatus, PremiseType
 from registration.sandbox import metering
@@ -154,8 +153,8 @@ def this_morning(s: Script) -> None:
     s.move_in(s.at(0, AFTERNOON), RIVAL, s.vacant(), soonest, priority_code="02")
     s.move_in(s.at(0, AFTERNOON), TOAD, s.served(PECAN), soonest, priority_code="03")
     s.move_in(s.at(-1, AFTERNOON), RETAILER, s.vacant(), s.day(1))
-    s.move_in(s.at(-3), RETAILER, s.vacant(), s.today + DAY).schedule(s.at(-3, NOON))
-    s.move_out(s.at(-2), s.served(RETAILER), s.today + DAY).schedule(s.at(-2, NOON))
+    s.move_in(s.at(-3), RETAILER, s.vacant(), s.calendar.add(s.today, 1)).schedule(s.at(-3, NOON))
+    s.move_out(s.at(-2), s.served(RETAILER), s.calendar.add(s.today, 1)).schedule(s.at(-2, NOON))
     s.switch(s.at(-3), RIVAL, s.served(RETAILER), s.day(1)).schedule(s.at(-3, NOON))
     s.switch(s.at(-2), PECAN, s.served(RETAILER), s.day(2)).schedule(s.at(-2, NOON))
     s.switch(s.at(0, NOON), TOAD, s.served(RETAILER), None)
