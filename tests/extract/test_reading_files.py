@@ -101,6 +101,7 @@ def test_the_second_layout_keeps_the_dates_both_ways(load):
         (text(row(TWO, tdsp=ALPHA)), "is registered, but not as a TDSP"),
         (text(row(TWO, address="A" * 121)), "Use at most 120 characters"),
         (text(row(TWO, city="DAL\0LAS")), "city: "),
+        (text(row(TWO, city="\x1b[2JWACO")), "city: “\ufffd[2JWACO”"),
         (text(row(TWO, ams_indicator="AMSX")), "ams_indicator: "),
     ],
 )

@@ -10,10 +10,10 @@ from django.core.management import call_command
 from django.db import connection, transaction
 
 from registration.formats import extract
-from registration.management.measuring import PREFIX, TDSP, Comparison, check, measure
+from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, check, measure
 from registration.models import AttributeChange, Premise
 
-SIZES = {"premises": (100_000, "rows in the ESI ID extract")}
+SIZES = {"premises": (100_000, "rows in the ESI ID extract; a tenth then get a CR from a table")}
 
 TABLE, FIELDS = Premise._meta.db_table, Premise._meta.concrete_fields
 COLUMNS = ", ".join(str(field.column) for field in FIELDS)
@@ -82,3 +82,11 @@ def run(folder: Path, premises: int) -> Iterator[Comparison]:
     plain = "COPY" if connection.vendor == "postgresql" else "executemany"
     yield Comparison("Importing the ESI ID extract", "rows", cost, f"{plain} of the finished rows", baseline)
     yield Comparison("Importing it again, unchanged", "rows", again, f"{plain} of the finished rows", baseline)
+
+    table, served = folder / "table.csv", premises // 10
+    with table.open("w") as text:
+        text.write("esi_id,cr,start_date\n")
+        text.writelines(f"{row[0]},{CRS[0]},2026-01-05\n" for row in made_up_rows(served))
+    with_crs = measure(lambda: _import(table), served)
+    check(Premise.objects.filter(cr=CRS[0]).count() == served, "every CR is imported")
+    yield Comparison("Importing a table of their CRs", "rows", with_crs, "importing the extract", cost)

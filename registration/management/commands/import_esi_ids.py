@@ -1,3 +1,5 @@
+import gc
+import re
 import shutil
 import sys
 import tempfile
@@ -30,7 +32,7 @@ class Command(MarketCommand):
         self.member = ""
         job = Import(AUTHOR, self._tell)
         try:
-            with _seekable(file) as opened:
+            with _seekable(file) as opened, _collecting_seldom():
                 for self.member, content, size in listings.members(opened):
                     rows = listings.Listings(content, size)
                     if rows.unknown_columns:
@@ -68,7 +70,9 @@ class Command(MarketCommand):
         self.bar.update(1 - self.bar.n)
 
     def _say(self, sentence: str) -> None:
-        tqdm.write(f"{self.member}: {sentence}" if self.member else sentence, file=self._errors)
+        """It quotes the file, whose control characters the terminal must not obey."""
+        line = f"{self.member}: {sentence}" if self.member else sentence
+        tqdm.write(re.sub(r"[\x00-\x1f\x7f-\x9f]", "\ufffd", line), file=self._errors)
 
     def _tell(self, line: int, sentence: str, refused: bool) -> None:
         self._say(f"Line {line} {'refused' if refused else 'loaded in part'}. {sentence}")
@@ -99,3 +103,14 @@ def _seekable(path: str) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(file, copy)
             yield copy
+
+
+@contextmanager
+def _collecting_seldom() -> Iterator[None]:
+    """At its usual pace the garbage collector searches each chunk many times, for over a third of the import's time."""
+    usual = gc.get_threshold()
+    gc.set_threshold(100_000, 2, 2)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*usual)
