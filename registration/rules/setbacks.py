@@ -57,7 +57,7 @@ def shown_by(entry: LogEntry, case: Case) -> Setback | None:
 def _bad_news(message: LogEntry) -> SetbackKind | None:
     body = message.body
     # The hub's own rejection is queued as the transaction that it rejects, and a resent message was queued once.
-    if "rejected_reference" in body or "resends" in body:
+    if "rejected_reference" in body or "resent" in body:
         return None
     if body.get("status") == "reject":
         return SetbackKind.REFUSED

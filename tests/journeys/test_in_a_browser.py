@@ -18,7 +18,7 @@ def test_a_move_in_is_filed_answered_read_and_found_in_the_admin(visit, live_mar
     wires = visit(WIRES)
     main_job.from_the_worklist(wires, reference, "Answer", "Send the answer")
     main_job.from_the_worklist(wires, reference, "Initial read", "Send the read")
-    main_job.from_the_worklist(wires, reference, "Final read", "Send the read", **{"kWh *": "812"})
+    main_job.from_the_worklist(wires, reference, "Final read", "Send the read", kWh="812")
     assert live_market.cr_of(esi_id) == ALPHA
 
     loser = visit(BETA)

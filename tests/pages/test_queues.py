@@ -54,7 +54,9 @@ def test_a_cr_that_was_only_notified_has_nothing_to_send_again(market):
 
 
 def test_a_resent_message_is_not_queued_again(market):
-    market.send(WIRES, "814_04", move_in(market, "NO"), order="NO", status="reject", code="SHF")
+    esi_id = move_in(market, "KEPT")
+    market.send(ALPHA, "814_08", esi_id, order="KEPT")
+    market.send(WIRES, "814_09", esi_id, order="KEPT", status="reject", code="A13")
     message = market.mailbox(ALPHA)[0]
     LogEntry.objects.acknowledge(ALPHA, [message.id])
     interventions.resend([LogEntry.objects.get(pk=message.pk)], "Lost", TESTER)

@@ -28,7 +28,7 @@ def from_the_worklist(page, reference, action, button, **values):
     page.goto(f"/worklist/?order={reference}")
     page.get_by_role("link", name=f"{action}:").click()
     for label, value in values.items():
-        page.get_by_role("textbox", name=label.replace("_", " "), exact=True).fill(value)
+        page.get_by_label(label.replace("_", " "), exact=True).fill(value)
     page.get_by_role("button", name=button).click()
     expect(page.get_by_role("heading", name="Accepted")).to_be_visible()
 
