@@ -4,6 +4,7 @@ import threading
 
 import pytest
 from django.db import OperationalError, connection
+from django.test.utils import CaptureQueriesContext
 
 from registration import tasks
 from registration.admin.cells import page_of, url
@@ -129,3 +130,15 @@ def test_merging_by_the_api(market):
     assert api.get(f"/api/v1/mergers/{made['id']}/").json()["status"] == "complete"
     assert "nothing to move" in api.post("/api/v1/mergers/", MERGER).text
     assert [each["moved"] for each in api.get("/api/v1/mergers/").json()["results"]] == [1]
+
+
+def test_a_chunk_takes_as_many_queries_whatever_its_size(market):
+    def queries(old, new, premises):
+        for _ in range(premises):
+            market.send(BETA, "814_16", market.premise(tdsp=old), requested_date="03-20")
+        mergers.start(market.company(old), market.company(new), "Docket 12345", TESTER)
+        with CaptureQueriesContext(connection) as made:
+            mergers.work()
+        return len(made)
+
+    assert queries(WIRES, COOP, 1) == queries(COOP, WIRES, 6)
