@@ -82,7 +82,7 @@ def allocation_page(request: HttpRequest) -> HttpResponseBase:
 def missing_reads_page(request: Any) -> HttpResponseBase:
     request.viewer = request.user.viewer
     found = MissingReadFilter(request.GET, Premise.objects.all(), request=request)
-    premises = found.qs if found.is_valid() else Premise.objects.none()
+    premises: Any = found.qs if found.is_valid() else Premise.objects.none()
     if found.is_valid() and _export(request):
         return table_download("missing-reads", _export(request), *cycles.table(premises))
     page = list(premises.filter(esi_id__gt=request.GET.get("after", ""))[: PAGE_SIZE + 1])

@@ -129,7 +129,7 @@ def opened(age: str, now: datetime) -> dict[str, datetime]:
 
 def _exceptions(now: datetime) -> list[PartyExceptions]:
     bands = {age: Count("pk", filter=Q(**opened(age, now))) for age in AGES}
-    rows = MarketException.objects.open().values("party", "party__name").annotate(total=Count("pk"), **bands)
+    rows: Any = MarketException.objects.open().values("party", "party__name").annotate(total=Count("pk"), **bands)
     return [
         PartyExceptions(
             party=row["party"],

@@ -215,7 +215,7 @@ class _Sheet:
 
     def hub(self) -> Iterator[Line]:
         """A message is due as of `as_of`, and went out at `logged_at`: later only when it waited for the workers."""
-        sent = LogEntry.objects.filter(SENT, type__in=NAMES, **self.month.holds("as_of"))
+        sent: Any = LogEntry.objects.filter(SENT, type__in=NAMES, **self.month.holds("as_of"))
         keys = {"process": _process(), "role": F("recipient__role")}
         calendar = load_market(self.settings, []).calendar
         late: Counter[tuple[str, str, str]] = Counter()

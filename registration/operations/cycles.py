@@ -132,7 +132,7 @@ def missing_reads(viewer: Viewer, through: date | None = None) -> QuerySet[Any]:
     publishers, oldest = {tdsp for tdsp, _ in latest}, min((day for _, day in latest), default=date.max)
     suspensions = ReadSuspension.objects.filter(Q(end_date=None) | Q(end_date__gt=oldest), tdsp__in=publishers)
     dated = Premise.objects.filter(tdsp__in=publishers).annotate(cycle_date=Case(*whens, output_field=DateField()))
-    premises = (
+    premises: QuerySet[Any] = (
         owing(dated.filter(cycle_date__isnull=False), suspensions)
         .filter(~Exists(reads_for_the_date()))
         .annotate(last_read_date=Subquery(_reads().order_by("-end_date").values("end_date")[:1]))

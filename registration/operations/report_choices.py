@@ -1,7 +1,6 @@
 """What may be asked of each report. A page, its export and its API route all read their address through these."""
 
 import re
-from decimal import Decimal
 from typing import Any
 
 import django_filters as filters
@@ -51,7 +50,7 @@ class ComplianceChoices(MonthChoice):
 class Dollars(forms.DecimalField):
     """Takes `$1,250.00` too, but not `1,25`, which may mean cents."""
 
-    def to_python(self, value: Any) -> Decimal | None:
+    def to_python(self, value: Any) -> Any:
         text = str(value or "").strip().removeprefix("$")
         return super().to_python(text.replace(",", "") if GROUPED.fullmatch(text) else text)
 

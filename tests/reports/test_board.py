@@ -8,8 +8,9 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from registration import hub, tasks
-from registration.models import Heartbeat, MarketSettings
-from registration.operations import board
+from registration.models import Heartbeat, MarketSettings, Notice
+from registration.models.mail import MailOutage
+from registration.operations import board, mail
 from registration.rules import engine
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, WIRES, instant
 
@@ -48,7 +49,17 @@ def test_the_board_counts_what_is_open_and_late(busy):
     assert busy.api(WIRES).get("/api/v1/board/").status_code == 403
 
 
+def test_the_board_shows_what_waits_to_be_posted(busy):
+    mail.work(5)
+    MailOutage.objects.create(since=timezone.now(), next_try_at=timezone.now(), error="Connection refused")
+    shown = figures(busy)["mail"]
+    assert (shown["to_print"], shown["server_down"]) == (Notice.objects.to_print().count(), True)
+    assert 0 < shown["overdue"] < shown["to_print"]
+    assert "The mail server is not taking mail." in busy.client(OPERATOR).get("/admin/").text
+
+
 def test_each_figure_opens_a_list_of_that_many_rows(busy):
+    mail.work(5)
     client = busy.client(OPERATOR)
     page = client.get("/admin/")
     shown = page.context
