@@ -2,6 +2,7 @@
 
 from collections import Counter
 from datetime import date, datetime, timedelta
+from typing import Any
 
 from django.db.models import Case, Count, Min, Q, Value, When
 from django.utils import timezone
