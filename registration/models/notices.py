@@ -108,7 +108,7 @@ class Notice(PremiseRow):
 
     @property
     def is_for_customer(self) -> bool:
-        return self.kind != NoticeKind.LATE_SWITCH
+        return bool(self.kind != NoticeKind.LATE_SWITCH)
 
     @property
     def path(self) -> str:

@@ -41,7 +41,7 @@ class Letter:
 
     @property
     def is_switch(self) -> bool:
-        return self.order.kind == Kind.SWITCH
+        return bool(self.order.kind == Kind.SWITCH)
 
     @property
     def can_cancel(self) -> bool:
