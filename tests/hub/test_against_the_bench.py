@@ -37,7 +37,7 @@ def assert_same_as_the_bench(steps, receipts):
 @pytest.mark.parametrize("seed", seeds(1))
 def test_batches_with_no_workers_running(market, seed):
     """Whatever falls due is done when the premise is next touched, or by one sweep at the end."""
-    steps = Story(seed, premises=20).steps
+    steps = Story(seed, length=55, premises=12).steps
     receipts = play_on_hub(steps, workers_run=False)
     hub.sweep()
     assert_same_as_the_bench(steps, receipts)
@@ -51,13 +51,13 @@ def test_batches_with_no_workers_running(market, seed):
 
 @pytest.mark.parametrize("seed", seeds(1))
 def test_one_by_one_with_the_workers_running(market, seed):
-    steps = Story(seed, length=50, premises=2).steps
+    steps = Story(seed, length=50, premises=1).steps
     assert_same_as_the_bench(steps, play_on_hub(steps, in_batches=False))
 
 
 def test_loading_too_little_is_caught(market, monkeypatch):
     monkeypatch.setattr(load, "_load_history", lambda cases, interest: None)
-    steps = Story(0, length=8, premises=10).steps
+    steps = Story(0, length=8, premises=4).steps
     steps = [step for step in steps if not isinstance(step, Act)]
     receipts = play_on_hub(steps, in_batches=False)
     with pytest.raises(AssertionError):

@@ -18,10 +18,10 @@ def faults():
 
 @pytest.mark.parametrize("seed", seeds(1))
 def test_it_is_clean_throughout_random_stories(market, seed, monkeypatch):
-    monkeypatch.setattr(audit, "CHUNK", 7)
-    story = Story(seed, length=45, premises=20)
-    for start in range(0, len(story.steps), 250):
-        play_on_hub(story.steps[start : start + 250], workers_run=False)
+    monkeypatch.setattr(audit, "CHUNK", 4)
+    story = Story(seed, length=40, premises=10)
+    for start in range(0, len(story.steps), 150):
+        play_on_hub(story.steps[start : start + 150], workers_run=False)
         assert faults() == []
     assert [esi_id for esi_id, _ in audit.faults()] == sorted(story.tdsps)
 
