@@ -17,7 +17,7 @@ from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
 from registration.rules.state import Csa, LogEntry, Market, MarketException, Obligation, Order, Premise, ServiceChange
-from registration.rules.terms import ENROLLMENTS, ChangeKind, Kind, Outcome, PremiseStatus, Role, Status
+from registration.rules.terms import ChangeKind, Kind, Outcome, PremiseStatus, Role, Status
 
 R = TypeVar("R")
 Faults = Iterator[str]
@@ -170,7 +170,7 @@ def losers_were_told(dossier: Dossier) -> Faults:
     told = {(entry.recipient, entry.order) for entry in dossier.all(LogEntry) if entry.type == "814_06"}
     unread = [order.date for order in dossier.all(Order) if order.status == Status.SCHEDULED]
     for before, change in pairwise(dossier.counting):
-        taken = change.kind in ENROLLMENTS and before.cr not in (None, change.cr)
+        taken = change.kind in (ChangeKind.SWITCH, ChangeKind.MOVE_IN) and before.cr not in (None, change.cr)
         # An order between the two that is yet to be read is the one expected to take it from that CR.
         forestalled = any(before.start_date <= day < change.start_date for day in unread)
         if taken and not forestalled and (before.cr, change.order) not in told:

@@ -193,7 +193,8 @@ def _cancels(edition: Edition) -> Iterator[CancelEntry]:
 
 
 def _layouts() -> tuple[list[Layout], list[Layout]]:
-    layouts, groups = [], {}
+    layouts = []
+    groups: dict[str, Any] = {}
     for role, sender in SENDERS.items():
         for declaration in dict.fromkeys(transactions.SENT_BY[role].values()):
             types = [name for name, each in transactions.SENT_BY[role].items() if each is declaration]
