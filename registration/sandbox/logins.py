@@ -42,6 +42,7 @@ def _at_companies(password_hash: str) -> list[User]:
 
 
 def _user(name: str, password_hash: str, **own: object) -> User:
-    kept_right = own | {"password": password_hash, "is_active": True}
-    at_first = {"email": f"{name}@example.com", "daily_digest": name in ("retailer", "wires")}
-    return User.objects.update_or_create(username=name, defaults=kept_right, create_defaults=kept_right | at_first)[0]
+    always = own | {"password": password_hash, "is_active": True}
+    at_first = always | {"email": f"{name}@example.com", "daily_digest": name in ("retailer", "wires")}
+    user: User = User.objects.update_or_create(username=name, defaults=always, create_defaults=at_first)[0]
+    return user
