@@ -9,13 +9,13 @@ from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import mail, uploads
+from registration.operations import mail, transitions, uploads
 from registration.sandbox import simulator
 
 # Well inside the cluster's timeout. A task with more to do queues itself again.
 SECONDS = 60
 # Tasks are queued when there is work. These also run every minute, in case a wake-up call was lost.
-MINUTELY = ("sweep", "deliver", "process_files", "simulate", "merge")
+MINUTELY = ("sweep", "deliver", "process_files", "simulate", "merge", "run_transitions")
 
 
 def schedule() -> None:
@@ -48,6 +48,10 @@ def process_files() -> None:
 
 def merge() -> None:
     _round("merge", mergers.work)
+
+
+def run_transitions() -> None:
+    _round("run_transitions", transitions.work)
 
 
 def simulate() -> None:

@@ -53,7 +53,7 @@ class FreshStart(Fields):
     """Only the sample market may leave `now` out. Its clock then runs at the real time."""
 
     now: Instant | None = None
-    edition: Literal["current"] = "current"
+    edition: Literal["current", "2002"] = "current"
     market: Literal["empty", "sample"] = "empty"
 
 

@@ -14,6 +14,7 @@ from portal.api import (
     reports,
     sandbox,
     transactions,
+    transitions,
     work,
 )
 
@@ -56,6 +57,7 @@ urlpatterns = [
     path("participants/<code:duns>/contacts/", company.Contacts.as_view(), name="contacts"),
     path("participants/<code:duns>/contacts/<id:pk>/", company.ContactItem.as_view(), name="contact"),
     path("reference/", reference.Reference.as_view(), name="reference"),
+    *transitions.urlpatterns,
     *files.urlpatterns,
     *reconciliation.urlpatterns,
     *notices.urlpatterns,

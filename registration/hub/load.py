@@ -59,6 +59,7 @@ def load_cases(
     for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=cases)):
         cases[premise.esi_id].record = premise
         interest.parties.add(premise.tdsp)
+    _load_listings(cases, interest)
     _load_log(cases, interest)
     _load_open_business(cases, interest)
     _load_history(cases, interest)
@@ -67,6 +68,15 @@ def load_cases(
     for case in cases.values():
         case.market = market
     return cases
+
+
+def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
+    launched = models.Listing.objects.filter(esi_id__in=cases, starts_at__isnull=False).order_by("transition_id")
+    for listing in tables.read(state.Listing, launched):
+        cases[listing.esi_id].listings.append(listing)
+        interest.parties.add(listing.gainer or listing.losing_cr)
+        if listing.order and listing.order_date and listing.order_date >= interest.earliest[listing.esi_id]:
+            interest.references.add((listing.esi_id, listing.order))
 
 
 def _load_log(cases: dict[str, Case], interest: Interest) -> None:
@@ -85,6 +95,7 @@ def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
     obligations = tables.read(state.Obligation, models.Obligation.objects.open().filter(esi_id__in=cases))
     for obligation in sorted(obligations, key=lambda each: each.number):
         cases[obligation.esi_id].obligations.append(obligation)
+        interest.parties.add(obligation.party)
     exceptions = tables.read(state.MarketException, models.MarketException.objects.open().filter(esi_id__in=cases))
     for exception in sorted(exceptions, key=lambda each: each.number):
         cases[exception.esi_id].exceptions.append(exception)

@@ -3,15 +3,17 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
+from decimal import Decimal
 
 from django.db import transaction
 from django.db.models import Q
 
 from registration.hub import locks, workers
-from registration.models import Docket, Holiday, MarketSettings, Obligation, Participant
+from registration.models import Docket, Holiday, MarketSettings, Obligation, Participant, PolrShare, Transition
+from registration.rules import allocation
 from registration.rules.calendar import Calendar, default_holidays
-from registration.rules.state import Market, Party
-from registration.rules.terms import Ownership, Role
+from registration.rules.state import Departure, Market, Party
+from registration.rules.terms import Ownership, PolrClass, Role, TransitionKind
 
 
 def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
@@ -21,6 +23,13 @@ def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
     for tdsp, day in Holiday.objects.order_by().values_list("tdsp", "date"):
         holidays[tdsp].add(day)
     calendar = Calendar(frozenset(holidays[None]), frozenset(settings.holiday_years))
+    if not parties:
+        return Market({}, calendar)
+    departures = _departures()
+    shares = polr_shares() if departures or settings.edition != "current" else {}
+    polrs = {key: polr for key, each in shares.items() if (polr := allocation.largest(each))}
+    parties |= {*polrs.values(), *(each.designated_cr for each in departures.values() if each.designated_cr)}
+
     areas: dict[str, set[str]] = defaultdict(set)
     links = Participant.areas.through.objects.filter(from_participant__in=parties)
     for cr, tdsp in links.values_list("from_participant", "to_participant"):
@@ -31,7 +40,37 @@ def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
             for each in Participant.objects.filter(duns__in=parties).order_by()
         },
         calendar,
+        departures,
+        polrs,
+        settings.no_fee_switch,
     )
+
+
+def _departures() -> dict[str, Departure]:
+    """A CR that the operator has let back into the market has none."""
+    launched = Transition.objects.filter(
+        kind=TransitionKind.MASS, launched_at__isnull=False, losing_cr__left_market=True
+    )
+    rows = launched.order_by("launched_at").values_list("losing_cr", "id", "launched_at", "designated_cr")
+    return {cr: Departure(*rest) for cr, *rest in rows}  # type: ignore[arg-type]
+
+
+def polr_shares(without: str | None = None) -> dict[tuple[str, str], list[allocation.Share]]:
+    """By TDSP and class. A CR marked as a POLR has 1 MWh wherever in its areas it has no share of its own."""
+    able = Participant.objects.filter(role=Role.CR, left_market=False, registered=True, certified=True, barred=False)
+    able = able.exclude(pk=without)
+    marked = Participant.areas.through.objects.filter(from_participant__in=able.filter(polr=True))
+    found = {
+        (tdsp, polr_class.value, cr): allocation.Share(cr, mwh=Decimal(1))
+        for cr, tdsp in marked.values_list("from_participant", "to_participant")
+        for polr_class in PolrClass
+    }
+    for row in PolrShare.objects.filter(cr__in=able):
+        found[row.tdsp_id, row.polr_class, row.cr_id] = allocation.Share(row.cr_id, row.volunteer, row.cap, row.mwh)
+    shares = defaultdict(list)
+    for (tdsp, polr_class, _), share in found.items():
+        shares[tdsp, polr_class].append(share)
+    return shares
 
 
 def _own_calendar(market: Calendar, own: set[date]) -> Calendar:

@@ -25,7 +25,9 @@ TABLES: dict[type, type[Model]] = {
     state.Usage: models.Usage,
     state.AttributeChange: models.AttributeChange,
     state.Notice: models.Notice,
+    state.Listing: models.Listing,
 }
+KEYS: dict[type, tuple[str, ...]] = {state.Premise: ("esi_id",), state.Listing: ("esi_id", "transition")}
 
 
 def _rows(case: Case) -> Iterator[Any]:
@@ -41,11 +43,12 @@ def _rows(case: Case) -> Iterator[Any]:
         case.usage,
         case.attribute_changes,
         case.notices,
+        case.listings,
     )
 
 
 def _key(row: Any) -> tuple[type, str, int]:
-    return type(row), row.esi_id, getattr(row, "number", 0)
+    return type(row), row.esi_id, getattr(row, "number", 0) or getattr(row, "transition", 0)
 
 
 def _parties(order: state.Order) -> set[str]:
@@ -78,8 +81,7 @@ class Snapshot:
         changed[state.ServiceChange].sort(key=lambda change: change.counts)
         changed[state.Csa].sort(key=lambda csa: csa.status == CsaStatus.ACTIVE)
         for row_type, model in TABLES.items():
-            key = ("esi_id",) if row_type is state.Premise else ("esi_id", "number")
-            tables.rewrite(model, changed[row_type], *key)
+            tables.rewrite(model, changed[row_type], *KEYS.get(row_type, ("esi_id", "number")))
             tables.write(model, new[row_type])
         _date_statuses([each for each in changed[state.Premise] if each.status_date is None])
         self._index_parties(new[state.Order] + changed[state.Order])

@@ -10,6 +10,7 @@ from registration.models.orders import Order, OrderParty
 from registration.models.participants import Contact, Participant
 from registration.models.premises import AttributeChange, Csa, Docket, MeterNumber, Premise, ServiceChange
 from registration.models.setbacks import Setback
+from registration.models.transitions import Listing, PolrShare, Transition
 from registration.models.usage import Usage
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "Docket",
     "Heartbeat",
     "Holiday",
+    "Listing",
     "LogEntry",
     "MarketException",
     "MarketSettings",
@@ -29,10 +31,12 @@ __all__ = [
     "Order",
     "OrderParty",
     "Participant",
+    "PolrShare",
     "Premise",
     "ServiceChange",
     "Setback",
     "Token",
+    "Transition",
     "Usage",
     "User",
     "Viewer",

@@ -22,6 +22,11 @@ class MarketSettings(models.Model):
     # The years whose default holidays have been written into the table, where the operator can edit them.
     holiday_years = models.JSONField(default=list, editable=False)
     puct_email = models.EmailField("PUCT's contact", blank=True, help_text="Told when a TDSP is late on a switch.")
+    no_fee_switch = models.BooleanField(
+        "no-fee switch",
+        default=True,
+        help_text="For 60 days after a mass transition’s drop, a switch takes the first available date, with no fee.",
+    )
 
     class Meta:
         verbose_name = verbose_name_plural = "settings"

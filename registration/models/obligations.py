@@ -6,6 +6,7 @@ from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.orders import Order
 from registration.models.participants import Participant
+from registration.rules import acknowledgements
 from registration.rules.terms import Duty, ExceptionKind
 
 UNCLOSED = models.Q(closed_at=None)
@@ -15,7 +16,9 @@ class ObligationQuerySet(Guarded["Obligation"]):
     def shown_to(self, viewer: Viewer) -> models.Q:
         shown = models.Q(party=viewer.duns)
         if viewer.is_cr:
-            shown |= models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
+            # What another CR owes on its order would name that CR.
+            own_order = models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
+            shown |= own_order & ~models.Q(duty__in=list(acknowledgements.DEADLINES))
         return shown
 
     def open(self) -> "ObligationQuerySet":

@@ -59,6 +59,10 @@ class Order(PremiseRow):
     fired_timeouts = models.JSONField()
     spared_by = text(30)
     conflict_settled = models.BooleanField()
+    let_stand = models.BooleanField()
+    permit_asked_at = models.DateTimeField(null=True)
+    review_ends_at = models.DateTimeField(null=True)
+    excused = models.JSONField()
 
     objects = OrderQuerySet.as_manager()
 
@@ -66,6 +70,7 @@ class Order(PremiseRow):
         indexes = (
             models.Index(fields=["esi"], condition=IS_OPEN, name="order_open"),
             models.Index(fields=["sender", "scheduled_date"], condition=IS_OPEN, name="order_open_sender"),
+            models.Index(fields=["gainer"], condition=IS_OPEN, name="order_open_gainer"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
             models.Index(fields=["reference"], name="order_reference"),
             models.Index(fields=["status", "id"], name="order_status"),

@@ -236,6 +236,8 @@ def _act(entry: LogEntry) -> str:
         return f"ERCOT ({who}) corrected the service history{_because(body)}"
     if entry.type == "resend":
         return f"ERCOT ({who}) sent the message {body['message']} again{_because(body)}"
+    if entry.type == "transition_amended":
+        return f"The premise was {body['what']} transition {body['transition']} by ERCOT ({who}){_because(body)}"
     if entry.type == "merger":
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
     if entry.type == "completion":

@@ -145,7 +145,7 @@ def pass_on_date_change(request: DateChange, entry: LogEntry, case: Case) -> Non
     case.send(order.tdsp, "814_12", order.reference, kind=order.kind, **asked)
 
 
-def _date_change_answered(answer: DateChangeAnswer, order: Order) -> dict[str, object] | None:
+def date_change_answered(answer: DateChangeAnswer, order: Order) -> dict[str, object] | None:
     return next((each for each in order.awaited_date_changes if answer.iteration in (None, each["iteration"])), None)
 
 
@@ -155,7 +155,7 @@ def date_change_awaits_an_answer(answer: DateChangeAnswer, sender: Party, case: 
     order = case.orders.get(answer.order)
     if order is None:
         return misfit(answer, case)
-    if _date_change_answered(answer, order) is None:
+    if date_change_answered(answer, order) is None:
         return f"No such date change of {order.reference} awaits an answer. Check the order and the iteration."
     return None
 
@@ -163,7 +163,7 @@ def date_change_awaits_an_answer(answer: DateChangeAnswer, sender: Party, case: 
 def take_date_change_answer(answer: DateChangeAnswer, entry: LogEntry, case: Case) -> None:
     """Relays the answer. An accept moves the order, unless a later date change already has."""
     order = case.orders[answer.order]
-    asked = _date_change_answered(answer, order)
+    asked = date_change_answered(answer, order)
     assert asked
     order.awaited_date_changes.remove(asked)
     iteration, requested_date = int(str(asked["iteration"])), date.fromisoformat(str(asked["requested_date"]))

@@ -147,7 +147,8 @@ def _relay_answer(case: Case, order: Order, entry: LogEntry, accepted: bool) -> 
         order.notified.append(order.sender)
         if accepted:
             order.notified.append(order.gainer)
-            case.send(order.gainer, "814_14", order.reference, scheduled_date=order.scheduled_date, premise=premise)
+            handed_on = {name: order.request.get(name) for name in ("transition", "move_out_date", "customer")}
+            case.send(order.gainer, "814_14", order.reference, scheduled_date=order.date, premise=premise, **handed_on)
 
 
 @check(Code.BIM)
@@ -167,7 +168,7 @@ def move_in_is_in_review(obstacle: Obstacle, sender: Party, case: Case) -> str |
 def wait_for_permit(obstacle: Obstacle, entry: LogEntry, case: Case) -> None:
     """Makes the move-in permit pending, and tells its sender."""
     order = case.orders[obstacle.order]
-    order.status = Status.PERMIT_PENDING
+    order.status, order.permit_asked_at = Status.PERMIT_PENDING, case.now
     case.meet(Duty.ANSWER, order.reference)
     case.send(order.sender, "814_28", order.reference, kind=order.kind, **entry.body)
 

@@ -14,6 +14,7 @@ from registration.rules.state import (
     AttributeChange,
     Author,
     Csa,
+    Listing,
     LogEntry,
     Market,
     MarketException,
@@ -53,12 +54,15 @@ class Case:
     exceptions: list[MarketException] = field(default_factory=list)
     csas: list[Csa] = field(default_factory=list)
     usage: list[Usage] = field(default_factory=list)
+    listings: list[Listing] = field(default_factory=list)
     # The cases locked with this one, for the one rule that spans premises: virtual meters.
     others: Mapping[str, "Case"] = field(default_factory=dict, repr=False, compare=False)
 
     log: list[LogEntry] = field(default_factory=list)
     attribute_changes: list[AttributeChange] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    # The messages sent since the premise last settled.
+    just_sent: list[LogEntry] = field(default_factory=list)
 
     @property
     def premise(self) -> Premise:
@@ -88,7 +92,7 @@ class Case:
 
     def write(self, type_: str, order: str | None, body: dict[str, Any], author: Author, **more: Any) -> LogEntry:
         number = self.next_number()
-        reference = more.pop("reference", None) or self._hub_reference(number)
+        reference = more.pop("reference", None) or self.hub_reference(number)
         entry = LogEntry(
             self.esi_id, number, type_, reference, order, body, self.now, self.clock, author.name, author.channel,
             **more,
@@ -96,7 +100,7 @@ class Case:
         self.log.append(entry)
         return entry
 
-    def _hub_reference(self, number: int) -> str:
+    def hub_reference(self, number: int) -> str:
         """Unique across the market, and silent about how busy the premise is."""
         seed = f"{self.esi_id} {number} {self.now.timestamp()}".encode()
         return "H" + hashlib.blake2b(seed, digest_size=10).hexdigest().upper()
@@ -108,7 +112,7 @@ class Case:
     def send(self, recipient: str, type_: str, order: str | None, /, **fields: Any) -> None:
         body = to_jsonable_python({name: value for name, value in fields.items() if value is not None})
         body.pop("order", None)
-        self.write(type_, order, body, HUB, recipient=recipient)
+        self.just_sent.append(self.write(type_, order, body, HUB, recipient=recipient))
 
     def send_each(self, recipients: Iterable[str | None], type_: str, order: str | None, /, **fields: Any) -> None:
         """A party gets one copy, whatever its roles."""
@@ -120,11 +124,18 @@ class Case:
             Notice(self.esi_id, self.next_number(), kind, order.reference, cr, self.now, to_jsonable_python(details))
         )
 
-    def owe(self, duty: Duty, order: str, iteration: int | None = None, business_days: int | None = None) -> None:
-        """The TDSP owes this from now. The edition's deadlines set its due time when the premise settles."""
+    def owe(
+        self,
+        duty: Duty,
+        order: str,
+        iteration: int | None = None,
+        business_days: int | None = None,
+        party: str | None = None,
+    ) -> None:
+        """The TDSP, or that party, owes this from now. Its due time is set when the premise settles."""
         self.obligations.append(
             Obligation(
-                self.esi_id, self.next_number(), duty, self.premise.tdsp, order, self.now, self.now,
+                self.esi_id, self.next_number(), duty, party or self.premise.tdsp, order, self.now, self.now,
                 iteration, business_days,
             )
         )  # fmt: skip

@@ -55,6 +55,8 @@ class Process:
     # The message that carries a rejection. With none, the sender has only its receipt.
     rejection: str | None = None
     rejection_opens_exception: bool = False
+    # Gives a request the date that the rules allow it, before it is checked.
+    redate: Callable[[Any, Case], Any] | None = None
 
     def failures(self, transaction: Any, sender: Party, case: Case) -> list[tuple[Check, str]]:
         failed = []

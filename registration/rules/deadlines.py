@@ -10,8 +10,8 @@ from registration.rules.case import Case
 from registration.rules.checks import summary_of
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
-from registration.rules.state import Obligation, Order
-from registration.rules.terms import Canceller, Duty, ExceptionKind, Kind, NoticeKind, Status
+from registration.rules.state import Obligation, Order, Party
+from registration.rules.terms import Canceller, Duty, ExceptionKind, Kind, NoticeKind, Role, Status
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,10 @@ DEADLINES = {
 def review_obligations(case: Case, deadlines: Mapping[Duty, Deadline]) -> None:
     """Works each due time out afresh, so that a new date or a new holiday moves it."""
     for obligation in case.owed():
-        deadline = deadlines[obligation.duty]
+        if (deadline := deadlines.get(obligation.duty)) is None:
+            # The edition that asked for it is no longer in force.
+            obligation.closed_at = case.now
+            continue
         obligation.due_at = _due_at(case, obligation, deadline)
         was_late, obligation.late = obligation.late, obligation.due_at <= case.now
         if obligation.late and not was_late and deadline.when_late:
@@ -50,18 +53,25 @@ def review_obligations(case: Case, deadlines: Mapping[Duty, Deadline]) -> None:
             exception.closed_at = case.now
 
 
+def _party(case: Case, obligation: Obligation) -> Party:
+    """A CR that the batch did not load has no name here, and the market's calendar."""
+    return case.market.parties.get(obligation.party) or Party(
+        obligation.party, "the CR", Role.CR, calendar=case.market.calendar
+    )
+
+
 def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
-    calendar, days = case.tdsp.calendar, obligation.business_days or deadline.business_days
+    calendar, days = _party(case, obligation).calendar, obligation.business_days or deadline.business_days
     if obligation.duty == Duty.COMPLETING_READ:
         return calendar.close_of(case.orders[obligation.order].date, days)
     return calendar.within(obligation.since, days)
 
 
 def _flag_as_late(case: Case, obligation: Obligation, kind: ExceptionKind) -> None:
-    detail = f"{obligation.duty.label}: due from {case.tdsp.name} by {say_instant(obligation.due_at)}."
+    detail = f"{obligation.duty.label}: due from {_party(case, obligation).name} by {say_instant(obligation.due_at)}."
     case.open_exception(kind, obligation.party, obligation.order, detail, obligation.number)
     order = case.orders.get(obligation.order)
-    if order and order.kind == Kind.SWITCH:
+    if order and order.kind == Kind.SWITCH and obligation.party == order.tdsp:
         affected: str | None = order.sender
         if obligation.duty == Duty.FINAL_READ and order.read_date:
             affected = reads.final_read_recipient(case, order, order.read_date)

@@ -1,19 +1,25 @@
 """The rule tables. Another edition of the Protocols is the same tables with some entries swapped."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import datetime
+from typing import Any
 
 from registration.rules import (
+    acknowledgements,
     agreements,
     amendments,
     answers,
     deadlines,
     evaluation,
     maintenance,
+    no_fee,
+    of_2002,
     reads,
     requests,
     usage,
 )
+from registration.rules.case import Case
 from registration.rules.checks import Check, Effect, Process, hold, no_effect
 from registration.rules.terms import Duty, Role
 
@@ -25,6 +31,9 @@ class Edition:
     timeouts: tuple[deadlines.Timeout, ...]
     deadlines: Mapping[Duty, deadlines.Deadline]
     hold_hours: int
+    # Rules that apply at any time, whatever the orders' windows, and when one next could.
+    reviews: tuple[Callable[[Case], None], ...] = ()
+    due_times: Callable[[Case], Iterable[datetime]] = lambda case: ()
 
 
 SENDER = (requests.sender_is_registered, requests.sender_is_in_the_market)
@@ -237,6 +246,7 @@ PROCESSES = {
     ),
 }
 # fmt: on
+PROCESSES["814_01"] = replace(PROCESSES["814_01"], redate=no_fee.switch_at_once)
 
 CURRENT = Edition(
     processes=PROCESSES,
@@ -254,4 +264,60 @@ CURRENT = Edition(
     hold_hours=48,
 )
 
-EDITIONS = {"current": CURRENT}
+
+def swapped(name: str, swaps: Mapping[Check, Check | tuple[Check, ...]] | None = None, **changes: Any) -> Process:
+    """Today's process with some checks swapped. In 2002 nothing was held."""
+    checks: list[Check] = []
+    for each in PROCESSES[name].checks:
+        new = (swaps or {}).get(each, each)
+        checks += [replace(one, holds=False) for one in (new if isinstance(new, tuple) else [new])]
+    return replace(PROCESSES[name], checks=tuple(checks), **changes)
+
+
+# fmt: off
+SWAPS_OF_2002 = {
+    "814_01": swapped(
+        "814_01", {requests.request_is_first_in: of_2002.no_switch_is_open},
+        redate=of_2002.after_the_review_period, effect=of_2002.open_switch,
+    ),
+    "814_16": swapped(
+        "814_16", {requests.request_is_first_in: (requests.request_is_first_in, of_2002.no_move_in_is_later)},
+        redate=of_2002.next_day_after_nine,
+    ),
+    "814_12": swapped(
+        "814_12", {amendments.new_date_is_first_in: (amendments.new_date_is_first_in, of_2002.no_move_in_is_later)},
+    ),
+    "814_08": swapped("814_08", {amendments.scheduled_day_has_not_come: of_2002.cancel_is_in_time}),
+    "814_10": from_cr(
+        "Drop to POLR", "15.1.2.10", "814_11", of_2002.drop_to_polr,
+        requests.sender_is_registered,
+        requests.esi_id_exists,
+        *PREMISE,
+        requests.customer_is_named,
+        requests.sender_serves,
+        of_2002.sender_is_not_the_polr,
+        of_2002.there_is_a_polr,
+    ),
+    "acknowledgement": swapped("acknowledgement", effect=acknowledgements.take_acknowledgement),
+    "814_04": swapped("814_04", effect=of_2002.take_answer),
+    "814_13": swapped("814_13", effect=of_2002.take_date_change_answer),
+    "814_28 unexecutable": swapped("814_28 unexecutable", {answers.order_is_open: of_2002.order_is_a_move}),
+}
+# fmt: on
+
+OF_2002 = Edition(
+    processes={name: swapped(name) for name in PROCESSES} | SWAPS_OF_2002,
+    evaluation=(evaluation.E1, evaluation.E3, evaluation.E5, evaluation.E6),
+    deadlines=deadlines.DEADLINES | acknowledgements.DEADLINES,
+    timeouts=(of_2002.NO_ANSWER, of_2002.NO_PERMIT),
+    hold_hours=0,
+    reviews=(
+        of_2002.pull_move_outs_forward,
+        of_2002.drop_against_switch,
+        of_2002.notify_early,
+        acknowledgements.expect_acknowledgements,
+    ),
+    due_times=of_2002.review_periods_end,
+)
+
+EDITIONS = {"current": CURRENT, "2002": OF_2002}

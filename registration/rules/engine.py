@@ -5,7 +5,7 @@ from datetime import datetime
 from itertools import chain
 from typing import Any
 
-from registration.rules import agreements, deadlines, evaluation, reads, transactions
+from registration.rules import agreements, deadlines, evaluation, reads, transactions, transitions
 from registration.rules.case import Case
 from registration.rules.checks import Process
 from registration.rules.codes import Code
@@ -64,6 +64,8 @@ def _judge(case: Case, edition: Edition, entry: LogEntry, transaction: Transacti
     if duplicate := reference_is_new(case, entry):
         reasons = [_reason(Code.DUP, duplicate, reference_is_new.__name__, process)]
     else:
+        if process.redate:
+            transaction = process.redate(transaction, case)
         failed = process.failures(transaction, case.market.parties[str(entry.sender)], case)
         failed.sort(key=lambda failure: failure[0].holds)
         reasons = [_reason(check.code, sentence, check.name, process) for check, sentence in failed]
@@ -94,6 +96,9 @@ def reference_is_new(case: Case, entry: LogEntry) -> str | None:
                 )
         elif other.outcome == Outcome.ACCEPTED and {entry.type, other.type} <= REQUEST_TYPES:
             return f"The reference {entry.reference} is taken on this ESI ID. Send it with a new reference."
+    # A transition's drop bears a reference of the hub's.
+    if entry.type in REQUEST_TYPES and entry.reference in case.orders:
+        return f"The reference {entry.reference} is taken on this ESI ID. Send it with a new reference."
     return None
 
 
@@ -128,17 +133,22 @@ def catch_up(case: Case, edition: Edition, now: datetime) -> None:
 
 def settle(case: Case, edition: Edition) -> None:
     """Applies every rule that holds now, until nothing changes, and notes when the next could."""
+    transitions.start(case)
     while True:
         before = case.last_number
         agreements.review(case)
         deadlines.fire_timeouts(case, edition.timeouts)
+        for review in edition.reviews:
+            review(case)
         evaluation.evaluate(case, edition.evaluation)
+        transitions.leave_nobody_behind(case)
         # Evaluation can spare a move-out whose time has run out already.
         if deadlines.fire_timeouts(case, edition.timeouts):
             continue
         judged = reads.complete_one_without_a_read(case) or _retry_one_hold(case, edition)
         if not judged and case.last_number == before:
             break
+    case.just_sent.clear()
     reads.review_owed_reads(case)
     deadlines.review_obligations(case, edition.deadlines)
     due_times = chain(
@@ -146,6 +156,8 @@ def settle(case: Case, edition: Edition) -> None:
         deadlines.due_times(case, edition.timeouts),
         evaluation.due_times(case),
         reads.due_times(case),
+        transitions.due_times(case),
+        edition.due_times(case),
         (hold_ends(case.market, edition, entry.as_of) for entry in case.holds),
     )
     case.due_at = min((instant for instant in due_times if instant > case.now), default=None)

@@ -87,8 +87,9 @@ def move_out_needs_its_sender(move_out: Order, case: Case) -> Cancels:
 
 
 def move_out_needs_its_csa(move_out: Order, case: Case) -> Cancels:
-    """A move-out to CSA falls if its gaining CR no longer holds the CSA on its date."""
-    if agreements.holder(case.csas, move_out.date) != move_out.gainer:
+    """A move-out to CSA falls if its gaining CR no longer holds the CSA on its date, unless a mass transition let
+    it stand."""
+    if agreements.holder(case.csas, move_out.date) != move_out.gainer and not move_out.let_stand:
         yield (
             move_out,
             f"The CSA that was to take over on {say(move_out.date)} no longer covers that date. "

@@ -1,12 +1,12 @@
 """What the operator or a customer does to a premise, outside the flow of transactions. Each act is logged."""
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 from registration.rules import history, orders, registry
 from registration.rules.answers import is_closed
-from registration.rules.calendar import CENTRAL, say
+from registration.rules.calendar import CENTRAL, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
@@ -21,6 +21,7 @@ ACTS = {
     "merger": "TDSP merger",
     "resend": "Message sent again",
     "retry": "Set-aside premise tried again",
+    "transition_amended": "Transition amended",
     "import": "Import",
     "completion": "Completion without a read",
 }
@@ -51,14 +52,17 @@ def cancel_order(case: Case, author: Author, reference: str, reason: str) -> Non
     orders.cancel_by_hub(case, order, Grounds(Code.MAN, sentence, "operator_cancel", "15.1.8"))
 
 
-def objection_cancels(kind: str, is_open: bool, scheduled_date: date | None, today: date) -> bool:
-    return kind == Kind.SWITCH and is_open and (scheduled_date is None or today < scheduled_date)
+def objection_cancels(order: Any, now: datetime) -> bool:
+    """For an order or its stored row: a switch, before its scheduled date and within any review period."""
+    in_review_period = order.review_ends_at is None or now < order.review_ends_at
+    in_time = order.scheduled_date is None or market_date(now) < order.scheduled_date
+    return bool(order.kind == Kind.SWITCH and order.is_open and in_time and in_review_period)
 
 
 def object_to_switch(case: Case, author: Author, reference: str) -> None:
     order = _open_order(case, reference)
-    if not objection_cancels(order.kind, order.is_open, order.scheduled_date, case.today):
-        raise Refused("An objection stops only a switch, and only before its scheduled date.")
+    if not objection_cancels(order, case.now):
+        raise Refused("An objection stops only a switch, and only before its scheduled date and in its review period.")
     case.note("objection", reference, author)
     sentence = (
         f"The customer objected to this switch on {say(case.today)}, before it took effect. "
@@ -161,7 +165,10 @@ def move_to_tdsp(case: Case, author: Author, tdsp: str, sent: Iterable[LogEntry]
     for order in case.orders.values():
         order.tdsp = tdsp
     for obligation in case.owed():
-        obligation.party = tdsp
+        if obligation.party == old:
+            obligation.party = tdsp
+    for listing in case.listings:
+        listing.tdsp = tdsp
     for exception in case.open_exceptions():
         if exception.party == old:
             exception.party = tdsp

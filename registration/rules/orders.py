@@ -9,7 +9,7 @@ from registration.rules.case import Case
 from registration.rules.codes import Code
 from registration.rules.registry import premise_for_cr
 from registration.rules.state import Order
-from registration.rules.terms import ENROLLMENTS, Canceller, Duty, Kind, Status
+from registration.rules.terms import ENROLLMENTS, Canceller, Duty, ExceptionKind, Kind, Status
 
 WINDOW_DAYS = 2
 
@@ -45,6 +45,11 @@ def in_window(case: Case, *kinds: Kind) -> list[Order]:
 def close(case: Case, order: Order, status: Status, grounds: Grounds = NO_GROUNDS) -> None:
     order.status, order.closed_at = status, case.now
     grounds.record_on(order)
+    if "transition" in order.request and status in (Status.REJECTED, Status.UNEXECUTABLE):
+        detail = (
+            f"The TDSP did not work the drop ({grounds.code or 'no code'}), so the premise stays with the losing CR."
+        )
+        case.open_exception(ExceptionKind.STRANDED, order.tdsp, order.reference, detail)
     still_owed = (Duty.CANCEL_ANSWER, Duty.USAGE) if status == Status.COMPLETE else (Duty.CANCEL_ANSWER,)
     case.release(order.reference, *(duty for duty in Duty if duty not in still_owed))
 
@@ -79,7 +84,7 @@ def send_due_notice(case: Case, order: Order, day: date) -> None:
     """The 814_06 to the CR that loses on that day, or the 814_22 to the CSA's CR. Each gets it once."""
     if order.kind in ENROLLMENTS:
         loser = history.loser(case, order, day)
-        if loser and loser != order.sender and loser not in order.notified:
+        if loser and loser not in (order.sender, *order.notified, *order.excused):
             order.notified.append(loser)
             code = Code.CHA if order.kind == Kind.SWITCH else Code.FORCED_MOVE_OUT
             case.send(loser, "814_06", order.reference, kind=order.kind, scheduled_date=day, code=code)

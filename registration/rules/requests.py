@@ -9,7 +9,7 @@ from registration.rules.checks import check, listed
 from registration.rules.codes import Code
 from registration.rules.state import LogEntry, Order, Party
 from registration.rules.terms import MOVE_OUTS, Duty, Kind, NoticeKind, PremiseStatus, PremiseType, Status
-from registration.rules.transactions import Drop, Enrollment, MoveIn, MoveOut, Request, Switch, Transaction
+from registration.rules.transactions import DatedSwitch, Drop, Enrollment, MoveIn, MoveOut, Request, Switch, Transaction
 
 MOST_DAYS_AHEAD = timedelta(days=90)
 MOST_DAYS_BACK = timedelta(days=270)
@@ -122,7 +122,9 @@ def notice_can_be_sent(request: Switch, sender: Party, case: Case) -> str | None
 def date_is_in_range(request: OrderRequest, sender: Party, case: Case) -> str | None:
     """The requested date is at most 90 days ahead and 270 back, and for a switch not before the FASD."""
     day, earliest = date_of(request, case), case.today - MOST_DAYS_BACK
-    if isinstance(request, Switch):
+    if isinstance(request, DatedSwitch):
+        earliest = request.first_available
+    elif isinstance(request, Switch):
         earliest = case.market.calendar.first_available_switch_date(case.now)
     return outside_range(day, earliest, case)
 
@@ -152,7 +154,7 @@ def request_is_first_in(request: OrderRequest, sender: Party, case: Case) -> str
     """No other order has taken the date: for a move-in, an open move-in that is not cancel pending; for a move-out,
     a scheduled move-out; for a self-selected switch, any scheduled switch or move; for a standard switch, a scheduled
     standard switch."""
-    return date_is_taken(case, kind_of(request, case), date_of(request, case), request.requested_date is None)
+    return date_is_taken(case, kind_of(request, case), date_of(request, case), request.standard)
 
 
 def date_is_taken(case: Case, kind: Kind, day: date, standard: bool = False, aside: Order | None = None) -> str | None:
@@ -206,7 +208,7 @@ def sender_serves_or_will(request: MoveOut, sender: Party, case: Case) -> str | 
 def sender_serves(request: Request, sender: Party, case: Case) -> str | None:
     """The sender is the CR of record."""
     if case.premise.cr != sender.duns:
-        return "Your company does not serve this premise. Check the ESI ID, or ask for usage with a switch or move-in."
+        return "Your company does not serve this premise. Check the ESI ID with Find ESI ID."
     return None
 
 
@@ -229,17 +231,19 @@ def open_order(request: OrderRequest, entry: LogEntry, case: Case) -> None:
     assert entry.sender
     kind, day = kind_of(request, case), date_of(request, case)
     gainers = {Kind.MOVE_OUT: None, Kind.MOVE_OUT_TO_CSA: agreements.holder(case.csas, day)}
+    no_fee = {"no_fee": True} if isinstance(request, DatedSwitch) and request.no_fee else {}
     order = Order(
         case.esi_id, case.next_number(), request.reference, kind, entry.sender, gainers.get(kind, entry.sender),
-        case.premise.tdsp, case.now, day, entry.body,
-        standard=request.requested_date is None, priority_code=entry.body.get("priority_code"),
+        case.premise.tdsp, case.now, day, entry.body | no_fee,
+        standard=request.standard, priority_code=entry.body.get("priority_code"),
     )  # fmt: skip
-    case.orders[order.reference] = order
     send_to_tdsp(case, order)
     _notify_customer(request, order, case)
 
 
 def send_to_tdsp(case: Case, order: Order) -> None:
+    """Opens the order."""
+    case.orders[order.reference] = order
     cr = case.market.parties[order.gainer or order.sender]
     fields = {"historical_usage": False, "no_fee": False} | order.request
     fields |= {"kind": order.kind, "requested_date": order.requested_date, "cr": cr.duns, "cr_name": cr.name}
@@ -256,5 +260,8 @@ def _notify_customer(request: OrderRequest, order: Order, case: Case) -> None:
         case.notify(NoticeKind.SWITCH, order, order.sender, **order.request["customer"])
     elif isinstance(request, MoveIn) and order.sender != case.premise.cr:
         # To whoever lives there, who may know nothing of it: so not to an address that the sender chose.
-        parts = ("address", "address2", "city", "state", "zip")
-        case.notify(NoticeKind.MOVE_IN, order, order.sender, **{part: getattr(case.premise, part) for part in parts})
+        case.notify(NoticeKind.MOVE_IN, order, order.sender, **service_address(case))
+
+
+def service_address(case: Case) -> dict[str, str | None]:
+    return {part: getattr(case.premise, part) for part in ("address", "address2", "city", "state", "zip")}

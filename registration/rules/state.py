@@ -1,7 +1,7 @@
-"""What the rules know about a premise. Each class but the first three is a table's row, field for field."""
+"""What the rules know about a premise. Each class but the first four is a table's row, field for field."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, time
 from decimal import Decimal
 from typing import Any
@@ -21,8 +21,12 @@ from registration.rules.terms import (
     PremiseStatus,
     Role,
     Status,
+    TransitionKind,
     UsageKind,
 )
+
+# For a class that has a field named `date`.
+Day = date
 
 
 @dataclass(frozen=True, slots=True)
@@ -49,9 +53,22 @@ class Party:
 
 
 @dataclass(frozen=True, slots=True)
+class Departure:
+    """A CR has left the market in this mass transition."""
+
+    transition: int
+    launched_at: datetime
+    designated_cr: str | None
+
+
+@dataclass(frozen=True, slots=True)
 class Market:
     parties: Mapping[str, Party]
     calendar: Calendar = field(default_factory=Calendar)
+    departures: Mapping[str, Departure] = field(default_factory=dict)
+    # By TDSP and POLR class: the POLR that takes a single drop.
+    polrs: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    no_fee_switch: bool = True
 
 
 @dataclass(frozen=True, slots=True)
@@ -161,6 +178,12 @@ class Order(Row):
     fired_timeouts: list[str] = field(default_factory=list)
     spared_by: str | None = None
     conflict_settled: bool = False
+    # A mass transition voided its CSA, but let it stand.
+    let_stand: bool = False
+    permit_asked_at: datetime | None = None
+    # The 2002 edition's: when the customer's time to object ends, and the CRs that need no loss notice.
+    review_ends_at: datetime | None = None
+    excused: list[str] = field(default_factory=list)
 
     @property
     def is_open(self) -> bool:
@@ -281,3 +304,37 @@ class Notice(Row):
     cr: str
     made_at: datetime
     details: dict[str, Any]
+
+
+@dataclass(slots=True)
+class Listing:
+    """A premise's place in a transition. With the ESI ID, `transition` is its key."""
+
+    esi_id: str
+    transition: int
+    kind: TransitionKind
+    losing_cr: str
+    tdsp: str
+    polr_class: str
+    # The transition date, or in an acquisition the premise's own.
+    date: Day
+    # None in a draft. From then on it is due for launch's steps, until it is `handled`.
+    starts_at: datetime | None = None
+    handled: bool = False
+    gainer: str | None = None
+    volunteer: bool = False
+    # The operator's amendments: a gainer that a later drop keeps, no drop at all, and why.
+    pinned: bool = False
+    removed: bool = False
+    reason: str | None = None
+    # Its latest drop, and the date that was requested.
+    order: str | None = None
+    order_date: Day | None = None
+    # What launch found. The gainer sends the move-out and the move-ins (`order`, `requested_date`) again.
+    move_out_date: Day | None = None
+    move_ins: list[dict[str, str]] = field(default_factory=list)
+    cancelled: list[str] = field(default_factory=list)
+    pending_switches: list[str] = field(default_factory=list)
+
+    def fresh_copy(self) -> "Listing":
+        return replace(self, move_ins=[], cancelled=[], pending_switches=[])

@@ -115,6 +115,15 @@ class Duty(Term):
     COMPLETING_READ = "completing_read", "Meter read"
     INITIAL_READ = "initial_read", "Initial read"
     FINAL_READ = "final_read", "Final read"
+    # What a CR owes, in the 2002 edition.
+    LOSS_ACKNOWLEDGEMENT = "ack_loss", "Acknowledgement of the loss"
+    CANCEL_ACKNOWLEDGEMENT = "ack_cancel", "Acknowledgement of the cancel"
+    DATE_CHANGE_ACKNOWLEDGEMENT = "ack_date_change", "Acknowledgement of the date change"
+    DROP_ACKNOWLEDGEMENT = "ack_drop", "Acknowledgement of the drop"
+    CSA_ACKNOWLEDGEMENT = "ack_csa", "Acknowledgement of the CSA’s end"
+    MAINTENANCE_ACKNOWLEDGEMENT = "ack_maintenance", "Acknowledgement of the ESI ID change"
+    CSA_MOVE_IN_ACKNOWLEDGEMENT = "ack_csa_move_in", "Acknowledgement of the CSA move-in"
+    OBSTACLE_ACKNOWLEDGEMENT = "ack_obstacle", "Acknowledgement of the permit or unexecutable"
 
 
 class ExceptionKind(Term):
@@ -126,6 +135,9 @@ class ExceptionKind(Term):
     METER_MISSING = "meter_missing", "Meter missing"
     CR_MISMATCH = "cr_mismatch", "CR mismatch"
     HISTORY_CONFLICT = "history_conflict", "History conflict"
+    STRANDED = "stranded", "Stranded"
+    FORCED_MOVE_OUT = "forced_move_out", "Forced move-out"
+    LATE_ACKNOWLEDGEMENT = "late_acknowledgement", "Late acknowledgement"
     SWEEP_FAILED = "sweep_failed", "Sweep failed"
 
 
@@ -137,6 +149,7 @@ class CsaStatus(Term):
     WITHDRAWN = "withdrawn", "Withdrawn"
     REJECTED = "rejected", "Rejected"
     CANCELLED = "cancelled", "Cancelled"
+    VOID = "void", "Void"
 
 
 LIVE_CSA = (CsaStatus.AWAITING_TDSP, CsaStatus.PENDING, CsaStatus.ACTIVE)
@@ -151,7 +164,21 @@ class UsageKind(Term):
 class NoticeKind(Term):
     SWITCH = "switch", "Customer's switch notice"
     MOVE_IN = "move_in", "Customer's move-in notice"
+    TRANSITION = "transition", "Customer's transition notice"
+    DROP = "drop", "Customer's drop notice"
     LATE_SWITCH = "late_switch", "A TDSP is late on a switch"
+
+
+class TransitionKind(Term):
+    MASS = "mass", "Mass transition"
+    ACQUISITION = "acquisition", "Acquisition"
+
+
+class TransitionStatus(Term):
+    DRAFT = "draft", "Draft"
+    LAUNCHING = "launching", "Launching"
+    IN_PROGRESS = "in_progress", "In progress"
+    COMPLETE = "complete", "Complete"
 
 
 class Channel(Term):

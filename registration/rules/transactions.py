@@ -153,6 +153,11 @@ class Transaction(Fields):
 class Request(Transaction):
     zip: Zip
 
+    @property
+    def standard(self) -> bool:
+        """It leaves the date to the market."""
+        return getattr(self, "requested_date", None) is None
+
 
 class Enrollment(Request):
     requested_date: Date | None = None
@@ -168,6 +173,25 @@ class Switch(Enrollment):
 
     type: Literal["814_01"] = "814_01"
     waive_notice: Flag = False
+
+
+class DatedSwitch(Switch):
+    """A switch whose date the hub has settled. Nobody sends one."""
+
+    first_available: date
+    no_fee: bool
+    is_standard: bool
+
+    @property
+    def standard(self) -> bool:
+        return self.is_standard
+
+    @classmethod
+    def of(cls, switch: Switch, day: date, first_available: date, no_fee: bool = False) -> Self:
+        fields = dict(switch) | {"requested_date": day}
+        return cls.model_construct(
+            **fields, first_available=first_available, no_fee=no_fee, is_standard=switch.standard or no_fee
+        )
 
 
 class MoveIn(Enrollment):
@@ -189,7 +213,7 @@ class MoveOut(Request):
 
 
 class Drop(Request):
-    """Drop request, which today's market always rejects."""
+    """Drop to POLR, which only the 2002 edition takes."""
 
     type: Literal["814_10"] = "814_10"
     requested_date: Date | None = None

@@ -1,0 +1,135 @@
+"""What a transition would do if it were launched now: which premises, to whom, and which orders would fall."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from datetime import datetime
+from itertools import chain, islice, repeat
+
+from django.db.models import Exists, OuterRef, Q
+
+from registration import models
+from registration.hub import tables
+from registration.hub.desk import working_on
+from registration.hub.doors import BATCH_SIZE
+from registration.hub.load import Interest
+from registration.hub.market import load_market, polr_shares
+from registration.rules import allocation, transitions
+from registration.rules.state import Listing, Order
+from registration.rules.terms import PolrClass, TransitionKind
+
+
+@dataclass
+class Plan:
+    # In ESI ID order, as launch would store them.
+    listings: list[Listing] = field(default_factory=list)
+    # The ESI IDs that would get a drop, and those with a move-in for the gainer to send.
+    drops: set[str] = field(default_factory=set)
+    move_ins: set[str] = field(default_factory=set)
+    cancelled: list[Order] = field(default_factory=list)
+    # Each stops the launch, and says what to do.
+    problems: list[str] = field(default_factory=list)
+
+    @property
+    def shared(self) -> list[Listing]:
+        """Those that need a gainer."""
+        return [each for each in self.listings if each.esi_id in self.drops or each.esi_id in self.move_ins]
+
+
+def plan(transition: models.Transition, now: datetime) -> Plan:
+    """Stores nothing."""
+    found, busy = Plan(problems=list(party_problems(transition))), {}
+    for listing, serves, has_orders in _candidates(transition, now):
+        found.listings.append(listing)
+        if has_orders:
+            busy[listing.esi_id] = listing
+        elif serves and not listing.removed:
+            found.drops.add(listing.esi_id)
+    waiting = iter(busy)
+    while chunk := set(islice(waiting, BATCH_SIZE)):
+        _ask_the_rules(found, {esi_id: busy[esi_id] for esi_id in chunk})
+    if not transition.is_mass and not found.drops:
+        found.problems.append(f"No premise on the list would leave {transition.losing_cr}. Upload or amend the list.")
+    _share_out(transition, found)
+    return found
+
+
+def party_problems(transition: models.Transition) -> list[str]:
+    loser, gainer, problems = transition.losing_cr, transition.designated_cr, []
+    earlier = models.Transition.objects.filter(kind=TransitionKind.MASS, losing_cr=loser, launched_at__isnull=False)
+    if loser.left_market and earlier.exists():
+        problems.append(f"{loser} has left the market already. Amend that transition instead.")
+    if gainer is None and not transition.is_mass:
+        problems.append("An acquisition needs the CR that buys the premises. Name it as the designated CR.")
+    return problems + ([problem] if gainer and (problem := unfit(gainer, loser.duns)) else [])
+
+
+def unfit(gainer: models.Participant, loser: str, tdsp: models.Participant | None = None) -> str | None:
+    """Why this CR cannot gain premises, in that area if one is given."""
+    if gainer.duns == loser:
+        return f"{gainer} cannot gain its own premises. Choose another CR."
+    if gainer.role != "cr" or gainer.left_market or gainer.barred or not (gainer.registered and gainer.certified):
+        return f"{gainer} is not a CR that may enroll customers. Choose another, or correct its record."
+    if tdsp and not gainer.areas.filter(pk=tdsp.pk).exists():
+        return f"{gainer} is not authorized in the area of {tdsp}. Add that area to it, or choose another CR."
+    return None
+
+
+def _candidates(transition: models.Transition, now: datetime) -> list[tuple[Listing, bool, bool]]:
+    """Each with whether the loser serves it, and whether it has open orders."""
+    loser, kind, open_orders = transition.losing_cr_id, TransitionKind(transition.kind), models.Order.objects.open()
+    drafted = {each.esi_id: each for each in tables.read(Listing, transition.listings.all())}
+    if transition.is_mass:
+        day = transitions.transition_date(now)
+        parts = [Q(cr=loser), Q(esi_id__in=open_orders.filter(gainer=loser).values("esi")) & ~Q(cr=loser)]
+    else:
+        day = load_market(models.MarketSettings.load(), ()).calendar.first_available_switch_date(now)
+        parts = [Q(listings__transition=transition)]
+    premises = models.Premise.objects.annotate(busy=Exists(open_orders.filter(esi=OuterRef("pk"))))
+    columns = ("esi_id", "tdsp", "polr_class", "premise_type", "cr", "busy")
+    found = []
+    for esi_id, tdsp, own_class, type_, cr, busy in sorted(
+        chain.from_iterable(premises.filter(part).values_list(*columns) for part in parts)
+    ):
+        listing = Listing(esi_id, transition.pk, kind, loser, tdsp, transitions.class_of(own_class, type_), day, now)
+        if draft := drafted.get(esi_id):
+            # A date that has passed while the draft waited becomes the first available.
+            listing.date = max(draft.date or day, day)
+            listing.gainer, listing.pinned = draft.gainer, draft.pinned
+            listing.removed, listing.reason = draft.removed, draft.reason
+        found.append((listing, cr == loser, busy))
+    return found
+
+
+def _ask_the_rules(found: Plan, listings: dict[str, Listing]) -> None:
+    with working_on(Interest(set(listings)), store=False) as desk:
+        for esi_id, case in desk.cases.items():
+            were_open, trial = case.open_orders(), listings[esi_id].fresh_copy()
+            if transitions.plan(case, trial):
+                found.drops.add(esi_id)
+            if trial.move_ins and not trial.removed:
+                found.move_ins.add(esi_id)
+            found.cancelled += [order for order in were_open if not order.is_open]
+
+
+def _share_out(transition: models.Transition, found: Plan) -> None:
+    groups: dict[tuple[str, str], list[Listing]] = defaultdict(list)
+    for listing in found.shared:
+        if not listing.pinned:
+            groups[listing.tdsp, listing.polr_class].append(listing)
+    shares, companies = polr_shares(without=transition.losing_cr_id), models.Participant.objects.in_bulk()
+    for (tdsp, polr_class), listings in sorted(groups.items()):
+        counts = Counter({allocation.Share(transition.designated_cr_id or ""): len(listings)})
+        if not transition.designated_cr_id:
+            counts = Counter(allocation.share_out(len(listings), shares[tdsp, polr_class]))
+        takers = chain.from_iterable(repeat(share, count) for share, count in counts.items())
+        for listing, share in zip(listings, takers, strict=False):
+            listing.gainer, listing.volunteer = share.cr, share.volunteer
+        if left := len(listings) - counts.total():
+            found.problems.append(
+                f"Nobody can take {left:,} of the {len(listings):,} {PolrClass(polr_class).label.lower()} premises in "
+                f"the area of {companies[tdsp]}. Add a POLR share there, or name a designated CR."
+            )
+    for gainer, tdsp in sorted({(each.gainer, each.tdsp) for each in found.shared if each.gainer}):
+        problem = unfit(companies[gainer], transition.losing_cr_id, companies[tdsp])
+        if problem and problem not in found.problems:
+            found.problems.append(problem)

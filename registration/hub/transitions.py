@@ -1,0 +1,203 @@
+"""Drafting, launching and amending a transition. All raise `Refused` with the reason.
+
+Launch only stores the list, with every gainer, and makes each premise due. The rules do the rest wherever a premise
+is next caught up, so a crash loses nothing and no premise is handled twice.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import islice
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from registration import models
+from registration.hub import locks, planning, tables, workers
+from registration.hub.doors import act
+from registration.hub.sweep import sweep
+from registration.models import Listing, Participant, Transition
+from registration.rules import state, transitions
+from registration.rules.case import Refused
+from registration.rules.listings import Amendment
+from registration.rules.requests import MOST_DAYS_AHEAD
+from registration.rules.state import Author
+from registration.rules.terms import CsaStatus, Duty, ExceptionKind, Kind, Role, TransitionKind, TransitionStatus
+
+CHUNK = 5000
+
+
+def draft(kind: str, losing_cr: Participant, designated_cr: Participant | None, author: Author) -> Transition:
+    if losing_cr.role != Role.CR:
+        raise Refused(f"{losing_cr} is not a CR, so it has no premises to lose.")
+    transition = Transition(
+        kind=kind, losing_cr=losing_cr, designated_cr=designated_cr, drafted_by=author.name,
+        drafted_at=models.MarketSettings.load().now,
+    )  # fmt: skip
+    if problems := planning.party_problems(transition):
+        raise Refused(" ".join(problems))
+    transition.save()
+    return transition
+
+
+def _locked_draft(transition: Transition) -> Transition:
+    locks.share_market()
+    fresh = Transition.objects.select_for_update().filter(pk=transition.pk).first()
+    if fresh is None or fresh.launched_at:
+        raise Refused("This transition is no longer a draft.")
+    return fresh
+
+
+@transaction.atomic
+def discard(transition: Transition) -> None:
+    _locked_draft(transition).listings.all().delete()
+    transition.delete()
+
+
+def _chunks(rows: Iterable[state.Listing]) -> Iterator[list[state.Listing]]:
+    waiting = iter(rows)
+    while chunk := list(islice(waiting, CHUNK)):
+        yield chunk
+
+
+def _drafted(transition: Transition, esi_id: str, day: date | None = None) -> state.Listing:
+    """Launch looks up the area and the class."""
+    return state.Listing(esi_id, transition.pk, TransitionKind(transition.kind), transition.losing_cr_id, "", "", day)  # type: ignore[arg-type]
+
+
+@transaction.atomic
+def replace_list(transition: Transition, dates: dict[str, date | None]) -> None:
+    """An acquisition's premises, which must be in the registry, each with its own date or none."""
+    if _locked_draft(transition).is_mass:
+        raise Refused("A mass transition takes all of the losing CR’s premises, so it needs no list.")
+    transition.listings.all().delete()
+    for chunk in _chunks(_drafted(transition, esi_id, day) for esi_id, day in dates.items()):
+        tables.write(Listing, chunk)
+
+
+def launch(transition: Transition, author: Author) -> Transition:
+    """Launching it again changes nothing."""
+    # What fell due before the launch happens in the market as it was.
+    sweep()
+    with transaction.atomic():
+        locks.shut_out_writers()
+        transition = Transition.objects.get(pk=transition.pk)
+        if transition.launched_at:
+            return transition
+        now = models.MarketSettings.load().now
+        plan = planning.plan(transition, now)
+        if plan.problems:
+            raise Refused(" ".join(plan.problems))
+        transition.listings.all().delete()
+        for chunk in _chunks(plan.listings):
+            tables.write(Listing, chunk)
+            tables.write(models.Docket, [{"esi_id": each.esi_id} for each in chunk], on_conflict="DO NOTHING")
+        listed = models.Docket.objects.filter(esi_id__in=transition.listings.values("esi"))
+        listed.filter(Q(due_at=None) | Q(due_at__gt=now)).update(due_at=now)
+        transition.status, transition.launched_at, transition.launched_by = TransitionStatus.LAUNCHING, now, author.name
+        transition.transition_date = min(
+            (each.date for each in plan.listings), default=transitions.transition_date(now)
+        )
+        transition.save()
+        if transition.is_mass:
+            _leave_market(transition)
+        workers.wake("run_transitions")
+    return transition
+
+
+def _leave_market(transition: Transition) -> None:
+    """The loser's CSAs are void from now, without messages, and no TDSP need answer for one."""
+    loser, now = transition.losing_cr_id, transition.launched_at
+    Participant.objects.filter(pk=loser).update(left_market=True)
+    standing = (CsaStatus.AWAITING_TDSP, CsaStatus.PENDING, CsaStatus.ACTIVE, CsaStatus.ENDED)
+    csas = models.Csa.objects.filter(cr=loser, status__in=standing)
+    awaited = Exists(csas.filter(esi=OuterRef("esi"), reference=OuterRef("order")))
+    models.Obligation.objects.open().filter(awaited, duty=Duty.CSA_ANSWER).update(closed_at=now)
+    csas.update(status=CsaStatus.VOID, reason="Its CR left the market in a mass transition.")
+
+
+def not_reached(transition: Transition) -> QuerySet[Listing]:
+    return transition.listings.filter(handled=False)
+
+
+def refresh_status(transition: Transition) -> None:
+    """A premise that is set aside does not keep a transition launching; it keeps it from being complete."""
+    if not transition.launched_at:
+        return
+    set_aside = models.Docket.objects.filter(esi_id=OuterRef("esi"), set_aside_until__isnull=False)
+    if not_reached(transition).exclude(Exists(set_aside)).exists():
+        status = TransitionStatus.LAUNCHING
+    else:
+        status = TransitionStatus.IN_PROGRESS if _has_more_to_do(transition) else TransitionStatus.COMPLETE
+    if status != transition.status:
+        transition.status = status
+        transition.completed_at = models.MarketSettings.load().now if status == TransitionStatus.COMPLETE else None
+        Transition.objects.filter(pk=transition.pk).update(status=status, completed_at=transition.completed_at)
+
+
+def _has_more_to_do(transition: Transition) -> bool:
+    loser, open_orders = transition.losing_cr_id, models.Order.objects.open()
+    if not_reached(transition).exists():
+        return True
+    if transition.is_mass:
+        return models.Premise.objects.filter(cr=loser).exists() or open_orders.filter(gainer=loser).exists()
+    stranded = models.MarketException.objects.open().filter(kind=ExceptionKind.STRANDED, esi_id=OuterRef("esi"))
+    dropping = open_orders.filter(kind=Kind.DROP, esi=OuterRef("esi"), reference=OuterRef("order"))
+    return transition.listings.filter(Exists(stranded) | Exists(dropping)).exists()
+
+
+def amend(
+    transition: Transition,
+    action: str,
+    esi_id: str,
+    reason: str,
+    author: Author,
+    gainer: Participant | None = None,
+    day: date | None = None,
+) -> None:
+    """`action` is `add`, `remove`, `change_gainer` or, once it is launched, `send_again`."""
+    premise, today = models.Premise.objects.filter(pk=esi_id).first(), models.MarketSettings.load().today
+    if premise is None:
+        raise Refused(f"ESI ID {esi_id} is not in the registry. Check it with Find ESI ID.")
+    if action == "change_gainer" and gainer is None:
+        raise Refused("Name the CR that is to gain it.")
+    if gainer and (problem := planning.unfit(gainer, transition.losing_cr_id, premise.tdsp)):
+        raise Refused(problem)
+    if day and (transition.is_mass or not today <= day <= today + MOST_DAYS_AHEAD):
+        raise Refused("Only an acquisition’s premise has a date of its own, from today to 90 days ahead.")
+    duns = gainer.duns if gainer else None
+    if not transition.launched_at:
+        _amend_draft(transition, action, premise, reason, duns, day)
+        return
+    amendment = Amendment(
+        transition.pk, TransitionKind(transition.kind), transition.losing_cr_id, transition.designated_cr_id, author,
+        reason,
+    )  # fmt: skip
+    actions = {
+        "add": lambda case: amendment.add(case, duns, day),
+        "remove": amendment.remove,
+        "change_gainer": lambda case: amendment.change_gainer(case, str(duns)),
+        "send_again": amendment.send_again,
+    }
+    drop = transition.listings.filter(esi=esi_id).values_list("order", flat=True).first()
+    act([esi_id], actions[action], order=drop, party=duns or transition.designated_cr_id)
+    refresh_status(transition)
+
+
+@transaction.atomic
+def _amend_draft(
+    transition: Transition, action: str, premise: models.Premise, reason: str, gainer: str | None, day: date | None
+) -> None:
+    _locked_draft(transition)
+    if action == "send_again":
+        raise Refused("Nothing has been sent yet. Launch the transition first.")
+    stored = tables.read(state.Listing, transition.listings.filter(esi=premise))
+    loser = transition.losing_cr_id
+    if loser != premise.cr_id and not premise.order_set.open().filter(gainer=loser).exists() and not stored:
+        raise Refused(f"{transition.losing_cr} neither serves ESI ID {premise.pk} nor is to gain it. Check the ESI ID.")
+    if action != "add" and not stored and not transition.is_mass:
+        raise Refused(f"ESI ID {premise.pk} is not on this transition’s list. Add it first.")
+    listing = stored[0] if stored else _drafted(transition, premise.pk)
+    listing.removed, listing.reason, listing.date = action == "remove", reason, day or listing.date
+    if gainer:
+        listing.gainer, listing.pinned = gainer, True
+    tables.rewrite(Listing, [listing], "esi_id", "transition")

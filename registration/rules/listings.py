@@ -1,0 +1,105 @@
+"""The operator's amendments to a transition that has been launched. Each is logged with its reason."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from registration.rules import orders, transitions
+from registration.rules.case import Case, Refused
+from registration.rules.codes import Code
+from registration.rules.orders import Grounds
+from registration.rules.state import Author, Listing
+from registration.rules.terms import ExceptionKind, Kind, Status, TransitionKind
+
+
+@dataclass(frozen=True)
+class Amendment:
+    transition: int
+    kind: TransitionKind
+    losing_cr: str
+    designated_cr: str | None
+    author: Author
+    reason: str
+
+    def add(self, case: Case, gainer: str | None, day: date | None) -> None:
+        if case.record is None:
+            raise Refused(f"ESI ID {case.esi_id} is not in the registry. Check it with Find ESI ID.")
+        day, listing = day or self._next_date(case), self._find(case)
+        if listing and listing.order and not listing.removed:
+            raise Refused(f"ESI ID {case.esi_id} is on the list already.")
+        listing = listing or transitions.new_listing(case, self.transition, self.kind, self.losing_cr, day)
+        listing.removed, listing.date = False, day
+        if gainer:
+            listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
+        listing.gainer = listing.gainer or self.designated_cr or transitions.gainer_of_a_later_drop(case, listing)
+        self._note(case, listing, "added to")
+        if not transitions.plan(case, listing):
+            raise Refused(self._needs_none(case))
+        self._drop(case, listing, day)
+
+    def remove(self, case: Case) -> None:
+        listing = self._listed(case)
+        self._note(case, listing, "removed from")
+        self._cancel_drop(case, listing)
+        self._unstrand(case)
+        listing.removed = True
+
+    def change_gainer(self, case: Case, gainer: str) -> None:
+        listing = self._listed(case)
+        if listing.gainer == gainer:
+            raise Refused("That CR is its gainer already.")
+        listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
+        self._note(case, listing, "given another gainer in")
+        if self._cancel_drop(case, listing) or case.open_exceptions(ExceptionKind.STRANDED):
+            self._drop(case, listing, max(listing.date, self._next_date(case)))
+
+    def send_again(self, case: Case) -> None:
+        listing, day = self._listed(case), self._next_date(case)
+        if not transitions.needs_drop(case, self.kind, self.losing_cr, day):
+            raise Refused(self._needs_none(case))
+        if listing.gainer is None or listing.gainer in case.market.departures:
+            listing.gainer = transitions.gainer_of_a_later_drop(case, listing)
+        self._note(case, listing, "sent again in")
+        self._drop(case, listing, max(listing.date, day))
+
+    def _find(self, case: Case) -> Listing | None:
+        return next((each for each in case.listings if each.transition == self.transition), None)
+
+    def _listed(self, case: Case) -> Listing:
+        listing = self._find(case)
+        if listing is None or listing.removed:
+            raise Refused(f"ESI ID {case.esi_id} is not on this transition’s list. Add it first.")
+        return listing
+
+    def _next_date(self, case: Case) -> date:
+        if self.kind == TransitionKind.MASS:
+            return transitions.transition_date(case.now)
+        return case.market.calendar.first_available_switch_date(case.now)
+
+    def _needs_none(self, case: Case) -> str:
+        why = "one is open" if case.open_orders(Kind.DROP) else "the losing CR is not expected to keep serving it"
+        return f"ESI ID {case.esi_id} needs no drop: {why}."
+
+    def _note(self, case: Case, listing: Listing, what: str) -> None:
+        listing.reason = self.reason
+        fields = {"transition": self.transition, "what": what, "gainer": listing.gainer, "reason": self.reason}
+        case.note("transition_amended", listing.order, self.author, **fields)
+
+    def _cancel_drop(self, case: Case, listing: Listing) -> bool:
+        order = case.orders.get(listing.order or "")
+        if order and order.status == Status.COMPLETE:
+            raise Refused(f"ESI ID {case.esi_id} has changed hands already. Correct its history instead.")
+        if order is None or not order.is_open:
+            return False
+        reason = f"ERCOT cancelled this drop: {self.reason}"
+        orders.cancel_by_hub(case, order, Grounds(Code.MAN, reason, "operator_cancel", "15.1.8"))
+        return True
+
+    def _unstrand(self, case: Case) -> None:
+        for exception in case.open_exceptions(ExceptionKind.STRANDED):
+            exception.closed_at, exception.closed_by, exception.note = case.now, self.author.name, self.reason
+
+    def _drop(self, case: Case, listing: Listing, day: date) -> None:
+        if listing.gainer is None:
+            raise Refused("No POLR serves this premise’s area and class. Name its gainer.")
+        self._unstrand(case)
+        transitions.drop(case, listing, day)

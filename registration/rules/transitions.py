@@ -1,0 +1,174 @@
+"""Mass transitions and acquisitions: what happens on each premise, at launch and until the loser has let go of it."""
+
+from collections.abc import Iterator
+from datetime import date, datetime, timedelta
+
+from registration.rules import history, orders, requests
+from registration.rules.calendar import market_date, say
+from registration.rules.case import Case
+from registration.rules.codes import Code
+from registration.rules.orders import Grounds
+from registration.rules.state import Listing, Order
+from registration.rules.terms import MOVE_OUTS, ExceptionKind, Kind, NoticeKind, PolrClass, Status, TransitionKind
+
+TRANSITION_AFTER = timedelta(days=2)
+# The business days after the transition date in which an order is near, and takes the premise without a drop.
+NEAR = {TransitionKind.MASS: 2, TransitionKind.ACQUISITION: 7}
+SECTION = "15.1.3"
+
+
+def class_of(polr_class: str | None, premise_type: str | None) -> str:
+    """An imported premise may have neither."""
+    return polr_class or premise_type or PolrClass.RESIDENTIAL
+
+
+def polr_of(case: Case) -> str | None:
+    premise = case.premise
+    return case.market.polrs.get((premise.tdsp, class_of(premise.polr_class, premise.premise_type)))
+
+
+def _horizon(case: Case, kind: TransitionKind, day: date) -> date:
+    return case.market.calendar.add(day, NEAR[kind])
+
+
+def start(case: Case) -> None:
+    """Takes a premise through launch's three steps, as of the launch, before anything else is judged on it."""
+    for listing in case.listings:
+        if listing.starts_at and listing.starts_at <= case.now and not listing.handled:
+            take_steps(case, listing)
+
+
+def take_steps(case: Case, listing: Listing) -> None:
+    listing.handled = True
+    if plan(case, listing):
+        drop(case, listing, listing.date)
+    for move_in in listing.move_ins:
+        order = case.orders.get(move_in["order"])
+        if order and listing.gainer:
+            case.notify(NoticeKind.TRANSITION, order, listing.gainer, **order.request.get("customer", {}), **move_in)
+
+
+def plan(case: Case, listing: Listing) -> bool:
+    """Deals with the open orders, and says whether the premise gets a drop."""
+    loser = listing.losing_cr
+    if listing.kind == TransitionKind.MASS:
+        clear_cancels(case)
+        clear_orders(case, listing)
+    else:
+        own = [order for order in case.open_orders(*MOVE_OUTS) if order.sender == loser]
+        listing.move_out_date = own[0].date if own else None
+        if history.expected_holder(case, case.today).cr != loser:
+            return False
+    return not listing.removed and needs_drop(case, listing.kind, loser, listing.date)
+
+
+def clear_cancels(case: Case) -> None:
+    """At a mass transition's launch, an order that is cancel pending is cancelled, with the code that it had."""
+    for order in case.open_orders():
+        if order.status == Status.CANCEL_PENDING:
+            grounds = Grounds(order.code, order.reason, order.rule or clear_cancels.__name__, order.section or SECTION)
+            orders.cancel_by_hub(case, order, grounds)
+
+
+def clear_orders(case: Case, listing: Listing) -> None:
+    """At a mass transition's launch, what the loser would gain after that day is cancelled, and so are its move-outs
+    that are not scheduled within two business days of the transition date."""
+    loser, horizon = listing.losing_cr, _horizon(case, listing.kind, listing.date)
+    for order in case.open_orders(Kind.SWITCH, Kind.MOVE_IN, *MOVE_OUTS):
+        own_move_out = order.kind in MOVE_OUTS and order.sender == loser
+        last_day = case.today if order.gainer == loser else horizon
+        stands = order.status == Status.SCHEDULED and order.date <= last_day
+        if order.gainer != loser and not own_move_out:
+            if order.kind == Kind.SWITCH and not stands:
+                listing.pending_switches.append(order.reference)
+        elif stands:
+            order.let_stand = order.gainer == loser
+        else:
+            _cancel_and_hand_on(case, listing, order, own_move_out)
+
+
+def _cancel_and_hand_on(case: Case, listing: Listing, order: Order, own_move_out: bool) -> None:
+    advice = "The move-out must be sent again." if order.kind in MOVE_OUTS else "The customer keeps the present CR."
+    if own_move_out:
+        listing.move_out_date = listing.move_out_date or order.date
+        advice = "The CR that takes the premise over is given its date."
+    elif order.kind == Kind.MOVE_IN:
+        day = max(order.requested_date, listing.date)
+        listing.move_ins.append({"order": order.reference, "requested_date": day.isoformat()})
+        advice = f"Another CR is asked to send it, for {say(day)}."
+    listing.cancelled.append(order.reference)
+    reason = f"This {order.kind.noun} depends on a CR that left the market on {say(case.today)}. {advice}"
+    orders.cancel_by_hub(case, order, Grounds(Code.LEFT_MARKET, reason, clear_orders.__name__, SECTION))
+
+
+def needs_drop(case: Case, kind: TransitionKind, loser: str, day: date) -> bool:
+    return not case.open_orders(Kind.DROP) and history.expected_holder(case, _horizon(case, kind, day)).cr == loser
+
+
+def drop(case: Case, listing: Listing, day: date) -> None:
+    if listing.gainer is None:
+        strand(case, "No POLR serves this area and class. Give the premise a gainer, and send its drop.")
+        return
+    request = {"zip": case.premise.zip5, "transition": listing.kind.value, "historical_usage": True}
+    if listing.move_out_date:
+        request["move_out_date"] = listing.move_out_date.isoformat()
+    number = case.next_number()
+    order = Order(
+        case.esi_id, number, case.hub_reference(number), Kind.DROP, listing.losing_cr, listing.gainer,
+        case.premise.tdsp, case.now, day, request,
+    )  # fmt: skip
+    requests.send_to_tdsp(case, order)
+    earlier = case.orders.get(listing.order or "")
+    if earlier is None or earlier.gainer != order.gainer:
+        case.notify(NoticeKind.TRANSITION, order, listing.gainer, **requests.service_address(case))
+    listing.order, listing.order_date = order.reference, day
+
+
+def strand(case: Case, detail: str) -> None:
+    case.open_exception(ExceptionKind.STRANDED, case.premise.tdsp, None, detail)
+
+
+def gainer_of_a_later_drop(case: Case, listing: Listing) -> str | None:
+    """The operator's choice, the designated CR, or the largest POLR; but never one that has left the market too."""
+    departure = case.market.departures.get(listing.losing_cr)
+    choices = [listing.gainer if listing.pinned else None, departure and departure.designated_cr, polr_of(case)]
+    return next((cr for cr in (*choices, listing.gainer) if cr and cr not in case.market.departures), None)
+
+
+def leave_nobody_behind(case: Case) -> None:
+    """Step 3 is the last rule of every evaluation of a premise whose CR of record has left in a mass transition."""
+    _review_stranded(case)
+    departure = case.market.departures.get(case.record.cr or "") if case.record else None
+    if departure is None or case.now < departure.launched_at or case.open_exceptions(ExceptionKind.STRANDED):
+        return
+    day = case.today + TRANSITION_AFTER
+    listing = next((each for each in case.listings if each.transition == departure.transition), None)
+    if listing and listing.removed:
+        strand(case, "The operator took this premise out of the transition, and a CR that has left still serves it.")
+    elif needs_drop(case, TransitionKind.MASS, case.premise.cr or "", day):
+        listing = listing or new_listing(case, departure.transition, TransitionKind.MASS, case.premise.cr or "", day)
+        gainer = gainer_of_a_later_drop(case, listing)
+        listing.gainer, listing.volunteer = gainer, listing.volunteer and gainer == listing.gainer
+        drop(case, listing, day)
+
+
+def new_listing(case: Case, transition: int, kind: TransitionKind, loser: str, day: date) -> Listing:
+    premise = case.premise
+    polr_class = class_of(premise.polr_class, premise.premise_type)
+    case.listings.append(Listing(case.esi_id, transition, kind, loser, premise.tdsp, polr_class, day, case.now, True))
+    return case.listings[-1]
+
+
+def _review_stranded(case: Case) -> None:
+    for exception in case.open_exceptions(ExceptionKind.STRANDED):
+        losers = {exception.order_sender} if exception.order else set(case.market.departures)
+        if not losers & {case.premise.cr, *(order.gainer for order in case.open_orders())}:
+            exception.closed_at = case.now
+
+
+def due_times(case: Case) -> Iterator[datetime]:
+    return (listing.starts_at for listing in case.listings if listing.starts_at and not listing.handled)
+
+
+def transition_date(launched_at: datetime) -> date:
+    return market_date(launched_at) + TRANSITION_AFTER
