@@ -20,10 +20,13 @@ MENU = {
         ("csas", "CSAs", "heart-handshake"),
         ("usage", "Usage", "chart-bar"),
         ("exceptions", "Exceptions", "alert-triangle"),
+        ("notices", "Notices", "mail"),
+        ("transitions", "Transitions", "arrows-exchange"),
         ("log", "Log", "history"),
     ],
     "Tools": [
         ("files", "Bulk files", "file-upload"),
+        ("billing-contacts", "Billing contacts", "license"),
         ("reconcile", "Reconciliation", "git-compare"),
         ("extract", "ESI ID extract", "download"),
         ("cycles", "Read cycles", "calendar-event"),

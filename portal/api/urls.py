@@ -1,6 +1,7 @@
 from django.urls import path
 
 from portal.api import (
+    billing,
     company,
     files,
     mailbox,
@@ -14,6 +15,7 @@ from portal.api import (
     reports,
     sandbox,
     transactions,
+    transition_lists,
     transitions,
     work,
 )
@@ -58,6 +60,8 @@ urlpatterns = [
     path("participants/<code:duns>/contacts/<id:pk>/", company.ContactItem.as_view(), name="contact"),
     path("reference/", reference.Reference.as_view(), name="reference"),
     *transitions.urlpatterns,
+    *transition_lists.urlpatterns,
+    *billing.urlpatterns,
     *files.urlpatterns,
     *reconciliation.urlpatterns,
     *notices.urlpatterns,

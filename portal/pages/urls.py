@@ -3,6 +3,7 @@ from django.urls import path
 
 from portal.pages import (
     accounts,
+    billing,
     company,
     cycles,
     details,
@@ -15,6 +16,7 @@ from portal.pages import (
     reference,
     sandbox,
     sending,
+    transitions,
 )
 
 urlpatterns = [
@@ -57,6 +59,8 @@ urlpatterns = [
     path("accounts/password/", accounts.ChangePassword.as_view(), name="password_change"),
     path("accounts/reset/", accounts.AskForReset.as_view(), name="password_reset"),
     path("accounts/reset/<uidb64>/<token>/", accounts.ChoosePassword.as_view(), name="password_reset_confirm"),
+    *transitions.urlpatterns,
+    *billing.urlpatterns,
     *files.urlpatterns,
     *reconciliation.urlpatterns,
     *notices.urlpatterns,

@@ -1,16 +1,21 @@
 """The tables, their constraints, and who may see each row. Only `hub` changes market state."""
 
-from registration.models import cycles, mail, reconciliations, uploads  # noqa: F401
+from registration.models import billing, dispatches  # noqa: F401
 from registration.models.access import Access, Token, User, Viewer
+from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.log import LogEntry
+from registration.models.mail import Digest, Mail, MailOutage
 from registration.models.market import Heartbeat, Holiday, MarketSettings
-from registration.models.notices import Notice
+from registration.models.mergers import Merger
+from registration.models.notices import Notice, NoticeBatch
 from registration.models.obligations import MarketException, Obligation
 from registration.models.orders import Order, OrderParty
 from registration.models.participants import Contact, Participant
 from registration.models.premises import AttributeChange, Csa, Docket, MeterNumber, Premise, ServiceChange
+from registration.models.reconciliations import Difference, Reconciliation
 from registration.models.setbacks import Setback
 from registration.models.transitions import Listing, PolrShare, Transition
+from registration.models.uploads import Upload, UploadChunk, UploadRow
 from registration.models.usage import Usage
 
 __all__ = [
@@ -18,25 +23,37 @@ __all__ = [
     "AttributeChange",
     "Contact",
     "Csa",
+    "CycleDate",
+    "Difference",
+    "Digest",
     "Docket",
     "Heartbeat",
     "Holiday",
     "Listing",
     "LogEntry",
+    "Mail",
+    "MailOutage",
     "MarketException",
     "MarketSettings",
+    "Merger",
     "MeterNumber",
     "Notice",
+    "NoticeBatch",
     "Obligation",
     "Order",
     "OrderParty",
     "Participant",
     "PolrShare",
     "Premise",
+    "ReadSuspension",
+    "Reconciliation",
     "ServiceChange",
     "Setback",
     "Token",
     "Transition",
+    "Upload",
+    "UploadChunk",
+    "UploadRow",
     "Usage",
     "User",
     "Viewer",

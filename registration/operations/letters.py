@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import datetime
 from typing import Any
 
 from django.db.models import QuerySet
@@ -10,7 +10,7 @@ from django.db.models import QuerySet
 from registration.hub import tables
 from registration.models import Notice, Order
 from registration.operations.notice_words import WORDS, languages, say_date
-from registration.rules.calendar import DAY
+from registration.rules.calendar import DAY, market_date
 from registration.rules.interventions import objection_cancels
 from registration.rules.terms import Kind, Status
 
@@ -33,7 +33,7 @@ class Version:
 class Letter:
     notice: Notice
     order: Order
-    today: date
+    now: datetime
 
     @property
     def fell_through(self) -> bool:
@@ -45,7 +45,7 @@ class Letter:
 
     @property
     def can_cancel(self) -> bool:
-        return objection_cancels(self.order.kind, self.order.is_open, self.order.scheduled_date, self.today)
+        return objection_cancels(self.order, self.now)
 
     @property
     def languages(self) -> list[str]:
@@ -80,7 +80,7 @@ class Letter:
         news = [words[f"asked_{kind}"]]
         if done:
             news.append(words["done"])
-        elif scheduled_date and scheduled_date >= self.today:
+        elif scheduled_date and scheduled_date >= market_date(self.now):
             news.append(phrases["scheduled"].format(date=say_date(scheduled_date, language)))
         if not self.can_cancel:
             objecting = words[f"object_{kind}"]
@@ -121,7 +121,7 @@ def orders_of(notices: Iterable[Notice]) -> dict[tuple[str, str], Order]:
     return {(order.esi_id, order.reference): order for order in named}
 
 
-def letters(notices: QuerySet[Notice], today: date) -> list[Letter]:
+def letters(notices: QuerySet[Notice], now: datetime) -> list[Letter]:
     rows = list(notices.select_related("esi", "cr"))
     orders = orders_of(rows)
-    return [Letter(notice, orders[notice.esi_id, notice.order], today) for notice in rows]
+    return [Letter(notice, orders[notice.esi_id, notice.order], now) for notice in rows]

@@ -37,7 +37,7 @@ def prepare() -> bool:
         locks.share_market()
         market = MarketSettings.load()
         calendar, outgoing = load_market(market, ()).calendar, []
-        chunk = letters(new.select_for_update(skip_locked=True, of=["self"])[:CHUNK], market.today)
+        chunk = letters(new.select_for_update(skip_locked=True, of=["self"])[:CHUNK], market.now)
         for letter in chunk:
             notice = letter.notice
             notice.due_at = calendar.within(notice.made_at, BUSINESS_DAYS)
@@ -103,7 +103,7 @@ def bring_up_to_date(mail: Mail) -> bool:
     """Rewrites a customer's notice as it is sent, however long it waited. False if it is no longer wanted."""
     if mail.notice is None or not mail.notice.is_for_customer:
         return True
-    [letter] = letters(Notice.objects.filter(pk=mail.notice.pk), MarketSettings.load().today)
+    [letter] = letters(Notice.objects.filter(pk=mail.notice.pk), MarketSettings.load().now)
     mail.subject, mail.text = letter.subject, letter.text
     return not letter.fell_through
 
@@ -131,7 +131,7 @@ def follow(mail: Mail) -> None:
 def send_again(notice: Notice) -> None:
     """A customer's notice joins those to print. One of a late switch goes to whoever has not had it."""
     locks.share_market()
-    [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), MarketSettings.load().today)
+    [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), MarketSettings.load().now)
     notice = letter.notice
     if notice.is_for_customer and letter.fell_through:
         raise Refused(f"Order {notice.order} on ESI ID {notice.esi_id} fell through, so its notice is not sent.")

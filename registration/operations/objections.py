@@ -35,7 +35,7 @@ NEWS = {
 
 def find(typed_code: str, market: MarketSettings) -> Letter | None:
     """The notice that a private link names, while the link lasts."""
-    for letter in letters(Notice.objects.filter(code=code_as_typed(typed_code)), market.today):
+    for letter in letters(Notice.objects.filter(code=code_as_typed(typed_code)), market.now):
         closed_at = letter.order.closed_at
         if closed_at is None or market.now < closed_at + timedelta(days=LINK_DAYS):
             return letter
@@ -47,7 +47,7 @@ def object_to(notice: Notice, objection: Objection, terms_date: date | None, aut
     """Cancels the switch if that can still be done, whatever the reason. Otherwise records the reason, and tells."""
     locks.share_market()
     market = MarketSettings.load()
-    [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), market.today)
+    [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), market.now)
     notice = letter.notice
     if not notice.is_for_customer:
         raise Refused("This is not a notice to a customer.")

@@ -40,7 +40,7 @@ def start_batch(by: str) -> NoticeBatch:
 
 def letters_in(batch: NoticeBatch) -> list[Letter]:
     """As they read today, those that fell through since the batch was started included."""
-    return letters(batch.notices.order_by("id"), MarketSettings.load().today)
+    return letters(batch.notices.order_by("id"), MarketSettings.load().now)
 
 
 @transaction.atomic

@@ -74,9 +74,22 @@ def test_usage_is_asked_for_read_and_cancelled(market):
 
 def test_an_esi_id_is_created_changed_retired_and_reinstated(market):
     wires, esi_id = market.client(WIRES), "10999010000000777"
-    data = dict(address="7 Elm", city="Waco", zip="76701", county="McLennan", load_profile="RES", read_cycle="01")
-    data |= dict(station_id="S", dlf_code="A", premise_type="residential", meters='M7, "KH, MON", 5', riders="A, B")
-    data |= dict(peak_kw="12.50", start_date="2026-03-01", delivery_points="Dock,,,,,,,yes")
+    data = {
+        "address": "7 Elm",
+        "city": "Waco",
+        "zip": "76701",
+        "county": "McLennan",
+        "load_profile": "RES",
+        "read_cycle": "01",
+    }
+    data |= {
+        "station_id": "S",
+        "dlf_code": "A",
+        "premise_type": "residential",
+        "meters": 'M7, "KH, MON", 5',
+        "riders": "A, B",
+    }
+    data |= {"peak_kw": "12.50", "start_date": "2026-03-01", "delivery_points": "Dock,,,,,,,yes"}
     send(wires, "create", esi_id, **{f"premise_{name}": value for name, value in data.items()})
     assert Premise.objects.get().meters == [{"number": "M7", "meter_type": "KH, MON", "dials": 5}]
 
