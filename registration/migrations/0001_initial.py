@@ -209,6 +209,10 @@ class Migration(migrations.Migration):
                 ("fired_timeouts", models.JSONField()),
                 ("spared_by", models.CharField(blank=True, max_length=30, null=True)),
                 ("conflict_settled", models.BooleanField()),
+                ("let_stand", models.BooleanField()),
+                ("permit_asked_at", models.DateTimeField(null=True)),
+                ("review_ends_at", models.DateTimeField(null=True)),
+                ("excused", models.JSONField()),
             ],
         ),
         migrations.CreateModel(
@@ -254,7 +258,12 @@ class Migration(migrations.Migration):
                 ("sandbox", models.BooleanField(default=False, editable=False)),
                 ("clock_stopped_at", models.DateTimeField(editable=False, null=True)),
                 ("clock_offset", models.DurationField(default=datetime.timedelta(0), editable=False)),
-                ("edition", models.CharField(choices=[("current", "current")], default="current", max_length=10)),
+                (
+                    "edition",
+                    models.CharField(
+                        choices=[("current", "current"), ("2002", "2002")], default="current", max_length=10
+                    ),
+                ),
                 ("holiday_years", models.JSONField(default=list, editable=False)),
                 (
                     "puct_email",
@@ -263,6 +272,14 @@ class Migration(migrations.Migration):
                         help_text="Told when a TDSP is late on a switch.",
                         max_length=254,
                         verbose_name="PUCT's contact",
+                    ),
+                ),
+                (
+                    "no_fee_switch",
+                    models.BooleanField(
+                        default=True,
+                        help_text="For 60 days after a mass transition’s drop, a switch takes the first available date, with no fee.",
+                        verbose_name="no-fee switch",
                     ),
                 ),
             ],
@@ -478,6 +495,8 @@ class Migration(migrations.Migration):
                         choices=[
                             ("switch", "Customer's switch notice"),
                             ("move_in", "Customer's move-in notice"),
+                            ("transition", "Customer's transition notice"),
+                            ("drop", "Customer's drop notice"),
                             ("late_switch", "A TDSP is late on a switch"),
                         ],
                         max_length=30,
@@ -606,6 +625,9 @@ class Migration(migrations.Migration):
                             ("meter_missing", "Meter missing"),
                             ("cr_mismatch", "CR mismatch"),
                             ("history_conflict", "History conflict"),
+                            ("stranded", "Stranded"),
+                            ("forced_move_out", "Forced move-out"),
+                            ("late_acknowledgement", "Late acknowledgement"),
                             ("sweep_failed", "Sweep failed"),
                         ],
                         max_length=30,
@@ -854,6 +876,71 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.CreateModel(
+            name="PolrShare",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "polr_class",
+                    models.CharField(
+                        choices=[
+                            ("residential", "Residential"),
+                            ("small_non_residential", "Small non-residential"),
+                            ("medium_non_residential", "Medium non-residential"),
+                            ("large_non_residential", "Large non-residential"),
+                        ],
+                        max_length=30,
+                        verbose_name="POLR class",
+                    ),
+                ),
+                (
+                    "volunteer",
+                    models.BooleanField(
+                        default=False, help_text="Volunteers are filled first, equally, up to their caps."
+                    ),
+                ),
+                (
+                    "cap",
+                    models.PositiveIntegerField(
+                        default=0, help_text="The most premises that a volunteer takes in a transition."
+                    ),
+                ),
+                (
+                    "mwh",
+                    models.DecimalField(
+                        decimal_places=3,
+                        default=0,
+                        help_text="The others share what is left in proportion to this.",
+                        max_digits=15,
+                        validators=[django.core.validators.MinValueValidator(0)],
+                        verbose_name="MWh",
+                    ),
+                ),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="polr_shares",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP’s area",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "POLR share",
+            },
+        ),
+        migrations.CreateModel(
             name="Premise",
             fields=[
                 (
@@ -989,6 +1076,14 @@ class Migration(migrations.Migration):
                             ("completing_read", "Meter read"),
                             ("initial_read", "Initial read"),
                             ("final_read", "Final read"),
+                            ("ack_loss", "Acknowledgement of the loss"),
+                            ("ack_cancel", "Acknowledgement of the cancel"),
+                            ("ack_date_change", "Acknowledgement of the date change"),
+                            ("ack_drop", "Acknowledgement of the drop"),
+                            ("ack_csa", "Acknowledgement of the CSA’s end"),
+                            ("ack_maintenance", "Acknowledgement of the ESI ID change"),
+                            ("ack_csa_move_in", "Acknowledgement of the CSA move-in"),
+                            ("ack_obstacle", "Acknowledgement of the permit or unexecutable"),
                         ],
                         max_length=30,
                     ),
@@ -1082,6 +1177,7 @@ class Migration(migrations.Migration):
                             ("withdrawn", "Withdrawn"),
                             ("rejected", "Rejected"),
                             ("cancelled", "Cancelled"),
+                            ("void", "Void"),
                         ],
                         max_length=30,
                     ),
@@ -1404,6 +1500,167 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Transition",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
+                    ),
+                ),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("draft", "Draft"),
+                            ("launching", "Launching"),
+                            ("in_progress", "In progress"),
+                            ("complete", "Complete"),
+                        ],
+                        default="draft",
+                        editable=False,
+                        max_length=30,
+                    ),
+                ),
+                ("drafted_at", models.DateTimeField(editable=False)),
+                ("drafted_by", models.CharField(editable=False, max_length=200)),
+                ("launched_at", models.DateTimeField(editable=False, null=True)),
+                ("launched_by", models.CharField(blank=True, editable=False, max_length=200)),
+                ("transition_date", models.DateField(editable=False, null=True)),
+                ("completed_at", models.DateTimeField(editable=False, null=True)),
+                (
+                    "designated_cr",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="It gains every premise. With none, a mass transition shares them among the POLRs.",
+                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="designated CR",
+                    ),
+                ),
+                (
+                    "losing_cr",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="losing CR",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Listing",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
+                    ),
+                ),
+                (
+                    "polr_class",
+                    models.CharField(
+                        choices=[
+                            ("residential", "Residential"),
+                            ("small_non_residential", "Small non-residential"),
+                            ("medium_non_residential", "Medium non-residential"),
+                            ("large_non_residential", "Large non-residential"),
+                        ],
+                        max_length=30,
+                        verbose_name="POLR class",
+                    ),
+                ),
+                ("date", models.DateField(null=True)),
+                ("starts_at", models.DateTimeField(null=True)),
+                ("handled", models.BooleanField(default=False)),
+                ("volunteer", models.BooleanField(default=False)),
+                ("pinned", models.BooleanField(default=False)),
+                ("removed", models.BooleanField(default=False)),
+                ("reason", models.TextField(null=True)),
+                ("order", registration.models.base.Identifier(max_length=30, null=True)),
+                ("order_date", models.DateField(null=True)),
+                ("move_out_date", models.DateField(null=True)),
+                ("move_ins", models.JSONField(default=list)),
+                ("cancelled", models.JSONField(default=list)),
+                ("pending_switches", models.JSONField(default=list)),
+                (
+                    "drop",
+                    models.ForeignObject(
+                        from_fields=["esi", "order"],
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.order",
+                        to_fields=["esi", "reference"],
+                    ),
+                ),
+                (
+                    "gainer",
+                    models.ForeignKey(
+                        db_column="gainer",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "losing_cr",
+                    models.ForeignKey(
+                        db_column="losing_cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+                (
+                    "esi",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="listings",
+                        to="registration.premise",
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                (
+                    "transition",
+                    models.ForeignKey(
+                        db_column="transition",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="listings",
+                        to="registration.transition",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Upload",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1687,6 +1944,14 @@ class Migration(migrations.Migration):
                 violation_error_message="ERCOT staff see every company's data, so they cannot belong to one.",
             ),
         ),
+        migrations.AddConstraint(
+            model_name="polrshare",
+            constraint=models.UniqueConstraint(
+                fields=("tdsp", "polr_class", "cr"),
+                name="one_share_per_area_and_class",
+                violation_error_message="That CR already has a share in this area and class. Change that one.",
+            ),
+        ),
         migrations.AddIndex(
             model_name="premise",
             index=models.Index(fields=["zip5", "search_address"], name="premise_zip_address"),
@@ -1718,6 +1983,10 @@ class Migration(migrations.Migration):
             index=models.Index(
                 condition=models.Q(("closed_at", None)), fields=["sender", "scheduled_date"], name="order_open_sender"
             ),
+        ),
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["gainer"], name="order_open_gainer"),
         ),
         migrations.AddIndex(
             model_name="order",
@@ -1892,6 +2161,22 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="setback",
             constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="setback_number"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(fields=["transition", "esi"], name="listing_transition"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(fields=["transition", "gainer"], name="listing_gainer"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(condition=models.Q(("handled", False)), fields=["transition"], name="listing_waiting"),
+        ),
+        migrations.AddConstraint(
+            model_name="listing",
+            constraint=models.UniqueConstraint(fields=("esi", "transition"), name="listed_once"),
         ),
         migrations.AddIndex(
             model_name="upload",
