@@ -3,14 +3,7 @@
 import re
 from typing import IO
 
-from registration.rules.terms import Term
-
-
-class FileKind(Term):
-    TABLE = "table", "Table"
-    X12 = "x12", "X12"
-    BILLING_CONTACTS = "billing_contacts", "Billing-contact"
-
+from registration.models.uploads import FileKind
 
 BEGINNINGS = {
     FileKind.X12: rb"ISA([^\w\s])[0-9]{2}\1",

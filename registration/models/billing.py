@@ -1,0 +1,66 @@
+"""Customers' billing contacts (Appendix F6). They are personal data: read them through `operations.billing` alone."""
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier
+from registration.models.participants import Participant
+from registration.models.transitions import Transition
+from registration.models.uploads import Upload
+
+
+class BillingFileQuerySet(Guarded["BillingFile"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(cr=viewer.duns)
+
+
+class BillingFile(models.Model):
+    """What an upload came to. It holds nothing personal itself."""
+
+    upload = models.OneToOneField(Upload, models.CASCADE, primary_key=True, related_name="billing_file")
+    cr = models.ForeignKey(Participant, models.PROTECT, verbose_name="CR", related_name="billing_files")
+    report_id = models.CharField("report ID", max_length=80)
+    # What is wrong with its header or its summary, each as a record's type, an error's kind and a field's name.
+    faults = models.JSONField(default=list)
+    filed_at = models.DateTimeField(null=True, help_text="When it replaced the CR’s last file.")
+    current = models.BooleanField(default=False)
+    has_contacts = models.BooleanField(default=True, help_text="False once its records have been deleted.")
+    not_served = models.PositiveIntegerField(
+        default=0, help_text="Good records for premises that the CR did not serve."
+    )
+    missing = models.PositiveIntegerField(default=0, help_text="Premises that the CR served, with no record.")
+
+    objects = BillingFileQuerySet.as_manager()
+
+    class Meta:
+        constraints = (
+            models.UniqueConstraint(fields=["cr"], condition=models.Q(current=True), name="one_current_billing_file"),
+        )
+
+    def __str__(self) -> str:
+        return f"Billing-contact file {self.pk}"
+
+
+class BillingContact(models.Model):
+    file = models.ForeignKey(BillingFile, related_name="contacts", **UNCHECKED)
+    line = models.PositiveIntegerField()
+    esi_id = Identifier("ESI ID", max_length=36)
+    valid = models.BooleanField()
+    # The record from its CR DUNS number on, with pipes between the fields.
+    record = models.TextField()
+
+    class Meta:
+        indexes = (models.Index(fields=["file", "esi_id"], name="billing_contact_premise"),)
+
+    def __str__(self) -> str:
+        return f"line {self.line}"
+
+
+class KeptFile(models.Model):
+    """A file that a launched transition still reads, though its CR has replaced it. None says that it had no file."""
+
+    transition = models.ForeignKey(Transition, models.CASCADE, related_name="kept_files")
+    file = models.ForeignKey(BillingFile, models.PROTECT, null=True, related_name="kept_for")
+
+    def __str__(self) -> str:
+        return f"file {self.file_id} for transition {self.transition_id}"

@@ -19,6 +19,21 @@ class MailQuerySet(Guarded["Mail"]):
         return models.Q(participant=viewer.duns)
 
 
+# Stands for an address that is personal data, and is looked up only as the e-mail is sent.
+BILLING_CONTACT = "The customer’s billing contact"
+
+
+class Attachment(models.Model):
+    """Stored once for all of a company's contacts."""
+
+    name = models.CharField(max_length=120)
+    content_type = models.CharField(max_length=120)
+    data = models.BinaryField()
+
+    def __str__(self) -> str:
+        return self.name
+
+
 class Mail(models.Model):
     """Its times are real, not the market's: it waits for a mail server."""
 
@@ -37,6 +52,10 @@ class Mail(models.Model):
     )
     notice = models.ForeignKey(Notice, models.CASCADE, null=True, blank=True, related_name="mail")
     private = models.BooleanField(default=False, help_text="It holds a link that sets a password.")
+    bulk = models.BooleanField(
+        default=False, help_text="One of a transition’s many notices: all other mail goes first."
+    )
+    attachments = models.ManyToManyField(Attachment, blank=True, related_name="+")
     status = models.CharField(max_length=10, choices=Status.choices, default=Status.WAITING)
     queued_at = models.DateTimeField()
     next_try_at = models.DateTimeField()
@@ -49,7 +68,7 @@ class Mail(models.Model):
     class Meta:
         verbose_name = "e-mail"
         indexes = (
-            models.Index(fields=["status", "next_try_at"], name="mail_to_send"),
+            models.Index(fields=["status", "bulk", "next_try_at"], name="mail_to_send"),
             models.Index(fields=["status", "id"], name="mail_status"),
             models.Index(fields=["to", "id"], name="mail_to"),
         )

@@ -8,6 +8,13 @@ from registration.models.participants import Participant
 from registration.rules.terms import Term
 
 
+class FileKind(Term):
+    TABLE = "table", "Table"
+    X12 = "x12", "X12"
+    BILLING_CONTACTS = "billing_contacts", "Billing-contact"
+    TRANSFER_TO_POLR = "transfer_to_polr", "Transfer to POLR"
+
+
 class UploadStatus(Term):
     PROCESSING = "processing", "Processing"
     PREVIEW = "preview", "Not sent yet"
@@ -35,6 +42,7 @@ class Upload(models.Model):
     author = models.CharField(max_length=200)
     name = models.CharField(max_length=255)
     size = models.PositiveIntegerField()
+    kind = term(FileKind, default=FileKind.TABLE.value)
     # What the sender said the rows with no type are.
     default_type = models.CharField(max_length=40, blank=True)
     pasted = models.BooleanField(default=False)
@@ -71,10 +79,19 @@ class Upload(models.Model):
         indexes = (
             models.Index(fields=["sender", "id"], name="upload_sender"),
             models.Index(fields=["status", "id"], name="upload_status"),
+            models.Index(fields=["kind", "id"], name="upload_kind"),
         )
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def is_billing(self) -> bool:
+        return bool(self.kind == FileKind.BILLING_CONTACTS)
+
+    @property
+    def is_transfer(self) -> bool:
+        return bool(self.kind == FileKind.TRANSFER_TO_POLR)
 
     @property
     def rejected(self) -> int:

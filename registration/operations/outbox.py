@@ -1,6 +1,6 @@
 """Keeps e-mail until a mail server has taken it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 from django.conf import settings
 from django.db import transaction
@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from registration.hub import workers
 from registration.models import Access, Contact, MarketSettings, Participant, User
-from registration.models.mail import Mail, MailOutage
+from registration.models.mail import Attachment, Mail, MailOutage
 from registration.rules.case import Refused
 
 
@@ -51,10 +51,21 @@ def retry(mail: Mail) -> None:
     workers.wake("deliver")
 
 
-def company_addresses(duns: str) -> list[str]:
+def queue_for_each(
+    addresses: Iterable[str], subject: str, text: str, participant: Participant, attachments: Sequence[Attachment] = ()
+) -> None:
+    for attachment in attachments:
+        attachment.save()
+    for address in addresses:
+        queue(address, subject, text, participant).attachments.add(*attachments)
+
+
+def company_addresses(duns: str, with_admins: bool = False) -> list[str]:
     """Its F1 contacts, or with none its admins."""
     contacts = _distinct(Contact.objects.filter(participant=duns).values_list("email", flat=True))
-    return contacts or _admins(User.objects.filter(participant=duns))
+    if contacts and not with_admins:
+        return contacts
+    return _distinct([*contacts, *_admins(User.objects.filter(participant=duns))])
 
 
 def operator_addresses() -> list[str]:

@@ -17,11 +17,11 @@ from django.utils import timezone
 
 from registration.formats import row_types
 from registration.formats.cells import Unreadable
-from registration.formats.kinds import FileKind, kind_of
+from registration.formats.kinds import kind_of
 from registration.formats.transaction_tables import TransactionTable
 from registration.hub import locks, workers
 from registration.models import MarketSettings, Viewer
-from registration.models.uploads import Upload, UploadChunk, UploadRow, UploadStatus
+from registration.models.uploads import FileKind, Upload, UploadChunk, UploadRow, UploadStatus
 from registration.operations import upload_rows
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
