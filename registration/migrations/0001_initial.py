@@ -108,186 +108,70 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
-            name="Heartbeat",
-            fields=[
-                ("job", models.CharField(max_length=40, primary_key=True, serialize=False)),
-                ("beat_at", models.DateTimeField()),
-            ],
-        ),
-        migrations.CreateModel(
-            name="MailOutage",
-            fields=[
-                ("id", models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False)),
-                ("since", models.DateTimeField()),
-                ("next_try_at", models.DateTimeField()),
-                ("error", models.TextField()),
-            ],
-        ),
-        migrations.CreateModel(
-            name="NoticeBatch",
+            name="Attachment",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("made_at", models.DateTimeField(verbose_name="started")),
-                ("made_by", models.CharField(max_length=150, verbose_name="started by")),
-                ("size", models.PositiveIntegerField(verbose_name="letters")),
-                ("posted_at", models.DateTimeField(null=True, verbose_name="posted")),
-                ("posted_by", models.CharField(blank=True, max_length=150)),
+                ("name", models.CharField(max_length=120)),
+                ("content_type", models.CharField(max_length=120)),
+                ("data", models.BinaryField()),
             ],
         ),
         migrations.CreateModel(
-            name="Order",
+            name="Upload",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("reference", registration.models.base.Identifier(max_length=30)),
+                ("author", models.CharField(max_length=200)),
+                ("name", models.CharField(max_length=255)),
+                ("size", models.PositiveIntegerField()),
                 (
                     "kind",
                     models.CharField(
                         choices=[
-                            ("switch", "Switch"),
-                            ("move_in", "Move-in"),
-                            ("move_out", "Move-out"),
-                            ("move_out_to_csa", "Move-out to CSA"),
-                            ("drop", "Drop"),
+                            ("table", "Table"),
+                            ("x12", "X12"),
+                            ("billing_contacts", "Billing-contact"),
+                            ("transfer_to_polr", "Transfer to POLR"),
                         ],
+                        default="table",
                         max_length=30,
                     ),
                 ),
-                ("received_at", models.DateTimeField()),
-                ("requested_date", models.DateField()),
-                ("request", models.JSONField()),
-                ("standard", models.BooleanField()),
-                ("priority_code", models.CharField(blank=True, max_length=30, null=True)),
+                ("default_type", models.CharField(blank=True, max_length=40)),
+                ("pasted", models.BooleanField(default=False)),
                 (
                     "status",
                     models.CharField(
                         choices=[
-                            ("in_review", "In review"),
-                            ("permit_pending", "Permit pending"),
-                            ("scheduled", "Scheduled"),
-                            ("cancel_pending", "Cancel pending"),
-                            ("complete", "Complete"),
-                            ("cancelled", "Cancelled"),
-                            ("unexecutable", "Unexecutable"),
-                            ("rejected", "Rejected"),
+                            ("processing", "Processing"),
+                            ("preview", "Not sent yet"),
+                            ("done", "Done"),
+                            ("refused", "Refused"),
                         ],
+                        default=registration.models.uploads.UploadStatus["PROCESSING"],
                         max_length=30,
                     ),
                 ),
-                ("scheduled_date", models.DateField(null=True)),
-                ("read_date", models.DateField(null=True)),
-                ("closed_at", models.DateTimeField(null=True)),
-                ("code", models.CharField(blank=True, max_length=30, null=True)),
-                ("reason", models.TextField(null=True)),
-                ("rule", models.CharField(blank=True, max_length=60, null=True)),
-                ("section", models.CharField(blank=True, max_length=60, null=True, verbose_name="Protocols section")),
-                ("answered", models.BooleanField()),
-                ("has_initial_read", models.BooleanField()),
-                ("has_final_read", models.BooleanField()),
-                ("notified", models.JSONField()),
-                (
-                    "status_before_cancel",
-                    models.CharField(
-                        choices=[
-                            ("in_review", "In review"),
-                            ("permit_pending", "Permit pending"),
-                            ("scheduled", "Scheduled"),
-                            ("cancel_pending", "Cancel pending"),
-                            ("complete", "Complete"),
-                            ("cancelled", "Cancelled"),
-                            ("unexecutable", "Unexecutable"),
-                            ("rejected", "Rejected"),
-                        ],
-                        max_length=30,
-                        null=True,
-                    ),
-                ),
-                ("awaited_cancels", models.JSONField()),
-                ("awaited_date_changes", models.JSONField()),
-                ("last_iteration", models.PositiveIntegerField()),
-                ("accepted_iteration", models.PositiveIntegerField()),
-                ("fired_timeouts", models.JSONField()),
-                ("spared_by", models.CharField(blank=True, max_length=30, null=True)),
-                ("conflict_settled", models.BooleanField()),
-                ("let_stand", models.BooleanField()),
-                ("permit_asked_at", models.DateTimeField(null=True)),
-                ("review_ends_at", models.DateTimeField(null=True)),
-                ("excused", models.JSONField()),
+                ("error", models.TextField(null=True)),
+                ("uploaded_at", models.DateTimeField()),
+                ("read_at", models.DateTimeField(null=True)),
+                ("confirmed_at", models.DateTimeField(null=True)),
+                ("finished_at", models.DateTimeField(null=True)),
+                ("form", models.CharField(default="csv", max_length=4)),
+                ("columns", models.JSONField(default=list)),
+                ("passed_over", models.JSONField(default=list)),
+                ("has_extra_cells", models.BooleanField(default=False)),
+                ("types", models.JSONField(default=dict)),
+                ("rows", models.PositiveIntegerField(default=0)),
+                ("invalid", models.PositiveIntegerField(default=0)),
+                ("accepted", models.PositiveIntegerField(default=0)),
+                ("held", models.PositiveIntegerField(default=0)),
+                ("rejected_by_hub", models.PositiveIntegerField(default=0)),
+                ("repeats", models.PositiveIntegerField(default=0)),
+                ("last_line_sent", models.PositiveIntegerField(default=0)),
+                ("lease", models.CharField(blank=True, max_length=32)),
+                ("leased_until", models.DateTimeField()),
+                ("attempts", models.PositiveSmallIntegerField(default=0)),
             ],
-        ),
-        migrations.CreateModel(
-            name="Digest",
-            fields=[
-                (
-                    "user",
-                    models.OneToOneField(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        primary_key=True,
-                        related_name="last_digest",
-                        serialize=False,
-                        to=settings.AUTH_USER_MODEL,
-                    ),
-                ),
-                ("date", models.DateField()),
-            ],
-        ),
-        migrations.CreateModel(
-            name="Docket",
-            fields=[
-                (
-                    "esi_id",
-                    registration.models.base.Identifier(
-                        max_length=36, primary_key=True, serialize=False, verbose_name="ESI ID"
-                    ),
-                ),
-                ("last_number", models.PositiveIntegerField(db_default=0)),
-                ("as_of", models.DateTimeField(null=True)),
-                ("due_at", models.DateTimeField(null=True)),
-                ("set_aside_until", models.DateTimeField(null=True)),
-            ],
-            options={
-                "indexes": [
-                    models.Index(condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="docket_due")
-                ],
-            },
-        ),
-        migrations.CreateModel(
-            name="MarketSettings",
-            fields=[
-                ("id", models.PositiveSmallIntegerField(default=1, editable=False, primary_key=True, serialize=False)),
-                ("sandbox", models.BooleanField(default=False, editable=False)),
-                ("clock_stopped_at", models.DateTimeField(editable=False, null=True)),
-                ("clock_offset", models.DurationField(default=datetime.timedelta(0), editable=False)),
-                (
-                    "edition",
-                    models.CharField(
-                        choices=[("current", "current"), ("2002", "2002")], default="current", max_length=10
-                    ),
-                ),
-                ("holiday_years", models.JSONField(default=list, editable=False)),
-                (
-                    "puct_email",
-                    models.EmailField(
-                        blank=True,
-                        help_text="Told when a TDSP is late on a switch.",
-                        max_length=254,
-                        verbose_name="PUCT's contact",
-                    ),
-                ),
-                (
-                    "no_fee_switch",
-                    models.BooleanField(
-                        default=True,
-                        help_text="For 60 days after a mass transition’s drop, a switch takes the first available date, with no fee.",
-                        verbose_name="no-fee switch",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "settings",
-                "verbose_name_plural": "settings",
-                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_market")],
-            },
         ),
         migrations.CreateModel(
             name="Participant",
@@ -420,47 +304,163 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="OrderParty",
+            name="Heartbeat",
+            fields=[
+                ("job", models.CharField(max_length=40, primary_key=True, serialize=False)),
+                ("beat_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="MailOutage",
+            fields=[
+                ("id", models.PositiveSmallIntegerField(default=1, primary_key=True, serialize=False)),
+                ("since", models.DateTimeField()),
+                ("next_try_at", models.DateTimeField()),
+                ("error", models.TextField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Transition",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
-                    "order",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="parties",
-                        to="registration.order",
+                    "kind",
+                    models.CharField(
+                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
                     ),
                 ),
                 (
-                    "cr",
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("draft", "Draft"),
+                            ("launching", "Launching"),
+                            ("in_progress", "In progress"),
+                            ("complete", "Complete"),
+                        ],
+                        default="draft",
+                        editable=False,
+                        max_length=30,
+                    ),
+                ),
+                ("drafted_at", models.DateTimeField(editable=False)),
+                ("drafted_by", models.CharField(editable=False, max_length=200)),
+                ("launched_at", models.DateTimeField(editable=False, null=True)),
+                ("launched_by", models.CharField(blank=True, editable=False, max_length=200)),
+                ("transition_date", models.DateField(editable=False, null=True)),
+                ("completed_at", models.DateTimeField(editable=False, null=True)),
+                (
+                    "designated_cr",
                     models.ForeignKey(
-                        db_column="cr",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        blank=True,
+                        help_text="It gains every premise. With none, a mass transition shares them among the POLRs.",
+                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
                         related_name="+",
                         to="registration.participant",
+                        verbose_name="designated CR",
+                    ),
+                ),
+                (
+                    "losing_cr",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="losing CR",
                     ),
                 ),
             ],
         ),
-        migrations.AddField(
-            model_name="order",
-            name="gainer",
-            field=models.ForeignKey(
-                db_column="gainer",
-                db_constraint=False,
-                db_index=False,
-                null=True,
-                on_delete=django.db.models.deletion.DO_NOTHING,
-                related_name="+",
-                to="registration.participant",
-            ),
+        migrations.CreateModel(
+            name="NoticeBatch",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("made_at", models.DateTimeField(verbose_name="started")),
+                ("made_by", models.CharField(max_length=150, verbose_name="started by")),
+                ("size", models.PositiveIntegerField(verbose_name="letters")),
+                ("posted_at", models.DateTimeField(null=True, verbose_name="posted")),
+                ("posted_by", models.CharField(blank=True, max_length=150)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Digest",
+            fields=[
+                (
+                    "user",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="last_digest",
+                        serialize=False,
+                        to=settings.AUTH_USER_MODEL,
+                    ),
+                ),
+                ("date", models.DateField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="BillingFile",
+            fields=[
+                (
+                    "upload",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="billing_file",
+                        serialize=False,
+                        to="registration.upload",
+                    ),
+                ),
+                ("report_id", models.CharField(max_length=80, verbose_name="report ID")),
+                ("faults", models.JSONField(default=list)),
+                ("filed_at", models.DateTimeField(help_text="When it replaced the CR’s last file.", null=True)),
+                ("current", models.BooleanField(default=False)),
+                (
+                    "has_contacts",
+                    models.BooleanField(default=True, help_text="False once its records have been deleted."),
+                ),
+                (
+                    "not_served",
+                    models.PositiveIntegerField(
+                        default=0, help_text="Good records for premises that the CR did not serve."
+                    ),
+                ),
+                (
+                    "missing",
+                    models.PositiveIntegerField(default=0, help_text="Premises that the CR served, with no record."),
+                ),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="billing_files",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ContactReminder",
+            fields=[
+                (
+                    "participant",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="registration.participant",
+                    ),
+                ),
+                ("date", models.DateField()),
+            ],
         ),
         migrations.AddField(
-            model_name="order",
+            model_name="upload",
             name="sender",
             field=models.ForeignKey(
                 db_column="sender",
@@ -471,255 +471,107 @@ class Migration(migrations.Migration):
                 to="registration.participant",
             ),
         ),
-        migrations.AddField(
-            model_name="order",
-            name="tdsp",
-            field=models.ForeignKey(
-                db_column="tdsp",
-                db_constraint=False,
-                db_index=False,
-                on_delete=django.db.models.deletion.DO_NOTHING,
-                related_name="+",
-                to="registration.participant",
-                verbose_name="TDSP",
-            ),
-        ),
         migrations.CreateModel(
-            name="Notice",
+            name="Contact",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
                 (
                     "kind",
                     models.CharField(
-                        choices=[
-                            ("switch", "Customer's switch notice"),
-                            ("move_in", "Customer's move-in notice"),
-                            ("transition", "Customer's transition notice"),
-                            ("drop", "Customer's drop notice"),
-                            ("late_switch", "A TDSP is late on a switch"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("order", registration.models.base.Identifier(max_length=30)),
-                ("made_at", models.DateTimeField(verbose_name="made")),
-                ("details", models.JSONField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("new", "Being prepared"),
-                            ("emailing", "To e-mail"),
-                            ("emailed", "E-mailed"),
-                            ("to_print", "To print"),
-                            ("posted", "Posted"),
-                            ("withdrawn", "Withdrawn"),
-                            ("unreached", "Not reached"),
-                        ],
-                        db_default="new",
-                        max_length=10,
-                    ),
-                ),
-                (
-                    "code",
-                    registration.models.base.Identifier(
-                        help_text="The secret in the customer's link.", max_length=16, null=True, unique=True
-                    ),
-                ),
-                ("due_at", models.DateTimeField(null=True, verbose_name="due")),
-                ("sent_at", models.DateTimeField(null=True, verbose_name="sent")),
-                ("problem", models.TextField(db_default="")),
-                (
-                    "answer",
-                    models.CharField(
-                        choices=[
-                            ("cancelled", "Objected in time: cancelled"),
-                            ("not_authorized", "Never authorized it"),
-                            ("rescinded", "Changed their mind in time"),
-                            ("too_late", "Changed their mind too late"),
-                        ],
+                        choices=[("regulatory", "Regulatory"), ("business", "Business"), ("technical", "Technical")],
                         max_length=20,
-                        null=True,
-                        verbose_name="customer's answer",
                     ),
                 ),
-                ("answered_at", models.DateTimeField(null=True, verbose_name="answered")),
-                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
-                ("followed_up_at", models.DateTimeField(null=True, verbose_name="followed up")),
-                ("followed_up_by", models.CharField(db_default="", max_length=150)),
-                (
-                    "batch",
-                    models.ForeignKey(
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="notices",
-                        to="registration.noticebatch",
-                    ),
-                ),
-                (
-                    "cr",
-                    models.ForeignKey(
-                        db_column="cr",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="CR",
-                    ),
-                ),
-            ],
-        ),
-        migrations.CreateModel(
-            name="Merger",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("prefixes", models.JSONField(default=list)),
-                ("reason", models.TextField()),
-                ("author", models.CharField(max_length=200)),
-                ("channel", models.CharField(max_length=30)),
-                ("started_at", models.DateTimeField()),
-                ("finished_at", models.DateTimeField(null=True)),
-                ("total", models.PositiveIntegerField(null=True)),
-                ("moved", models.PositiveIntegerField(default=0)),
-                ("stuck", models.JSONField(default=list)),
-                (
-                    "new_tdsp",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="new TDSP",
-                    ),
-                ),
-                (
-                    "old_tdsp",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="old TDSP",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "TDSP merger",
-            },
-        ),
-        migrations.CreateModel(
-            name="MarketException",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
-                ("number", models.PositiveIntegerField()),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("late_response", "Late response"),
-                            ("late_usage", "Late usage history"),
-                            ("late_read", "Late read"),
-                            ("rejected_response", "Rejected response"),
-                            ("cancel_refused", "Cancel refused"),
-                            ("meter_missing", "Meter missing"),
-                            ("cr_mismatch", "CR mismatch"),
-                            ("history_conflict", "History conflict"),
-                            ("stranded", "Stranded"),
-                            ("forced_move_out", "Forced move-out"),
-                            ("late_acknowledgement", "Late acknowledgement"),
-                            ("sweep_failed", "Sweep failed"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("order", models.CharField(blank=True, max_length=30, null=True)),
-                ("detail", models.TextField()),
-                ("opened_at", models.DateTimeField()),
-                ("obligation", models.PositiveIntegerField(null=True)),
-                ("closed_at", models.DateTimeField(null=True)),
-                ("closed_by", models.CharField(blank=True, max_length=200, null=True)),
-                ("note", models.TextField(null=True)),
-                (
-                    "order_sender",
-                    models.ForeignKey(
-                        db_column="order_sender",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "party",
-                    models.ForeignKey(
-                        db_column="party",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "exception",
-            },
-        ),
-        migrations.CreateModel(
-            name="Mail",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("to", models.TextField()),
-                ("subject", models.TextField()),
-                ("text", models.TextField(blank=True)),
-                ("private", models.BooleanField(default=False, help_text="It holds a link that sets a password.")),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("waiting", "Waiting"),
-                            ("sent", "Sent"),
-                            ("refused", "Refused"),
-                            ("withdrawn", "Withdrawn"),
-                            ("kept", "Kept in the sandbox"),
-                        ],
-                        default="waiting",
-                        max_length=10,
-                    ),
-                ),
-                ("queued_at", models.DateTimeField()),
-                ("next_try_at", models.DateTimeField()),
-                ("tries", models.PositiveIntegerField(default=0)),
-                ("sent_at", models.DateTimeField(blank=True, null=True)),
-                ("error", models.TextField(blank=True, verbose_name="last error")),
-                (
-                    "notice",
-                    models.ForeignKey(
-                        blank=True,
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="mail",
-                        to="registration.notice",
-                    ),
-                ),
+                ("name", models.CharField(max_length=120)),
+                ("phone", models.CharField(max_length=40)),
+                ("fax", models.CharField(blank=True, max_length=40)),
+                ("email", models.EmailField(max_length=254, verbose_name="e-mail")),
+                ("around_the_clock", models.BooleanField(default=False, verbose_name="24-hour contact")),
+                ("updated_at", models.DateTimeField(auto_now=True)),
                 (
                     "participant",
                     models.ForeignKey(
-                        blank=True,
-                        help_text="Whom it concerns.",
-                        null=True,
                         on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
+                        related_name="contacts",
                         to="registration.participant",
                     ),
                 ),
             ],
             options={
-                "verbose_name": "e-mail",
+                "verbose_name": "F1 contact",
+            },
+        ),
+        migrations.AddField(
+            model_name="user",
+            name="participant",
+            field=models.ForeignKey(
+                blank=True,
+                help_text="Empty for ERCOT staff.",
+                null=True,
+                on_delete=django.db.models.deletion.PROTECT,
+                related_name="users",
+                to="registration.participant",
+            ),
+        ),
+        migrations.CreateModel(
+            name="CycleDate",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("cycle", models.CharField(help_text="As the premises have it: 07 is not 7.", max_length=40)),
+                ("read_date", models.DateField(validators=[registration.models.cycles.validate_year])),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Docket",
+            fields=[
+                (
+                    "esi_id",
+                    registration.models.base.Identifier(
+                        max_length=36, primary_key=True, serialize=False, verbose_name="ESI ID"
+                    ),
+                ),
+                ("last_number", models.PositiveIntegerField(db_default=0)),
+                ("as_of", models.DateTimeField(null=True)),
+                ("due_at", models.DateTimeField(null=True)),
+                ("set_aside_until", models.DateTimeField(null=True)),
+            ],
+            options={
+                "indexes": [
+                    models.Index(condition=models.Q(("due_at__isnull", False)), fields=["due_at"], name="docket_due")
+                ],
+            },
+        ),
+        migrations.CreateModel(
+            name="Holiday",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("date", models.DateField()),
+                ("name", models.CharField(max_length=80)),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="Empty for the market's list. In a year for which a TDSP has holidays here, its time is counted on those alone, so list them all.",
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+            options={
+                "ordering": ("date",),
             },
         ),
         migrations.CreateModel(
@@ -793,39 +645,450 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="Holiday",
+            name="MarketCall",
+            fields=[
+                (
+                    "transition",
+                    models.OneToOneField(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="registration.transition",
+                    ),
+                ),
+                ("text", models.TextField(help_text="Its time, and how to join.")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Dispatch",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("date", models.DateField()),
-                ("name", models.CharField(max_length=80)),
                 (
-                    "tdsp",
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("default", "Notice of default"),
+                            ("launch", "Launch notification"),
+                            ("status", "Daily status"),
+                            ("complete", "Final status"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("day", models.PositiveIntegerField(default=0)),
+                ("sent_at", models.DateTimeField()),
+                ("sent_by", models.CharField(blank=True, max_length=200)),
+                ("reached", models.BooleanField(help_text="False while the company has no e-mail address here.")),
+                (
+                    "participant",
                     models.ForeignKey(
-                        blank=True,
-                        help_text="Empty for the market's list. In a year for which a TDSP has holidays here, its time is counted on those alone, so list them all.",
-                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
-                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE, related_name="+", to="registration.participant"
+                    ),
+                ),
+                (
+                    "transition",
+                    models.ForeignKey(
+                        db_index=False,
                         on_delete=django.db.models.deletion.CASCADE,
+                        related_name="dispatches",
+                        to="registration.transition",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="MarketException",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
+                ("number", models.PositiveIntegerField()),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("late_response", "Late response"),
+                            ("late_usage", "Late usage history"),
+                            ("late_read", "Late read"),
+                            ("rejected_response", "Rejected response"),
+                            ("cancel_refused", "Cancel refused"),
+                            ("meter_missing", "Meter missing"),
+                            ("cr_mismatch", "CR mismatch"),
+                            ("history_conflict", "History conflict"),
+                            ("stranded", "Stranded"),
+                            ("forced_move_out", "Forced move-out"),
+                            ("late_acknowledgement", "Late acknowledgement"),
+                            ("sweep_failed", "Sweep failed"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("order", models.CharField(blank=True, max_length=30, null=True)),
+                ("detail", models.TextField()),
+                ("opened_at", models.DateTimeField()),
+                ("obligation", models.PositiveIntegerField(null=True)),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("closed_by", models.CharField(blank=True, max_length=200, null=True)),
+                ("note", models.TextField(null=True)),
+                (
+                    "order_sender",
+                    models.ForeignKey(
+                        db_column="order_sender",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
                         to="registration.participant",
-                        verbose_name="TDSP",
+                    ),
+                ),
+                (
+                    "party",
+                    models.ForeignKey(
+                        db_column="party",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
                     ),
                 ),
             ],
             options={
-                "ordering": ("date",),
+                "verbose_name": "exception",
             },
         ),
         migrations.CreateModel(
-            name="CycleDate",
+            name="MarketSettings",
+            fields=[
+                ("id", models.PositiveSmallIntegerField(default=1, editable=False, primary_key=True, serialize=False)),
+                ("sandbox", models.BooleanField(default=False, editable=False)),
+                ("clock_stopped_at", models.DateTimeField(editable=False, null=True)),
+                ("clock_offset", models.DurationField(default=datetime.timedelta(0), editable=False)),
+                (
+                    "edition",
+                    models.CharField(
+                        choices=[("current", "current"), ("2002", "2002")], default="current", max_length=10
+                    ),
+                ),
+                ("holiday_years", models.JSONField(default=list, editable=False)),
+                (
+                    "puct_email",
+                    models.EmailField(
+                        blank=True,
+                        help_text="Told when a TDSP is late on a switch.",
+                        max_length=254,
+                        verbose_name="PUCT's contact",
+                    ),
+                ),
+                (
+                    "no_fee_switch",
+                    models.BooleanField(
+                        default=True,
+                        help_text="For 60 days after a mass transition’s drop, a switch takes the first available date, with no fee.",
+                        verbose_name="no-fee switch",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "settings",
+                "verbose_name_plural": "settings",
+                "constraints": [models.CheckConstraint(condition=models.Q(("id", 1)), name="one_market")],
+            },
+        ),
+        migrations.CreateModel(
+            name="Merger",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("cycle", models.CharField(help_text="As the premises have it: 07 is not 7.", max_length=40)),
-                ("read_date", models.DateField(validators=[registration.models.cycles.validate_year])),
+                ("prefixes", models.JSONField(default=list)),
+                ("reason", models.TextField()),
+                ("author", models.CharField(max_length=200)),
+                ("channel", models.CharField(max_length=30)),
+                ("started_at", models.DateTimeField()),
+                ("finished_at", models.DateTimeField(null=True)),
+                ("total", models.PositiveIntegerField(null=True)),
+                ("moved", models.PositiveIntegerField(default=0)),
+                ("stuck", models.JSONField(default=list)),
+                (
+                    "new_tdsp",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="new TDSP",
+                    ),
+                ),
+                (
+                    "old_tdsp",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="old TDSP",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "TDSP merger",
+            },
+        ),
+        migrations.CreateModel(
+            name="Notice",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("switch", "Customer's switch notice"),
+                            ("move_in", "Customer's move-in notice"),
+                            ("transition", "Customer's transition notice"),
+                            ("drop", "Customer's drop notice"),
+                            ("late_switch", "A TDSP is late on a switch"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("order", registration.models.base.Identifier(max_length=30)),
+                ("made_at", models.DateTimeField(verbose_name="made")),
+                ("details", models.JSONField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("new", "Being prepared"),
+                            ("emailing", "To e-mail"),
+                            ("emailed", "E-mailed"),
+                            ("to_print", "To print"),
+                            ("posted", "Posted"),
+                            ("withdrawn", "Withdrawn"),
+                            ("unreached", "Not reached"),
+                        ],
+                        db_default="new",
+                        max_length=10,
+                    ),
+                ),
+                (
+                    "code",
+                    registration.models.base.Identifier(
+                        help_text="The secret in the customer's link.", max_length=16, null=True, unique=True
+                    ),
+                ),
+                ("due_at", models.DateTimeField(null=True, verbose_name="due")),
+                ("sent_at", models.DateTimeField(null=True, verbose_name="sent")),
+                ("problem", models.TextField(db_default="")),
+                (
+                    "answer",
+                    models.CharField(
+                        choices=[
+                            ("cancelled", "Objected in time: cancelled"),
+                            ("not_authorized", "Never authorized it"),
+                            ("rescinded", "Changed their mind in time"),
+                            ("too_late", "Changed their mind too late"),
+                        ],
+                        max_length=20,
+                        null=True,
+                        verbose_name="customer's answer",
+                    ),
+                ),
+                ("answered_at", models.DateTimeField(null=True, verbose_name="answered")),
+                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
+                ("followed_up_at", models.DateTimeField(null=True, verbose_name="followed up")),
+                ("followed_up_by", models.CharField(db_default="", max_length=150)),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        db_column="cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+                (
+                    "batch",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="notices",
+                        to="registration.noticebatch",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Mail",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("to", models.TextField()),
+                ("subject", models.TextField()),
+                ("text", models.TextField(blank=True)),
+                ("private", models.BooleanField(default=False, help_text="It holds a link that sets a password.")),
+                (
+                    "bulk",
+                    models.BooleanField(
+                        default=False, help_text="One of a transition’s many notices: all other mail goes first."
+                    ),
+                ),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting"),
+                            ("sent", "Sent"),
+                            ("refused", "Refused"),
+                            ("withdrawn", "Withdrawn"),
+                            ("kept", "Kept in the sandbox"),
+                        ],
+                        default="waiting",
+                        max_length=10,
+                    ),
+                ),
+                ("queued_at", models.DateTimeField()),
+                ("next_try_at", models.DateTimeField()),
+                ("tries", models.PositiveIntegerField(default=0)),
+                ("sent_at", models.DateTimeField(blank=True, null=True)),
+                ("error", models.TextField(blank=True, verbose_name="last error")),
+                ("attachments", models.ManyToManyField(blank=True, related_name="+", to="registration.attachment")),
+                (
+                    "participant",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="Whom it concerns.",
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "notice",
+                    models.ForeignKey(
+                        blank=True,
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="mail",
+                        to="registration.notice",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "e-mail",
+            },
+        ),
+        migrations.CreateModel(
+            name="Order",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("switch", "Switch"),
+                            ("move_in", "Move-in"),
+                            ("move_out", "Move-out"),
+                            ("move_out_to_csa", "Move-out to CSA"),
+                            ("drop", "Drop"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("received_at", models.DateTimeField()),
+                ("requested_date", models.DateField()),
+                ("request", models.JSONField()),
+                ("standard", models.BooleanField()),
+                ("priority_code", models.CharField(blank=True, max_length=30, null=True)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("in_review", "In review"),
+                            ("permit_pending", "Permit pending"),
+                            ("scheduled", "Scheduled"),
+                            ("cancel_pending", "Cancel pending"),
+                            ("complete", "Complete"),
+                            ("cancelled", "Cancelled"),
+                            ("unexecutable", "Unexecutable"),
+                            ("rejected", "Rejected"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("scheduled_date", models.DateField(null=True)),
+                ("read_date", models.DateField(null=True)),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("code", models.CharField(blank=True, max_length=30, null=True)),
+                ("reason", models.TextField(null=True)),
+                ("rule", models.CharField(blank=True, max_length=60, null=True)),
+                ("section", models.CharField(blank=True, max_length=60, null=True, verbose_name="Protocols section")),
+                ("answered", models.BooleanField()),
+                ("has_initial_read", models.BooleanField()),
+                ("has_final_read", models.BooleanField()),
+                ("notified", models.JSONField()),
+                (
+                    "status_before_cancel",
+                    models.CharField(
+                        choices=[
+                            ("in_review", "In review"),
+                            ("permit_pending", "Permit pending"),
+                            ("scheduled", "Scheduled"),
+                            ("cancel_pending", "Cancel pending"),
+                            ("complete", "Complete"),
+                            ("cancelled", "Cancelled"),
+                            ("unexecutable", "Unexecutable"),
+                            ("rejected", "Rejected"),
+                        ],
+                        max_length=30,
+                        null=True,
+                    ),
+                ),
+                ("awaited_cancels", models.JSONField()),
+                ("awaited_date_changes", models.JSONField()),
+                ("last_iteration", models.PositiveIntegerField()),
+                ("accepted_iteration", models.PositiveIntegerField()),
+                ("fired_timeouts", models.JSONField()),
+                ("spared_by", models.CharField(blank=True, max_length=30, null=True)),
+                ("conflict_settled", models.BooleanField()),
+                ("let_stand", models.BooleanField()),
+                ("permit_asked_at", models.DateTimeField(null=True)),
+                ("review_ends_at", models.DateTimeField(null=True)),
+                ("excused", models.JSONField()),
+                (
+                    "gainer",
+                    models.ForeignKey(
+                        db_column="gainer",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "sender",
+                    models.ForeignKey(
+                        db_column="sender",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
                 (
                     "tdsp",
                     models.ForeignKey(
-                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
-                        on_delete=django.db.models.deletion.CASCADE,
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
                         related_name="+",
                         to="registration.participant",
                         verbose_name="TDSP",
@@ -834,46 +1097,31 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
-            name="Contact",
+            name="OrderParty",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
                 (
-                    "kind",
-                    models.CharField(
-                        choices=[("regulatory", "Regulatory"), ("business", "Business"), ("technical", "Technical")],
-                        max_length=20,
-                    ),
-                ),
-                ("name", models.CharField(max_length=120)),
-                ("phone", models.CharField(max_length=40)),
-                ("fax", models.CharField(blank=True, max_length=40)),
-                ("email", models.EmailField(max_length=254, verbose_name="e-mail")),
-                ("around_the_clock", models.BooleanField(default=False, verbose_name="24-hour contact")),
-                ("updated_at", models.DateTimeField(auto_now=True)),
-                (
-                    "participant",
+                    "cr",
                     models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="contacts",
+                        db_column="cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
                         to="registration.participant",
                     ),
                 ),
+                (
+                    "order",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="parties",
+                        to="registration.order",
+                    ),
+                ),
             ],
-            options={
-                "verbose_name": "F1 contact",
-            },
-        ),
-        migrations.AddField(
-            model_name="user",
-            name="participant",
-            field=models.ForeignKey(
-                blank=True,
-                help_text="Empty for ERCOT staff.",
-                null=True,
-                on_delete=django.db.models.deletion.PROTECT,
-                related_name="users",
-                to="registration.participant",
-            ),
         ),
         migrations.CreateModel(
             name="PolrShare",
@@ -1097,17 +1345,6 @@ class Migration(migrations.Migration):
                 ("met", models.BooleanField()),
                 ("closed_at", models.DateTimeField(null=True)),
                 (
-                    "about",
-                    models.ForeignObject(
-                        from_fields=["esi", "order"],
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="obligations",
-                        to="registration.order",
-                        to_fields=["esi", "reference"],
-                    ),
-                ),
-                (
                     "party",
                     models.ForeignKey(
                         db_column="party",
@@ -1116,6 +1353,17 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.DO_NOTHING,
                         related_name="+",
                         to="registration.participant",
+                    ),
+                ),
+                (
+                    "about",
+                    models.ForeignObject(
+                        from_fields=["esi", "order"],
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="obligations",
+                        to="registration.order",
+                        to_fields=["esi", "reference"],
                     ),
                 ),
                 (
@@ -1156,6 +1404,112 @@ class Migration(migrations.Migration):
                         on_delete=django.db.models.deletion.DO_NOTHING,
                         related_name="+",
                         to="registration.premise",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Listing",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
+                    ),
+                ),
+                (
+                    "polr_class",
+                    models.CharField(
+                        choices=[
+                            ("residential", "Residential"),
+                            ("small_non_residential", "Small non-residential"),
+                            ("medium_non_residential", "Medium non-residential"),
+                            ("large_non_residential", "Large non-residential"),
+                        ],
+                        max_length=30,
+                        verbose_name="POLR class",
+                    ),
+                ),
+                ("date", models.DateField(null=True)),
+                ("starts_at", models.DateTimeField(null=True)),
+                ("handled", models.BooleanField(default=False)),
+                ("volunteer", models.BooleanField(default=False)),
+                ("pinned", models.BooleanField(default=False)),
+                ("removed", models.BooleanField(default=False)),
+                ("reason", models.TextField(null=True)),
+                ("order", registration.models.base.Identifier(max_length=30, null=True)),
+                ("order_date", models.DateField(null=True)),
+                ("move_out_date", models.DateField(null=True)),
+                ("move_ins", models.JSONField(default=list)),
+                ("cancelled", models.JSONField(default=list)),
+                ("pending_switches", models.JSONField(default=list)),
+                (
+                    "gainer",
+                    models.ForeignKey(
+                        db_column="gainer",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "losing_cr",
+                    models.ForeignKey(
+                        db_column="losing_cr",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+                (
+                    "transition",
+                    models.ForeignKey(
+                        db_column="transition",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="listings",
+                        to="registration.transition",
+                    ),
+                ),
+                (
+                    "drop",
+                    models.ForeignObject(
+                        from_fields=["esi", "order"],
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.order",
+                        to_fields=["esi", "reference"],
+                    ),
+                ),
+                (
+                    "esi",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="listings",
+                        to="registration.premise",
+                        verbose_name="ESI ID",
                     ),
                 ),
             ],
@@ -1500,222 +1854,6 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
-            name="Transition",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
-                    ),
-                ),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("draft", "Draft"),
-                            ("launching", "Launching"),
-                            ("in_progress", "In progress"),
-                            ("complete", "Complete"),
-                        ],
-                        default="draft",
-                        editable=False,
-                        max_length=30,
-                    ),
-                ),
-                ("drafted_at", models.DateTimeField(editable=False)),
-                ("drafted_by", models.CharField(editable=False, max_length=200)),
-                ("launched_at", models.DateTimeField(editable=False, null=True)),
-                ("launched_by", models.CharField(blank=True, editable=False, max_length=200)),
-                ("transition_date", models.DateField(editable=False, null=True)),
-                ("completed_at", models.DateTimeField(editable=False, null=True)),
-                (
-                    "designated_cr",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="It gains every premise. With none, a mass transition shares them among the POLRs.",
-                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
-                        null=True,
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="designated CR",
-                    ),
-                ),
-                (
-                    "losing_cr",
-                    models.ForeignKey(
-                        limit_choices_to={"role": registration.rules.terms.Role["CR"]},
-                        on_delete=django.db.models.deletion.PROTECT,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="losing CR",
-                    ),
-                ),
-            ],
-        ),
-        migrations.CreateModel(
-            name="Listing",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("mass", "Mass transition"), ("acquisition", "Acquisition")], max_length=30
-                    ),
-                ),
-                (
-                    "polr_class",
-                    models.CharField(
-                        choices=[
-                            ("residential", "Residential"),
-                            ("small_non_residential", "Small non-residential"),
-                            ("medium_non_residential", "Medium non-residential"),
-                            ("large_non_residential", "Large non-residential"),
-                        ],
-                        max_length=30,
-                        verbose_name="POLR class",
-                    ),
-                ),
-                ("date", models.DateField(null=True)),
-                ("starts_at", models.DateTimeField(null=True)),
-                ("handled", models.BooleanField(default=False)),
-                ("volunteer", models.BooleanField(default=False)),
-                ("pinned", models.BooleanField(default=False)),
-                ("removed", models.BooleanField(default=False)),
-                ("reason", models.TextField(null=True)),
-                ("order", registration.models.base.Identifier(max_length=30, null=True)),
-                ("order_date", models.DateField(null=True)),
-                ("move_out_date", models.DateField(null=True)),
-                ("move_ins", models.JSONField(default=list)),
-                ("cancelled", models.JSONField(default=list)),
-                ("pending_switches", models.JSONField(default=list)),
-                (
-                    "drop",
-                    models.ForeignObject(
-                        from_fields=["esi", "order"],
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.order",
-                        to_fields=["esi", "reference"],
-                    ),
-                ),
-                (
-                    "gainer",
-                    models.ForeignKey(
-                        db_column="gainer",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "losing_cr",
-                    models.ForeignKey(
-                        db_column="losing_cr",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "tdsp",
-                    models.ForeignKey(
-                        db_column="tdsp",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="TDSP",
-                    ),
-                ),
-                (
-                    "esi",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="listings",
-                        to="registration.premise",
-                        verbose_name="ESI ID",
-                    ),
-                ),
-                (
-                    "transition",
-                    models.ForeignKey(
-                        db_column="transition",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="listings",
-                        to="registration.transition",
-                    ),
-                ),
-            ],
-        ),
-        migrations.CreateModel(
-            name="Upload",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("author", models.CharField(max_length=200)),
-                ("name", models.CharField(max_length=255)),
-                ("size", models.PositiveIntegerField()),
-                ("default_type", models.CharField(blank=True, max_length=40)),
-                ("pasted", models.BooleanField(default=False)),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("processing", "Processing"),
-                            ("preview", "Not sent yet"),
-                            ("done", "Done"),
-                            ("refused", "Refused"),
-                        ],
-                        default=registration.models.uploads.UploadStatus["PROCESSING"],
-                        max_length=30,
-                    ),
-                ),
-                ("error", models.TextField(null=True)),
-                ("uploaded_at", models.DateTimeField()),
-                ("read_at", models.DateTimeField(null=True)),
-                ("confirmed_at", models.DateTimeField(null=True)),
-                ("finished_at", models.DateTimeField(null=True)),
-                ("form", models.CharField(default="csv", max_length=4)),
-                ("columns", models.JSONField(default=list)),
-                ("passed_over", models.JSONField(default=list)),
-                ("has_extra_cells", models.BooleanField(default=False)),
-                ("types", models.JSONField(default=dict)),
-                ("rows", models.PositiveIntegerField(default=0)),
-                ("invalid", models.PositiveIntegerField(default=0)),
-                ("accepted", models.PositiveIntegerField(default=0)),
-                ("held", models.PositiveIntegerField(default=0)),
-                ("rejected_by_hub", models.PositiveIntegerField(default=0)),
-                ("repeats", models.PositiveIntegerField(default=0)),
-                ("last_line_sent", models.PositiveIntegerField(default=0)),
-                ("lease", models.CharField(blank=True, max_length=32)),
-                ("leased_until", models.DateTimeField()),
-                ("attempts", models.PositiveSmallIntegerField(default=0)),
-                (
-                    "sender",
-                    models.ForeignKey(
-                        db_column="sender",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
-        ),
-        migrations.CreateModel(
             name="UploadChunk",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -1819,6 +1957,61 @@ class Migration(migrations.Migration):
                 "verbose_name_plural": "usage",
             },
         ),
+        migrations.CreateModel(
+            name="KeptFile",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "transition",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="kept_files",
+                        to="registration.transition",
+                    ),
+                ),
+                (
+                    "file",
+                    models.ForeignKey(
+                        null=True,
+                        on_delete=django.db.models.deletion.PROTECT,
+                        related_name="kept_for",
+                        to="registration.billingfile",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="BillingContact",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("line", models.PositiveIntegerField()),
+                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
+                ("valid", models.BooleanField()),
+                ("record", models.TextField()),
+                (
+                    "file",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="contacts",
+                        to="registration.billingfile",
+                    ),
+                ),
+            ],
+        ),
+        migrations.AddIndex(
+            model_name="upload",
+            index=models.Index(fields=["sender", "id"], name="upload_sender"),
+        ),
+        migrations.AddIndex(
+            model_name="upload",
+            index=models.Index(fields=["status", "id"], name="upload_status"),
+        ),
+        migrations.AddIndex(
+            model_name="upload",
+            index=models.Index(fields=["kind", "id"], name="upload_kind"),
+        ),
         migrations.AddConstraint(
             model_name="participant",
             constraint=models.CheckConstraint(
@@ -1828,44 +2021,35 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddConstraint(
-            model_name="orderparty",
-            constraint=models.UniqueConstraint(fields=("cr", "order"), name="order_party"),
-        ),
-        migrations.AddIndex(
-            model_name="marketexception",
-            index=models.Index(condition=models.Q(("closed_at", None)), fields=["esi_id"], name="exception_open"),
-        ),
-        migrations.AddIndex(
-            model_name="marketexception",
-            index=models.Index(
-                condition=models.Q(("closed_at", None)),
-                fields=["party", "kind", "opened_at"],
-                name="exception_party_open",
+            model_name="user",
+            constraint=models.CheckConstraint(
+                condition=models.Q(
+                    ("participant", None), models.Q(("is_staff", False), ("is_superuser", False)), _connector="OR"
+                ),
+                name="staff_have_no_company",
+                violation_error_message="ERCOT staff see every company's data, so they cannot belong to one.",
             ),
         ),
-        migrations.AddIndex(
-            model_name="marketexception",
-            index=models.Index(fields=["party", "id"], name="exception_party"),
-        ),
-        migrations.AddIndex(
-            model_name="marketexception",
-            index=models.Index(fields=["order_sender", "id"], name="exception_sender"),
+        migrations.AddConstraint(
+            model_name="cycledate",
+            constraint=models.UniqueConstraint(
+                fields=("tdsp", "cycle", "read_date"),
+                name="one_cycle_date",
+                violation_error_message="That date is already published for this cycle.",
+            ),
         ),
         migrations.AddConstraint(
-            model_name="marketexception",
-            constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="exception_number"),
+            model_name="holiday",
+            constraint=models.UniqueConstraint(fields=("tdsp", "date"), name="one_holiday_per_tdsp_and_date"),
         ),
-        migrations.AddIndex(
-            model_name="mail",
-            index=models.Index(fields=["status", "next_try_at"], name="mail_to_send"),
-        ),
-        migrations.AddIndex(
-            model_name="mail",
-            index=models.Index(fields=["status", "id"], name="mail_status"),
-        ),
-        migrations.AddIndex(
-            model_name="mail",
-            index=models.Index(fields=["to", "id"], name="mail_to"),
+        migrations.AddConstraint(
+            model_name="holiday",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("tdsp", None)),
+                fields=("date",),
+                name="one_market_holiday_per_date",
+                violation_error_message="That date is already a market holiday.",
+            ),
         ),
         migrations.AddIndex(
             model_name="logentry",
@@ -1914,35 +2098,48 @@ class Migration(migrations.Migration):
             constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="log_number"),
         ),
         migrations.AddConstraint(
-            model_name="holiday",
-            constraint=models.UniqueConstraint(fields=("tdsp", "date"), name="one_holiday_per_tdsp_and_date"),
+            model_name="dispatch",
+            constraint=models.UniqueConstraint(fields=("transition", "kind", "day", "participant"), name="told_once"),
         ),
-        migrations.AddConstraint(
-            model_name="holiday",
-            constraint=models.UniqueConstraint(
-                condition=models.Q(("tdsp", None)),
-                fields=("date",),
-                name="one_market_holiday_per_date",
-                violation_error_message="That date is already a market holiday.",
+        migrations.AddIndex(
+            model_name="marketexception",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["esi_id"], name="exception_open"),
+        ),
+        migrations.AddIndex(
+            model_name="marketexception",
+            index=models.Index(
+                condition=models.Q(("closed_at", None)),
+                fields=["party", "kind", "opened_at"],
+                name="exception_party_open",
             ),
         ),
-        migrations.AddConstraint(
-            model_name="cycledate",
-            constraint=models.UniqueConstraint(
-                fields=("tdsp", "cycle", "read_date"),
-                name="one_cycle_date",
-                violation_error_message="That date is already published for this cycle.",
-            ),
+        migrations.AddIndex(
+            model_name="marketexception",
+            index=models.Index(fields=["party", "id"], name="exception_party"),
+        ),
+        migrations.AddIndex(
+            model_name="marketexception",
+            index=models.Index(fields=["order_sender", "id"], name="exception_sender"),
         ),
         migrations.AddConstraint(
-            model_name="user",
-            constraint=models.CheckConstraint(
-                condition=models.Q(
-                    ("participant", None), models.Q(("is_staff", False), ("is_superuser", False)), _connector="OR"
-                ),
-                name="staff_have_no_company",
-                violation_error_message="ERCOT staff see every company's data, so they cannot belong to one.",
-            ),
+            model_name="marketexception",
+            constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="exception_number"),
+        ),
+        migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(fields=["status", "bulk", "next_try_at"], name="mail_to_send"),
+        ),
+        migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(fields=["status", "id"], name="mail_status"),
+        ),
+        migrations.AddIndex(
+            model_name="mail",
+            index=models.Index(fields=["to", "id"], name="mail_to"),
+        ),
+        migrations.AddConstraint(
+            model_name="orderparty",
+            constraint=models.UniqueConstraint(fields=("cr", "order"), name="order_party"),
         ),
         migrations.AddConstraint(
             model_name="polrshare",
@@ -2074,6 +2271,10 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="notice",
+            index=models.Index(fields=["status", "kind", "id"], name="notice_queue"),
+        ),
+        migrations.AddIndex(
+            model_name="notice",
             index=models.Index(fields=["cr", "id"], name="notice_cr"),
         ),
         migrations.AddIndex(
@@ -2097,6 +2298,22 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="meternumber",
             index=models.Index(fields=["esi"], name="meter_esi"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(fields=["transition", "esi"], name="listing_transition"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(fields=["transition", "gainer"], name="listing_gainer"),
+        ),
+        migrations.AddIndex(
+            model_name="listing",
+            index=models.Index(condition=models.Q(("handled", False)), fields=["transition"], name="listing_waiting"),
+        ),
+        migrations.AddConstraint(
+            model_name="listing",
+            constraint=models.UniqueConstraint(fields=("esi", "transition"), name="listed_once"),
         ),
         migrations.AddIndex(
             model_name="csa",
@@ -2162,30 +2379,6 @@ class Migration(migrations.Migration):
             model_name="setback",
             constraint=models.UniqueConstraint(fields=("esi_id", "number"), name="setback_number"),
         ),
-        migrations.AddIndex(
-            model_name="listing",
-            index=models.Index(fields=["transition", "esi"], name="listing_transition"),
-        ),
-        migrations.AddIndex(
-            model_name="listing",
-            index=models.Index(fields=["transition", "gainer"], name="listing_gainer"),
-        ),
-        migrations.AddIndex(
-            model_name="listing",
-            index=models.Index(condition=models.Q(("handled", False)), fields=["transition"], name="listing_waiting"),
-        ),
-        migrations.AddConstraint(
-            model_name="listing",
-            constraint=models.UniqueConstraint(fields=("esi", "transition"), name="listed_once"),
-        ),
-        migrations.AddIndex(
-            model_name="upload",
-            index=models.Index(fields=["sender", "id"], name="upload_sender"),
-        ),
-        migrations.AddIndex(
-            model_name="upload",
-            index=models.Index(fields=["status", "id"], name="upload_status"),
-        ),
         migrations.AddConstraint(
             model_name="uploadchunk",
             constraint=models.UniqueConstraint(fields=("upload", "number"), name="upload_chunk_number"),
@@ -2207,5 +2400,15 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="usage",
             constraint=models.UniqueConstraint(fields=("esi", "number"), name="usage_number"),
+        ),
+        migrations.AddConstraint(
+            model_name="billingfile",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("current", True)), fields=("cr",), name="one_current_billing_file"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="billingcontact",
+            index=models.Index(fields=["file", "esi_id"], name="billing_contact_premise"),
         ),
     ]
