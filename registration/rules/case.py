@@ -119,7 +119,7 @@ class Case:
         for recipient in dict.fromkeys(filter(None, recipients)):
             self.send(recipient, type_, order, **fields)
 
-    def notify(self, kind: NoticeKind, order: Order, cr: str, **details: Any) -> None:
+    def notify(self, kind: NoticeKind, order: Order, cr: str, /, **details: Any) -> None:
         self.notices.append(
             Notice(self.esi_id, self.next_number(), kind, order.reference, cr, self.now, to_jsonable_python(details))
         )
