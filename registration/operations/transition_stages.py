@@ -1,0 +1,102 @@
+"""How far each premise of a transition has come, worked out in the database from its orders and exceptions."""
+
+from typing import Any
+
+from django.db.models import Case, Exists, F, Func, IntegerField, OuterRef, Q, QuerySet, Subquery, Value, When
+from django.db.models.lookups import GreaterThan
+
+from registration.models import Listing, MarketException, Obligation, Order, Transition, Viewer
+from registration.rules.terms import MOVE_OUTS, OPEN, Duty, ExceptionKind, Kind, Status, Term, TransitionKind
+
+
+class Stage(Term):
+    NOT_REACHED = "not_reached", "Not reached"
+    SENT = "sent", "Sent"
+    SCHEDULED = "scheduled", "Scheduled"
+    COMPLETE = "complete", "Complete"
+    # It has no drop, because another order takes it from the loser or has done so.
+    OTHER_ORDER = "other_order", "By another order"
+    REMOVED = "removed", "Removed"
+    SET_ASIDE = "set_aside", "Set aside"
+    LEFT_BEHIND = "left_behind", "Removed, and still the loser’s"
+    STRANDED = "stranded", "Stranded"
+    LATE_ANSWER = "late_answer", "Late answer"
+    LATE_READ = "late_read", "Late read"
+    MOVE_IN_OWED = "move_in_owed", "Move-in not sent"
+
+
+# What holds a premise up. Each waits for somebody to act.
+STUCK = (Stage.SET_ASIDE, Stage.LEFT_BEHIND, Stage.STRANDED, Stage.LATE_ANSWER, Stage.LATE_READ, Stage.MOVE_IN_OWED)
+
+
+class Length(Func):
+    """Of a JSON list."""
+
+    function, output_field = "json_array_length", IntegerField()
+
+    def as_postgresql(self, compiler: Any, connection: Any, **extra: Any) -> Any:
+        return self.as_sql(compiler, connection, function="jsonb_array_length", **extra)
+
+
+def _since_launch(*kinds: Kind) -> QuerySet[Order]:
+    orders = Order.objects.filter(esi=OuterRef("esi"), kind__in=kinds, received_at__gte=OuterRef("starts_at"))
+    return orders.exclude(status=Status.REJECTED).exclude(sender=OuterRef("losing_cr"))
+
+
+def move_ins_sent() -> Subquery:
+    """How many of a listing's move-ins are dealt with: its gainer sent one, or the customer moved in with another."""
+    sent = _since_launch(Kind.MOVE_IN).filter(Q(sender=OuterRef("gainer")) | Q(status=Status.COMPLETE))
+    return Subquery(sent.values(count=Func("pk", function="COUNT", output_field=IntegerField())))
+
+
+def move_out_sent() -> Exists:
+    return Exists(_since_launch(*MOVE_OUTS))
+
+
+def owes_move_in() -> Q:
+    waiting = Case(When(move_ins=[], then=0), default=Length("move_ins") - move_ins_sent())
+    return Q(GreaterThan(waiting, 0))
+
+
+def _stage() -> Case:
+    def excepted(kind: ExceptionKind) -> Exists:
+        return Exists(MarketException.objects.open().filter(esi_id=OuterRef("esi"), kind=kind))
+
+    def late(duty: Duty) -> Q:
+        """On the drop, or on whichever order the loser's leaving waits for."""
+        owed = Obligation.objects.open().filter(esi=OuterRef("esi"), duty=duty, late=True)
+        to_gain = Exists(Order.objects.open().filter(esi=OuterRef("esi"), gainer=OuterRef("losing_cr")))
+        others = Q(kind=TransitionKind.MASS) & (served | to_gain)
+        return Q(Exists(owed)) & (Q(drop__status__in=OPEN) | others)
+
+    served = Q(esi__cr=F("losing_cr"))
+    # The first that holds.
+    stages = {
+        Stage.LEFT_BEHIND: Q(removed=True, kind=TransitionKind.MASS) & served,
+        Stage.REMOVED: Q(removed=True),
+        Stage.SET_ASIDE: excepted(ExceptionKind.SWEEP_FAILED),
+        Stage.NOT_REACHED: Q(handled=False),
+        Stage.STRANDED: excepted(ExceptionKind.STRANDED),
+        Stage.MOVE_IN_OWED: owes_move_in(),
+        Stage.LATE_ANSWER: late(Duty.ANSWER),
+        Stage.LATE_READ: late(Duty.COMPLETING_READ),
+        Stage.COMPLETE: Q(drop__status=Status.COMPLETE),
+        Stage.SCHEDULED: Q(drop__status=Status.SCHEDULED),
+        Stage.SENT: Q(drop__status__in=OPEN),
+    }
+    whens = (When(condition, then=Value(stage.value)) for stage, condition in stages.items())
+    return Case(*whens, default=Value(Stage.OTHER_ORDER.value))
+
+
+def listings(transition: Transition, viewer: Viewer) -> QuerySet[Listing]:
+    return Listing.objects.visible_to(viewer).filter(transition=transition)
+
+
+def staged(rows: QuerySet[Listing]) -> QuerySet[Any]:
+    """Adds `stage`."""
+    return rows.annotate(stage=_stage())
+
+
+def shows_gainer(transition: Transition, viewer: Viewer, gainer: str | None) -> bool:
+    """The loser learns of no gainer but the one that was designated."""
+    return not viewer.is_cr or gainer in (viewer.duns, transition.designated_cr_id)
