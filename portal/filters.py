@@ -160,6 +160,7 @@ class ObligationFilter(Filter):
     esi_id = Code(label="ESI ID")
     order = Code()
     duty = filters.ChoiceFilter(choices=Duty.choices(), label="What is owed")
+    party = filters.CharFilter(label="Owed by (DUNS)")
     late = YesNo(label="Late")
     open = YesNo(method="only_open", label="Open")
     work = filters.ChoiceFilter(method="of_kind", label="Work", choices=WORK)
@@ -170,7 +171,7 @@ class ObligationFilter(Filter):
 
 
 class WorklistFilter(ObligationFilter):
-    open = None  # type: ignore[assignment]
+    open = party = None  # type: ignore[assignment]
 
 
 class SetbackFilter(Filter):

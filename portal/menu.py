@@ -19,6 +19,7 @@ MENU = {
         ("premises", "Premises", "building"),
         ("csas", "CSAs", "heart-handshake"),
         ("usage", "Usage", "chart-bar"),
+        ("owed", "Who owes what", "clock"),
         ("exceptions", "Exceptions", "alert-triangle"),
         ("notices", "Notices", "mail"),
         ("transitions", "Transitions", "arrows-exchange"),

@@ -10,6 +10,7 @@ from django.utils.html import format_html
 
 from registration.formats.forms import FORMS
 from registration.models import Csa, Obligation, Order, Premise, Viewer
+from registration.rules import acknowledgements
 from registration.rules.terms import MOVE_OUTS, CsaStatus, Duty, Kind, PremiseStatus, Role, Status
 
 
@@ -29,7 +30,7 @@ def form_url(name: str, **query: object) -> str:
     return f"{path}?{urlencode(query)}" if query else path
 
 
-def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa]) -> list[Action]:
+def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) -> list[Action]:
     """The likeliest first."""
     offered = []
     retired = premise.status == PremiseStatus.INACTIVE
@@ -45,6 +46,7 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa]) -> list[Action
             [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
         )
         offered += [("Ask for usage", "usage-request")] * serves
+        offered += [("Drop to POLR", "drop")] * (serves and edition == "2002")
     elif premise.tdsp_id == viewer.duns:
         offered = [("Reinstate", "reinstate")] if retired else [("Change", "change"), ("Monthly read", "monthly-read")]
         offered += [("Retire", "retire")] * (premise.status == PremiseStatus.DE_ENERGIZED)
@@ -54,11 +56,8 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa]) -> list[Action
 def on_order(viewer: Viewer, order: Order, owed: list[Obligation], today: date) -> list[Action]:
     if not viewer.can_write:
         return []
-    if order.tdsp_id == viewer.duns:
-        actions = [to_meet(each) for each in owed]
-        offered = _for_tdsp(order)
-    else:
-        actions, offered = [], _for_sender(order, today) if order.sender_id == viewer.duns else iter(())
+    actions = [to_meet(each) for each in owed if each.party_id == viewer.duns]
+    offered = {order.tdsp_id: _for_tdsp(order), order.sender_id: _for_sender(order, today)}.get(viewer.duns, ())
     actions += [Action(label, form_url(name, esi_id=order.esi_id, order=order.reference)) for label, name in offered]
     return list({action.url: action for action in actions}.values())
 
@@ -100,6 +99,10 @@ MEETS_ON_A_MOVE_OUT = {Duty.ANSWER: ("Answer", "move-out-answer"), Duty.COMPLETI
 
 
 def to_meet(owed: Obligation) -> Action:
+    if deadline := acknowledgements.DEADLINES.get(Duty(owed.duty)):
+        return Action(
+            "Acknowledge", form_url("acknowledge", esi_id=owed.esi_id, order=owed.order, type=deadline.transaction)
+        )
     plain_move_out = owed.about is not None and owed.about.kind == Kind.MOVE_OUT
     label, name = (MEETS | MEETS_ON_A_MOVE_OUT if plain_move_out else MEETS)[Duty(owed.duty)]
     more = {"iteration": owed.iteration} if owed.iteration else {}

@@ -122,7 +122,7 @@ def obligations(viewer: Viewer) -> list[Column]:
         return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in marks))
 
     def to_meet(owed: Obligation) -> actions.Action | None:
-        return actions.to_meet(owed) if owed.closed_at is None else None
+        return actions.to_meet(owed) if owed.closed_at is None and owed.party_id == viewer.duns else None
 
     return [
         Column("Due", "due_at", "due_at", under=mark),
@@ -133,7 +133,7 @@ def obligations(viewer: Viewer) -> list[Column]:
         Column("Order’s kind and date", about, on_page=False),
         *AT_PREMISE,
         Column("Closed", "closed_at", on_page=False),
-        *[button(to_meet)] * (viewer.is_tdsp and viewer.can_write),
+        *[button(to_meet)] * (viewer.can_write and not viewer.is_operator),
     ]
 
 
@@ -142,8 +142,8 @@ def setback_reason(setback: Setback) -> str:
 
 
 def setbacks(viewer: Viewer) -> list[Column]:
-    def again(setback: Setback) -> actions.Action | None:
-        return actions.Action("Send again", reverse("resend", args=[setback.pk])) if setback.type != "814_10" else None
+    def again(setback: Setback) -> actions.Action:
+        return actions.Action("Send again", reverse("resend", args=[setback.pk]))
 
     def customer(setback: Setback) -> str | None:
         return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]

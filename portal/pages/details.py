@@ -113,7 +113,7 @@ class PremisePage(DetailPage):
         return list(self.about(Csa.objects).select_related("cr").order_by("-number")[:SHOWN])
 
     def actions(self) -> list[actions.Action]:
-        return actions.on_premise(self.viewer, self.premise, self.csas)
+        return actions.on_premise(self.viewer, self.premise, self.csas, self.market.edition)
 
     def context(self) -> dict[str, Any]:
         viewer, premise = self.viewer, self.premise

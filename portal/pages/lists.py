@@ -55,9 +55,9 @@ class ListPage(Page):
 
     @property
     def matching(self) -> QuerySet[Any]:
-        return self.filterset.qs if self.filterset.is_valid() else self.queryset.none()  # type: ignore[no-any-return]
+        return self.filterset.qs if self.filterset.is_valid() else self.queryset.none()
 
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         if (form := request.GET.get("export", "")) not in FORMATS or not self.filterset.is_valid():
             return self.show()
         columns = [column for column in self.columns() if column.in_export]

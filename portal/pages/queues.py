@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
+from django.core.exceptions import PermissionDenied
 from django.core.validators import RegexValidator
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
@@ -86,7 +87,45 @@ class AcceptForm(forms.Form):
     scheduled_date = Day(label="Schedule for", required=False, help_text="Empty for the date that each asks for.")
 
 
-class TdspQueue(ListPage):
+class BulkAnswers(ListPage):
+    verb = "accepted"
+
+    def context(self) -> dict[str, Any]:
+        return super().context() | {"form": AcceptForm()}
+
+    def selectable(self) -> Getter:
+        return lambda owed: owed.duty in worklist.ANSWERS and owed.party_id == self.viewer.duns and not owed.closed_at
+
+    def add(self, acceptance: worklist.Acceptance) -> None:
+        acceptance.add_owed(filter(self.selectable(), self.selected()))
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form, today = AcceptForm(request.POST), self.market.today
+        if not form.is_valid() or abs((form.cleaned_data["scheduled_date"] or today) - today) > PLAUSIBLE:
+            messages.error(request, "Nothing was sent. Check the date to schedule for, or leave it empty.")
+            return self.back()
+        if self.viewer.participant is None:
+            raise PermissionDenied("Only the company that owes a thing can send it.")
+        acceptance = worklist.Acceptance(self.viewer.participant, today=today, **form.cleaned_data)
+        self.add(acceptance)
+        accepted = acceptance.send(self.author)
+        for sentence in acceptance.left:
+            messages.warning(request, sentence)
+        return self.done(accepted, self.verb) if accepted or not acceptance.left else self.back()
+
+
+class Owed(BulkAnswers):
+    roles, title, template_name, verb = roles.IN_THE_MARKET, "Who owes what", "lists/owed.html", "answered"
+    queryset = Obligation.objects.select_related("esi", "about__esi", "party").order_by("-id")
+    filterset_class = filters.ObligationFilter
+    tabs = (("Open", {"open": "true"}), ("All", {"open": ""}))
+    empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
+
+    def columns(self) -> list[Column]:
+        return columns.obligations(self.viewer)
+
+
+class TdspQueue(BulkAnswers):
     roles, template_name = roles.TDSP_ONLY, "lists/worklist.html"
 
     def context(self) -> dict[str, Any]:
@@ -94,25 +133,10 @@ class TdspQueue(ListPage):
         work = [(label, f"{reverse('worklist')}?work={values['work']}") for label, values in Worklist.tabs]
         here = f"{self.request.path}?work={self.choices['work']}" if "work" in self.choices else self.request.path
         tabs = [(label, url, url == here) for label, url in work + queues]
-        return super().context() | {"tabs": tabs, "form": AcceptForm()}
+        return super().context() | {"tabs": tabs}
 
     def actions(self) -> list[Action]:
         return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
-
-    def add(self, acceptance: worklist.Acceptance) -> None:
-        """Adds the selected rows."""
-
-    def post(self, request: HttpRequest) -> HttpResponseBase:
-        form, today = AcceptForm(request.POST), self.market.today
-        if not form.is_valid() or abs((form.cleaned_data["scheduled_date"] or today) - today) > PLAUSIBLE:
-            messages.error(request, "Nothing was sent. Check the date to schedule for, or leave it empty.")
-            return self.back()
-        acceptance = worklist.Acceptance(self.viewer.duns, today=today, **form.cleaned_data)
-        self.add(acceptance)
-        accepted = acceptance.send(self.author)
-        for sentence in acceptance.left:
-            messages.warning(request, sentence)
-        return self.done(accepted, "accepted") if accepted or not acceptance.left else self.back()
 
 
 class Worklist(TdspQueue):
@@ -127,12 +151,6 @@ class Worklist(TdspQueue):
 
     def rows(self) -> QuerySet[Any]:
         return attention.by_urgency(super().rows(), self.market.today)
-
-    def selectable(self) -> Getter:
-        return lambda owed: owed.duty in worklist.ANSWERS
-
-    def add(self, acceptance: worklist.Acceptance) -> None:
-        acceptance.add_owed(self.selected())
 
 
 class OrderQueue(TdspQueue):
@@ -174,3 +192,6 @@ class Meters(OrderQueue):
 
     def action(self, order: Order) -> Action:
         return Action("Add the meter", form_url("change", esi_id=order.esi_id))
+
+    def selectable(self) -> Getter:
+        return lambda order: False

@@ -12,7 +12,7 @@ from portal.pages.actions import Action, form_url
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from registration.hub import interventions
-from registration.models import Csa, LogEntry, MarketException, Obligation, Order, Premise, Usage
+from registration.models import Csa, LogEntry, MarketException, Order, Premise, Usage
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Malformed, Sentence, validated
 
@@ -69,17 +69,6 @@ class UsageList(ListPage):
 
     def columns(self) -> list[Column]:
         return columns.usage(self.viewer)
-
-
-class Owed(ListPage):
-    roles, title = roles.IN_THE_MARKET, "Who owes what"
-    queryset = Obligation.objects.select_related("esi", "about", "party").order_by("-id")
-    filterset_class = filters.ObligationFilter
-    tabs = OPEN_AND_ALL
-    empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
-
-    def columns(self) -> list[Column]:
-        return columns.obligations(self.viewer)
 
 
 class Log(ListPage):

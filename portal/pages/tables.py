@@ -72,7 +72,9 @@ class Table:
         head: Callable[[Column], Head] = lambda column: Head(column.label),
         selectable: Getter | None = None,
     ) -> None:
-        shown = [column for column in columns if column.on_page]
+        rows = list(rows)
+        # A column of buttons or marks is left out when no row has one.
+        shown = [each for each in columns if each.on_page and (each.in_export or any(map(each.plain, rows)))]
         self.name, self.empty, self.heads = name, empty, [head(column) for column in shown]
         self.rows = [
             Row(

@@ -112,7 +112,7 @@ class ParticipantAdmin(MarketAdmin):
         if obj:
             sections += SECTIONS.get(obj.role, [])
             if obj.role == Role.TDSP and MarketSettings.load().sandbox:
-                sections.append(("Sandbox", ["simulated"]))
+                sections.append(("Sandbox", ["simulated", "behaviour"]))
             sections.append(("People and records", ["its_users", "related"]))
         return [(title, {"fields": fields}) for title, fields in sections]
 

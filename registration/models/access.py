@@ -3,7 +3,7 @@
 import hashlib
 import secrets
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 from django.contrib.auth.models import AbstractUser, UserManager
 from django.db import models
@@ -79,7 +79,7 @@ class User(AbstractUser):
     access = models.CharField(max_length=10, choices=Access.choices, default=Access.CLERK)
     daily_digest = models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention.")
 
-    objects = Users()
+    objects: ClassVar[Users] = Users()
 
     class Meta:
         constraints = (

@@ -123,8 +123,8 @@ class Order(PremiseRow):
         return viewer.is_among(self.tdsp_id, self.gainer_id)
 
     def shows_grounds(self, viewer: Viewer) -> bool:
-        """The code and reason. A CR that was only notified sees the reference, kind, status and dates."""
-        return viewer.is_among(self.tdsp_id, self.sender_id, self.gainer_id)
+        """The code and reason. Another CR that gains reads only the hub's: the TDSP's could name the customer."""
+        return self.shows_request(viewer) or (self.shows_gainer(viewer) and self.rule is not None)
 
 
 class OrderParty(models.Model):

@@ -69,7 +69,7 @@ class TransitionQuerySet(Guarded["Transition"]):
         """Once it is launched: its loser, its gainers, its TDSPs."""
         listed = Listing.objects.visible_to(viewer).filter(transition=models.OuterRef("pk"))
         named = models.Q(losing_cr=viewer.duns) | models.Q(designated_cr=viewer.duns)
-        return models.Q(launched_at__isnull=False) & (named | models.Exists(listed))
+        return models.Q(launched_at__isnull=False) & (named | models.Q(models.Exists(listed)))
 
 
 class Transition(models.Model):

@@ -1,7 +1,7 @@
 """What needs each role now: the lists behind the home pages and the daily digest."""
 
 from collections.abc import Callable
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet
@@ -12,9 +12,10 @@ from registration.hub.market import load_market
 from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order, Setback, Viewer
 from registration.models.log import WAITING
 from registration.models.orders import IS_OPEN
-from registration.rules.calendar import Calendar
+from registration.rules.calendar import DAY, Calendar
+from registration.rules.of_2002 import CANCEL_NOTICE
 from registration.rules.orders import WINDOW_DAYS
-from registration.rules.terms import ENROLLMENTS, Duty, ExceptionKind, Kind, Status
+from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Duty, ExceptionKind, Kind, Status
 
 # Counting stops here, so that a figure costs the same however far behind a company is.
 MOST_COUNTED = 1000
@@ -24,10 +25,12 @@ READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
 class Day(NamedTuple):
     today: date
     calendar: Calendar
+    # How long before its date a switch must be cancelled.
+    switch_notice: timedelta
 
     @classmethod
     def of(cls, market: MarketSettings) -> "Day":
-        return cls(market.today, load_market(market, ()).calendar)
+        return cls(market.today, load_market(market, ()).calendar, CANCEL_NOTICE if market.edition == "2002" else DAY)
 
 
 def at_risk(duns: str, day: Day) -> Q:
@@ -49,8 +52,13 @@ def risk_of(order: Order, today: date) -> str:
 
 def cut_off(duns: str, day: Day) -> Q:
     """This is the last business day on which the order can be cancelled or moved."""
-    tomorrow = Q(scheduled_date__gt=day.today, scheduled_date__lte=day.calendar.add(day.today, 1))
-    return IS_OPEN & Q(sender=duns, status=Status.SCHEDULED) & tomorrow & ~Q(kind=Kind.DROP)
+
+    def last_chance(notice: timedelta, *kinds: Kind) -> Q:
+        first, beyond = day.today + notice, day.calendar.add(day.today, 1) + notice
+        return Q(kind__in=kinds, scheduled_date__gte=first, scheduled_date__lt=beyond)
+
+    soon = last_chance(DAY, Kind.MOVE_IN, *MOVE_OUTS) | last_chance(day.switch_notice, Kind.SWITCH)
+    return IS_OPEN & Q(sender=duns, status=Status.SCHEDULED) & soon
 
 
 def losing(duns: str, day: Day) -> Q:
@@ -62,8 +70,8 @@ def no_meter(duns: str, day: Day) -> Q:
     """A move-in that is scheduled or complete, at a premise with no meter or devices."""
     bare = Q(esi__metered=True, esi__meters=[]) | Q(esi__metered=False, esi__unmetered_devices=[])
     flagged = MarketException.objects.open().filter(kind=ExceptionKind.METER_MISSING)
-    done = Q(esi__in=flagged.values("esi_id")) & Exists(
-        flagged.filter(esi_id=OuterRef("esi"), order=OuterRef("reference"))
+    done = Q(
+        Exists(flagged.filter(esi_id=OuterRef("esi"), order=OuterRef("reference"))), esi__in=flagged.values("esi_id")
     )
     return Q(kind=Kind.MOVE_IN) & ((IS_OPEN & Q(status=Status.SCHEDULED) & bare) | done)
 
@@ -125,6 +133,9 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
             watch("cut_off"),
             watch("losing"),
         ]
+        if market.edition == "2002":
+            own = f"open=true&party={viewer.duns}"
+            figures.append(figure("Acknowledgements owed", owed.filter(party=viewer.duns), "owed", own, alarming=True))
     elif viewer.is_tdsp:
         figures = [
             figure("Late", owed.filter(late=True), "worklist", "late=true", alarming=True),

@@ -1,4 +1,4 @@
-"""A TDSP accepts many requests at once."""
+"""A TDSP accepts many requests at once, or a CR acknowledges many messages."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -6,10 +6,11 @@ from datetime import date
 from typing import Any
 
 from registration import hub
-from registration.models import Obligation, Order
+from registration.models import Obligation, Order, Participant
+from registration.rules.acknowledgements import MET_BY
 from registration.rules.checks import listed
 from registration.rules.state import Author
-from registration.rules.terms import ENROLLMENTS, Duty, Kind, Outcome, Role
+from registration.rules.terms import ENROLLMENTS, Duty, Kind, Outcome
 from registration.rules.transactions import parse
 
 ANSWERS = {
@@ -18,14 +19,14 @@ ANSWERS = {
     Duty.DATE_CHANGE_ANSWER: "814_13",
     Duty.CSA_ANSWER: "814_19",
     Duty.USAGE_ANSWER: "814_27",
-}
+} | {duty: name for name, duty in MET_BY.items()}
 
 
 @dataclass
 class Acceptance:
     """`stem` begins each answer's reference, so the same acceptance made twice is a repeat."""
 
-    tdsp: str
+    sender: Participant
     stem: str
     today: date
     # With none, each order gets the date that it asks for.
@@ -59,7 +60,9 @@ class Acceptance:
 
     def send(self, author: Author) -> int:
         """How many were accepted."""
-        receipts = hub.submit([hub.Submission(self.tdsp, parse(Role.TDSP, each)) for each in self.answers], author)
+        receipts = hub.submit(
+            [hub.Submission(self.sender.duns, parse(self.sender.role, each)) for each in self.answers], author
+        )
         for answer, receipt in zip(self.answers, receipts, strict=True):
             if receipt.outcome != Outcome.ACCEPTED:
                 self.left.append(f"The hub rejected the answer to {answer['order']}: {receipt.reason}")

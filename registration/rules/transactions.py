@@ -187,8 +187,8 @@ class DatedSwitch(Switch):
         return self.is_standard
 
     @classmethod
-    def of(cls, switch: Switch, day: date, first_available: date, no_fee: bool = False) -> Self:
-        fields = dict(switch) | {"requested_date": day}
+    def of(cls, switch: Switch, day: date, first_available: date, no_fee: bool = False) -> "DatedSwitch":
+        fields: dict[str, Any] = dict(switch) | {"requested_date": day}
         return cls.model_construct(
             **fields, first_available=first_available, no_fee=no_fee, is_standard=switch.standard or no_fee
         )

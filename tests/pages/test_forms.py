@@ -2,15 +2,44 @@
 
 import pytest
 
+from portal.pages.actions import to_meet
 from registration.formats.forms import FORMS
-from registration.models import Csa, LogEntry, MarketException, Premise, Usage
+from registration.models import Csa, LogEntry, MarketException, MarketSettings, Obligation, Participant, Premise, Usage
 from registration.rules.edition import CURRENT
-from tests.support.forms import fill, send
+from tests.support.forms import Form, fill, send
 from tests.support.market import ALPHA, BETA, COOP, WIRES, day
 
 
-def test_every_process_has_a_form_but_the_drop_and_acknowledgements():
-    assert set(CURRENT.processes) - {form.process for form in FORMS.values()} == {"814_10", "acknowledgement"}
+def test_every_process_has_a_form():
+    assert set(CURRENT.processes) == {form.process for form in FORMS.values()}
+
+
+def test_in_2002_a_customer_is_dropped_and_the_polr_acknowledges(market):
+    esi_id, clerk, polr = market.premise(cr=ALPHA), market.client(ALPHA), market.client(BETA)
+    assert "Drop to POLR" not in clerk.get(f"/premises/{esi_id}/").text
+    MarketSettings.objects.update(edition="2002")
+    Participant.objects.filter(pk=BETA).update(polr=True)
+    assert "Drop to POLR" in clerk.get(f"/premises/{esi_id}/").text
+    drop = send(clerk, "drop", esi_id, customer_name="Pat", requested_date="2026-03-11").reference
+    market.accept(esi_id, drop)
+    market.send(WIRES, "814_20", esi_id, action="maintain", premise={"rate_class": "RS"})
+    owed = Obligation.objects.open().filter(party=BETA)
+    assert "Beta" not in clerk.get("/owed/").text
+    assert "Acknowledgements owed" in polr.get("/").text
+    assert Form(polr, to_meet(owed.get(order=drop)).url).post().status_code == 302
+    assert owed.get().duty == "ack_maintenance"
+    Form(polr, "/owed/").post(ids=list(Obligation.objects.values_list("id", flat=True)))
+    assert not owed.exists()
+    assert not LogEntry.objects.filter(outcome="rejected").exists()
+
+
+def test_a_csas_cr_does_not_read_what_the_tdsp_wrote_about_another_crs_customer(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(BETA, "814_18", esi_id, action="establish")
+    market.send(ALPHA, "814_24", esi_id, "OUT", requested_date="03-10")
+    send(market.client(WIRES), "unexecutable", esi_id, "OUT", reason="Mr Secret’s dog")
+    for url in (f"/orders/{esi_id}/OUT/", "/api/v1/orders/"):
+        assert ["Secret" in market.client(cr).get(url).text for cr in (ALPHA, BETA)] == [True, False]
 
 
 def test_a_switch_runs_from_form_to_read(market):

@@ -81,7 +81,7 @@ class EnrollmentAnswerForm(MoveOutAnswerForm, WithUsageFlag):
         asked = list(self.missing)
         if order and not order.esi.is_equipped and (equipment := order.esi.equipment) not in asked:
             asked.append(equipment)
-            self.fields[f"premise_{equipment}"].help_text += ". On a move-in it may follow later."  # type: ignore[operator]
+            self.fields[f"premise_{equipment}"].help_text += ". On a move-in it may follow later."
         self.sections = (
             *self.sections,
             section("Missing from the registry", " ".join(asked), "accept"),

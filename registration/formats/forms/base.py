@@ -49,6 +49,7 @@ class TransactionForm(forms.Form):
     button: ClassVar[str] = "Send"
     fixed: ClassVar[dict[str, Any]] = {}
     sections: tuple[Section, ...] = ()
+    initial: dict[str, Any]
     transaction: Transaction
 
     esi_id = text("ESI ID", required=True)
@@ -58,7 +59,7 @@ class TransactionForm(forms.Form):
         self, subject: Subject, data: Mapping[str, Any] | None = None, initial: Mapping[str, Any] | None = None
     ) -> None:
         """`initial` has the form of a transaction, so an earlier one can fill this in."""
-        super().__init__(data, label_suffix="")  # type: ignore[arg-type]
+        super().__init__(data, label_suffix="")
         self.subject = subject
         self.fields["reference"].widget.attrs["autocomplete"] = "off"
         if subject.premise:
@@ -101,7 +102,7 @@ class TransactionForm(forms.Form):
         if self.errors:
             return
         try:
-            self.transaction = parse(self.role, self.body() | self.fixed | {"type": self.process.split()[0]})
+            self.transaction = parse(self.role, {"type": self.process.split()[0]} | self.body() | self.fixed)
         except Malformed as error:
             for path, advice in error.errors.items():
                 self._blame(path.split("."), advice)

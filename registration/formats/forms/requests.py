@@ -4,6 +4,7 @@ from django import forms
 
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day, choice, flag, text
+from registration.rules.acknowledgements import MET_BY
 from registration.rules.terms import PremiseType, Role
 
 CUSTOMER = Section("Customer", "customer_name customer_phone customer_email customer_language special_needs")
@@ -20,17 +21,27 @@ class RequestForm(TransactionForm):
             self.settle("zip", self.subject.premise.zip5)
 
 
-class EnrollmentForm(RequestForm):
+class CustomerForm(RequestForm):
     customer_name = text("Customer’s name", required=True)
     customer_phone = text("Phone")
     customer_email = text("E-mail")
     customer_language = choice("Language", [("en", "English"), ("es", "Spanish")])
-    special_needs = flag("Someone here depends on electricity for their health")
     customer_address = text("Street")
     customer_address2 = text("Unit")
     customer_city = text("City")
     customer_state = text("State")
     customer_zip = text("Mailing ZIP")
+
+    def prepare(self) -> None:
+        super().prepare()
+        if premise := self.subject.premise:
+            parts = ("address", "address2", "city", "state")
+            self.initial |= {f"customer_{part}": getattr(premise, part) for part in parts}
+            self.initial["customer_zip"] = premise.zip5
+
+
+class EnrollmentForm(CustomerForm):
+    special_needs = flag("Someone here depends on electricity for their health")
     bill_presenter = text()
     bill_calculator = text()
     historical_usage = flag("Ask for the usage history")
@@ -41,9 +52,6 @@ class EnrollmentForm(RequestForm):
         if premise := self.subject.premise:
             self.offer("bill_presenter", [(code, code) for code in premise.tdsp.bill_presenters])
             self.offer("bill_calculator", [(code, code) for code in premise.tdsp.bill_calculators])
-            parts = ("address", "address2", "city", "state")
-            self.initial |= {f"customer_{part}": getattr(premise, part) for part in parts}
-            self.initial["customer_zip"] = premise.zip5
 
     def offer(self, name: str, choices: list[tuple[str, str]]) -> None:
         self.fields[name].widget = forms.Select(choices=choices)
@@ -97,6 +105,13 @@ class MoveOutForm(RequestForm):
     remove_meter = flag("Remove the meter")
 
 
+class DropForm(CustomerForm):
+    process, title, button = "814_10", "Drop to POLR", "Send the drop"
+    lead = "Under the 2002 rules only. Your customer goes to the provider of last resort, and it cannot be cancelled."
+    sections = (Section("When", "requested_date"), CUSTOMER, Section("Where the customer’s notice goes", MAILING))
+    requested_date = Day(label="Drop date", required=False, help_text="Leave it empty for the first available date.")
+
+
 class AmendmentForm(TransactionForm):
     role = Role.CR
     order = text("Order’s reference", required=True)
@@ -115,6 +130,13 @@ class DateChangeForm(AmendmentForm):
     lead = "Nothing moves until the TDSP accepts."
     sections = (Section("When", "requested_date"),)
     requested_date = Day(label="New date")
+
+
+class AcknowledgementForm(AmendmentForm):
+    process, title, button = "acknowledgement", "Acknowledge a message", "Send the acknowledgement"
+    lead = "The 2002 rules expect one for each loss, cancel, date change and the like."
+    sections = (Section("Acknowledgement", "type"),)
+    type = choice("Type", [(name, f"{name}: {duty.label}") for name, duty in MET_BY.items()], required=True)
 
 
 class CsaForm(RequestForm):
@@ -147,6 +169,8 @@ REQUEST_FORMS: dict[str, type[TransactionForm]] = {
     "switch": SwitchForm,
     "move-in": MoveInForm,
     "move-out": MoveOutForm,
+    "drop": DropForm,
+    "acknowledge": AcknowledgementForm,
     "cancel": CancelForm,
     "date-change": DateChangeForm,
     "csa": CsaForm,

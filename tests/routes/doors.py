@@ -1,0 +1,85 @@
+"""Reads `table.txt`, and knocks on a route as one of the callers."""
+
+import copy
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import parse_qsl
+
+from django.db import transaction
+from django.test import Client
+from django.urls import get_resolver, reverse
+
+from tests.support.market import AGGREGATOR, ALPHA, OPERATOR, WIRES
+
+WHO = {"o": OPERATOR, "c": ALPHA, "t": WIRES, "a": AGGREGATOR}
+# Which marks in the table admit each access.
+MARKS = {"read_only": [""], "clerk": ["", "!"], "admin": ["", "!", "+"]}
+CALLERS = [
+    ("o", "admin"), ("o", "clerk"), ("o", "read_only"), ("c", "admin"), ("c", "clerk"), ("c", "read_only"),
+    ("t", "admin"), ("t", "read_only"), ("a", "admin"), (None, None),
+]  # fmt: skip
+
+
+def routes(patterns=None, namespace=""):
+    """Each route's name, with the names of the parts of its address."""
+    for each in get_resolver().url_patterns if patterns is None else patterns:
+        if hasattr(each, "url_patterns"):
+            yield from routes(each.url_patterns, f"{each.namespace}:" if each.namespace else namespace)
+        # Django's admin has nameless redirects. Any other route must have a name, and so a line in the table.
+        elif each.name or namespace != "admin:":
+            yield f"{namespace}{each.name}", list(each.pattern.regex.groupindex)
+
+
+PARTS = dict(routes())
+
+
+class Door(NamedTuple):
+    name: str
+    reads: str
+    writes: str
+    queries: str
+    parts: str = ""
+
+    @property
+    def is_page(self):
+        return not self.name.startswith("api:")
+
+    def admits(self, role, access, write=False):
+        allowed = (self.writes if write else self.reads).split(",")
+        return allowed == ["all"] or (role is not None and any(role + mark in allowed for mark in MARKS[access]))
+
+    def url(self, values):
+        """`parts` names the table that `pk` is from, then any other parts and the query: `order?name=cancel&q=1`."""
+        table, _, query = self.parts.partition("?")
+        given = {name: values.get(value[1:], value) if value[0] == "$" else value for name, value in parse_qsl(query)}
+        key = values.get(table or self.name.split("_")[1 % (self.name.count("_") + 1)], 1)
+        parts = {name: given.pop(name, None) or values.get(name, key) for name in PARTS[self.name]}
+        return reverse(self.name, kwargs=parts, query=given or None)
+
+
+LINES = (line.partition("#")[0].split() for line in Path(__file__).with_name("table.txt").read_text().splitlines())
+DOORS = [Door(*words) for words in LINES if words]
+
+
+class Caller:
+    def __init__(self, market, role, access):
+        self.browser = market.client(WHO[role], access) if role else Client()
+        self.program = market.api(WHO[role], access) if role else Client()
+        self.cookies = self.browser.cookies
+
+    def knock(self, door, values, method="get", **query):
+        """Whatever it changes is undone."""
+        self.browser.cookies = copy.deepcopy(self.cookies)
+        client, url = self.browser if door.is_page else self.program, door.url(values)
+        with transaction.atomic():
+            response = getattr(client, method)(
+                url + "".join(f"{'&' if '?' in url else '?'}{k}={v}" for k, v in query.items())
+            )
+            response.body = b"".join(response.streaming_content) if response.streaming else response.content
+            transaction.set_rollback(True)
+        return response
+
+
+def is_refusal(response):
+    to_log_in = response.status_code == 302 and "/login/?next=" in response.url
+    return to_log_in or response.status_code in (401, 403, 405)
