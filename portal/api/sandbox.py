@@ -137,7 +137,7 @@ def _shown(tdsp: Participant) -> dict[str, str]:
 
 
 class Tdsps(SandboxRoute):
-    roles = roles.EVERYONE
+    roles = roles.IN_THE_MARKET
 
     @extend_schema(responses=SandboxTdsps, operation_id="sandbox_tdsps_list")
     def get(self, request: Request) -> Response:
@@ -148,7 +148,7 @@ class Tdsps(SandboxRoute):
 
 
 class TdspItem(SandboxRoute):
-    roles = roles.EVERYONE
+    roles = roles.IN_THE_MARKET
 
     @extend_schema(request=TdspSetting, responses=SandboxTdsp)
     def post(self, request: Request, duns: str) -> Response:

@@ -52,7 +52,7 @@ class TdspsForm(forms.Form):
 
 
 class Sandbox(Page):
-    roles = roles.EVERYONE
+    roles = roles.IN_THE_MARKET
     sandbox_only = True
     template_name = "sandbox/controls.html"
     title = "Sandbox"

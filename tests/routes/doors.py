@@ -21,16 +21,17 @@ CALLERS = [
 
 
 def routes(patterns=None, namespace=""):
-    """Each route's name, with the names of the parts of its address."""
+    """Each route, with its full name."""
     for each in get_resolver().url_patterns if patterns is None else patterns:
         if hasattr(each, "url_patterns"):
             yield from routes(each.url_patterns, f"{each.namespace}:" if each.namespace else namespace)
         # Django's admin has nameless redirects. Any other route must have a name, and so a line in the table.
         elif each.name or namespace != "admin:":
-            yield f"{namespace}{each.name}", list(each.pattern.regex.groupindex)
+            yield f"{namespace}{each.name}", each
 
 
-PARTS = dict(routes())
+ROUTES = dict(routes())
+PARTS = {name: list(route.pattern.regex.groupindex) for name, route in ROUTES.items()}
 
 
 class Door(NamedTuple):
@@ -43,6 +44,21 @@ class Door(NamedTuple):
     @property
     def is_page(self):
         return not self.name.startswith("api:")
+
+    @property
+    def view_class(self):
+        return getattr(ROUTES[self.name].callback, "view_class", None)
+
+    @property
+    def writing_methods(self):
+        view = self.view_class
+        taken = [each for each in ("post", "patch", "delete") if hasattr(view, each) and each in view.http_method_names]
+        return taken or ["post"]
+
+    @property
+    def main_role(self):
+        """The role as which its page is looked at."""
+        return next(role for role in "ctao" if self.admits(role, "admin"))
 
     def admits(self, role, access, write=False):
         allowed = (self.writes if write else self.reads).split(",")

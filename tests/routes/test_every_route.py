@@ -1,0 +1,107 @@
+"""What holds for every route in `table.txt`. Each test reports all the routes that fail it."""
+
+import csv
+import io
+
+import pytest
+from django.core.management import call_command
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from python_calamine import CalamineWorkbook
+
+from portal.pages.lists import ListPage
+from tests.routes import world
+from tests.routes.doors import CALLERS, DOORS, PARTS, WHO, Caller, is_refusal
+from tests.support.browser import assert_usable
+
+PAGES = [door for door in DOORS if door.is_page and door.queries != "-"]
+LISTS = [door for door in PAGES if issubclass(door.view_class or object, ListPage)]
+
+
+@pytest.fixture
+def values(market):
+    return world.build(market)
+
+
+@pytest.fixture
+def admins(market, values):
+    return {role: Caller(market, role, "admin") for role in WHO}
+
+
+def test_the_table_lists_every_route_once():
+    assert sorted(door.name for door in DOORS) == sorted(PARTS)
+
+
+@pytest.mark.parametrize(("role", "access"), CALLERS)
+def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, values, role, access):
+    caller, wrong = Caller(market, role, access), []
+    for door in DOORS:
+        for method in ("get", *door.writing_methods):
+            response = caller.knock(door, values, method)
+            if response.status_code >= 500 or is_refusal(response) == door.admits(role, access, method != "get"):
+                wrong.append((door.name, method, response.status_code))
+            if role in ("c", "a") and any(secret.encode() in response.body for secret in world.RIVAL):
+                wrong.append((door.name, method, "tells of another CR"))
+            if response.get("Content-Type", "").startswith("text/html") and b"<script>Pe" in response.body:
+                wrong.append((door.name, method, "does not escape a name"))
+    assert wrong == []
+
+
+def test_each_page_makes_its_pinned_number_of_queries_however_much_there_is(market, values, admins):
+    def count(door):
+        with CaptureQueriesContext(connection) as queries:
+            assert admins[door.main_role].knock(door, values).status_code == 200, door.name
+        return sum("SAVEPOINT" not in query["sql"] for query in queries)
+
+    for door in PAGES:
+        count(door)
+    for _ in range(2):
+        world.add_a_day_of_work(market)
+    assert {door.name: count(door) for door in PAGES} == {door.name: int(door.queries) for door in PAGES}
+
+
+def test_each_list_exports_its_names_as_text(values, admins):
+    kept = 0
+    for door in LISTS:
+        text, book = (admins[door.main_role].knock(door, values, export=form).body for form in ("csv", "xlsx"))
+        rows = list(csv.reader(io.StringIO(text.decode("utf-8-sig"))))
+        cells = CalamineWorkbook.from_filelike(io.BytesIO(book)).get_sheet_by_index(0).to_python()
+        assert len(rows) == len(cells), door.name
+        assert not [cell for row in rows for cell in row if cell.startswith("=")], door.name
+        in_text = sum(row.count(f"'{world.HOSTILE}") for row in rows)
+        assert in_text == sum(row.count(world.HOSTILE) for row in cells), door.name
+        assert door.main_role != "c" or not any(secret.encode() in text for secret in world.RIVAL), door.name
+        kept += in_text
+    assert kept > 20
+
+
+def test_each_list_sorts_by_each_heading_and_shrugs_off_a_bad_query(values, admins):
+    for door in LISTS:
+        caller = admins[door.main_role]
+        table = caller.knock(door, values).context["table"]
+        for sort in [head.url.rpartition("sort=")[2] for head in table.heads if head.url]:
+            assert len(caller.knock(door, values, sort=f"-{sort}").context["table"].rows) == len(table.rows), door.name
+        for query in ({"page": "²"}, {"page": "9" * 9}, {"sort": "nonsense", "export": "csv"}, {"status": "x"}):
+            assert caller.knock(door, values, **query).status_code == 200, (door.name, query)
+
+
+def test_each_empty_list_says_how_it_fills(market):
+    for door in LISTS:
+        if not PARTS[door.name]:
+            table = Caller(market, door.main_role, "admin").knock(door, {}).context["table"]
+            assert table.rows or len(table.empty.split()) > 4, door.name
+
+
+def test_the_openapi_schema_is_valid(tmp_path):
+    call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
+    assert "/api/v1/transactions/batch/" in (tmp_path / "schema.yaml").read_text()
+
+
+@pytest.mark.parametrize("role", ["c", "t"])
+def test_each_page_of_the_portal_passes_axe_and_fits_a_phone(visit, live_market, role):
+    values, page = world.build(live_market), visit(WHO[role])
+    not_ours = ("healthz", "schema", "api-docs", "file-template", "file-response")
+    for door in PAGES:
+        if door.main_role == role and not door.name.endswith(not_ours):
+            page.goto(door.url(values))
+            assert_usable(page)
