@@ -104,7 +104,7 @@ class Reset(SandboxRoute):
         """Empties the market, keeps the operator's log-ins and tokens, and stops the clock at `now`."""
         start = self.body(FreshStart)
         if start.market == "sample":
-            logins.reset_to_sample(start.now)
+            logins.reset_to_sample(start.now, start.edition)
         elif start.now:
             control.reset(start.now, start.edition)
         else:

@@ -145,6 +145,16 @@ class ResetForm(forms.Form):
             ("empty", "An empty market"),
         ],
     )
+    edition = forms.ChoiceField(
+        label="Under the rules of",
+        widget=forms.RadioSelect,
+        initial="current",
+        required=False,
+        choices=[
+            ("current", "Today"),
+            ("2002", "2002, with a review period, Drop to POLR and acknowledgements"),
+        ],
+    )
     sure = forms.BooleanField(
         label="Delete everything in this sandbox, for everyone who uses it",
         error_messages={"required": "Tick this to confirm. Nothing has been deleted."},
@@ -165,11 +175,12 @@ class Reset(Page):
         form = ResetForm(request.POST)
         if not form.is_valid():
             return self.show(form=form)
+        edition = form.cleaned_data["edition"] or "current"
         if form.cleaned_data["market"] == "sample":
-            logins.reset_to_sample()
+            logins.reset_to_sample(edition=edition)
             messages.success(request, "The sample market is back. Its users have the same password as “operator”.")
         else:
-            control.reset(timezone.now())
+            control.reset(timezone.now(), edition)
             control.set_running(True)
             messages.success(request, "The market is empty. Add a TDSP and a CR in the admin.")
         return redirect("sandbox")

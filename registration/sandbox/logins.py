@@ -7,13 +7,14 @@ from django.db import transaction
 
 from registration.models import Access, Participant, User
 from registration.sandbox import sample
-from registration.sandbox.sample.companies import RETAILER, RIVAL, WIRES
+from registration.sandbox.sample.companies import FAILING, RETAILER, RIVAL, WIRES
 
 OPERATOR = "operator"
 AT_COMPANIES = {
     "retailer": (RETAILER, Access.ADMIN),
     "wires": (WIRES, Access.ADMIN),
     "rival": (RIVAL, Access.ADMIN),
+    "failing": (FAILING, Access.ADMIN),
     "viewer": (RETAILER, Access.READ_ONLY),
 }
 
@@ -25,9 +26,9 @@ def set_up(password_hash: str) -> list[User]:
 
 
 @transaction.atomic
-def reset_to_sample(now: datetime | None = None) -> None:
+def reset_to_sample(now: datetime | None = None, edition: str = "current") -> None:
     """A reset takes the companies' users with it. They come back with the password of the user `operator`."""
-    sample.build(now)
+    sample.build(now, edition)
     operator = User.objects.filter(username=OPERATOR).first()
     _at_companies(operator.password if operator else make_password(None))
 

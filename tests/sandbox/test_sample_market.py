@@ -2,6 +2,7 @@ import pytest
 from django.contrib.auth import authenticate
 from django.core.management import call_command
 
+from registration.hub import planning
 from registration.models import (
     Csa,
     LogEntry,
@@ -12,6 +13,7 @@ from registration.models import (
     Order,
     Participant,
     Premise,
+    Transition,
     User,
 )
 from registration.models.uploads import Upload
@@ -19,7 +21,7 @@ from registration.operations import attention, cycles
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from registration.sandbox import sample
 from registration.sandbox.sample import offices
-from registration.sandbox.sample.companies import SIMULATED, WIRES
+from registration.sandbox.sample.companies import FAILING, SIMULATED, WIRES
 from tests.support.market import ALPHA, OPERATOR, PASSWORD, instant
 
 
@@ -34,9 +36,10 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     call_command("audit")
 
     assert Premise.objects.count() > 2000 and not LogEntry.objects.filter(as_of__gt=now).exists()
-    assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus)
+    assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus) - {CsaStatus.VOID}
     assert values(Order, "rule") >= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "operator_cancel"}
-    assert values(MarketException, "kind") == set(ExceptionKind) - {ExceptionKind.SWEEP_FAILED}
+    unseen = {"sweep_failed", "stranded", "forced_move_out", "late_acknowledgement"}
+    assert values(MarketException, "kind") == set(ExceptionKind) - unseen
     assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
     assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
     assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()
@@ -46,13 +49,19 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert 0.9 < met.filter(late=False).count() / met.count() < 1
     assert sample.vacant_house(WIRES) and sample.vacant_house(SIMULATED)
 
+    plan = planning.plan(Transition.objects.get(losing_cr=FAILING, status="draft"), now)
+    assert not plan.problems and 200 < len(plan.drops) < 400 and len(plan.move_ins) == 3
+    assert {order.kind for order in plan.cancelled} == {"switch", "move_in", "move_out", "move_out_to_csa"}
+    assert {each.volunteer for each in plan.shared} == {True, False}
+
 
 def test_a_reset_to_it_on_a_long_weekend_leaves_each_log_in_a_days_work(market):
     User.objects.create_user("operator", password=PASSWORD, is_staff=True)
-    body = {"market": "sample", "now": "2026-11-29T23:30:00-06:00"}
+    body = {"market": "sample", "now": "2026-11-29T23:30:00-06:00", "edition": "2002"}
     assert market.api(OPERATOR).post("/api/v1/sandbox/reset/", body).json()["now"] == body["now"]
 
-    assert not Participant.objects.filter(duns=ALPHA).exists()
+    assert not Participant.objects.filter(duns=ALPHA).exists() and MarketSettings.load().edition == "2002"
+    assert authenticate(username="failing", password=PASSWORD).participant_id == FAILING
     assert not authenticate(username="viewer", password=PASSWORD).viewer.can_write
     for name in ("retailer", "wires"):
         figures = attention.summary(authenticate(username=name, password=PASSWORD).viewer, MarketSettings.load())

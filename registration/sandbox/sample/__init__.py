@@ -12,6 +12,8 @@ from django_q.models import OrmQ
 from registration.hub.desk import working_on
 from registration.hub.imports import Import
 from registration.hub.load import Interest
+from registration.hub.market import recompute_due_times
+from registration.hub.sweep import sweep
 from registration.models import MarketSettings, Order, Participant, Premise
 from registration.rules import engine, registry, state
 from registration.rules.calendar import DAY, market_instant
@@ -20,7 +22,7 @@ from registration.rules.engine import Receipt
 from registration.rules.imports import Listing
 from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
-from registration.sandbox.sample import companies, offices, places, routine, stories
+from registration.sandbox.sample import companies, failure, offices, places, routine, stories
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
 
@@ -39,14 +41,14 @@ def write(now: datetime) -> tuple[list[state.Premise], Script]:
     premises = places.premises(random)
     script = Script(now, random, [replace(each) for each in premises])
     routine.monthly_reads(script)
-    for story in (*stories.ALL, *offices.ALL):
+    for story in (*stories.ALL, *offices.ALL, *failure.ALL):
         story(script)
     routine.orders(script)
     offices.post(script)
     return premises, script
 
 
-def build(now: datetime | None = None) -> list[Receipt]:
+def build(now: datetime | None = None, edition: str = "current") -> list[Receipt]:
     """Replaces whatever the sandbox holds, in one commit. Gives the receipts that the script did not expect."""
     if now:
         control.check_year(now)
@@ -63,6 +65,11 @@ def build(now: datetime | None = None) -> list[Receipt]:
                 scene.steps += offices.empty_mailboxes()
             surprises += _play(scene)
         control.move_clock(script.now)
+        if edition != "current":
+            # The past was played by today's rules, as if the operator had changed the edition just now.
+            MarketSettings.objects.update(edition=edition)
+            recompute_due_times()
+            sweep()
         Participant.objects.filter(duns=SIMULATED).update(simulated=True)
         simulator.work()
         offices.send_notices()

@@ -7,7 +7,7 @@ from registration.models import Contact, Participant
 from registration.rules.terms import Ownership, Role
 
 WIRES, SIMULATED, COAST, COOP, OUTSIDE = (f"99900000{n}" for n in range(1, 6))
-RETAILER, RIVAL, TOAD, PECAN, POLR, BARRED = (str(n) * 9 for n in range(1, 7))
+RETAILER, RIVAL, TOAD, PECAN, POLR, BARRED, FAILING = (str(n) * 9 for n in range(1, 8))
 AGGREGATOR = "888888888"
 ENROLLING = (RETAILER, RIVAL, TOAD, PECAN, POLR)
 
@@ -32,6 +32,7 @@ CRS: dict[str, dict[str, Any]] = {
     PECAN: {"name": "Pecan Pie Power & Light"},
     POLR: {"name": "Porch Light Energy", "polr": True},
     BARRED: {"name": "Snake Oil Electric", "barred": True},
+    FAILING: {"name": "Thin Ice Energy"},
 }
 OFFICES = ("Dallas, TX 75201", "Houston, TX 77002", "Austin, TX 78701", "Fort Worth, TX 76102")
 DESKS = {

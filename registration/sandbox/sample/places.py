@@ -10,7 +10,7 @@ from registration.rules import registry
 from registration.rules.state import Premise
 from registration.rules.terms import PolrClass, PremiseStatus, PremiseType
 from registration.sandbox import metering
-from registration.sandbox.sample.companies import COAST, COOP, ENROLLING, OUTSIDE, SIMULATED, WIRES, prefix
+from registration.sandbox.sample.companies import COAST, COOP, ENROLLING, FAILING, OUTSIDE, SIMULATED, WIRES, prefix
 
 
 class Town(NamedTuple):
@@ -41,6 +41,7 @@ NAMES = (
 )  # fmt: skip
 SUFFIXES = ("ST", "AVE", "DR", "LN", "RD", "TRL", "CT")
 SHARES = (32, 26, 20, 16, 6)
+FAILING_SHARE = 18
 CYCLES = 18
 
 
@@ -101,7 +102,7 @@ def _premise(random: Random, town: Town, esi_id: str, values: dict[str, Any]) ->
         premise.status = PremiseStatus.INACTIVE
     elif not home or lot > (0.45 if bare else 0.2):
         premise.status = PremiseStatus.ACTIVE
-        premise.cr = None if bare else random.choices(ENROLLING, SHARES)[0]
+        premise.cr = None if bare else random.choices((*ENROLLING, FAILING), (*SHARES, FAILING_SHARE))[0]
         premise.switch_hold = home and not bare and random.random() < 0.025
         premise.special_needs = home and not bare and random.random() < 0.02
     return premise
