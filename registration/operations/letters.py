@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any
 
 from django.db.models import QuerySet
@@ -34,6 +34,10 @@ class Letter:
     notice: Notice
     order: Order
     now: datetime
+
+    @property
+    def today(self) -> date:
+        return market_date(self.now)
 
     @property
     def fell_through(self) -> bool:
