@@ -21,6 +21,10 @@ lint: .venv/tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/tools
+	$(BIN)/python manage.py print_reference > docs/reference.md
+	PYTHONPATH=. $(BIN)/python docs/screenshots.py
+
 $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 

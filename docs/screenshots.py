@@ -1,0 +1,65 @@
+"""Takes the manual's screenshots from a new demo. `make docs` runs it."""
+
+import json
+import tempfile
+from pathlib import Path
+
+from playwright.sync_api import expect, sync_playwright
+
+from tests.support import browser
+from tests.support.product import Product
+
+PASSWORD = "only for screenshots"
+IMAGES = Path(__file__).with_name("images")
+CHOICES = """
+import json
+from django.db.models import Count
+from registration.models import Order, Usage, User
+retailer, wires = (User.objects.get(username=name).participant for name in ("retailer", "wires"))
+read = Usage.objects.filter(cr=retailer).values("esi").annotate(reads=Count("id")).filter(reads__gt=9).values("esi")
+busy = Order.objects.open().filter(tdsp=wires).order_by("-scheduled_date", "id")
+switch = busy.filter(kind="switch", status="scheduled").exclude(sender=retailer).exclude(esi__cr=retailer).first()
+answer = busy.filter(status="in_review", esi__load_profile=None).first() or busy.filter(status="in_review").first()
+print(json.dumps({
+    "premise": (Order.objects.open().filter(esi__in=read, parties__cr=retailer).values("esi").first() or read[0])["esi"],
+    "switch": [switch.esi_id, str(switch.scheduled_date)],
+    "answer": f"esi_id={answer.esi_id}&order={answer.reference}",
+    "order": Order.objects.filter(rule="E3").first().pk,
+}))
+"""
+
+
+def take(page, name, address=None):
+    if address:
+        page.goto(address)
+    page.wait_for_load_state("networkidle")
+    page.screenshot(path=IMAGES / f"{name}.png")
+
+
+def take_all(page, chosen):
+    browser.log_in(page, "retailer", PASSWORD)
+    take(page, "retailer-home", "/")
+    take(page, "premise", f"/premises/{chosen['premise']}/")
+    esi_id, day = chosen["switch"]
+    page.goto(f"/requests/move-in/?esi_id={esi_id}&requested_date={day}&customer_name=María Peña")
+    expect(page.locator("#preview")).to_contain_text("The hub will")
+    take(page, "form")
+
+    browser.log_in(page, "wires", PASSWORD)
+    take(page, "worklist", "/worklist/")
+    take(page, "answer", f"/answers/answer/?{chosen['answer']}")
+
+    browser.log_in(page, "operator", PASSWORD)
+    take(page, "board", "/admin/")
+    take(page, "admin-order", f"/admin/registration/order/{chosen['order']}/change/")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder, sync_playwright() as playwright:
+        demo = Product(Path(folder), "")
+        demo.env["SWITCHYARD_DEMO_PASSWORD"] = PASSWORD
+        try:
+            context = browser.launch(playwright).new_context(base_url=demo.serve("demo"), viewport=browser.WIDE)
+            take_all(context.new_page(), json.loads(demo.python(CHOICES)))
+        finally:
+            demo.stop()
