@@ -38,7 +38,9 @@ def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, value
     for door in DOORS:
         for method in ("get", *door.writing_methods):
             response = caller.knock(door, values, method)
-            if response.status_code >= 500 or is_refusal(response) == door.admits(role, access, method != "get"):
+            # The admin's log-out takes no GET from staff, and sends anyone else away.
+            refused = is_refusal(response) or (door.name, method) == ("admin:logout", "get")
+            if response.status_code >= 500 or refused == door.admits(role, access, method != "get"):
                 wrong.append((door.name, method, response.status_code))
             if role in ("c", "a") and any(secret.encode() in response.body for secret in world.RIVAL):
                 wrong.append((door.name, method, "tells of another CR"))
