@@ -78,7 +78,7 @@ def _agenda(settings: MarketSettings, behaviours: dict[str, str]) -> Iterator[tu
     parties = load_market(settings, behaviours).parties
     orders = Order.objects.open().filter(tdsp__in=behaviours).values_list("esi_id", "reference", "scheduled_date")
     dates = {(esi_id, reference): day for esi_id, reference, day in orders}
-    for owed in tables.read(state.Obligation, Obligation.objects.open().filter(party__in=parties)):
+    for owed in tables.read(state.Obligation, Obligation.objects.open().filter(party__in=behaviours)):
         day = dates.get((owed.esi_id, owed.order))
         yield replies.time_for(owed, day, behaviours[owed.party], parties[owed.party].calendar), owed
 
