@@ -80,7 +80,7 @@ def _dossiers(after: str, last: str | None) -> dict[str, Dossier]:
         dossiers[esi_id].order_parties.add((reference, cr))
     for dossier in dossiers.values():
         for row_type, found in dossier.rows.items():
-            if row_type is not state.Premise:
+            if issubclass(row_type, state.Row):
                 found.sort(key=lambda row: row.number)
     return dossiers
 

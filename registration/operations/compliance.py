@@ -15,13 +15,16 @@ from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.log import RECEIVED, SENT
 from registration.operations import cycles
 from registration.operations.months import Month
-from registration.rules import timing
+from registration.rules import acknowledgements, timing
 from registration.rules.edition import EDITIONS
-from registration.rules.terms import Duty, Kind, Outcome, Role
+from registration.rules.terms import Channel, Duty, Kind, Outcome, Role
 from registration.rules.transactions import NAMES
 
 HUB = "ERCOT"
 PROCESSES = dict(Kind.choices()) | {timing.PRIORITY_MOVE_IN: "Priority move-in"}
+ACKNOWLEDGED = {duty: message for message, (duty, _) in acknowledgements.OWED_FOR.items()}
+# A copy that the operator sent again bears the operator's channel.
+FIRST_SENT = SENT & Q(channel=Channel.HUB)
 
 
 class Line(BaseModel):
@@ -118,17 +121,20 @@ class _Sheet:
         )
         for row in rows:
             duty = Duty(row["duty"])
-            deadline = self.edition.deadlines[duty]
-            own_days = row["business_days"]
+            # What was owed under an edition that is no longer in force is still judged by it.
+            deadline = self.edition.deadlines.get(duty) or acknowledgements.DEADLINES[duty]
+            days, after = row["business_days"] or deadline.business_days, deadline.after
+            if duty in ACKNOWLEDGED:
+                after = f"the {ACKNOWLEDGED[duty]}"
+            elif row["business_days"]:
+                after = "refusing the hub’s cancel"
             transaction = _transaction(duty, row["process"]) or deadline.transaction
             yield self._line(
                 row["party"],
                 transaction=transaction,
                 title=duty.label,
                 process=PROCESSES.get(row["process"], ""),
-                timing=_business_days(own_days, "refusing the hub’s cancel")
-                if own_days
-                else _business_days(deadline.business_days, deadline.after),
+                timing=_business_days(days, after),
                 section=self._section(Role(self.companies[row["party"]].role), transaction),
                 total=row["total"],
                 on_time=row["on_time"],
@@ -181,7 +187,7 @@ class _Sheet:
                 )
 
     def acknowledgements(self) -> Iterator[Line]:
-        """Each message of the month to a CR, against the first acknowledgement that followed it."""
+        """Each message of the month for which a CR owed none, against the first acknowledgement that followed it."""
         crs = [duns for duns, each in self.companies.items() if each.role == Role.CR]
         pairs = [When(type=sent, then=Value(reply)) for sent, reply in timing.ACKNOWLEDGEMENTS.items()]
         replies = LogEntry.objects.filter(
@@ -192,10 +198,13 @@ class _Sheet:
             type=OuterRef("reply"),
             outcome=Outcome.ACCEPTED,
         )
+        owed = Obligation.objects.filter(
+            esi=OuterRef("esi_id"), order=OuterRef("order"), party=OuterRef("recipient"), since=OuterRef("as_of")
+        )
         taken = F("replied_at") - F("logged_at")
         rows = (
-            LogEntry.objects.filter(SENT, type__in=timing.ACKNOWLEDGEMENTS, **self.month.holds("as_of"))
-            .filter(recipient__in=crs)
+            LogEntry.objects.filter(FIRST_SENT, type__in=timing.ACKNOWLEDGEMENTS, **self.month.holds("as_of"))
+            .filter(~Exists(owed), recipient__in=crs)
             .alias(reply=Case(*pairs))
             .alias(replied_at=Subquery(replies.order_by("number").values("logged_at")[:1]))
             .filter(replied_at__isnull=False)
@@ -215,7 +224,7 @@ class _Sheet:
 
     def hub(self) -> Iterator[Line]:
         """A message is due as of `as_of`, and went out at `logged_at`: later only when it waited for the workers."""
-        sent: Any = LogEntry.objects.filter(SENT, type__in=NAMES, **self.month.holds("as_of"))
+        sent: Any = LogEntry.objects.filter(FIRST_SENT, type__in=NAMES, **self.month.holds("as_of"))
         keys = {"process": _process(), "role": F("recipient__role")}
         calendar = load_market(self.settings, []).calendar
         late: Counter[tuple[str, str, str]] = Counter()

@@ -12,17 +12,39 @@ from typing import Any, TypeVar
 from pydantic_core import to_json
 
 from registration.models import Docket
-from registration.rules import engine, history, registry
+from registration.rules import engine, history, registry, transitions
 from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
-from registration.rules.state import Csa, LogEntry, Market, MarketException, Obligation, Order, Premise, ServiceChange
-from registration.rules.terms import ChangeKind, Kind, Outcome, PremiseStatus, Role, Status
+from registration.rules.state import (
+    Csa,
+    Listing,
+    LogEntry,
+    Market,
+    MarketException,
+    Obligation,
+    Order,
+    Premise,
+    Row,
+    ServiceChange,
+)
+from registration.rules.terms import (
+    ChangeKind,
+    ExceptionKind,
+    Kind,
+    Outcome,
+    PremiseStatus,
+    Role,
+    Status,
+    TransitionKind,
+)
 
 R = TypeVar("R")
 Faults = Iterator[str]
 
-REQUESTS = ("814_01", "814_16", "814_24")
+REQUESTS = ("814_01", "814_16", "814_24", "814_10")
+# What the hub adds to a request.
+ADDED = {Kind.SWITCH: "no_fee", Kind.DROP: "historical_usage"}
 ANSWERS = ("814_05", "814_11", "814_25")
 NOTICES = ("814_06", "814_11", "814_14", "814_22")
 
@@ -120,7 +142,7 @@ def premise_agrees_with_its_history(dossier: Dossier) -> Faults:
 def orders_agree_with_the_log(dossier: Dossier) -> Faults:
     about: dict[str | None, list[LogEntry]] = defaultdict(list)
     for entry in dossier.all(LogEntry):
-        if entry.outcome in (None, Outcome.ACCEPTED) and "rejected_reference" not in entry.body:
+        if entry.outcome in (None, Outcome.ACCEPTED) and not entry.body.keys() & {"rejected_reference", "resent"}:
             about[entry.order].append(entry)
     orders = {order.reference: order for order in dossier.all(Order)}
     for entry in dossier.all(LogEntry):
@@ -137,9 +159,10 @@ def orders_agree_with_the_log(dossier: Dossier) -> Faults:
 def _order_in_the_log(order: Order, entries: list[LogEntry], crs: set[str]) -> dict[str, Any]:
     """Read from what was received and sent, without judging any of it again."""
     logged: dict[str, Any] = {"status": Status.IN_REVIEW, "scheduled_date": None, "read_date": None, "notified": []}
-    if order.kind != Kind.DROP:
+    if "transition" not in order.request:
         request = next((each for each in entries if each.sender and each.type in REQUESTS), None)
-        logged |= {"sender": request and request.sender, "request": request and request.body}
+        added = {name: value for name, value in order.request.items() if name == ADDED.get(order.kind)}
+        logged |= {"sender": request and request.sender, "request": request and request.body | added}
     cancels_awaited, closed = 0, None
     for entry in entries:
         body, to_sender = entry.body, entry.recipient == order.sender
@@ -156,7 +179,7 @@ def _order_in_the_log(order: Order, entries: list[LogEntry], crs: set[str]) -> d
         elif to_sender and entry.type == "814_28":
             logged["status"] = Status.PERMIT_PENDING
             closed = closed or (Status.UNEXECUTABLE if body["action"] == "unexecutable" else None)
-        elif to_sender and entry.type in (*ANSWERS, "814_13") and accepts and "scheduled_date" in body:
+        elif to_sender and _schedules(entry, logged["scheduled_date"]):
             logged["scheduled_date"] = date.fromisoformat(body["scheduled_date"])
         elif to_sender and entry.type in ANSWERS:
             closed = closed or Status.REJECTED
@@ -166,8 +189,17 @@ def _order_in_the_log(order: Order, entries: list[LogEntry], crs: set[str]) -> d
     return logged | {"status": closed or waiting or logged["status"]}
 
 
+def _schedules(entry: LogEntry, scheduled_date: date | None) -> bool:
+    if entry.type == "814_12":
+        # The hub's own date change, in the 2002 edition.
+        return scheduled_date is not None
+    return entry.type in (*ANSWERS, "814_13") and entry.body["status"] == "accept" and "scheduled_date" in entry.body
+
+
 def losers_were_told(dossier: Dossier) -> Faults:
     told = {(entry.recipient, entry.order) for entry in dossier.all(LogEntry) if entry.type == "814_06"}
+    # In the 2002 edition a CR that has sent a move-out is not told of the move-in.
+    told |= {(cr, order.reference) for order in dossier.all(Order) for cr in order.excused}
     unread = [order.date for order in dossier.all(Order) if order.status == Status.SCHEDULED]
     for before, change in pairwise(dossier.counting):
         taken = change.kind in (ChangeKind.SWITCH, ChangeKind.MOVE_IN) and before.cr not in (None, change.cr)
@@ -187,6 +219,39 @@ def no_message_names_another_cr(dossier: Dossier) -> Faults:
                 yield f"The {entry.type} {entry.reference} to {entry.recipient} names another CR, {name}."
             if '"customer":' in to_json(entry.body).decode():
                 yield f"The {entry.type} {entry.reference} to {entry.recipient} carries a customer."
+
+
+def listings_agree_with_their_drops(dossier: Dossier) -> Faults:
+    drops = {order.reference: order for order in dossier.all(Order) if "transition" in order.request}
+    listings, docket = dossier.all(Listing), dossier.docket
+    for each in listings:
+        name, drop = f"transition {each.transition}", drops.get(each.order or "")
+        if each.starts_at and not each.handled and not (docket and docket.due_at and docket.due_at <= each.starts_at):
+            yield f"Launch has not reached it in {name}, and the sweep will not come."
+        if each.order and drop is None:
+            yield f"Its place in {name} names the drop {each.order}, which it does not have."
+        elif drop and drop.is_open and each.removed:
+            yield f"It was removed from {name}, but its drop {each.order} is open."
+        elif drop and drop.is_open and drop.gainer != each.gainer:
+            yield f"The {name} lists it for {each.gainer}, but its drop goes to {drop.gainer}."
+    for reference, drop in drops.items():
+        if drop.is_open and reference not in {each.order for each in listings}:
+            yield f"Its drop {reference} is open, and is on no transition’s list."
+
+
+def nobody_is_left_behind(dossier: Dossier) -> Faults:
+    """A premise that is due is left to the sweep."""
+    premise, docket = dossier.premise, dossier.docket
+    if premise is None or premise.cr not in dossier.market.departures:
+        return
+    if docket and docket.due_at and docket.due_at <= dossier.now:
+        return
+    case = _case(dossier, premise.esi_id, dossier.now, 0)
+    day, loser = transitions.transition_date(dossier.now), str(premise.cr)
+    if transitions.needs_drop(case, TransitionKind.MASS, loser, day) and not case.open_exceptions(
+        ExceptionKind.STRANDED
+    ):
+        yield f"{loser} has left the market and still serves it, and nothing is to take it away."
 
 
 def indexes_are_right(dossier: Dossier) -> Faults:
@@ -212,7 +277,7 @@ def indexes_are_right(dossier: Dossier) -> Faults:
 
 def docket_is_right(dossier: Dossier) -> Faults:
     """An imported premise that the hub has never worked on may have none."""
-    numbered = [row for row_type, rows in dossier.rows.items() if row_type is not Premise for row in rows]
+    numbered = [row for row_type, rows in dossier.rows.items() if issubclass(row_type, Row) for row in rows]
     highest = max((row.number for row in numbered), default=0)
     if highest > (dossier.docket.last_number if dossier.docket else 0):
         yield f"Its rows are numbered up to {highest}, which its docket does not know."
@@ -245,6 +310,7 @@ def _case(dossier: Dossier, esi_id: str, now: datetime, last_number: int) -> Cas
         [replace(row) for row in dossier.rows.get(row_type, [])]
         for row_type in (ServiceChange, Obligation, MarketException, Csa)
     )
+    case.listings = copy.deepcopy(dossier.all(Listing))
     case.holds = [replace(entry) for entry in held]
     for entry in case.holds:
         case.received.setdefault(entry.reference, []).append(entry)
@@ -259,6 +325,8 @@ INVARIANTS: tuple[Callable[[Dossier], Faults], ...] = (
     orders_agree_with_the_log,
     losers_were_told,
     no_message_names_another_cr,
+    listings_agree_with_their_drops,
+    nobody_is_left_behind,
     indexes_are_right,
     docket_is_right,
     due_times_are_right,

@@ -8,9 +8,9 @@ from datetime import date
 from typing import Any
 
 from registration.models import LogEntry
-from registration.rules.calendar import say
+from registration.rules.calendar import market_date, say
 from registration.rules.codes import MEANINGS
-from registration.rules.terms import ExceptionKind, Kind, Outcome
+from registration.rules.terms import ExceptionKind, Kind, Outcome, TransitionKind
 
 Body = dict[str, Any]
 
@@ -71,6 +71,18 @@ ANSWERED = {
 }
 
 
+ACKNOWLEDGED = {
+    "814_07": "the loss notice for",
+    "814_09": "the cancel of",
+    "814_13": "the date change of",
+    "814_15": "the drop",
+    "814_19": "the end of the CSA",
+    "814_21": "the ESI ID change",
+    "814_23": "the CSA move-in",
+    "814_29": "the permit or unexecutable report on",
+}
+
+
 def _transaction(entry: LogEntry, who: str) -> str:
     assert entry.sender
     sentence = f"{who} {_by_tdsp(entry) if entry.sender.role == 'tdsp' else _by_cr(entry)}"
@@ -84,7 +96,8 @@ def _by_cr(entry: LogEntry) -> str:
     body = entry.body
     kinds = {"814_01": "switch", "814_16": "move-in", "814_24": "move-out", "814_10": "drop"}
     if entry.type in kinds:
-        when = _day(body, "requested_date") if "requested_date" in body else "the first available date"
+        usual = "the usual date" if entry.type == "814_10" else "the first available date"
+        when = _day(body, "requested_date") if "requested_date" in body else usual
         return f"asked for the {kinds[entry.type]} {entry.reference}, for {when}."
     if entry.type == "814_08":
         return f"asked to cancel {entry.order}."
@@ -95,7 +108,9 @@ def _by_cr(entry: LogEntry) -> str:
         return f"asked to {action[body['action']]}{_span(body) or ' with no end' * (body['action'] == 'change')}."
     if entry.type == "814_26":
         return "asked for the usage history."
-    return f"acknowledged a message about {entry.order}."
+    if body.get("status") == "reject":
+        return f"disagreed with {ACKNOWLEDGED[entry.type]} {entry.order}{_because(body)}"
+    return f"acknowledged {ACKNOWLEDGED[entry.type]} {entry.order}."
 
 
 def _by_tdsp(entry: LogEntry) -> str:
@@ -122,6 +137,9 @@ def _message(entry: LogEntry) -> str:
         return f"The hub rejected {REJECTED.get(entry.type, 'your')} {body['rejected_reference']}{_because(body)}"
     if entry.type.startswith("867"):
         return f"The TDSP sent {_read(entry)}."
+    if entry.type == "814_29":
+        verb = "disagreed with" if body.get("status") == "reject" else "acknowledged"
+        return f"A CR {verb} your report on the {_order(entry)}{_because(body)}"
     if body.get("status") == "reject":
         about = _order(entry) if "kind" in body else entry.order
         return f"The TDSP rejected {ANSWERED.get(entry.type) or ''}{'your ' * ('kind' in body)}{about}{_because(body)}"
@@ -148,7 +166,29 @@ def _request(entry: LogEntry, body: Body) -> str:
     priority = f" It has the priority code {body['priority_code']}." if body.get("priority_code") else ""
     if body["kind"] == Kind.MOVE_OUT_TO_CSA:
         return f"The tenant moves out on {when} ({entry.order}), and {body['cr_name']} takes over under its CSA."
-    return f"{body['cr_name']} asks for the {_order(entry)}, for {when}.{priority}"
+    if body["kind"] == Kind.DROP:
+        cause = CAUSES[body.get("transition")]
+        return f"The premise is dropped to {body['cr_name']} {cause} ({entry.order}), for {when}."
+    no_fee = " It follows a mass transition, so it has no fee." * bool(body.get("no_fee"))
+    return f"{body['cr_name']} asks for the {_order(entry)}, for {when}.{priority}{no_fee}"
+
+
+CAUSES = {
+    TransitionKind.MASS: "in a mass transition",
+    TransitionKind.ACQUISITION: "in an acquisition",
+    None: "as provider of last resort",
+}
+
+
+def _gain(entry: LogEntry, body: Body) -> str:
+    gain = f"This premise is dropped to you {CAUSES[body.get('transition')]}, on {_day(body, 'scheduled_date')}."
+    if "move_out_date" in body:
+        return f"{gain} The customer is moving out on {_day(body, 'move_out_date')}: send that move-out."
+    return gain
+
+
+def _loss_by_drop(entry: LogEntry, body: Body) -> str:
+    return f"The TDSP scheduled the drop {entry.order}. You lose this premise on {_day(body, 'scheduled_date')}."
 
 
 def _scheduled(entry: LogEntry, body: Body) -> str:
@@ -168,6 +208,9 @@ def _cancel(entry: LogEntry, body: Body) -> str:
 
 
 def _date_change(entry: LogEntry, body: Body) -> str:
+    if "reason" in body:
+        when = _day(body, "requested_date" if "requested_date" in body else "scheduled_date")
+        return f"The hub moved the {_order(entry)} to {when}{_because(body)}"
     if "requested_date" in body:
         return f"The CR asks to move the {_order(entry)} to {_day(body, 'requested_date')}."
     return f"The {_order(entry)} has moved to {_day(body, 'scheduled_date')}."
@@ -186,6 +229,8 @@ def _csa_request(entry: LogEntry, body: Body) -> str:
 
 
 def _csa_answer(entry: LogEntry, body: Body) -> str:
+    if body.get("end_date", "9999") <= market_date(entry.as_of).isoformat() and body["action"] == "establish":
+        return f"The TDSP approved your CSA too late: it was to end on {_day(body, 'end_date')}. It is not in force."
     return "Your CSA has ended, as you asked." if body["action"] == "delete" else f"Your CSA stands{_span(body)}."
 
 
@@ -204,14 +249,14 @@ MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {
     "814_03": _request,
     "814_24": _request,
     "814_05": _scheduled,
-    "814_11": _scheduled,
+    "814_11": _loss_by_drop,
     "814_25": _scheduled,
     "814_06": _loss,
     "814_08": _cancel,
     "814_09": lambda entry, body: f"The TDSP accepted your cancel. The {_order(entry)} is cancelled.",
     "814_12": _date_change,
     "814_13": _date_changed,
-    "814_14": lambda entry, body: f"This premise is dropped to you on {_day(body, 'scheduled_date')}.",
+    "814_14": _gain,
     "814_18": _csa_request,
     "814_19": _csa_answer,
     "814_20": lambda entry, body: f"The TDSP changed the ESI ID’s data: {_changed(body)}.",
@@ -238,6 +283,9 @@ def _act(entry: LogEntry) -> str:
         return f"ERCOT ({who}) sent the message {body['message']} again{_because(body)}"
     if entry.type == "transition_amended":
         return f"The premise was {body['what']} transition {body['transition']} by ERCOT ({who}){_because(body)}"
+    if entry.type == "import":
+        serving = f"the CR {body['cr']} serves the premise" if body["cr"] else "the premise has no known CR"
+        return f"An import by {who} says that {serving} from {_day(body, 'start_date')}."
     if entry.type == "merger":
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
     if entry.type == "completion":

@@ -1,11 +1,12 @@
 import pytest
 
 from registration import hub
-from registration.models import MarketSettings
+from registration.hub import interventions
+from registration.models import LogEntry, MarketSettings
 from registration.operations.cycles import publish
 from registration.rules import timing
 from registration.rules.calendar import Calendar
-from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, WIRES, day, instant
+from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, TESTER, WIRES, day, instant
 
 URL = "/api/v1/reports/compliance/"
 
@@ -103,6 +104,32 @@ def test_an_acknowledgement_is_timed_from_its_message_once(market):
     line = own[ALPHA, "814_07", "Switch"]
     assert (counts(line), line["mean_seconds"]) == ((1, None, None, None), 10 * 3600)
     assert lines(market, BETA) == {}
+
+
+def test_the_2002_edition_judges_acknowledgements_even_once_it_is_gone(market):
+    prompt, slow, _ = premises = [market.premise(cr=ALPHA) for _ in range(3)]
+    MarketSettings.objects.update(edition="2002")
+    for esi_id in premises:
+        market.send(BETA, "814_01", esi_id, "SW", requested_date="03-20")
+        market.accept(esi_id, "SW")
+    market.send(ALPHA, "814_07", prompt, order="SW")
+    market.at("03-05 09:00")
+    market.send(ALPHA, "814_07", slow, order="SW")
+    for edition in ("2002", "current"):
+        MarketSettings.objects.update(edition=edition)
+        (line,) = market.api(ALPHA).get(URL).json()["results"]
+        assert (line["transaction"], line["timing"]) == ("814_07", "2 business days from the 814_06")
+        assert counts(line) == (3, 1, 1, 1)
+
+
+def test_a_message_that_is_sent_again_counts_once(market):
+    esi_id = switch(market, "03-03")
+    market.accept(esi_id, "SW")
+    LogEntry.objects.acknowledge(ALPHA, LogEntry.objects.values("id"))
+    assert interventions.resend([LogEntry.objects.get(type="814_06")], "It was lost.", TESTER) == 1
+    market.send(ALPHA, "814_07", esi_id, order="SW")
+    report = lines(market)
+    assert report[None, "814_06", "Switch"]["total"] == report[ALPHA, "814_07", "Switch"]["total"] == 1
 
 
 def test_monthly_reads_are_measured_against_the_cycle_dates(market):
