@@ -178,4 +178,4 @@ def take_date_change_answer(answer: DateChangeAnswer, entry: LogEntry, case: Cas
     case.send(order.sender, "814_13", order.reference, kind=order.kind, **fields)
     if moves:
         others = orders.other_notified(order)
-        case.send_each(others, "814_12", order.reference, kind=order.kind, scheduled_date=order.scheduled_date)
+        case.send_each(others, "814_12", order.reference, kind=order.kind, scheduled_date=order.date)

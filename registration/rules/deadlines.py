@@ -54,9 +54,9 @@ def review_obligations(case: Case, deadlines: Mapping[Duty, Deadline]) -> None:
 
 
 def _party(case: Case, obligation: Obligation) -> Party:
-    """A CR that the batch did not load has no name here, and the market's calendar."""
+    """A CR that the batch did not load has the market's calendar, as every CR does."""
     return case.market.parties.get(obligation.party) or Party(
-        obligation.party, "the CR", Role.CR, calendar=case.market.calendar
+        obligation.party, "", Role.CR, calendar=case.market.calendar
     )
 
 
@@ -67,9 +67,15 @@ def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
     return calendar.within(obligation.since, days)
 
 
+def say_due(case: Case, obligation: Obligation) -> str:
+    """It names no CR."""
+    party = _party(case, obligation)
+    who = party.name if party.role == Role.TDSP else "the CR"
+    return f"{obligation.duty.label}: due from {who} by {say_instant(obligation.due_at)}."
+
+
 def _flag_as_late(case: Case, obligation: Obligation, kind: ExceptionKind) -> None:
-    detail = f"{obligation.duty.label}: due from {_party(case, obligation).name} by {say_instant(obligation.due_at)}."
-    case.open_exception(kind, obligation.party, obligation.order, detail, obligation.number)
+    case.open_exception(kind, obligation.party, obligation.order, say_due(case, obligation), obligation.number)
     order = case.orders.get(obligation.order)
     if order and order.kind == Kind.SWITCH and obligation.party == order.tdsp:
         affected: str | None = order.sender

@@ -297,6 +297,7 @@ SWAPS_OF_2002 = {
         requests.sender_serves,
         of_2002.sender_is_not_the_polr,
         of_2002.there_is_a_polr,
+        of_2002.drop_date_is_plausible,
     ),
     "acknowledgement": swapped("acknowledgement", effect=acknowledgements.take_acknowledgement),
     "814_04": swapped("814_04", effect=of_2002.take_answer),

@@ -111,6 +111,12 @@ def there_is_a_polr(request: Drop, sender: Party, case: Case) -> str | None:
     return None
 
 
+@check(Code.DIV)
+def drop_date_is_plausible(request: Drop, sender: Party, case: Case) -> str | None:
+    """The requested date, if there is one, is within two years of today."""
+    return answers.implausible(request.requested_date, case) if request.requested_date else None
+
+
 def drop_to_polr(request: Drop, entry: LogEntry, case: Case) -> None:
     """Makes a drop to the POLR, asks for the usage history, and tells the customer."""
     polr, calendar = str(transitions.polr_of(case)), case.market.calendar
@@ -131,7 +137,7 @@ def take_answer(answer: DatedAnswer, entry: LogEntry, case: Case) -> None:
     answers.take_answer(answer, entry, case)
     order = case.orders[answer.order]
     if not answer.accepts:
-        fields = {"kind": order.kind, "code": order.code, "reason": "The TDSP rejected it."}
+        fields = {"kind": order.kind, "code": order.code, "reason": "The TDSP rejected it, so the loss notice is void."}
         case.send_each(orders.other_notified(order), "814_08", order.reference, **fields)
 
 

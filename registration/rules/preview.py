@@ -3,13 +3,13 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from registration.rules import engine, history
+from registration.rules import deadlines, engine, history
 from registration.rules.calendar import CENTRAL, DAY, market_instant, say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
 from registration.rules.engine import Receipt
 from registration.rules.state import Author, Order
-from registration.rules.terms import MOVE_OUTS, Kind, NoticeKind, Outcome, Status
+from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, NoticeKind, Outcome, Status
 from registration.rules.transactions import NAMES, DateChange, DatedAnswer, Request, Transaction
 
 
@@ -38,12 +38,15 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
         if entry.recipient
     ]
     effects += [
-        f"{obligation.duty.label}: due from {case.tdsp.name} by {say_instant(obligation.due_at)}."
+        deadlines.say_due(case, obligation)
         for obligation in case.owed(transaction.subject)
         if obligation.since == case.now
     ]
-    if any(notice.kind != NoticeKind.LATE_SWITCH for notice in case.notices[noticed:]):
+    notices = {notice.kind for notice in case.notices[noticed:]}
+    if notices & {NoticeKind.SWITCH, NoticeKind.MOVE_IN}:
         effects.append("The customer is sent a notice, with a way to object.")
+    elif NoticeKind.DROP in notices:
+        effects.append("The customer is sent a notice.")
 
     order = case.orders.get(transaction.subject)
     warnings: list[str] = []
@@ -71,12 +74,14 @@ def _result(case: Case, order: Order) -> str:
         return f"Your service ends and the power is turned off {when}."
     if order.kind == Kind.MOVE_OUT_TO_CSA:
         return f"Your customer's service ends {when}. A CSA keeps the power on."
+    if order.kind == Kind.DROP:
+        return f"The provider of last resort takes the customer over {when}. A drop cannot be cancelled."
     return f"Your company starts to serve the premise {when}."
 
 
 def _cautions(case: Case, order: Order) -> Iterator[str]:
     tdsp, premise, day = case.tdsp, case.premise, order.date
-    if premise.switch_hold and order.kind not in MOVE_OUTS:
+    if premise.switch_hold and order.kind in ENROLLMENTS:
         yield f"The premise has a switch hold. {tdsp.name} will reject this (SHF) until the hold is lifted."
     if day < case.today:
         yield f"{say(day)} is in the past. {tdsp.name} may reject a backdated request."

@@ -10,7 +10,13 @@ from registration.rules.terms import Kind, Outcome, Term
 from registration.rules.transactions import SENT_BY, Acknowledgement
 
 REQUESTS = {name for name, declared in SENT_BY["cr"].items() if declared is not Acknowledgement}
-REQUEST_OF = {Kind.SWITCH: "814_01", Kind.MOVE_IN: "814_16", Kind.MOVE_OUT: "814_24", Kind.MOVE_OUT_TO_CSA: "814_24"}
+REQUEST_OF = {
+    Kind.SWITCH: "814_01",
+    Kind.MOVE_IN: "814_16",
+    Kind.MOVE_OUT: "814_24",
+    Kind.MOVE_OUT_TO_CSA: "814_24",
+    Kind.DROP: "814_10",
+}
 
 
 class SetbackKind(Term):
@@ -76,8 +82,12 @@ def _request_behind(message: LogEntry, case: Case) -> tuple[str, dict[str, Any]]
     if message.type == "814_27":
         return "814_26", premise
     if order := case.orders.get(str(message.order)):
-        own = order.sender == message.recipient and order.kind in REQUEST_OF
-        return (REQUEST_OF[order.kind], order.request | {"requested_date": _asked_for(case, message)}) if own else None
+        # A transition's drop is the hub's own request.
+        if order.sender != message.recipient or "transition" in order.request:
+            return None
+        type_ = REQUEST_OF[order.kind]
+        sent = {name: value for name, value in order.request.items() if name in SENT_BY["cr"][type_].model_fields}
+        return type_, sent | {"requested_date": _asked_for(case, message)}
     for csa in case.csas:
         if (csa.reference, csa.cr) == (message.order, message.recipient):
             return "814_18", premise | {"action": "establish", "end_date": csa.end_date and str(csa.end_date)}

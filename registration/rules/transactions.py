@@ -256,7 +256,7 @@ class DateChange(AboutOrder):
 
 
 class Acknowledgement(AboutOrder):
-    """A CR's acknowledgement of a message. It is logged, and changes nothing."""
+    """A CR's acknowledgement of a message. Only the 2002 edition expects one."""
 
     type: Literal["814_07", "814_09", "814_13", "814_15", "814_19", "814_21", "814_23", "814_29"]
     status: Literal["accept", "reject"] | None = None

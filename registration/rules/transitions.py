@@ -102,6 +102,8 @@ def _cancel_and_hand_on(case: Case, listing: Listing, order: Order, own_move_out
 
 
 def needs_drop(case: Case, kind: TransitionKind, loser: str, day: date) -> bool:
+    """A premise gets a drop if none is open and the loser is its expected holder on the second business day after the
+    transition date; in an acquisition, on the seventh after the premise's own date."""
     return not case.open_orders(Kind.DROP) and history.expected_holder(case, _horizon(case, kind, day)).cr == loser
 
 
@@ -136,7 +138,8 @@ def gainer_of_a_later_drop(case: Case, listing: Listing) -> str | None:
 
 
 def leave_nobody_behind(case: Case) -> None:
-    """Step 3 is the last rule of every evaluation of a premise whose CR of record has left in a mass transition."""
+    """While a CR that has left is the CR of record, each evaluation asks again whether a drop is needed, for two days
+    from then. One that the TDSP rejects or cannot execute opens a `stranded` exception, which stops any more."""
     _review_stranded(case)
     departure = case.market.departures.get(case.record.cr or "") if case.record else None
     if departure is None or case.now < departure.launched_at or case.open_exceptions(ExceptionKind.STRANDED):

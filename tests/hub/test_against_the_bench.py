@@ -10,7 +10,7 @@ from registration.hub.store import TABLES
 from registration.operations.sentences import describe
 from registration.rules import state
 from tests.support.bench import Bench
-from tests.support.stories import Act, Story, play_on_hub, seeds, take
+from tests.support.stories import KINDS, Act, Story, play_on_hub, seeds, take
 
 
 def comparable(rows):
@@ -25,7 +25,7 @@ def assert_same_as_the_bench(steps, receipts):
     in_memory = list(bench.log)
     for case in bench.cases.values():
         in_memory += [case.premise, *case.orders.values(), *case.changes, *case.obligations, *case.exceptions]
-        in_memory += [*case.csas, *case.usage, *case.attribute_changes, *case.notices]
+        in_memory += [*case.csas, *case.usage, *case.attribute_changes, *case.notices, *case.listings]
     stored = comparable(row for kind, model in TABLES.items() for row in tables.read(kind, model.objects.all()))
     for key, row in sorted(comparable(in_memory).items(), key=lambda item: item[0][1:]):
         assert asdict(stored.pop(key)) == asdict(row)
@@ -35,9 +35,10 @@ def assert_same_as_the_bench(steps, receipts):
 
 
 @pytest.mark.parametrize("seed", seeds(1))
-def test_batches_with_no_workers_running(market, seed):
+@pytest.mark.parametrize("kind", KINDS)
+def test_batches_with_no_workers_running(market, seed, kind):
     """Whatever falls due is done when the premise is next touched, or by one sweep at the end."""
-    steps = Story(seed, length=55, premises=12).steps
+    steps = Story(seed, length=55 if kind == "plain" else 30, premises=12, **KINDS[kind]).steps
     receipts = play_on_hub(steps, workers_run=False)
     hub.sweep()
     assert_same_as_the_bench(steps, receipts)

@@ -6,10 +6,22 @@ from django.core.management import CommandError, call_command
 from django.db import connection, transaction
 from django.db.models import F
 
-from registration.models import Docket, LogEntry, MeterNumber, Obligation, Order, OrderParty, Premise, ServiceChange
+from registration import hub
+from registration.hub import transitions
+from registration.models import (
+    Docket,
+    Listing,
+    LogEntry,
+    MeterNumber,
+    Obligation,
+    Order,
+    OrderParty,
+    Premise,
+    ServiceChange,
+)
 from registration.operations import audit
-from tests.support.market import ALPHA, BETA, GAMMA, WIRES, day
-from tests.support.stories import Story, play_on_hub, seeds
+from tests.support.market import ALPHA, BETA, GAMMA, TESTER, WIRES, day
+from tests.support.stories import KINDS, Story, play_on_hub, seeds
 
 
 def faults():
@@ -17,9 +29,10 @@ def faults():
 
 
 @pytest.mark.parametrize("seed", seeds(1))
-def test_it_is_clean_throughout_random_stories(market, seed, monkeypatch):
+@pytest.mark.parametrize("kind", KINDS)
+def test_it_is_clean_throughout_random_stories(market, seed, kind, monkeypatch):
     monkeypatch.setattr(audit, "CHUNK", 4)
-    story = Story(seed, length=40, premises=10)
+    story = Story(seed, length=40 if kind == "plain" else 28, premises=10, **KINDS[kind])
     for start in range(0, len(story.steps), 150):
         play_on_hub(story.steps[start : start + 150], workers_run=False)
         assert faults() == []
@@ -101,6 +114,30 @@ DAMAGE = [
 
 def test_it_catches_each_kind_of_damage(esi_id):
     for damage, words in DAMAGE:
+        with transaction.atomic():
+            damage()
+            assert any(words in fault for fault in faults()), (words, faults())
+            transaction.set_rollback(True)
+
+
+def test_it_catches_damage_to_a_transition(market):
+    market.premise(cr=ALPHA)
+    transitions.launch(transitions.draft("mass", market.company(ALPHA), market.company(GAMMA), TESTER), TESTER)
+    assert faults() == []
+    with transaction.atomic():
+        Docket.objects.update(due_at=None)
+        assert any("Launch has not reached it" in fault for fault in faults())
+        transaction.set_rollback(True)
+    hub.sweep()
+    assert faults() == []
+    drops = Order.objects.filter(kind="drop")
+    for damage, words in [
+        (lambda: Listing.objects.update(gainer=BETA), f"lists it for {BETA}, but its drop goes to {GAMMA}"),
+        (lambda: Listing.objects.update(order="OTHER"), "names the drop OTHER, which it does not have"),
+        (lambda: Listing.objects.update(removed=True), "was removed from transition"),
+        (lambda: Listing.objects.all().delete(), "is on no transition’s list"),
+        (lambda: drops.update(status="cancelled", closed_at=F("received_at")), "nothing is to take it away"),
+    ]:
         with transaction.atomic():
             damage()
             assert any(words in fault for fault in faults()), (words, faults())

@@ -5,23 +5,26 @@ from collections import Counter
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import lru_cache
-from itertools import pairwise
+from itertools import count, pairwise
 
 import pytest
 
-from registration.rules import answers, engine, evaluation, history, orders, preview, reads, registry
-from registration.rules.edition import CURRENT
+from registration.rules import answers, engine, evaluation, history, orders, preview, reads, registry, transitions
+from registration.rules.calendar import market_instant
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
-from tests.support.bench import Bench, parsed
-from tests.support.market import TESTER
-from tests.support.stories import CRS, Act, Send, Story, batches, replay, secret_of, seeds, take
+from tests.support.bench import NEW_PREMISE, Bench, parsed
+from tests.support.market import ALPHA, TESTER
+from tests.support.stories import CRS, KINDS, Act, Send, Story, batches, replay, secret_of, seeds, take
 
 SEEDS = seeds(25)
+# Besides the plain stories, fewer of each of these.
+OTHERS = [KINDS["failure"], KINDS["2002"], KINDS["failure"] | KINDS["2002"]]
+STORIES = [(seed, {}) for seed in SEEDS] + [(seed, kind) for kind in OTHERS for seed in seeds(5)]
 
 
-@lru_cache(100)
-def story(seed):
-    return Story(seed)
+@lru_cache(200)
+def story(seed, **kind):
+    return Story(seed, length=50 if kind else 70, **kind)
 
 
 def moments(steps):
@@ -72,7 +75,7 @@ def a_batch_equals_its_items_one_by_one(steps):
         for step in batch if isinstance(batch, list) else [batch]:
             take(one_by_one, step)
             for case in one_by_one.cases.values():
-                engine.settle(case, CURRENT)
+                engine.settle(case, one_by_one.edition)
     assert outcome(one_by_one) == outcome(replay(steps))
 
 
@@ -83,7 +86,7 @@ def one_jump_equals_many_small_ones(steps):
         while isinstance(step, datetime) and creeping.now < step:
             creeping.advance(min(step, creeping.now + max(timedelta(hours=7), (step - creeping.now) / 3)))
             for case in creeping.cases.values():
-                engine.settle(case, CURRENT)
+                engine.settle(case, creeping.edition)
         take(creeping, step)
     assert outcome(creeping) == outcome(replay(steps))
 
@@ -93,32 +96,33 @@ def whoever_loses_a_premise_is_told(steps):
         told = {(entry.recipient, entry.order) for entry in case.log if entry.type == "814_06"}
         counting = sorted((each for each in case.changes if each.counts), key=lambda each: each.start_date)
         for before, change in pairwise(counting):
-            if change.kind == "move_out":
+            if change.kind in ("move_out", "drop"):
                 assert before.cr == case.orders[change.order].sender
             elif change.order and before.cr not in (None, change.cr):
                 # An order between the two that is yet to be read is the one expected to take it from that CR.
                 unread = [
                     each for each in case.scheduled_orders() if before.start_date <= each.date < change.start_date
                 ]
-                assert unread or (before.cr, change.order) in told
+                assert unread or (before.cr, change.order) in told or before.cr in case.orders[change.order].excused
 
 
 def no_cr_learns_of_another(steps):
     bench, shown = Bench(), {cr: [] for cr in CRS}
     for number, step in enumerate(steps):
         if isinstance(step, Send) and step.sender in CRS and step.body["esi_id"] in bench.cases and number % 3 == 0:
-            case = copy.deepcopy(replace(bench.cases[step.body["esi_id"]], market=None, others={}, log=[], received={}))
-            case.market = bench.market
+            case = bench.copy_of(bench.cases[step.body["esi_id"]])
             case.received = copy.deepcopy({k: v for k, v in bench.cases[case.esi_id].received.items() if k == "AGAIN"})
             for entry in case.holds:
                 case.received.setdefault(entry.reference, []).append(entry)
-            shown[step.sender].append(preview.preview(case, CURRENT, step.sender, parsed(*step), TESTER))
+            shown[step.sender].append(preview.preview(case, bench.edition, step.sender, parsed(*step), TESTER))
         receipt = take(bench, step)
         if isinstance(step, Send) and step.sender in CRS:
             shown[step.sender].append(receipt)
     (case,) = bench.cases.values()
     for cr, seen in shown.items():
-        seen += [(entry.body, entry.reasons) for entry in bench.log if cr in (entry.sender, entry.recipient)]
+        own = [entry for entry in bench.log if cr in (entry.sender, entry.recipient)]
+        # The POLR is given the customer whom a CR drops to it.
+        seen += [(each.body | ({"customer": None} if each.type == "814_14" else {}), each.reasons) for each in own]
         seen += [each.detail for each in case.exceptions if cr in (each.party, each.order_sender)]
         seen += [order.reason for order in case.orders.values() if cr == order.sender or order.rule]
         for other in set(CRS) - {cr}:
@@ -131,9 +135,9 @@ def every_outcome_explains_itself(steps):
     (case,) = bench.cases.values()
     assert all(bool(entry.reasons) == (entry.outcome != "accepted") for entry in bench.log if entry.sender)
     grounds = [reason for entry in bench.log for reason in entry.reasons]
-    grounds += [
-        entry.body for entry in bench.log if entry.recipient and entry.type == "814_08" and entry.body["code"] != "B40"
-    ]
+    # These two codes are a CR's and a TDSP's own.
+    cancels = [entry.body for entry in bench.log if entry.recipient and entry.type == "814_08"]
+    grounds += [each for each in cancels if each["code"] not in ("B40", "A13")]
     grounds += [
         vars(orders.Grounds.of(each))
         for each in case.orders.values()
@@ -142,6 +146,34 @@ def every_outcome_explains_itself(steps):
     for each in grounds:
         assert each["code"] and each.get("rule") and each.get("section", "").startswith("15")
         assert each["reason"].endswith(".") and len(each["reason"].split()) > 4 and "None" not in each["reason"]
+
+
+def nobody_is_left_with_a_failed_cr(steps):
+    """At each moment someone is to take the premise, and once the TDSP has done all that it was asked, someone has."""
+    bench = Bench()
+    for step in steps:
+        take(bench, step)
+        if bench.amendment and (case := next(iter(bench.cases.values()))).premise.cr == ALPHA:
+            leaving = [each for each in case.open_orders() if each.kind == "drop" or each.status == "scheduled"]
+            assert leaving or case.open_exceptions("stranded")
+            assert sum("transition" in each.request for each in case.open_orders()) <= 1
+    if not bench.amendment:
+        return
+    (bench.esi_id,), bench.serial = bench.cases, count(10_000)
+    case, tdsp = bench.case, bench.case.premise.tdsp
+    while orders_ := case.open_orders():
+        order = orders_[0]
+        if order.status == "cancel_pending":
+            bench.send(tdsp, "814_09", order=order.reference)
+        elif not order.answered:
+            type_, data = ("814_25", {}) if order.kind == "move_out" else ("814_04", {"premise": NEW_PREMISE})
+            day = str(max(order.date, bench.today))
+            assert bench.send(tdsp, type_, order=order.reference, scheduled_date=day, **data).outcome == "accepted"
+        elif order.date > bench.today:
+            bench.advance(market_instant(order.date))
+        else:
+            bench.play(f"read {order.reference} {bench.today}")
+    assert case.premise.cr != ALPHA or case.open_exceptions("stranded")
 
 
 def forget_the_earlier_ones(receive):
@@ -180,23 +212,25 @@ FAULTS = [
     (no_cr_learns_of_another, reads, "forward", forward_as_it_came),
     (no_cr_learns_of_another, registry, "for_cr", lambda _: dict),
     (every_outcome_explains_itself, evaluation, "Grounds", lambda real: lambda code, reason, *_: real(code, reason)),
+    (nobody_is_left_with_a_failed_cr, transitions, "leave_nobody_behind", lambda _: lambda case: None),
 ]
 
 
 @pytest.mark.parametrize("holds", dict.fromkeys(fault[0] for fault in FAULTS))
 def test_in_every_story(holds):
-    for seed in SEEDS:
+    for seed, kind in STORIES:
         try:
-            holds(story(seed).steps)
+            holds(story(seed, **kind).steps)
         except AssertionError as failure:
-            failure.add_note(f"In Story({seed}).")
+            failure.add_note(f"In story({seed}, **{kind}).")
             raise
 
 
 @pytest.mark.parametrize(("holds", "module", "name", "break_it"), FAULTS)
 def test_a_broken_rule_is_caught(holds, module, name, break_it, monkeypatch):
     # The operator's acts are left out, for a broken rule may get one refused.
-    stories = [[step for step in story(seed).steps if not isinstance(step, Act)] for seed in range(60)]
+    told = [story(seed, failure=True) for seed in range(12)] if module is transitions else map(story, range(60))
+    stories = [[step for step in each.steps if not isinstance(step, Act)] for each in told]
     monkeypatch.setattr(module, name, break_it(getattr(module, name)))
     with pytest.raises(AssertionError):
         for steps in stories:
@@ -205,8 +239,8 @@ def test_a_broken_rule_is_caught(holds, module, name, break_it, monkeypatch):
 
 def test_the_stories_reach_the_hard_cases():
     reached = Counter()
-    for seed in range(60):
-        (case,) = story(seed).bench.cases.values()
+    for each in [*map(story, range(60)), *(story(seed, **kind) for kind in OTHERS for seed in range(12))]:
+        (case,) = each.bench.cases.values()
         for rows, name in ((case.orders.values(), "status"), (case.orders.values(), "rule"), (case.exceptions, "kind")):
             reached.update(getattr(row, name) for row in rows)
         reached.update(f"CSA {csa.status}" for csa in case.csas)
@@ -218,4 +252,5 @@ def test_the_stories_reach_the_hard_cases():
     wanted = {*Status, *ExceptionKind, *(f"CSA {status}" for status in CsaStatus)} - {ExceptionKind.SWEEP_FAILED}
     wanted |= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "spared_move_out", "operator_cancel"}
     wanted |= {"held, then accepted", "held, then rejected", "814_06", "814_22", "correction", "completion"}
+    wanted |= {"clear_orders", "drop_against_switch", "no_answer_in_20_days", "814_14", "transition_amended"}
     assert wanted - set(reached) == set()

@@ -1,17 +1,19 @@
 """The rules with everything in memory and no database: the same market as `Market`, and a short way to script it."""
 
+import copy
 import itertools
 import json
 import re
 import shlex
 from dataclasses import replace
 
-from registration.rules import engine, preview
+from registration.rules import engine, preview, transitions
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
-from registration.rules.edition import CURRENT
-from registration.rules.state import Market, Party
-from registration.rules.terms import Ownership, Role
+from registration.rules.edition import CURRENT, EDITIONS
+from registration.rules.listings import Amendment
+from registration.rules.state import Departure, Listing, Market, Party
+from registration.rules.terms import CsaStatus, Duty, Ownership, PolrClass, Role, TransitionKind
 from registration.rules.transactions import SENT_BY, parse
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, PREMISE, TESTER, WIRES, day, instant
 
@@ -28,7 +30,7 @@ PARTIES = [
     Party(GAMMA, "Gamma Light", Role.CR, areas=AREAS),
 ]
 NEW_PREMISE = PREMISE | {"address": "1 OAK ST", "meters": [{"number": "M1"}]}
-REQUESTS = {"switch": "814_01", "move_in": "814_16", "move_out": "814_24"}
+REQUESTS = {"switch": "814_01", "move_in": "814_16", "move_out": "814_24", "drop": "814_10"}
 USUAL = {"zip": "75201", "customer": CUSTOMER, "status": "accept", "kwh": 850, "start_date": "2025-12-01"}
 
 
@@ -51,7 +53,8 @@ class Bench:
 
     def __init__(self):
         self.parties = {party.duns: party for party in PARTIES}
-        self.market, self.now = Market(self.parties), instant("03-02 09:00")
+        self.market, self.now = Market(self.parties, departures={}, polrs={}), instant("03-02 09:00")
+        self.edition, self.amendment = CURRENT, None
         self.cases, self.log, self.serial = {}, [], itertools.count(1)
         self.esi_id, self.seen = "10999010000000000", 0
 
@@ -71,23 +74,64 @@ class Bench:
     def change(self, duns, **fields):
         self.parties[duns] = replace(self.parties[duns], **fields)
 
+    def set_up(self, edition="current", polr=GAMMA):
+        self.edition = EDITIONS[edition]
+        self.market.polrs.update({(tdsp, polr_class): polr for tdsp in AREAS for polr_class in PolrClass if polr})
+        return self
+
+    def launch(self, kind="mass", designated=GAMMA, date=None):
+        """Of Alpha's premises, as the hub does it. An acquisition lists every premise, for that date or the FASD."""
+        kind, mass = TransitionKind(kind), kind == "mass"
+        self.amendment = Amendment(1, kind, ALPHA, designated, TESTER, "The PUCT asked for it.")
+        date = date or self.market.calendar.first_available_switch_date(self.now)
+        if mass:
+            date = transitions.transition_date(self.now)
+            self.change(ALPHA, left_market=True)
+            self.market.departures[ALPHA] = Departure(1, self.now, designated)
+        for case in self.cases.values():
+            if mass:
+                self._void_csas(case)
+            if case.record and (not mass or ALPHA in (case.premise.cr, *(each.gainer for each in case.open_orders()))):
+                premise = case.premise
+                listing = Listing(case.esi_id, 1, kind, ALPHA, premise.tdsp, premise.polr_class, date, self.now)
+                trial = listing.fresh_copy()
+                if transitions.plan(self.copy_of(case), trial) or trial.move_ins:
+                    listing.gainer = designated or transitions.polr_of(case)
+                case.listings.append(listing)
+                engine.settle(case, self.edition)
+
+    def _void_csas(self, case):
+        for csa in case.csas:
+            if csa.cr == ALPHA and csa.status in ("awaiting_tdsp", "pending", "active", "ended"):
+                csa.status, csa.reason = CsaStatus.VOID, "Its CR left the market in a mass transition."
+                case.release(csa.reference, Duty.CSA_ANSWER)
+
+    def copy_of(self, case):
+        """Without its log."""
+        bare = replace(case, market=None, others={}, log=[], received={})
+        return replace(copy.deepcopy(bare), market=self.market)
+
+    def amend(self, action, *arguments):
+        """One of `Amendment`'s, to the transition that was launched."""
+        self.act(lambda case, _: getattr(self.amendment, action)(case, *arguments))
+
     def advance(self, now):
         assert now >= self.now
         self.now = now
         for case in self.cases.values():
-            engine.catch_up(case, CURRENT, now)
+            engine.catch_up(case, self.edition, now)
 
     def submit(self, sender, body):
         transaction = parsed(sender, body)
         if transaction.process == "814_20 create" and transaction.premise and transaction.premise.split_from:
             self.case_of(transaction.premise.split_from)
-        return engine.receive(self.case_of(transaction.esi_id), CURRENT, sender, transaction, TESTER)
+        return engine.receive(self.case_of(transaction.esi_id), self.edition, sender, transaction, TESTER)
 
     def act(self, action, *arguments, esi_id=None):
         """One of `rules.interventions`."""
         case = self.case_of(esi_id or self.esi_id)
         action(case, TESTER, *arguments)
-        engine.settle(case, CURRENT)
+        engine.settle(case, self.edition)
 
     def body(self, sender, type_, reference=None, **fields):
         """A transaction's JSON, with ordinary values for what it needs and is not given."""
@@ -119,7 +163,9 @@ class Bench:
             scheduled BETA move_in IN 03-10         asks, and accept
             done BETA move_in IN 03-01              scheduled, and read
             at 03-09 08:00                          the clock moves
+            launch [acquisition] [03-10]            Alpha's premises go to Gamma
 
+        The latest drop of a transition is known as DROP.
         Gives the last receipt.
         """
         receipt = None
@@ -136,7 +182,7 @@ class Bench:
     def preview(self, line):
         """Of one transaction. The bench is of no use afterwards."""
         sender, body = self._spelled(*shlex.split(line))
-        return preview.preview(self.case, CURRENT, sender, parsed(sender, body), TESTER)
+        return preview.preview(self.case, self.edition, sender, parsed(sender, body), TESTER)
 
     def _spelled(self, sender, type_, *pairs):
         reference = next((word for word in pairs if "=" not in word), None)
@@ -144,10 +190,15 @@ class Bench:
         for path, text in (word.split("=", 1) for word in pairs if "=" in word):
             outer, _, inner = path.partition(".")
             fields[outer] = fields.get(outer, {}) | {inner: value_of(text)} if inner else value_of(text)
+        if fields.get("order") == "DROP":
+            fields["order"] = self.order("DROP").reference
         return DUNS[sender], self.body(DUNS[sender], type_, reference, **fields)
 
     def _at(self, date, clock="00:00"):
         self.advance(instant(f"{date} {clock}"))
+
+    def _launch(self, kind="mass", date=None):
+        self.launch(kind, date=date and day(date))
 
     def _asks(self, cr, kind, reference, date=None):
         return self.send(DUNS[cr], REQUESTS[kind], reference, requested_date=date and str(day(date)))
@@ -156,14 +207,14 @@ class Bench:
         order = self.order(reference)
         when = str(day(date) if date else order.requested_date)
         return self.send(
-            order.tdsp, "814_25" if order.kind == "move_out" else "814_04", order=reference, scheduled_date=when
+            order.tdsp, "814_25" if order.kind == "move_out" else "814_04", order=order.reference, scheduled_date=when
         )
 
     def _read(self, reference, date):
         order = self.order(reference)
         if order.kind == "move_out":
             return self.send(order.tdsp, "867_03", order=reference, final=True, end_date=str(day(date)))
-        return self.send(order.tdsp, "867_04", order=reference, read_date=str(day(date)))
+        return self.send(order.tdsp, "867_04", order=order.reference, read_date=str(day(date)))
 
     def _scheduled(self, cr, kind, reference, date):
         assert (receipt := self._asks(cr, kind, reference, date)).outcome == "accepted", receipt
@@ -174,11 +225,19 @@ class Bench:
         return self._read(reference, date)
 
     def order(self, reference):
+        if reference == "DROP" and self.case.listings:
+            reference = self.case.listings[-1].order
         return self.case.orders[reference]
 
+    def drops(self):
+        """Each as its requested date, its gainer, and its code or status."""
+        drops = (order for order in self.case.orders.values() if order.kind == "drop")
+        return [f"{each.requested_date:%m-%d} {NAME[each.gainer]} {each.code or each.status}" for each in drops]
+
     def fates(self):
-        """Each order's code if it has one, or else its status."""
-        return {name: order.code or order.status for name, order in self.case.orders.items() if name != "FIRST"}
+        """Each order's code if it has one, or else its status. A transition's drops are left out."""
+        sent = (order for order in self.case.orders.values() if "transition" not in order.request)
+        return {order.reference: order.code or order.status for order in sent if order.reference != "FIRST"}
 
     def messages(self):
         """Those sent since the last call."""

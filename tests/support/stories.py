@@ -10,7 +10,8 @@ from itertools import groupby
 from typing import NamedTuple
 
 from registration import hub
-from registration.models import MarketSettings, Participant
+from registration.hub.transitions import launch
+from registration.models import MarketSettings, Participant, Transition
 from registration.rules import interventions
 from registration.rules.calendar import DAY
 from registration.rules.case import Refused
@@ -19,6 +20,7 @@ from tests.support.bench import NAME, NEW_PREMISE, OUTSIDE, Bench, parsed
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, TESTER, WIRES
 
 CRS = (ALPHA, BETA, GAMMA)
+KINDS = {"plain": {}, "failure": {"failure": True}, "2002": {"edition": "2002"}}
 
 
 def seeds(usual):
@@ -38,6 +40,18 @@ class Act(NamedTuple):
     needs: dict
 
 
+class SetUp(NamedTuple):
+    """The edition, with Gamma as the POLR everywhere."""
+
+    edition: str
+
+
+class Launch(NamedTuple):
+    """Alpha fails."""
+
+    designated: str | None
+
+
 def secret_of(cr):
     """In all that this CR writes in its own words."""
     return f"Secret{NAME[cr].title()}"
@@ -48,6 +62,11 @@ def take(bench, step):
         return bench.advance(step)
     if isinstance(step, Act):
         return bench.act(step.action, *step.arguments, esi_id=step.esi_id)
+    if isinstance(step, SetUp):
+        bench.set_up(step.edition)
+        return None
+    if isinstance(step, Launch):
+        return bench.launch(designated=step.designated)
     return bench.submit(*step)
 
 
@@ -84,6 +103,14 @@ def play_on_hub(steps, in_batches=True, workers_run=True):
                 control.move_clock(step)
         elif isinstance(step, Act):
             hub.act([step.esi_id], lambda case, step=step: step.action(case, TESTER, *step.arguments), **step.needs)
+        elif isinstance(step, SetUp):
+            MarketSettings.objects.update(edition=step.edition)
+            Participant.objects.filter(duns=GAMMA).update(polr=True)
+        elif isinstance(step, Launch):
+            parties = {"losing_cr_id": ALPHA, "designated_cr_id": step.designated}
+            launch(
+                Transition.objects.create(pk=1, kind="mass", drafted_at=MarketSettings.load().now, **parties), TESTER
+            )
         else:
             receipts += hub.submit([hub.Submission(sender, parsed(sender, body)) for sender, body in step], TESTER)
     return receipts
@@ -92,15 +119,25 @@ def play_on_hub(steps, in_batches=True, workers_run=True):
 class Story:
     """It is played on a bench as it is made up, so that most steps fit the state that they meet."""
 
-    def __init__(self, seed, length=70, premises=1):
+    def __init__(self, seed, length=70, premises=1, edition="current", failure=False):
+        """With `failure`, Alpha leaves the market in a mass transition on the way."""
         self.dice, self.bench, self.steps, self.tdsps = random.Random(seed), Bench(), [], {}
+        if failure or edition != "current":
+            self.take(SetUp(edition))
         for number in range(premises):
             self.begin(number)
         moves = {
             self.request: 22, self.answer: 24, self.read: 12, self.amend: 7, self.answer_amendment: 8, self.csa: 6,
             self.usage: 6, self.maintain: 3, self.intervene: 3,
         }  # fmt: skip
-        for _ in range(length):
+        if edition == "2002":
+            moves |= {self.drop: 5, self.acknowledge: 6}
+        if failure:
+            moves |= {self.amend_list: 3}
+        fails_at = self.pick(range(3, length // 3)) if failure else length
+        for turn in range(length):
+            if turn >= fails_at and not self.bench.amendment:
+                self.fail()
             for esi_id in self.tdsps:
                 self.bench.esi_id = esi_id
                 self.dice.choices(list(moves), list(moves.values()))[0]()
@@ -256,8 +293,36 @@ class Story:
                 return
             action, arguments = interventions.correct_history, ("Misread.", day, self.pick(CRS), None)
             needs = {"since": day}
+        self.attempt(Act(case.esi_id, action, arguments, needs))
+
+    def drop(self):
+        cr = self.bench.case.premise.cr or ALPHA
+        self.send(cr, "814_10", requested_date=self.pick([None, self.day()]), customer={"name": secret_of(cr)})
+
+    def acknowledge(self):
+        owed = [each for each in self.bench.case.owed() if each.party in CRS]
+        if owed:
+            each = self.pick(owed)
+            self.send(each.party, self.bench.edition.deadlines[each.duty].transaction, order=each.order)
+
+    def fail(self):
+        """Not while Alpha has a request held: when that is next tried would then depend on what else is due."""
+        if not any(entry.sender == ALPHA for case in self.bench.cases.values() for entry in case.holds):
+            self.take(Launch(self.pick([BETA, None])))
+
+    def amend_list(self):
+        case, amendment = self.bench.case, self.bench.amendment
+        if amendment and case.listings:
+            choices = [("send_again",), ("remove",), ("add", None, None), ("change_gainer", BETA)]
+            name, *arguments = (
+                choices[0] if case.open_exceptions("stranded") and self.chance(0.5) else self.pick(choices)
+            )
+            needs = {"order": case.listings[0].order, "party": BETA}
+            self.attempt(Act(case.esi_id, lambda case, _: getattr(amendment, name)(case, *arguments), (), needs))
+
+    def attempt(self, act):
         try:
-            self.take(Act(case.esi_id, action, arguments, needs))
+            self.take(act)
         except Refused:
             # The hub would roll back. A bench has to start again.
             serial, self.bench = self.bench.serial, replay(self.steps)

@@ -1,0 +1,129 @@
+"""A launch against the database: Alpha fails on Monday 03-02."""
+
+from importlib import import_module
+
+import pytest
+
+from registration import hub
+from registration.hub import planning, store, tables, transitions
+from registration.models import Csa, Docket, Listing, LogEntry, MarketSettings, Order, Participant, PolrShare
+from registration.operations import audit
+from registration.operations.sentences import describe
+from registration.operations.transitions import work
+from registration.rules import state
+from registration.rules.case import Refused
+from tests.support.market import ALPHA, BETA, COOP, GAMMA, TESTER, WIRES, day
+from tests.support.stories import Story, play_on_hub
+
+
+def draft(market, designated=GAMMA, kind="mass"):
+    return transitions.draft(kind, market.company(ALPHA), designated and market.company(designated), TESTER)
+
+
+def drops():
+    return list(Order.objects.filter(kind="drop").order_by("esi", "number").values_list("esi", "gainer"))
+
+
+def status(transition):
+    work(60)
+    transition.refresh_from_db()
+    return transition.status
+
+
+def assert_audited():
+    assert [fault for _, found in audit.faults() for fault in found] == []
+
+
+def test_a_launch_that_crashes_resumes_with_one_drop_for_each_premise(market, monkeypatch):
+    premises = [market.premise(cr=ALPHA) for _ in range(5)]
+    transition = transitions.launch(draft(market), TESTER)
+    real = store.Snapshot.store
+
+    def die_in_the_second_chunk(self, log):
+        real(self, log)
+        if len(drops()) > 2:
+            raise SystemExit
+
+    with monkeypatch.context() as patch, pytest.raises(SystemExit):
+        patch.setattr(import_module("registration.hub.sweep"), "CHUNK", 2)
+        patch.setattr(store.Snapshot, "store", die_in_the_second_chunk)
+        work(60)
+    assert (len(drops()), transitions.not_reached(transition).count()) == (2, 3)
+
+    market.at("03-02 09:00")
+    transitions.launch(transition, TESTER)
+    assert status(transition) == "in_progress"
+    assert drops() == [(esi_id, GAMMA) for esi_id in premises]
+    assert LogEntry.objects.filter(type="814_03", body__kind="drop").count() == 5
+    assert_audited()
+
+
+def test_a_premise_takes_the_three_steps_before_a_transaction_on_it_is_judged(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(ALPHA, "814_24", esi_id, "OUT", requested_date="03-03")
+    transitions.launch(draft(market), TESTER)
+    MarketSettings.objects.update(clock_stopped_at=MarketSettings.load().now.replace(day=3))
+    assert drops() == []
+    late = {"order": "OUT", "status": "accept", "scheduled_date": "03-03"}
+    assert market.send(WIRES, "814_25", esi_id, expect="rejected", **late).code == "BIM"
+    drop = Order.objects.get(kind="drop")
+    assert (drop.requested_date, drop.request["move_out_date"]) == (day("03-04"), "2026-03-03")
+
+
+def test_launch_does_what_the_plan_promised(market):
+    play_on_hub(Story(3, length=10, premises=25).steps, workers_run=False)
+    hub.sweep()
+    Participant.objects.filter(duns=GAMMA).update(polr=True)
+    PolrShare.objects.create(cr_id=BETA, tdsp_id=WIRES, polr_class="residential", volunteer=True, cap=2)
+    transition, before = draft(market, None), LogEntry.objects.count()
+    plan = planning.plan(transition, MarketSettings.load().now)
+    assert plan.cancelled and plan.move_ins and LogEntry.objects.count() == before
+
+    transitions.launch(transition, TESTER)
+    hub.sweep()
+    assert drops() == [(each.esi_id, each.gainer) for each in plan.listings if each.esi_id in plan.drops]
+    assert [each.gainer for each in plan.shared if each.tdsp == WIRES][:3] == [BETA, BETA, GAMMA]
+    stored = tables.read(state.Listing, Listing.objects.all())
+    assert {each.esi_id for each in stored if each.move_ins} == plan.move_ins
+    cancelled = Order.objects.filter(status="cancelled", closed_at=MarketSettings.load().now)
+    assert {(each.esi_id, each.reference) for each in plan.cancelled} <= set(cancelled.values_list("esi", "reference"))
+    assert_audited()
+
+
+def test_an_area_and_class_with_nobody_stops_the_launch_and_changes_nothing(market):
+    market.premise(cr=ALPHA)
+    market.send(ALPHA, "814_18", market.premise(cr=ALPHA), action="establish")
+    market.premise(cr=ALPHA, tdsp=COOP)
+    PolrShare.objects.create(cr_id=BETA, tdsp_id=WIRES, polr_class="residential", mwh=1)
+    transition = draft(market, None)
+
+    def everything():
+        return [list(model.objects.order_by("pk").values()) for model in (Participant, Csa, Docket, Listing, LogEntry)]
+
+    before = everything()
+    with pytest.raises(Refused, match="Nobody can take 1 of the 1 residential premises in the area of Sample Co-op"):
+        transitions.launch(transition, TESTER)
+    assert status(transition) == "draft" and everything() == before
+
+
+@pytest.mark.parametrize(("kind", "edition"), [("mass", "current"), ("acquisition", "current"), ("mass", "2002")])
+def test_a_simulated_tdsp_works_the_drops_to_the_end(market, kind, edition):
+    premises = [market.premise(cr=ALPHA) for _ in range(2)]
+    market.send(ALPHA, "814_24", premises[1], "OUT", requested_date="04-20")
+    MarketSettings.objects.update(edition=edition)
+    Participant.objects.filter(duns=WIRES).update(simulated=True)
+    transition = draft(market, kind=kind)
+    if kind == "acquisition":
+        transitions.replace_list(transition, {premises[0]: None, premises[1]: day("03-05")})
+    transitions.launch(transition, TESTER)
+    market.at("03-06 09:00")
+    assert [market.cr_of(each) for each in premises] == [GAMMA, GAMMA] and status(transition) == "complete"
+    assert_audited()
+
+    cause = "a mass transition" if kind == "mass" else "an acquisition"
+    told = describe(LogEntry.objects.get(type="814_14", esi_id=premises[1]), GAMMA)
+    assert told.startswith(f"This premise is dropped to you in {cause}, on Mar ")
+    assert told.endswith("The customer is moving out on Apr 20, 2026: send that move-out.")
+    market.send(BETA, "814_01", premises[0], "SW", requested_date="03-25")
+    assert market.order(premises[0], "SW").request.get("no_fee", False) == (kind == "mass")
+    assert_audited()
