@@ -22,7 +22,7 @@ class Flow(BaseModel):
     steps: list[Step]
 
 
-def _flow(name: str, title: str, summary: str, lanes: str, lines: str) -> Flow:
+def flow(name: str, title: str, summary: str, lanes: str, lines: str) -> Flow:
     """A line is `Lane > type words` for what the hub receives, `Lane < type words` for what it sends, or a remark."""
     steps = []
     for line in map(str.strip, lines.strip().splitlines()):
@@ -37,7 +37,7 @@ def _flow(name: str, title: str, summary: str, lanes: str, lines: str) -> Flow:
 
 
 FLOWS = [
-    _flow(
+    flow(
         "switch",
         "Switch",
         "A customer stays, and changes CR. Either read completes it. No CR has to acknowledge a message.",
@@ -57,7 +57,7 @@ FLOWS = [
         New CR < 867_04 initial read
         """,
     ),
-    _flow(
+    flow(
         "move-in",
         "Move-in",
         "A new customer starts service, which ends the old customer's. Only the initial read completes it.",
@@ -78,7 +78,7 @@ FLOWS = [
         Old CR < 867_03 final read
         """,
     ),
-    _flow(
+    flow(
         "move-out",
         "Move-out",
         "The customer leaves, and the power is turned off.",
@@ -93,7 +93,7 @@ FLOWS = [
         CR < 867_03 final read
         """,
     ),
-    _flow(
+    flow(
         "move-out-to-csa",
         "Move-out to CSA",
         "The customer leaves a premise that has a continuous service agreement, and the power stays on.",
@@ -112,7 +112,7 @@ FLOWS = [
         CSA's CR < 867_04 initial read
         """,
     ),
-    _flow(
+    flow(
         "cancel",
         "Cancel",
         "A CR withdraws its order before the scheduled day. The order is cancel pending until the TDSP answers.",
@@ -125,7 +125,7 @@ FLOWS = [
         Old CR < 814_08 cancel, if notified
         """,
     ),
-    _flow(
+    flow(
         "date-change",
         "Date change",
         "A CR asks for another date for its move-in or move-out. Nothing moves until the TDSP accepts.",
@@ -138,7 +138,7 @@ FLOWS = [
         Old CR < 814_12 new date, if notified
         """,
     ),
-    _flow(
+    flow(
         "competing-orders",
         "Competing orders",
         "A move-in and a move-out are scheduled for one date. The hub cancels the move-out, by rule E2.",
@@ -151,7 +151,7 @@ FLOWS = [
         TDSP > 814_09 accept
         """,
     ),
-    _flow(
+    flow(
         "no-answer",
         "No answer",
         "The TDSP leaves an order in review for too long.",
@@ -165,7 +165,7 @@ FLOWS = [
         CR < 814_08 cancelled (A95)
         """,
     ),
-    _flow(
+    flow(
         "unexecutable",
         "Unexecutable",
         "The TDSP cannot do the work, which closes the order.",
@@ -176,7 +176,7 @@ FLOWS = [
         Old CR < 814_28 the same, if notified
         """,
     ),
-    _flow(
+    flow(
         "rejection",
         "Rejections and holds",
         "The hub answers at once. What fails only a check marked hold waits, and goes on by itself if it can.",
@@ -191,7 +191,29 @@ FLOWS = [
         TDSP < 814_03 notification
         """,
     ),
-    _flow(
+    flow(
+        "mass-transition",
+        "Mass transition",
+        "A CR fails, and each of its premises gets a drop. An acquisition's drops go the same way.",
+        "Old CR, POLR, Hub, TDSP",
+        """
+        The operator launches it
+        TDSP < 814_08 a distant move-out (017)
+        Old CR < 814_08 cancelled (017)
+        TDSP < 814_03 drop
+        TDSP > 814_04 accept, with a date
+        Old CR < 814_11 scheduled
+        POLR < 814_14 with the move-out's date
+        TDSP > 867_02 usage history
+        POLR < 867_02 usage history
+        Two days after the launch
+        TDSP > 867_03 final read
+        Old CR < 867_03 final read
+        TDSP > 867_04 initial read
+        POLR < 867_04 initial read
+        """,
+    ),
+    flow(
         "csa",
         "Continuous service agreement",
         "In an investor-owned TDSP's area the hub records a CSA at once. When it starts, the one in force ends.",
@@ -205,7 +227,7 @@ FLOWS = [
         CR < 814_19 accepted
         """,
     ),
-    _flow(
+    flow(
         "csa-approval",
         "CSA in an MOU/EC area",
         "A municipal or cooperative TDSP must approve a new CSA, and gets a copy of a change or delete.",
@@ -220,7 +242,7 @@ FLOWS = [
         TDSP < 814_18 delete
         """,
     ),
-    _flow(
+    flow(
         "usage",
         "Usage",
         "The CR of record asks for usage history, and gets each monthly read.",
@@ -239,7 +261,7 @@ FLOWS = [
         CR < 867_03 cancel of the read
         """,
     ),
-    _flow(
+    flow(
         "maintenance",
         "ESI ID maintenance",
         "A TDSP keeps its premises' data. A change goes to the CR of record, and to each CR that is to gain.",

@@ -1,14 +1,15 @@
 """The reference: every check, rule, deadline, code and field, read from the tables that the hub itself runs on."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cache
 from typing import Any
 
 from pydantic import BaseModel
 
 from registration.operations.flows import FLOWS, Flow
-from registration.rules import agreements, engine, transactions
+from registration.operations.flows_of_2002 import FLOWS_OF_2002
+from registration.rules import acknowledgements, agreements, engine, of_2002, transactions, transitions
 from registration.rules.checks import listed, summary_of
 from registration.rules.codes import CONFIRMED, MEANINGS, Code
 from registration.rules.edition import EDITIONS, Edition
@@ -24,6 +25,12 @@ class CheckEntry(BaseModel):
     stops: bool
 
 
+class RuleEntry(BaseModel):
+    rule: str
+    code: str | None
+    summary: str
+
+
 class ProcessEntry(BaseModel):
     name: str
     title: str
@@ -31,6 +38,8 @@ class ProcessEntry(BaseModel):
     section: str
     effect: str
     rejection: str | None
+    # The date that the hub gives the request before it checks it.
+    redate: str | None
     checks: list[CheckEntry]
 
 
@@ -45,6 +54,7 @@ class CancelEntry(BaseModel):
 
 class DeadlineEntry(BaseModel):
     duty: str
+    owed_by: str
     title: str
     transaction: str
     business_days: int
@@ -83,6 +93,10 @@ class RuleReference(BaseModel):
     processes: list[ProcessEntry]
     evaluation: list[CancelEntry]
     cancels: list[CancelEntry]
+    reviews: list[RuleEntry]
+    transitions: list[RuleEntry]
+    # An order keeps the name of the rule that cancelled it, whichever edition follows.
+    other_edition: list[RuleEntry]
     deadlines: list[DeadlineEntry]
     codes: list[CodeEntry]
     transactions: list[Layout]
@@ -92,22 +106,39 @@ class RuleReference(BaseModel):
 
 SENDERS = {Role.CR: "CR", Role.TDSP: "TDSP"}
 AT_ONCE, PENDING = "Cancelled at once", "Cancel pending until the TDSP answers"
+FLOWS_OF = {"current": FLOWS, "2002": FLOWS_OF_2002}
+STEPS = (transitions.clear_cancels, transitions.clear_orders, transitions.needs_drop, transitions.leave_nobody_behind)
+# Of the rules that are plain functions, those that cancel with a code of their own. A test holds them to the log.
+CODES: dict[object, Code] = {transitions.clear_orders: Code.LEFT_MARKET, of_2002.drop_against_switch: Code.CCA}
 
 
 def introductions(hold_hours: int) -> dict[str, str]:
     """What the page and the manual say above each part."""
+    holds = (
+        "A transaction that fails only holds waits, and is judged again whenever the premise changes, for "
+        f"{hold_hours} hours of business days."
+    )
+    fasd = (
+        " The first available switch date (FASD) is the day of receipt or, on a Sunday or holiday, the next day that "
+        "is neither."
+    )
     return {
-        "flows": "Each diagram shows every message of a process, in order. A CR never learns which the other CR is.",
+        "flows": "Each diagram shows every message of a process, in order. Outside a transition or a drop, a CR never "
+        "learns which the other CR is.",
         "checks": "A rejection lists every check that fails, and bears the code of the first that is not a hold. No "
-        "check is run after a failed one that stops. A transaction that fails only holds waits, and is judged again "
-        f"whenever the premise changes, for {hold_hours} hours of business days. One that is sent twice gets its first "
-        "receipt again, and changes nothing. The first available switch date (FASD) is the day of receipt or, on a "
-        "Sunday or holiday, the next day that is neither.",
+        "check is run after a failed one that stops. A transaction that is sent twice gets its first receipt again, "
+        "and changes nothing. " + (holds + fasd if hold_hours else "Nothing is held."),
         "evaluation": "A scheduled order is in its window from 00:00 on the second business day before its date. The "
         "hub applies the first rule that matches, and starts again until none does. Then it sends the loss notice "
         "(814_06) or the CSA move-in (814_22). The expected holder on a date is whoever would serve then if every "
         "scheduled order completed on its date.",
         "cancels": "The hub's other grounds for a cancel.",
+        "reviews": "These apply at any time, whatever the orders' windows.",
+        "transitions": "A mass transition's date is two calendar days after its launch. From launch the losing CR can "
+        "send no request, and its CSAs are void. Each premise that it serves or would gain takes the first three "
+        "steps in order. An acquisition takes only the third, and not for a premise that the seller has yet to gain. "
+        "Protocols 15.1.3.",
+        "other_edition": "These are not in force. An order or a receipt from before a change of edition may name one.",
         "deadlines": "Market time is America/Chicago. Day 0 is the day of sending if that is a business day and the "
         "time is before 17:00, and otherwise the next business day. The time allowed ends at 17:00 on its last day, "
         "counted on the TDSP's own holidays if it has any. An exception closes itself when the thing arrives.",
@@ -123,25 +154,35 @@ def introductions(hold_hours: int) -> dict[str, str]:
 def build(edition_name: str) -> RuleReference:
     edition = EDITIONS[edition_name]
     processes, evaluation, cancels = list(_processes(edition)), list(_evaluation(edition)), list(_cancels(edition))
-    rules: list[CheckEntry | CancelEntry] = [check for process in processes for check in process.checks]
-    rules += evaluation + cancels
+    rules = _rules(edition)
+    owed_by = dict.fromkeys(acknowledgements.DEADLINES, "CR")
+    others = {name: each for other in EDITIONS.values() for name, each in _rules(other).items() if name not in rules}
     layouts, groups = _layouts()
     return RuleReference(
         edition=edition_name,
         hold_hours=edition.hold_hours,
-        flows=FLOWS,
+        flows=FLOWS_OF[edition_name],
         processes=processes,
         evaluation=evaluation,
         cancels=cancels,
+        reviews=list(map(_rule, edition.reviews)),
+        transitions=list(map(_rule, STEPS)),
+        other_edition=list(others.values()),
         deadlines=[
-            DeadlineEntry(duty=duty, title=duty.label, **vars(each)) for duty, each in edition.deadlines.items()
+            DeadlineEntry(
+                duty=duty,
+                owed_by=owed_by.get(duty, "TDSP"),
+                title=duty.label,
+                **vars(each),
+            )
+            for duty, each in edition.deadlines.items()
         ],
         codes=[
             CodeEntry(
                 code=code,
                 meaning=MEANINGS[code],
                 confirmed=code in CONFIRMED,
-                rules=list(dict.fromkeys(each.rule for each in rules if each.code == code)),
+                rules=[name for name, each in rules.items() if each.code == code],
             )
             for code in sorted(Code)
         ],
@@ -149,6 +190,18 @@ def build(edition_name: str) -> RuleReference:
         groups=groups,
         types=transactions.NAMES,
     )
+
+
+def _rule(rule: Callable[..., object]) -> RuleEntry:
+    return RuleEntry(rule=rule.__name__, code=CODES.get(rule), summary=summary_of(rule))
+
+
+def _rules(edition: Edition) -> dict[str, RuleEntry]:
+    """Every rule that has a name."""
+    found: list[CheckEntry | CancelEntry | RuleEntry] = [each for one in _processes(edition) for each in one.checks]
+    found += [*_evaluation(edition), *_cancels(edition)]
+    found += map(_rule, (*edition.reviews, *STEPS))
+    return {each.rule: RuleEntry(rule=each.rule, code=each.code, summary=each.summary) for each in found}
 
 
 def _processes(edition: Edition) -> Iterator[ProcessEntry]:
@@ -166,6 +219,7 @@ def _processes(edition: Edition) -> Iterator[ProcessEntry]:
             section=process.section,
             effect=summary_of(process.effect),
             rejection=process.rejection,
+            redate=summary_of(process.redate) if process.redate else None,
             checks=[first, *checks],
         )
 

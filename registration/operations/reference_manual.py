@@ -4,11 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from registration.operations import reference
 from registration.operations.flows import Flow
-from registration.operations.reference import CancelEntry, Layout, ProcessEntry, RuleReference
+from registration.operations.reference import CancelEntry, DeadlineEntry, Layout, ProcessEntry, RuleEntry, RuleReference
 
 
-def markdown(book: RuleReference) -> str:
-    return "\n\n".join(filter(None, _blocks(book))) + "\n"
+def markdown() -> str:
+    today = reference.build("current")
+    return "\n\n".join(filter(None, [*_blocks(today), *_differences(reference.build("2002"), today)])) + "\n"
 
 
 def _blocks(book: RuleReference) -> Iterator[str]:
@@ -16,11 +17,22 @@ def _blocks(book: RuleReference) -> Iterator[str]:
     yield "# Reference"
     yield (
         "Every flow, check, rule, deadline, code and field, made from the tables that the hub itself runs on. Sections "
-        "are those of the ERCOT Protocols. The portal has the same under **Rules and codes**, and the API at "
-        "`GET /api/v1/reference/`."
+        "are those of the ERCOT Protocols. The portal has the same, for the edition in force, under "
+        "**Rules and codes**, and the API at `GET /api/v1/reference/`."
     )
     yield "Do not edit this page. `python manage.py print_reference > docs/reference.md` writes it."
-    parts = ("Flows", "Checks", "Competing orders", "Other cancels", "Deadlines", "Codes", "Fields", "Types")
+    parts = (
+        "Flows",
+        "Checks",
+        "Competing orders",
+        "Other cancels",
+        "Transitions",
+        "Deadlines",
+        "Codes",
+        "Fields",
+        "Types",
+        "The 2002 edition",
+    )
     yield " · ".join(f"[{part}](#{part.lower().replace(' ', '-')})" for part in parts)
     yield from ("## Flows", about["flows"])
     for flow in book.flows:
@@ -30,11 +42,8 @@ def _blocks(book: RuleReference) -> Iterator[str]:
         yield from _process(process)
     yield from ("## Competing orders", about["evaluation"], _cancels("In its window", book.evaluation))
     yield from ("## Other cancels", about["cancels"], _cancels("Outcome", book.cancels))
-    yield from ("## Deadlines", about["deadlines"])
-    yield _table(
-        ("The TDSP owes", "Transaction", "Business days", "From", "Exception when late"),
-        ((each.title, each.transaction, each.business_days, each.after, each.when_late) for each in book.deadlines),
-    )
+    yield from ("## Transitions", about["transitions"], _rules(book.transitions))
+    yield from ("## Deadlines", about["deadlines"], _deadlines("The TDSP owes", book.deadlines))
     yield from ("## Codes", about["codes"])
     yield _table(
         ("Code", "Meaning", "Confirmed", "Given by"),
@@ -47,6 +56,44 @@ def _blocks(book: RuleReference) -> Iterator[str]:
     for layout in book.transactions + book.groups:
         yield from _layout(layout)
     yield from ("## Types", _table(("Type", "Name"), book.types.items()))
+
+
+def _differences(book: RuleReference, today: RuleReference) -> Iterator[str]:
+    yield "## The 2002 edition"
+    dropped = [each.rule for each in today.evaluation + today.cancels if each not in book.evaluation + book.cancels]
+    yield (
+        "Only what differs from the rules above. [The 2002 edition](edition-2002.md) says how to choose it. "
+        f"Nothing is held, and these rules do not apply: {', '.join(f'`{rule}`' for rule in dropped)}."
+    )
+    for flow in book.flows:
+        if flow not in today.flows:
+            yield from (f"### {flow.title}", flow.summary, "\n".join(_mermaid(flow)))
+    unheld = [
+        each.model_copy(update={"checks": [check.model_copy(update={"holds": False}) for check in each.checks]})
+        for each in today.processes
+    ]
+    for process in book.processes:
+        if process not in unheld:
+            yield from _process(process, ", in 2002")
+    yield from ("### Rules that apply at any time", _rules(book.reviews))
+    yield from (
+        "### Cancels in 2002",
+        _cancels("Outcome", [each for each in book.cancels if each not in today.cancels]),
+    )
+    yield "### Acknowledgements"
+    yield _deadlines("A CR owes", [each for each in book.deadlines if each not in today.deadlines])
+
+
+def _rules(rules: list[RuleEntry]) -> str:
+    rows = ((f"`{each.rule}`", each.summary, each.code and f"`{each.code}`") for each in rules)
+    return _table(("Rule", "What it says", "Code"), rows)
+
+
+def _deadlines(column: str, deadlines: list[DeadlineEntry]) -> str:
+    return _table(
+        (column, "Transaction", "Business days", "From", "Exception when late"),
+        ((each.title, each.transaction, each.business_days, each.after, each.when_late) for each in deadlines),
+    )
 
 
 def _table(heads: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> str:
@@ -66,13 +113,14 @@ def _mermaid(flow: Flow) -> Iterator[str]:
     yield "```"
 
 
-def _process(process: ProcessEntry) -> Iterator[str]:
+def _process(process: ProcessEntry, when: str = "") -> Iterator[str]:
     rejection = f"as an {process.rejection}" if process.rejection else "on the receipt alone"
-    yield f"### {process.title} ({process.name})"
+    yield f"### {process.title} ({process.name}){when}"
     yield (
         f"From a {process.sender}. Protocols {process.section}. If accepted: {process.effect} "
         f"A rejection comes {rejection}."
     )
+    yield process.redate or ""
     yield _table(
         ("Code", "What must be so", "If not", "Rule"),
         (

@@ -6,14 +6,16 @@ import re
 import pytest
 
 from registration.operations.flows import FLOWS, HUB
+from registration.operations.reference import FLOWS_OF
 from registration.rules.edition import CURRENT
 from tests.support.bench import NEW_PREMISE, Bench, parsed
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, WIRES
 
 LANES = {"Old CR": {ALPHA}, "New CR": {BETA}, "CSA's CR": {GAMMA}, "Old CSA's CR": {GAMMA}, "TDSP": {WIRES, COOP}}
-LANES |= {"CR": {ALPHA}, HUB: {None}}
+LANES |= {"CR": {ALPHA}, "POLR": {GAMMA}, HUB: {None}}
 NOTIFIED = "scheduled BETA move_in X 03-04"
 FINAL = "WIRES 867_03 order=X final=true end_date=03-11"
+DROP_READS = f"WIRES 867_02 order=DROP usage=[]; at 03-11; {FINAL.replace('X', 'DROP')}; read DROP 03-11"
 
 # What has happened before the diagram begins, and what the parties do in it.
 PLAYS = {
@@ -40,6 +42,13 @@ PLAYS = {
         "ALPHA 814_10 => A83; ALPHA 814_16 esi_id=10999019999999999 requested_date=03-11 => held;"
         f"WIRES 814_20 esi_id=10999019999999999 action=create 'premise={json.dumps(NEW_PREMISE)}'",
     ),
+    "mass-transition": ("scheduled ALPHA move_out X 03-20", f"launch; accept DROP; {DROP_READS}"),
+    "switch-2002": ("", f"scheduled BETA switch X 03-11; ALPHA 814_07 order=X; at 03-11; {FINAL}; read X 03-11"),
+    "move-in-2002": (
+        "scheduled ALPHA move_out X 03-20",
+        "scheduled BETA move_in IN 03-11; WIRES 814_13 order=X; ALPHA 814_13 order=X",
+    ),
+    "drop-to-polr": ("", f"scheduled ALPHA drop DROP 03-11; GAMMA 814_15 order=DROP; {DROP_READS}"),
     "csa": (
         "GAMMA 814_18 action=establish",
         "ALPHA 814_18 action=establish start_date=03-05; at 03-05; ALPHA 814_18 action=change end_date=12-31",
@@ -58,8 +67,8 @@ PLAYS = {
 }
 
 
-def played(name):
-    bench = Bench().premise().premise(cr=ALPHA, tdsp=COOP if name == "csa-approval" else WIRES)
+def played(name, edition="current"):
+    bench = Bench().set_up(edition).premise().premise(cr=ALPHA, tdsp=COOP if name == "csa-approval" else WIRES)
     before, script = PLAYS[name]
     bench.play(before)
     start = len(bench.log)
@@ -67,9 +76,13 @@ def played(name):
     return bench.log[start:]
 
 
-@pytest.mark.parametrize("flow", FLOWS, ids=lambda flow: flow.name)
-def test_the_diagram_is_what_happens(flow):
-    arrows, log = [step for step in flow.steps if step.type], played(flow.name)
+@pytest.mark.parametrize(
+    ("flow", "edition"),
+    [(flow, edition) for edition, flows in FLOWS_OF.items() for flow in flows],
+    ids=lambda each: getattr(each, "name", each),
+)
+def test_the_diagram_is_what_happens(flow, edition):
+    arrows, log = [step for step in flow.steps if step.type], played(flow.name, edition)
     assert [step.type for step in arrows] == [entry.type for entry in log]
     for step, entry in zip(arrows, log, strict=True):
         assert entry.sender in LANES[step.sender] and entry.recipient in LANES[step.recipient], step
@@ -77,7 +90,7 @@ def test_the_diagram_is_what_happens(flow):
 
 
 def test_every_process_is_in_a_diagram():
-    received = [entry for name in PLAYS for entry in played(name) if entry.sender]
+    received = [entry for flow in FLOWS for entry in played(flow.name) if entry.sender]
     envelopes = [{"type": each.type, "esi_id": each.esi_id, "reference": each.reference} for each in received]
     drawn = {
         parsed(each.sender, envelope | each.body).process for each, envelope in zip(received, envelopes, strict=True)

@@ -6,10 +6,11 @@ from django.core.management import call_command
 from django.urls import reverse
 from playwright.sync_api import expect
 
+from registration.models import MarketSettings
 from registration.operations import reference
 from registration.rules import interventions
 from registration.rules.codes import Code
-from registration.rules.edition import CURRENT
+from registration.rules.edition import EDITIONS
 from registration.rules.transactions import SENT_BY
 from tests.support.bench import Bench
 from tests.support.browser import assert_usable
@@ -28,10 +29,14 @@ def test_the_manual_is_up_to_date():
     )
 
 
-def test_nothing_is_left_unexplained():
-    assert all(process.effect and all(check.summary for check in process.checks) for process in BOOK.processes)
-    assert all(each.summary for each in [*BOOK.evaluation, *BOOK.cancels, *BOOK.transactions])
-    listed = {(name, each.sender) for each in BOOK.transactions for name in each.name.split(", ")}
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_nothing_is_left_unexplained(edition):
+    book = reference.build(edition)
+    assert all(process.effect and all(check.summary for check in process.checks) for process in book.processes)
+    assert all(process.redate != "" for process in book.processes)
+    assert all(each.summary for each in [*book.evaluation, *book.cancels, *book.reviews, *book.transitions])
+    assert all(each.summary for each in book.transactions)
+    listed = {(name, each.sender) for each in book.transactions for name in each.name.split(", ")}
     assert listed == {(name, role.upper()) for role, types in SENT_BY.items() for name in types}
 
 
@@ -52,6 +57,16 @@ def test_the_grounds_that_the_hub_records_are_listed_with_their_code_and_section
     }
 
 
+def test_so_are_those_of_transitions_and_of_2002():
+    book, bench = reference.build("2002"), Bench().set_up("2002").premise(cr=ALPHA)
+    bench.play("asks ALPHA move_in A 03-20; asks ALPHA move_out B 03-23; ALPHA 814_08 order=B")
+    bench.play("scheduled BETA switch C 03-20; launch; accept DROP")
+    recorded = {(each.rule, each.code) for each in bench.case.orders.values() if each.rule}
+    assert recorded == {("clear_cancels", "B40"), ("clear_orders", "017"), ("drop_against_switch", "CCA")}
+    # The first keeps the code that the order was pending under.
+    assert recorded <= {(each.rule, each.code or "B40") for each in book.reviews + book.transitions}
+
+
 @pytest.mark.parametrize("who", [ALPHA, WIRES, AGGREGATOR, OPERATOR])
 def test_every_role_has_it_in_the_portal_and_the_api(market, who, django_assert_max_num_queries):
     client = market.client(who, "read_only")
@@ -64,11 +79,14 @@ def test_every_role_has_it_in_the_portal_and_the_api(market, who, django_assert_
     assert [each["name"] for each in move_in["fields"] if each["required"]] == ["zip", "requested_date"]
 
 
-def test_every_code_and_rule_has_one_anchor_and_no_link_is_dead(market):
+@pytest.mark.parametrize("edition", EDITIONS)
+def test_every_code_and_rule_of_either_edition_has_one_anchor_and_no_link_is_dead(market, edition):
+    MarketSettings.objects.update(edition=edition)
     html = market.client(ALPHA).get(reverse("reference")).text
     anchors = re.findall(r'\bid="([^"]+)"', html)
     assert len(anchors) == len(set(anchors))
-    rules = [check.name for process in CURRENT.processes.values() for check in process.checks]
+    rules = [check.name for one in EDITIONS.values() for each in one.processes.values() for check in each.checks]
+    rules += ["clear_cancels", "clear_orders", "drop_against_switch", "no_answer_in_20_days", "no_permit_in_20_days"]
     rules += ["reference_is_new", *(each.rule for each in BOOK.evaluation + BOOK.cancels)]
     wanted = {f"code-{code}" for code in Code} | {f"rule-{rule}" for rule in rules}
     assert wanted | set(re.findall(r'href="#([^"]+)"', html)) <= set(anchors)
