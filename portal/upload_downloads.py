@@ -1,14 +1,18 @@
-"""The files that the portal and the API both give: a table's response, and a template."""
+"""The files that the portal and the API both give: an upload's response and warnings, a POLR's transfers, and a template."""
 
 from pathlib import PurePath
 
+from django.core.exceptions import PermissionDenied
 from django.http import Http404, StreamingHttpResponse
 from django.utils.text import slugify
 
-from registration.formats import row_types
+from portal.billing_downloads import pipes
+from registration.formats import cells, row_types
 from registration.formats.downloads import FORMATS, table_download
+from registration.models import Viewer
 from registration.models.uploads import Upload
-from registration.operations import upload_rows
+from registration.operations import billing_uploads, upload_rows
+from registration.operations.transfers import table as transfers_table
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 
@@ -19,12 +23,28 @@ def _form(asked: str) -> str:
     return asked
 
 
-def response(upload: Upload, form: str | None) -> StreamingHttpResponse:
+def response(upload: Upload, viewer: Viewer, form: str | None) -> StreamingHttpResponse:
+    if upload.is_transfer and viewer.duns != upload.sender_id:
+        raise PermissionDenied("A Transfer to POLR file holds personal data, so only its sender gets it back.")
     if not upload.has_response:
         cause = f"The file was refused. {upload.error}" if upload.error else "The file is still being processed."
         raise Refused(f"There is no response. {cause}")
     name = slugify(PurePath(upload.name).stem).removesuffix("-response")[:80] or "file"
+    if upload.is_billing:
+        return pipes(f"{name}-response", billing_uploads.response(upload))
     return table_download(f"{name}-response", _form(form or upload.form), *upload_rows.response(upload))
+
+
+def warnings(upload: Upload, form: str | None) -> StreamingHttpResponse:
+    return table_download(f"file-{upload.pk}-warnings", _form(form or "csv"), *billing_uploads.warnings(upload))
+
+
+def transfers(viewer: Viewer, since: str | None, form: str | None) -> StreamingHttpResponse:
+    try:
+        day = cells.day(since) if since else None
+    except cells.BadCell as error:
+        raise Malformed({"since": str(error)}) from None
+    return table_download("transfers-to-polr", _form(form or "csv"), *transfers_table(viewer, day))
 
 
 def template(role: str, name: str, form: str | None) -> StreamingHttpResponse:

@@ -1,3 +1,85 @@
-from django.urls import URLPattern
+"""Billing contacts, and the Transfer to POLR files as their POLR gets them. Both are uploaded at `files/`."""
 
-urlpatterns: list[URLPattern] = []
+from datetime import datetime
+
+from django.http import HttpResponseBase
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from pydantic import BaseModel, Field
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import billing_downloads, roles, upload_downloads
+from portal.api.base import Route
+from portal.api.files import AnyAccept, FileRoute, download
+from registration.models import MarketSettings
+from registration.operations import billing
+
+
+class BillingFiling(BaseModel):
+    duns: str
+    name: str
+    owes_file: bool = Field(description="It serves premises, and has not filed this month.")
+    file: int | None = Field(description="The id of the file on record, at `files/`.")
+    filed_at: datetime | None
+    records: int | None
+    in_error: int | None
+    not_served: int | None
+    missing: int | None
+
+
+class BillingFilings(BaseModel):
+    results: list[BillingFiling]
+    next: str | None
+
+
+class Filings(Route):
+    roles = (*roles.OPERATOR_ONLY, *roles.CR_ONLY)
+    pagination_class = None
+
+    @extend_schema(responses=BillingFilings)
+    def get(self, request: Request) -> Response:
+        """Each CR's billing-contact file on record, those that owe one first. A CR gets only its own."""
+        crs = billing.filings(self.viewer, MarketSettings.load().today)
+        return Response({"results": list(crs.values(*BillingFiling.model_fields)), "next": None})
+
+
+class FileWarnings(FileRoute):
+    roles = Filings.roles
+    content_negotiation_class = AnyAccept
+
+    @download
+    def get(self, request: Request, pk: int) -> HttpResponseBase:
+        """A billing-contact file's records for premises that the CR does not serve, and its premises with none."""
+        return upload_downloads.warnings(self.get_object(), request.query_params.get("format"))
+
+
+class TransitionFile(Route):
+    roles = roles.SENDERS
+    content_negotiation_class = AnyAccept
+
+    @extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY})
+    def get(self, request: Request, pk: int) -> HttpResponseBase:
+        """The gainer's file of billing contacts, or the TDSP's of names and phones, from launch on."""
+        return billing_downloads.of_transition(self.viewer, pk)
+
+
+class Transfers(Route):
+    roles = roles.CR_ONLY
+    content_negotiation_class = AnyAccept
+
+    @extend_schema(parameters=[OpenApiParameter("since", OpenApiTypes.DATE, description="Only files sent from then.")])
+    @download
+    def get(self, request: Request) -> HttpResponseBase:
+        """Every field of each Transfer to POLR row that dropped a customer to the caller."""
+        asked = request.query_params
+        return upload_downloads.transfers(self.viewer, asked.get("since"), asked.get("format"))
+
+
+urlpatterns = [
+    path("billing-contacts/", Filings.as_view(), name="billing-contacts"),
+    path("files/<id:pk>/warnings/", FileWarnings.as_view(), name="file-warnings"),
+    path("transitions/<id:pk>/billing-contacts/", TransitionFile.as_view(), name="transition-billing-file"),
+    path("polr-transfers/", Transfers.as_view(), name="polr-transfers"),
+]

@@ -33,7 +33,9 @@ download = extend_schema(
 
 
 class NewFileSerializer(serializers.Serializer[Any]):
-    file = serializers.FileField(allow_empty_file=True, help_text="A table of transactions, as CSV or xlsx.")
+    file = serializers.FileField(
+        allow_empty_file=True, help_text="A table of transactions, a billing-contact file or a Transfer to POLR file."
+    )
     preview = serializers.BooleanField(default=False, help_text="Reads the file, and sends nothing until `confirm/`.")
     type = serializers.CharField(default="", allow_blank=True, help_text="The type of the rows that give none.")
 
@@ -46,7 +48,7 @@ class FileSerializer(RowSerializer):
     class Meta:
         model = Upload
         fields = (
-            "id", "name", "size", "sender", "author", "status", "error", "rows", "accepted", "held", "rejected",
+            "id", "name", "kind", "size", "sender", "author", "status", "error", "rows", "accepted", "held", "rejected",
             "invalid", "repeats", "types", "passed_over", "uploaded_at", "confirmed_at", "finished_at",
         )  # fmt: skip
 
@@ -125,7 +127,7 @@ class FileItem(FileRoute, DetailRoute):
 
 
 class FileRows(ListRoute):
-    """Each row's outcome, in the file's order."""
+    """Each row's outcome, in the file's order. Of a billing-contact file, the records in error."""
 
     roles = roles.IN_THE_MARKET
     queryset = UploadRow.objects.order_by("line")
@@ -174,8 +176,8 @@ class FileResponse(FileRoute):
 
     @download
     def get(self, request: Request, pk: int) -> HttpResponseBase:
-        """The table with each row's outcome, in the format that it came in unless another is asked for."""
-        return upload_downloads.response(self.get_object(), request.query_params.get("format"))
+        """The billing-contact response; or the table with each row's outcome, as it came or in the format asked for."""
+        return upload_downloads.response(self.get_object(), self.viewer, request.query_params.get("format"))
 
 
 class TemplateList(Route):

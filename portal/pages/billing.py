@@ -1,3 +1,126 @@
-from django.urls import URLPattern
+"""Billing contacts: a CR's file on record, and the files of personal data that others' customers bring it."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.db.models import Exists, OuterRef
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+
+from portal import billing_downloads, roles, upload_downloads
+from portal.pages.base import Page
+from portal.pages.files import state_of, tone_of
+from portal.pages.tables import Column, Table
+from registration.formats.kinds import kind_of
+from registration.models import Transition, Viewer
+from registration.models.uploads import FileKind, Upload
+from registration.operations import billing, transfers, uploads
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+
+SHOWN = 12
+
+
+class BillingForm(forms.Form):
+    file = forms.FileField(
+        label="Billing-contact file",
+        help_text="The MTCRCustomerInformation file of Appendix F6, with all your customers in it.",
+        error_messages={"required": "Choose a file.", "empty": "That file is empty. Export it again."},
+    )
+
+    def clean_file(self) -> Any:
+        if kind_of(file := self.cleaned_data["file"]) != FileKind.BILLING_CONTACTS:
+            raise forms.ValidationError("That is no billing-contact file: those begin HDR|MTCRCustomerInformation|.")
+        return file
+
+
+class BillingContacts(Page):
+    roles = roles.SENDERS
+    template_name = "billing/contacts.html"
+    title = "Billing contacts"
+    lead = "When a retailer fails, these are how its customers are reached. Only their new CR and their TDSP get them."
+
+    @classmethod
+    def refusal(cls, viewer: Viewer, posting: bool = False) -> str | None:
+        return roles.refusal(viewer, roles.CR_ONLY if posting else cls.roles, posting)
+
+    def context(self) -> dict[str, Any]:
+        viewer = self.viewer
+        handed = Exists(billing.handed_to(viewer).filter(transition=OuterRef("pk")))
+        transitions = Transition.objects.filter(handed).select_related("losing_cr").order_by("-id")
+        columns = [
+            Column("Transition", str),
+            Column("Launched", "launched_at"),
+            Column("File", lambda _: "Download", link=lambda row: reverse("transition-billing-file", args=[row.pk])),
+        ]
+        empty = "None. When a transition that brings you customers is launched, its file is here."
+        context = {"handed": Table("Files from transitions", columns, transitions[:50], empty)}
+        if not viewer.is_cr:
+            return context
+        own = Upload.objects.visible_to(viewer).filter(kind=FileKind.BILLING_CONTACTS).order_by("-id")
+        columns = [
+            Column("File", "name", link=lambda row: reverse("file", args=[row.pk])),
+            Column("Uploaded", "uploaded_at", under=lambda row: row.author),
+            Column("Status", state_of, status=tone_of),
+            Column("Records", "rows"),
+            Column("In error", "invalid"),
+        ]
+        return context | {
+            "filing": billing.filings(viewer, self.market.today).get(),
+            "form": BillingForm() if viewer.can_write else None,
+            "sent": Table("Your latest files", columns, own[:SHOWN], "None yet. Upload one each month."),
+            "has_transfers": transfers.rows_for(viewer).exists(),
+        }
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if (form := BillingForm(request.POST, request.FILES)).is_valid():
+            file = form.cleaned_data["file"]
+            try:
+                return redirect("file", uploads.receive(self.viewer, file.name, file, preview=True).pk)
+            except Malformed as error:
+                form.add_error("file", " ".join(error.errors.values()))
+        return self.show(form=form)
+
+
+class Download(Page):
+    def file(self) -> HttpResponseBase:
+        raise NotImplementedError
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        try:
+            return self.file()
+        except (Refused, Malformed) as error:
+            messages.error(request, str(error))
+            return redirect("files" if self.viewer.is_operator else "billing-contacts")
+
+
+class FileWarnings(Download):
+    roles = (*roles.OPERATOR_ONLY, *roles.CR_ONLY)
+
+    def file(self) -> HttpResponseBase:
+        upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+        return upload_downloads.warnings(upload, self.request.GET.get("format"))
+
+
+class TransitionFile(Download):
+    roles = roles.SENDERS
+
+    def file(self) -> HttpResponseBase:
+        return billing_downloads.of_transition(self.viewer, self.kwargs["pk"])
+
+
+class Transfers(Download):
+    roles = roles.CR_ONLY
+
+    def file(self) -> HttpResponseBase:
+        return upload_downloads.transfers(self.viewer, self.request.GET.get("since"), self.request.GET.get("format"))
+
+
+urlpatterns = [
+    path("billing-contacts/", BillingContacts.as_view(), name="billing-contacts"),
+    path("billing-contacts/polr-transfers/", Transfers.as_view(), name="polr-transfers"),
+    path("files/<id:pk>/warnings/", FileWarnings.as_view(), name="file-warnings"),
+    path("transitions/<id:pk>/billing-contacts/", TransitionFile.as_view(), name="transition-billing-file"),
+]

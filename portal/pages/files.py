@@ -1,7 +1,10 @@
 """Bulk files: upload or paste, preview, confirm, watch, and take the table back."""
 
 import io
+from contextlib import suppress
 from datetime import date
+from itertools import islice
+from operator import itemgetter
 from typing import Any
 
 from django import forms
@@ -21,7 +24,7 @@ from registration.formats import row_types
 from registration.formats.transaction_tables import MOST_ROWS
 from registration.models import Viewer
 from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
-from registration.operations import upload_rows, uploads
+from registration.operations import billing_uploads, upload_rows, uploads
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
@@ -29,6 +32,7 @@ from registration.rules.terms import Role
 from registration.rules.transactions import NAMES
 
 DATES = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
+WARNINGS_SHOWN = 20
 PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
 
 
@@ -61,13 +65,14 @@ class PasteForm(forms.Form):
     )
 
 
-def _state(upload: Upload) -> str:
+def state_of(upload: Upload) -> str:
     if upload.status == UploadStatus.PROCESSING:
         return "Sending" if upload.read_at else "Reading"
-    return "Stopped" if upload.status == UploadStatus.REFUSED and upload.read_at else UploadStatus(upload.status).label
+    stopped = upload.status == UploadStatus.REFUSED and upload.read_at and not upload.is_billing
+    return "Stopped" if stopped else UploadStatus(upload.status).label
 
 
-def _tone(upload: Upload) -> str:
+def tone_of(upload: Upload) -> str:
     return "warning" if upload.status == UploadStatus.PREVIEW else str(upload.status)
 
 
@@ -86,7 +91,7 @@ class Files(ListPage):
             Column("Company", lambda row: row.sender.name, on_page=self.viewer.is_operator),
             Column("Uploaded", "uploaded_at", sort="id", under=lambda row: row.author),
             Column("By", "author", on_page=False),
-            Column("Status", _state, status=_tone),
+            Column("Status", state_of, status=tone_of),
             Column("Rows", "rows"),
             Column("Accepted", "accepted"),
             Column("Held", "held"),
@@ -174,28 +179,40 @@ class File(ListPage):
     @property
     def tabs(self) -> list[tuple[str, dict[str, str]]]:  # type: ignore[override]
         tabs = [("Need attention", {"problem": "true"}), ("All rows", {"problem": ""})]
-        return tabs if self.upload.rejected or self.upload.held else []
+        return tabs if (self.upload.rejected or self.upload.held) and not self.upload.is_billing else []
+
+    def get_template_names(self) -> list[str]:
+        return ["billing/file.html" if self.upload.is_billing else self.template_name]
 
     def rows(self) -> QuerySet[Any]:
         return super().rows().filter(upload=self.upload)
 
     def columns(self) -> list[Column]:
+        if self.upload.is_billing:
+            return [LINE, Column("Record", "reference"), ESI_ID, REASON]
         return [LINE, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, REASON]
 
     def context(self) -> dict[str, Any]:
         upload = self.upload
         acts = not self.refusal(self.viewer, posting=True)
-        tried = None
-        if upload.status == UploadStatus.PREVIEW and upload.well_formed and not self.viewer.is_operator:
+        tried = warnings = None
+        if upload.is_billing:
+            with suppress(Refused):
+                header, rows = billing_uploads.warnings(upload)
+                columns = [Column(label, itemgetter(place), code=not place) for place, label in enumerate(header)]
+                warnings = Table("Warnings", columns, islice(rows, WARNINGS_SHOWN), "")
+        elif upload.status == UploadStatus.PREVIEW and upload.well_formed and not self.viewer.is_operator:
             columns = [LINE, TYPE, Column("ESI ID", "esi_id", code=True), OUTCOME, REASON]
             tried = Table("What the hub would say", columns, upload_rows.try_first(upload), "")
         return super().context() | {
             "upload": upload,
             "title": upload.name,
-            "state": _state(upload),
-            "state_tone": _tone(upload),
+            "state": state_of(upload),
+            "state_tone": tone_of(upload),
             "acts": acts,
+            "downloads": upload.has_response and not (upload.is_transfer and self.viewer.is_operator),
             "tried": tried,
+            "warnings": warnings,
             "types": [(name, NAMES[name], count) for name, count in sorted(upload.types.items())],
         }
 
@@ -225,7 +242,7 @@ class FileResponse(Page):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=kwargs["pk"])
         try:
-            return upload_downloads.response(upload, request.GET.get("format"))
+            return upload_downloads.response(upload, self.viewer, request.GET.get("format"))
         except (Refused, Malformed) as error:
             messages.error(request, str(error))
             return redirect("file", upload.pk)

@@ -24,6 +24,7 @@ MENU = {
     "Reports": [
         ("admin:compliance", "Compliance", "circle-check"),
         ("admin:allocation", "Cost allocation", "table"),
+        ("admin:billing_contacts", "Billing contacts", "license"),
     ],
     "Companies": [
         ("admin:registration_participant_changelist", "Participants", "users"),

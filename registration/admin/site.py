@@ -10,7 +10,7 @@ from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, URLResolver, path, reverse
 
-from registration.admin import board, menu, reports
+from registration.admin import billing, board, menu, reports
 
 
 class MarketAdminSite(admin.AdminSite):
@@ -25,6 +25,7 @@ class MarketAdminSite(admin.AdminSite):
             "compliance": reports.compliance_page,
             "allocation": reports.allocation_page,
             "missing_reads": reports.missing_reads_page,
+            "billing_contacts": billing.filings_page,
         }
         own = [path(f"{name.replace('_', '-')}/", self.admin_view(page), name=name) for name, page in pages.items()]
         return [*own, *super().get_urls()]

@@ -3,7 +3,7 @@
 from django.db import models
 
 from registration.models.access import Viewer
-from registration.models.base import UNCHECKED, Guarded, Identifier
+from registration.models.base import Guarded, Identifier
 from registration.models.participants import Participant
 from registration.models.transitions import Transition
 from registration.models.uploads import Upload
@@ -20,14 +20,12 @@ class BillingFile(models.Model):
     upload = models.OneToOneField(Upload, models.CASCADE, primary_key=True, related_name="billing_file")
     cr = models.ForeignKey(Participant, models.PROTECT, verbose_name="CR", related_name="billing_files")
     report_id = models.CharField("report ID", max_length=80)
-    # What is wrong with its header or its summary, each as a record's type, an error's kind and a field's name.
+    # What is wrong with its header or its summary, each as a `formats.billing_contacts.Error`.
     faults = models.JSONField(default=list)
     filed_at = models.DateTimeField(null=True, help_text="When it replaced the CR’s last file.")
     current = models.BooleanField(default=False)
     has_contacts = models.BooleanField(default=True, help_text="False once its records have been deleted.")
-    not_served = models.PositiveIntegerField(
-        default=0, help_text="Good records for premises that the CR did not serve."
-    )
+    not_served = models.PositiveIntegerField(default=0, help_text="Good records for premises that it did not serve.")
     missing = models.PositiveIntegerField(default=0, help_text="Premises that the CR served, with no record.")
 
     objects = BillingFileQuerySet.as_manager()
@@ -42,7 +40,7 @@ class BillingFile(models.Model):
 
 
 class BillingContact(models.Model):
-    file = models.ForeignKey(BillingFile, related_name="contacts", **UNCHECKED)
+    file = models.ForeignKey(BillingFile, models.CASCADE, related_name="contacts", db_constraint=False, db_index=False)
     line = models.PositiveIntegerField()
     esi_id = Identifier("ESI ID", max_length=36)
     valid = models.BooleanField()

@@ -52,9 +52,7 @@ class Mail(models.Model):
     )
     notice = models.ForeignKey(Notice, models.CASCADE, null=True, blank=True, related_name="mail")
     private = models.BooleanField(default=False, help_text="It holds a link that sets a password.")
-    bulk = models.BooleanField(
-        default=False, help_text="One of a transition’s many notices: all other mail goes first."
-    )
+    bulk = models.BooleanField(default=False, help_text="One of a transition’s notices: all other mail goes first.")
     attachments = models.ManyToManyField(Attachment, blank=True, related_name="+")
     status = models.CharField(max_length=10, choices=Status.choices, default=Status.WAITING)
     queued_at = models.DateTimeField()

@@ -3,6 +3,7 @@
 import logging
 import tempfile
 import time
+import traceback
 import uuid
 from collections import Counter
 from collections.abc import Iterator
@@ -16,20 +17,25 @@ from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
 from registration.formats import row_types
+from registration.formats.billing_contacts import ContactFile
 from registration.formats.cells import Unreadable
 from registration.formats.kinds import kind_of
 from registration.formats.transaction_tables import TransactionTable
+from registration.formats.transfers import TransferTable, is_transfer
 from registration.hub import locks, workers
 from registration.models import MarketSettings, Viewer
 from registration.models.uploads import FileKind, Upload, UploadChunk, UploadRow, UploadStatus
-from registration.operations import upload_rows
+from registration.operations import billing_uploads, upload_rows
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
+from registration.rules.terms import Role
 
 logger = logging.getLogger(__name__)
 
 MB = 1 << 20
 MOST_BYTES = 100 * MB
+# A CR's billing contacts cannot be split, since each file replaces the last.
+MOST_BILLING_BYTES = 1000 * MB
 # A file this small is read while its sender waits.
 READ_AT_ONCE = 100_000
 ROWS_READ_AT_A_TIME = 1000
@@ -48,7 +54,11 @@ def receive(
     viewer: Viewer, name: str, file: IO[bytes], *, preview: bool, default_type: str = "", pasted: bool = False
 ) -> Upload:
     """Stores the file. Without `preview`, its rows are sent as soon as it has been read."""
-    if (size := file.seek(0, 2)) > MOST_BYTES:
+    kind, size = kind_of(file), file.seek(0, 2)
+    if kind == FileKind.BILLING_CONTACTS:
+        if size > MOST_BILLING_BYTES:
+            raise Malformed({"file": f"It is over {MOST_BILLING_BYTES // MB:,} MB. Leave out the optional fields."})
+    elif size > MOST_BYTES:
         raise Malformed({"file": f"It is over {MOST_BYTES // MB} MB. Split it into smaller files."})
     row_type = row_types.named(str(viewer.role), default_type)
     if default_type and not row_type:
@@ -63,6 +73,7 @@ def receive(
             author=viewer.name,
             name=name[-255:],
             size=size,
+            kind=kind,
             default_type=row_type.label if row_type else "",
             pasted=pasted,
             uploaded_at=now,
@@ -117,7 +128,10 @@ def work(seconds: float) -> bool:
     while (pk := _next_file()) is not None:
         _take_a_turn(pk, stop_at)
         if time.monotonic() > stop_at:
-            return _next_file() is None
+            return False
+    while billing_uploads.forget_some():
+        if time.monotonic() > stop_at:
+            return False
     return True
 
 
@@ -152,14 +166,23 @@ def _take_a_turn(pk: int, stop_at: float) -> None:
         return
     except Unreadable as error:
         _refuse(pk, str(error))
-    except (OperationalError, InterfaceError):
+    except (OperationalError, InterfaceError) as error:
         # The database is at fault, not the file. It is taken up again when the lease runs out.
-        logger.exception("File %s was interrupted", pk)
+        _log(upload, "was interrupted", error)
         return
-    except Exception:
-        logger.exception("File %s failed", pk)
+    except Exception as error:
+        _log(upload, "failed", error)
         _refuse(pk, f"The hub could not work this file, through a fault of its own. Tell ERCOT its number, {pk}.")
     mine.update(lease="", leased_until=timezone.now())
+
+
+def _log(upload: Upload, what: str, error: Exception) -> None:
+    """An error's own words may quote the data that caused it, so a file of personal data gives only the place."""
+    if upload.is_billing or upload.is_transfer:
+        place = "".join(traceback.format_tb(error.__traceback__))
+        logger.error("File %s %s with %s\n%s", upload.pk, what, type(error).__name__, place)
+    else:
+        logger.error("File %s %s", upload.pk, what, exc_info=error)
 
 
 @contextmanager
@@ -183,6 +206,8 @@ def _refuse(pk: int, error: str) -> None:
     if not upload.read_at:
         UploadRow.objects.filter(upload=upload).delete()
         upload.rows, upload.invalid, upload.types = 0, 0, {}
+    if upload.is_billing:
+        upload.chunks.all().delete()
     if upload.sent:
         error += (
             f" The rows up to line {upload.last_line_sent:,} were sent, and stand. "
@@ -196,15 +221,39 @@ def _read(upload: Upload, stop_at: float) -> None:
     with tempfile.TemporaryFile() as file:
         for number in range(-(-upload.size // MB)):
             file.write(upload.chunks.get(number=number).data)
-        # Another kind of file gets its reader here.
-        if (kind := kind_of(file)) != FileKind.TABLE:
-            raise Unreadable(f"{kind.label} files are not taken yet. Send a table as CSV or xlsx, or use the JSON API.")
-        _read_table(upload, file, stop_at)
+        if upload.kind == FileKind.X12:
+            raise Unreadable("X12 files are not taken yet. Send a table as CSV or xlsx, or use the JSON API.")
+        if upload.kind == FileKind.TABLE and upload.sender.role == Role.CR and is_transfer(file):
+            with _step(upload):
+                upload.kind = FileKind.TRANSFER_TO_POLR
+        (_read_billing if upload.is_billing else _read_table)(upload, file, stop_at)
+
+
+def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    if upload.sender.role != Role.CR:
+        raise Unreadable("This is a billing-contact file, which only a CR sends.")
+    reader = ContactFile(file, upload.sender_id)
+    details = reader.details(skip=upload.rows)
+    while batch := list(islice(details, ROWS_READ_AT_A_TIME)):
+        with _step(upload):
+            billing_uploads.store(upload, reader, batch)
+            upload.attempts = 0
+        if len(batch) == ROWS_READ_AT_A_TIME and time.monotonic() > stop_at:
+            return
+    with _step(upload):
+        upload.read_at, upload.attempts = MarketSettings.load().now, 0
+        if not upload.confirmed_at:
+            upload.status = UploadStatus.PREVIEW
+        billing_uploads.finish_reading(upload, reader)
 
 
 def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
     role = upload.sender.role
-    table = TransactionTable(file, role, row_types.named(role, upload.default_type), upload.pasted)
+    table = (
+        TransferTable(file, upload.sender_id)
+        if upload.is_transfer
+        else TransactionTable(file, role, row_types.named(role, upload.default_type), upload.pasted)
+    )
     upload.form, upload.columns = table.table.form, list(zip(table.header, table.names, strict=True))
     readings, seen = iter(table), 0
     while batch := list(islice(readings, ROWS_READ_AT_A_TIME)):
@@ -229,6 +278,10 @@ def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
 
 
 def _send(upload: Upload, stop_at: float) -> None:
+    if upload.is_billing:
+        with _step(upload):
+            billing_uploads.put_on_file(upload)
+        return
     while True:
         started = time.monotonic()
         with _step(upload):
