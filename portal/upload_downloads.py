@@ -1,4 +1,4 @@
-"""The files that the portal and the API both give: an upload's response and warnings, a POLR's transfers, and a template."""
+"""The files that the portal and the API both give: responses, warnings, a POLR's transfers, and templates."""
 
 from pathlib import PurePath
 

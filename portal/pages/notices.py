@@ -6,6 +6,7 @@ from typing import Any, get_args
 
 from django import forms
 from django.conf import settings
+from django.db.models import Prefetch
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect, render
 from django.urls import path, reverse
@@ -20,7 +21,7 @@ from portal.mail_filters import NoticeFilter, SandboxMailFilter
 from portal.pages.lists import ListPage
 from portal.pages.tables import ESI_ID, Column
 from registration.models import MarketSettings, Notice
-from registration.models.mail import Mail
+from registration.models.mail import Attachment, Mail
 from registration.operations import objections
 from registration.operations.letters import Letter
 from registration.operations.notice_words import WORDS
@@ -110,7 +111,7 @@ class CustomerNotice(View):
 class Notices(ListPage):
     roles = (*roles.OPERATOR_ONLY, *roles.CR_ONLY)
     title = "Notices"
-    lead = "What the hub told customers of your switches and move-ins, and what they answered."
+    lead = "What the hub told customers of your switches, move-ins and other gains, and what they answered."
     queryset = Notice.objects.select_related("cr").order_by("-id")
     filterset_class = NoticeFilter
     empty = "None yet. The hub sends a notice for a switch or a move-in, and when a TDSP is late on a switch."
@@ -137,8 +138,9 @@ def _tone(notice: Notice) -> str:
 
 
 def _order_url(notice: Notice) -> str | None:
-    # The CR that a late TDSP affects may not be one that can see the order.
-    return reverse("order", args=[notice.esi_id, notice.order]) if notice.is_for_customer else None
+    # The CR that a late TDSP affects may not be one that can see the order. Nor can one that is to send it again.
+    own = notice.is_for_customer and "requested_date" not in notice.details
+    return reverse("order", args=[notice.esi_id, notice.order]) if own else None
 
 
 class SandboxMail(ListPage):
@@ -147,7 +149,7 @@ class SandboxMail(ListPage):
     template_name = "notices/sandbox_mail.html"
     title = "Sandbox mail"
     lead = "A sandbox sends no e-mail. It keeps here what it would have sent, newest first."
-    queryset = Mail.objects.order_by("-id")
+    queryset = Mail.objects.prefetch_related(Prefetch("attachments", Attachment.objects.only("name"))).order_by("-id")
     filterset_class = SandboxMailFilter
     empty = "No mail yet. File a switch with the customer's e-mail address, or turn on your daily digest."
 
@@ -155,6 +157,7 @@ class SandboxMail(ListPage):
         return [
             Column("To", "to"),
             Column("Message", _folded, in_export=False),
+            Column("Attached", lambda mail: ", ".join(map(str, mail.attachments.all()))),
             Column("Subject", "subject", on_page=False),
             Column("Text", "text", on_page=False),
             Column("Kept, in real time", "queued_at"),

@@ -23,6 +23,8 @@ class NoticeStatus(models.TextChoices):
     UNREACHED = "unreached", "Not reached"
 
 
+# A transition makes its notices by the thousand, so these go first.
+ORDINARY = [kind for kind in NoticeKind if kind != NoticeKind.TRANSITION]
 UNSENT = (NoticeStatus.NEW, NoticeStatus.EMAILING, NoticeStatus.TO_PRINT)
 
 
@@ -58,6 +60,10 @@ class NoticeQuerySet(Guarded["Notice"]):
 
     def to_print(self) -> "NoticeQuerySet":
         return self.filter(status=NoticeStatus.TO_PRINT)
+
+    def next_in_turn(self) -> "NoticeQuerySet":
+        ordinary = self.filter(kind__in=ORDINARY)
+        return (ordinary if ordinary.exists() else self.filter(kind=NoticeKind.TRANSITION)).order_by("id")
 
     def overdue(self, now: datetime) -> "NoticeQuerySet":
         return self.filter(status__in=UNSENT, due_at__lt=now)
@@ -110,6 +116,10 @@ class Notice(PremiseRow):
     @property
     def is_for_customer(self) -> bool:
         return bool(self.kind != NoticeKind.LATE_SWITCH)
+
+    @property
+    def takes_objection(self) -> bool:
+        return self.kind in (NoticeKind.SWITCH, NoticeKind.MOVE_IN)
 
     @property
     def path(self) -> str:

@@ -16,7 +16,7 @@ from django.db import transaction
 from django.db.models import F, QuerySet
 from django.utils import timezone
 
-from registration.models.mail import Mail, MailOutage
+from registration.models.mail import BILLING_CONTACT, Mail, MailOutage
 from registration.operations import notices
 
 logger = logging.getLogger(__name__)
@@ -45,7 +45,8 @@ def send_due(deadline: float) -> bool:
 
 
 def _due() -> QuerySet[Mail]:
-    return Mail.objects.filter(status=Mail.Status.WAITING, next_try_at__lte=timezone.now()).order_by("next_try_at")
+    due = Mail.objects.filter(status=Mail.Status.WAITING, next_try_at__lte=timezone.now())
+    return due.order_by("bulk", "next_try_at")
 
 
 def _connect(server: BaseEmailBackend) -> bool:
@@ -76,32 +77,32 @@ def _claim(mail: Mail) -> bool:
 
 def _send(mail: Mail, server: BaseEmailBackend) -> None:
     try:
-        validate_email(mail.to)
+        address = notices.bring_up_to_date(mail)
+        if address is not None:
+            validate_email(address)
+            server.send_messages([_message(mail, address)])
     except ValidationError:
         _finish(mail, Mail.Status.REFUSED, "That is not an e-mail address.")
-        return
-    try:
-        wanted = notices.bring_up_to_date(mail)
-        if wanted:
-            server.send_messages([_message(mail)])
     # Whatever is wrong with one e-mail, the others go.
     except Exception as error:
+        said = _say_without_words(error) if mail.to == BILLING_CONTACT else _say(error)
         if _is_for_good(error):
-            _finish(mail, Mail.Status.REFUSED, _say(error))
+            _finish(mail, Mail.Status.REFUSED, said)
         else:
-            logger.warning("E-mail %s will be tried again: %s", mail.pk, _say(error))
+            logger.warning("E-mail %s will be tried again: %s", mail.pk, said)
             wait = min(SHORTEST_WAIT * 4 ** min(mail.tries, 10), LONGEST_WAIT)
-            Mail.objects.filter(pk=mail.pk).update(next_try_at=timezone.now() + wait, error=_say(error))
+            Mail.objects.filter(pk=mail.pk).update(next_try_at=timezone.now() + wait, error=said)
         _hang_up(server)
     else:
-        _finish(mail, Mail.Status.SENT if wanted else Mail.Status.WITHDRAWN)
+        _finish(mail, Mail.Status.SENT if address else Mail.Status.WITHDRAWN)
 
 
-def _message(mail: Mail) -> EmailMessage:
+def _message(mail: Mail, address: str) -> EmailMessage:
     # The same on every try, so that a mail program can drop the copy sent after a worker died mid-way.
     identity = f"<{mail.pk}.{mail.queued_at:%Y%m%d%H%M%S%f}@{urlsplit(settings.SITE_URL).hostname}>"
     headers = {"Message-ID": identity, "Auto-Submitted": "auto-generated"}
-    return EmailMessage(mail.subject, mail.text, to=[mail.to], headers=headers)
+    files = [(each.name, bytes(each.data), each.content_type) for each in mail.attachments.order_by("id")]
+    return EmailMessage(mail.subject, mail.text, to=[address], headers=headers, attachments=files)
 
 
 @transaction.atomic
@@ -132,6 +133,12 @@ def _is_for_good(error: Exception) -> bool:
         return False
     code, words = reply
     return code >= 500 and code != 530 and not words.startswith("5.7.") and "relay" not in words.lower().split()
+
+
+def _say_without_words(error: Exception) -> str:
+    """A mail server's own words often repeat the address."""
+    reply = _reply(error)
+    return f"The mail server answered {reply[0]}." if reply else type(error).__name__
 
 
 def _say(error: Exception) -> str:

@@ -69,6 +69,11 @@ def untold(transition: Transition, kind: DispatchKind, parties: Iterable[str], d
     return list(Participant.objects.filter(pk__in=set(parties)).exclude(pk__in=told.values("participant")))
 
 
+def note_unreached(transition: Transition, kind: DispatchKind, party: Participant, day: int = 0) -> Dispatch:
+    facts = {"sent_at": MarketSettings.load().now, "reached": False}
+    return transition.dispatches.get_or_create(kind=kind, day=day, participant=party, defaults=facts)[0]
+
+
 @transaction.atomic
 def tell(
     transition: Transition,
@@ -83,9 +88,7 @@ def tell(
     """False if the party has had it, or has no address. Of two workers, only one marks it as reached."""
     locks.share_market()
     facts = {"sent_at": MarketSettings.load().now, "sent_by": by}
-    row, _ = transition.dispatches.get_or_create(
-        kind=kind, day=day, participant=party, defaults=facts | {"reached": False}
-    )
+    row = note_unreached(transition, kind, party, day)
     addresses = outbox.company_addresses(party.duns)
     if not addresses or not Dispatch.objects.filter(pk=row.pk, reached=False).update(reached=True, **facts):
         return False

@@ -1,6 +1,6 @@
 """All that a customer reads, in English and Spanish."""
 
-from datetime import date
+from datetime import date, time
 
 ENGLISH = {
     "language": "English",
@@ -24,6 +24,24 @@ ENGLISH = {
     "link": "Use this private link, and do not share it:",
     "provider": "The new provider",
     "sender": "From ERCOT, which records who provides electricity at each address in Texas. This is not a bill.",
+    "cancel_in_review": "If you did not, or have changed your mind, you can cancel the switch until your review period "
+    "ends, on {date} at {time} Central time.",
+    # Transitions and drops
+    "title_move_in_again": "Another provider will start your electricity service",
+    "greeting_customer": "Dear customer,",
+    "asked_mass": "{loser} has stopped serving customers. So that your power stays on, ERCOT is moving the service at "
+    "{address} (ESI ID {esi_id}) to {cr}.",
+    "asked_acquisition": "{loser} is transferring the service at {address} (ESI ID {esi_id}) to {cr}.",
+    "asked_drop": "Your provider is transferring the service at {address} (ESI ID {esi_id}) to {cr}, the provider of "
+    "last resort.",
+    "asked_move_in_again": "{loser} has stopped serving customers, so its order to start your service at {address} "
+    "(ESI ID {esi_id}) is cancelled. ERCOT has asked {cr} to order it instead.",
+    "planned": "The change is planned for {date}.",
+    "agree_drop": "The change does not interrupt your power. Ask {cr} for its prices and terms, which may differ.",
+    "agree_move_in_again": "Call {cr} now to confirm the date, and ask for its prices and terms.",
+    "choose": "You may choose another provider at any time: see www.powertochoose.org.",
+    "no_fee": "For {days} days from the change, you can switch on the first available date, with no fee.",
+    "link_to_follow": "This private link has the latest:",
     # The private page
     "cancel_button": "Cancel this switch",
     "cancel_effect": "This cancels it at once, and cannot be undone.",
@@ -84,6 +102,23 @@ SPANISH = {
     "link": "Use este enlace privado y no lo comparta:",
     "provider": "El nuevo proveedor",
     "sender": "De ERCOT, que registra quién provee la electricidad en cada dirección de Texas. Esto no es una factura.",
+    "cancel_in_review": "Si no lo eligió, o si cambió de opinión, puede cancelar el cambio hasta que termine su "
+    "período de revisión, el {date} a las {time}, hora del centro.",
+    "title_move_in_again": "Otro proveedor iniciará su servicio eléctrico",
+    "greeting_customer": "Estimado(a) cliente:",
+    "asked_mass": "{loser} dejó de atender a sus clientes. Para que no se quede sin luz, ERCOT transfiere el servicio "
+    "en {address} (ESI ID {esi_id}) a {cr}.",
+    "asked_acquisition": "{loser} transfiere el servicio en {address} (ESI ID {esi_id}) a {cr}.",
+    "asked_drop": "Su proveedor transfiere el servicio en {address} (ESI ID {esi_id}) a {cr}, el proveedor de último "
+    "recurso.",
+    "asked_move_in_again": "{loser} dejó de atender a sus clientes, por lo que se canceló su orden de iniciar el "
+    "servicio en {address} (ESI ID {esi_id}). ERCOT pidió a {cr} que lo solicite en su lugar.",
+    "planned": "El cambio está previsto para el {date}.",
+    "agree_drop": "El cambio no interrumpe su servicio. Pida a {cr} sus precios y condiciones, que pueden variar.",
+    "agree_move_in_again": "Llame ahora a {cr} para confirmar la fecha y pedir sus precios y condiciones.",
+    "choose": "Puede elegir otro proveedor en cualquier momento: visite www.powertochoose.org.",
+    "no_fee": "Durante {days} días a partir del cambio, puede cambiarse sin cargo, en la primera fecha disponible.",
+    "link_to_follow": "Este enlace privado tiene la información más reciente:",
     "cancel_button": "Cancelar este cambio",
     "cancel_effect": "El cambio se cancela de inmediato, y esto no se puede deshacer.",
     "which": "Este cambio ya no se puede cancelar aquí. ¿Cuál es su caso?",
@@ -139,3 +174,8 @@ def say_date(day: date, language: str) -> str:
     if language == "es":
         return f"{day.day} de {MESES[day.month - 1]} de {day.year}"
     return f"{day:%B} {day.day}, {day.year}"
+
+
+def say_time(hour: time, language: str) -> str:
+    half = "a" if hour.hour < 12 else "p"
+    return f"{hour.hour % 12 or 12}:{hour.minute:02} {half}.{' ' if language == 'es' else ''}m."

@@ -9,7 +9,7 @@ from django.db import transaction
 from registration.hub import locks, workers
 from registration.hub.market import load_market
 from registration.models import MarketSettings, Notice, Participant
-from registration.models.mail import Mail
+from registration.models.mail import BILLING_CONTACT, Mail
 from registration.models.notices import NoticeStatus
 from registration.operations import outbox
 from registration.operations.letters import Letter, letters
@@ -30,7 +30,7 @@ def code_as_typed(typed: str) -> str:
 
 def prepare() -> bool:
     """Routes a chunk of the new notices. False if there were none."""
-    new = Notice.objects.filter(status=NoticeStatus.NEW).order_by("id")
+    new = Notice.objects.filter(status=NoticeStatus.NEW).next_in_turn()
     if not new.exists():
         return False
     with transaction.atomic():
@@ -53,7 +53,7 @@ def prepare() -> bool:
 
 
 def _to_customer(letter: Letter) -> list[Mail]:
-    notice, address = letter.notice, letter.notice.details.get("email")
+    notice, address = letter.notice, letter.email
     if letter.fell_through:
         notice.status = NoticeStatus.WITHDRAWN
         return []
@@ -61,7 +61,8 @@ def _to_customer(letter: Letter) -> list[Mail]:
     notice.status = NoticeStatus.EMAILING if address else NoticeStatus.TO_PRINT
     if not address:
         return []
-    return [Mail(to=address, subject=letter.subject, text=letter.text, participant=notice.cr, notice=notice)]
+    to, bulk = BILLING_CONTACT if letter.billing_contact else address, letter.move is not None
+    return [Mail(to=to, subject=letter.subject, text=letter.text, participant=notice.cr, notice=notice, bulk=bulk)]
 
 
 def _of_late_switch(letter: Letter, market: MarketSettings) -> list[Mail]:
@@ -99,13 +100,15 @@ def _of_late_switch(letter: Letter, market: MarketSettings) -> list[Mail]:
     return outgoing
 
 
-def bring_up_to_date(mail: Mail) -> bool:
-    """Rewrites a customer's notice as it is sent, however long it waited. False if it is no longer wanted."""
+def bring_up_to_date(mail: Mail) -> str | None:
+    """Rewrites a customer's notice as it is sent, however long it waited. Gives its address, if still wanted."""
     if mail.notice is None or not mail.notice.is_for_customer:
-        return True
+        return mail.to
     [letter] = letters(Notice.objects.filter(pk=mail.notice.pk), MarketSettings.load().now)
     mail.subject, mail.text = letter.subject, letter.text
-    return not letter.fell_through
+    if letter.fell_through:
+        return None
+    return letter.email if mail.to == BILLING_CONTACT else mail.to
 
 
 def follow(mail: Mail) -> None:

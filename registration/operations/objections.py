@@ -12,7 +12,7 @@ from registration.models.notices import Answer
 from registration.operations import outbox
 from registration.operations.letters import Letter, letters
 from registration.operations.notices import code_as_typed
-from registration.rules.calendar import market_date, say
+from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 from registration.rules.rescission import rescinds_in_time
@@ -51,6 +51,8 @@ def object_to(notice: Notice, objection: Objection, terms_date: date | None, aut
     notice = letter.notice
     if not notice.is_for_customer:
         raise Refused("This is not a notice to a customer.")
+    if not notice.takes_objection:
+        raise Refused("A customer cannot object to a transition or a drop, but may switch to any other CR.")
     if notice.answer:
         raise Refused("The customer has already answered this notice.")
     if letter.fell_through:
@@ -81,7 +83,7 @@ def _tell(letter: Letter, answer: Answer) -> None:
     subject = f"A customer objects to {noun} {notice.order}, ESI ID {notice.esi_id}"
     who = "customer" if letter.is_switch else "occupant"
     text = (
-        f"On {say(market_date(letter.now))} the {who} answered the notice of {noun} {notice.order} on ESI ID {notice.esi_id}, "
+        f"On {say(letter.today)} the {who} answered the notice of {noun} {notice.order} on ESI ID {notice.esi_id}, "
         f"and {NEWS[answer].format(cr=notice.cr.name)}.\n\n"
     )
     if answer != Answer.NOT_AUTHORIZED:

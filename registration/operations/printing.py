@@ -1,13 +1,15 @@
 """The operator's batches of notices to print and post."""
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from registration.hub import locks
 from registration.models import MarketSettings, Notice, Order
 from registration.models.notices import NoticeBatch, NoticeStatus
 from registration.operations.letters import FELL_THROUGH, Letter, letters
+from registration.operations.transition_notices import still_moving
 from registration.rules.case import Refused
+from registration.rules.terms import NoticeKind
 
 # A ream of paper.
 BATCH_SIZE = 500
@@ -16,18 +18,19 @@ BATCH_SIZE = 500
 def withdraw_needless() -> None:
     """Takes out the letters whose orders have fallen through."""
     order = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"), status__in=FELL_THROUGH)
-    needless = Notice.objects.to_print().filter(Exists(order))
+    of_transition = Q(kind=NoticeKind.TRANSITION)
+    needless = Notice.objects.to_print().filter((~of_transition & Exists(order)) | (of_transition & ~still_moving()))
     if needless.exists():
         needless.update(status=NoticeStatus.WITHDRAWN)
 
 
 def unbatched() -> QuerySet[Notice]:
-    return Notice.objects.to_print().filter(batch=None).order_by("id")
+    return Notice.objects.to_print().filter(batch=None).next_in_turn()
 
 
 @transaction.atomic
 def start_batch(by: str) -> NoticeBatch:
-    """Of the oldest notices that are in no batch yet."""
+    """Of the oldest notices that are in no batch yet. A transition's come last, in batches of their own."""
     locks.share_market()
     withdraw_needless()
     ids = list(unbatched().select_for_update(skip_locked=True).values_list("id", flat=True)[:BATCH_SIZE])

@@ -128,7 +128,7 @@ def work(seconds: float) -> bool:
     while (pk := _next_file()) is not None:
         _take_a_turn(pk, stop_at)
         if time.monotonic() > stop_at:
-            return False
+            return _next_file() is None
     while billing_uploads.forget_some():
         if time.monotonic() > stop_at:
             return False

@@ -159,7 +159,6 @@ def test_a_preview_is_discarded_by_hand_or_after_a_week(market):
 
 REFUSALS = {
     "X12 files are not taken yet": b"ISA*00*          *00*",
-    "Billing-contact files are not taken yet": b"HDR|MTCRCustomerInformation|1|100000001\r\n",
     "The file is empty": b"",
     "no rows under it": as_csv(HEADER),
     "is a header": bytes(range(256)),
