@@ -425,7 +425,7 @@ class Migration(migrations.Migration):
                 (
                     "not_served",
                     models.PositiveIntegerField(
-                        default=0, help_text="Good records for premises that the CR did not serve."
+                        default=0, help_text="Good records for premises that it did not serve."
                     ),
                 ),
                 (
@@ -931,7 +931,7 @@ class Migration(migrations.Migration):
                 (
                     "bulk",
                     models.BooleanField(
-                        default=False, help_text="One of a transition’s many notices: all other mail goes first."
+                        default=False, help_text="One of a transition’s notices: all other mail goes first."
                     ),
                 ),
                 (
@@ -1993,7 +1993,7 @@ class Migration(migrations.Migration):
                     models.ForeignKey(
                         db_constraint=False,
                         db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        on_delete=django.db.models.deletion.CASCADE,
                         related_name="contacts",
                         to="registration.billingfile",
                     ),
