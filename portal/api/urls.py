@@ -48,6 +48,7 @@ urlpatterns = [
     path("summary/", work.Summary.as_view(), name="summary"),
     path("queue/", work.Queue.as_view(), name="queue"),
     path("queue/<id:pk>/dismiss/", work.Dismiss.as_view(), name="dismiss"),
+    path("queue/<id:pk>/withdraw/", work.Withdraw.as_view(), name="withdraw"),
     path("worklist/", work.Worklist.as_view(), name="worklist"),
     # Participants
     path("participants/", participants.Participants.as_view(), name="participants"),

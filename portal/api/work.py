@@ -13,9 +13,12 @@ from portal.api.base import ListRoute, Route, RowSerializer
 from portal.api.orders import ObligationSerializer, OrderSerializer
 from portal.api.premises import PremiseSerializer
 from portal.api.transactions import LogEntrySerializer
+from registration.hub import holds
 from registration.models import MarketSettings, Obligation, Setback
 from registration.operations import attention, search
+from registration.rules.case import Refused
 from registration.rules.fields import Fields, Line, Zip, validated
+from registration.rules.terms import Channel
 
 
 class Query(Fields):
@@ -85,7 +88,19 @@ class Queue(QueueRoute, ListRoute):
 class Dismiss(QueueRoute):
     @extend_schema(request=None)
     def post(self, request: Request, pk: int) -> Response:
-        Setback.objects.filter(pk=self.get_object().pk).dismiss(self.viewer)
+        if (setback := self.get_object()).is_held and setback.closed_at is None:
+            raise Refused("It is held, and can still go through by itself. Withdraw it if it is not wanted.")
+        Setback.objects.filter(pk=setback.pk).dismiss(self.viewer)
+        return Response(self.get_serializer(self.get_object()).data)
+
+
+class Withdraw(QueueRoute):
+    @extend_schema(request=None)
+    def post(self, request: Request, pk: int) -> Response:
+        """Takes back a transaction that is held. Its outcome becomes `rejected`, with the code B40."""
+        if not (setback := self.get_object()).is_held:
+            raise Refused("Only a transaction that is held can be withdrawn.")
+        holds.withdraw(setback, self.viewer, Channel.API)
         return Response(self.get_serializer(self.get_object()).data)
 
 

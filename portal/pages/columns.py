@@ -1,6 +1,7 @@
 """The columns of each kind of row, wherever it is listed."""
 
 from dataclasses import replace
+from datetime import date
 from typing import Any
 
 from django.urls import reverse
@@ -12,7 +13,7 @@ from portal.tags import pill
 from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback, Viewer
 from registration.operations.sentences import describe
 from registration.rules.calendar import say
-from registration.rules.codes import MEANINGS
+from registration.rules.codes import MEANINGS, Code
 
 
 def order_url(order: Order) -> str:
@@ -115,7 +116,11 @@ def log(viewer: Viewer) -> list[Column]:
 
 def obligations(viewer: Viewer) -> list[Column]:
     def about(owed: Obligation) -> str | None:
-        return f"{owed.about.get_kind_display()} for {say(owed.about.date)}" if owed.about else None
+        if owed.about is None:
+            return None
+        asked = (each for each in owed.about.awaited_date_changes if each["iteration"] == owed.iteration)
+        moves = "".join(f", to move to {say(date.fromisoformat(each['requested_date']))}" for each in asked)
+        return f"{owed.about.get_kind_display()} for {say(owed.about.date)}{moves}"
 
     def mark(owed: Obligation) -> str:
         marks = [("bad", "Late")] * owed.late + [("warn", "Priority")] * getattr(owed, "urgent", False)
@@ -142,8 +147,11 @@ def setback_reason(setback: Setback) -> str:
 
 
 def setbacks(viewer: Viewer) -> list[Column]:
-    def again(setback: Setback) -> actions.Action:
-        return actions.Action("Send again", reverse("resend", args=[setback.pk]))
+    def again(setback: Setback) -> actions.Action | None:
+        # A move-in has done this move-out's work.
+        if setback.closed_at or (setback.code == Code.MOX and setback.rule):
+            return None
+        return actions.Action("Replace" if setback.is_held else "Send again", reverse("resend", args=[setback.pk]))
 
     def customer(setback: Setback) -> str | None:
         return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]

@@ -21,7 +21,7 @@ from registration.formats.forms.base import new_reference
 from registration.formats.forms.fields import Day
 from registration.models import LogEntry, Obligation, Order, Setback
 from registration.operations import attention, worklist
-from registration.rules.answers import PLAUSIBLE
+from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.terms import Status
 
 
@@ -73,7 +73,7 @@ class Queue(ListPage):
         return columns.setbacks(self.viewer)
 
     def selectable(self) -> Getter:
-        return lambda setback: setback.closed_at is None
+        return lambda setback: setback.closed_at is None and not setback.is_held
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         chosen: Any = self.selected()
@@ -101,8 +101,11 @@ class BulkAnswers(ListPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         form, today = AcceptForm(request.POST), self.market.today
-        if not form.is_valid() or abs((form.cleaned_data["scheduled_date"] or today) - today) > PLAUSIBLE:
-            messages.error(request, "Nothing was sent. Check the date to schedule for, or leave it empty.")
+        if (
+            not form.is_valid()
+            or not today <= (form.cleaned_data["scheduled_date"] or today) <= today + MOST_DAYS_AHEAD
+        ):
+            messages.error(request, "Nothing was sent. Check the date: it is from today to 90 days ahead, or empty.")
             return self.back()
         if self.viewer.participant is None:
             raise PermissionDenied("Only the company that owes a thing can send it.")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.contrib import messages
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.functional import cached_property
@@ -10,9 +11,12 @@ from portal import roles
 from portal.pages.base import Page
 from registration import hub
 from registration.formats.forms import FORMS, Subject, TransactionForm
+from registration.hub import holds
 from registration.models import LogEntry, Order, Premise, Setback
 from registration.models.log import RECEIVED
 from registration.operations import search
+from registration.rules.case import Refused
+from registration.rules.terms import Channel
 from registration.rules.transactions import Transaction, parse
 
 
@@ -39,19 +43,26 @@ class SendPage(Page):
     @cached_property
     def subject(self) -> Subject:
         premise = self.find(self.initial.get("esi_id", ""))
-        if premise and self.initial.get("zip", premise.zip5)[:5] != premise.zip5:
-            # The ESI ID may be the one that is wrong, so both are left for the clerk to correct.
+        wrong_zip = premise and self.initial.get("zip", premise.zip5)[:5] != premise.zip5
+        if wrong_zip or "elsewhere" in self.request.GET:
+            # The ESI ID may be what is wrong, so it is left for the clerk to correct.
             premise = None
         orders = Order.objects.visible_to(self.viewer).filter(esi=premise, reference=self.initial.get("order"))
         return Subject(self.market.today, premise, orders.first() if premise and "order" in self.initial else None)
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
-        return self.show(**self.about(self.form_class(self.subject, initial=self.initial)))
+        # The page puts its reference in its address, so that Back and Send is a repeat and not a second request.
+        initial = self.initial | {"reference": request.GET.get("reference")}
+        return self.show(**self.about(self.form_class(self.subject, initial=initial)))
 
     def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
         form = self.form_class(self.subject, request.POST)
         if form.is_valid() and "preview" not in request.POST:
-            return self.send(form.transaction)
+            try:
+                self.submit(form.transaction)
+                return self.to_receipt(form.transaction)
+            except Refused as refusal:
+                form.add_error(None, str(refusal))
         context = self.about(form)
         if form.is_valid():
             context["preview"] = hub.preview(self.viewer.duns, form.transaction, self.author)
@@ -72,16 +83,14 @@ class SendPage(Page):
             "has_siblings": siblings is not None and siblings.exists(),
         }
 
-    def send(self, transaction: Transaction) -> HttpResponseBase:
-        receipt = hub.submit_one(self.viewer.duns, transaction, self.author)
-        self.sent()
+    def submit(self, transaction: Transaction) -> None:
+        hub.submit_one(self.viewer.duns, transaction, self.author)
+
+    def to_receipt(self, transaction: Transaction) -> HttpResponseBase:
         namesakes = LogEntry.objects.visible_to(self.viewer).filter(
-            RECEIVED, esi_id=receipt.esi_id, reference=receipt.reference, type=receipt.type
+            RECEIVED, esi_id=transaction.esi_id, reference=transaction.reference, type=transaction.type
         )
         return redirect("entry", next(entry.pk for entry in namesakes if entry.body == transaction.content()))
-
-    def sent(self) -> None:
-        """For a page that has more to do."""
 
 
 class Request(SendPage):
@@ -103,6 +112,33 @@ class SendAgain(SendPage):
                 return form_class
         raise Http404
 
+    @cached_property
+    def setback(self) -> Setback | None:
+        """Its item in a CR's work queue."""
+        raise NotImplementedError
+
+    def context(self) -> dict[str, Any]:
+        return {"setback": self.setback, "is_again": True}
+
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if "withdraw" not in request.POST or self.setback is None:
+            return super().post(request)
+        try:
+            holds.withdraw(self.setback, self.viewer, Channel.PORTAL)
+            messages.success(request, f"{self.setback} is withdrawn.")
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+        return redirect("queue")
+
+    def submit(self, transaction: Transaction) -> None:
+        """If the new one fails too, it takes the old one's place in the queue."""
+        if self.setback and self.setback.is_held:
+            holds.withdraw(self.setback, self.viewer, Channel.PORTAL, transaction)
+            return
+        super().submit(transaction)
+        if self.setback:
+            Setback.objects.filter(pk=self.setback.pk).dismiss(self.viewer)
+
 
 class Correct(SendAgain):
     roles = roles.SENDERS
@@ -115,9 +151,11 @@ class Correct(SendAgain):
     def initial(self) -> dict[str, Any]:
         return {"type": self.entry.type, "esi_id": self.entry.esi_id} | self.entry.body  # type: ignore[no-any-return]
 
-    def sent(self) -> None:
-        queue = Setback.objects.visible_to(self.viewer)
-        queue.filter(esi_id=self.entry.esi_id, number=self.entry.number).dismiss(self.viewer)
+    @cached_property
+    def setback(self) -> Setback | None:
+        return (
+            Setback.objects.visible_to(self.viewer).filter(esi_id=self.entry.esi_id, number=self.entry.number).first()
+        )
 
 
 class Resend(SendAgain):
@@ -130,10 +168,3 @@ class Resend(SendAgain):
     @cached_property
     def initial(self) -> dict[str, Any]:
         return self.setback.transaction
-
-    def context(self) -> dict[str, Any]:
-        return {"setback": self.setback}
-
-    def sent(self) -> None:
-        # If the new one fails too, it takes this one's place in the queue.
-        Setback.objects.filter(pk=self.setback.pk).dismiss(self.viewer)

@@ -1,22 +1,28 @@
 """Lists of tables too large to count or to sort, and the read-only page of one of their rows."""
 
 import re
+from contextlib import suppress
 from functools import cached_property
+from html import unescape
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from django.contrib import admin, messages
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.options import IncorrectLookupParameters
-from django.contrib.admin.utils import unquote
+from django.contrib.admin.utils import label_for_field, lookup_field, unquote
 from django.contrib.admin.views.main import PAGE_VAR, SEARCH_VAR, ChangeList
 from django.core.exceptions import PermissionDenied
 from django.db.models import Q, QuerySet
-from django.http import Http404, HttpRequest, HttpResponse, QueryDict
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase, QueryDict
 from django.shortcuts import redirect
 from django.template.response import TemplateResponse
+from django.utils.html import strip_tags
+from django.utils.safestring import SafeString
+from django.utils.text import capfirst, slugify
 
 from registration.admin.cells import Sheet
+from registration.formats.downloads import FORMATS, table_download
 from registration.models import Participant, Viewer
 from registration.rules.terms import Role
 
@@ -129,8 +135,26 @@ class MarketAdmin(admin.ModelAdmin[Any]):
             messages.error(request, "That selection is not of rows in this list. Tick them again.")
             return redirect(request.get_full_path())
         # A menu's "All" is sent as an empty value.
-        request.GET = QueryDict(urlencode({name: value for name, value in request.GET.items() if value}))
+        asked = {name: value for name, value in request.GET.items() if value}
+        form = asked.pop("export", None)
+        request.GET = QueryDict(urlencode(asked))
+        if form in FORMATS and self.has_view_permission(request):
+            with suppress(IncorrectLookupParameters):
+                return self.export(request, str(form))  # type: ignore[return-value]
         return super().changelist_view(request, {"title": self.heading} | (extra_context or {}))
+
+    def export(self, request: HttpRequest, form: str) -> HttpResponseBase:
+        """The list's own columns, for every row that matches."""
+        names, matching = self.get_list_display(request), self.get_changelist_instance(request).queryset
+        header = [capfirst(str(label_for_field(str(name), self.model, self))) for name in names]
+        rows = ([self._plain(str(name), row) for name in names] for row in matching.iterator(2000))
+        return table_download(slugify(self.heading), form, header, rows)
+
+    def _plain(self, name: str, row: Any) -> object:
+        field, _, value = lookup_field(name, row, self)
+        if field is not None and field.choices:
+            return dict(field.flatchoices).get(value, value)
+        return unescape(strip_tags(value)) if isinstance(value, SafeString) else value
 
     @property
     def heading(self) -> str:

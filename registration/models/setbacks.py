@@ -21,7 +21,12 @@ class SetbackQuerySet(Guarded["Setback"]):
         return self.filter(UNCLOSED)
 
     def dismiss(self, viewer: Viewer) -> int:
-        return self.open().update(closed_at=MarketSettings.load().now, closed_by=viewer.name)
+        """Not one that is held: that can still go through, so it stays in sight until it is withdrawn."""
+        return (
+            self.open()
+            .exclude(kind=SetbackKind.HELD)
+            .update(closed_at=MarketSettings.load().now, closed_by=viewer.name)
+        )
 
 
 class Setback(models.Model):
@@ -56,6 +61,10 @@ class Setback(models.Model):
     @property
     def title(self) -> str:
         return NAMES[self.type]
+
+    @property
+    def is_held(self) -> bool:
+        return bool(self.kind == SetbackKind.HELD)
 
     @property
     def transaction(self) -> dict[str, Any]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from difflib import SequenceMatcher
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any
 
 from django.db.models import Case, Q, QuerySet, When
@@ -43,21 +44,33 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     if ROUNDED.fullmatch(text):
         return Found(advice="A spreadsheet has rounded that ESI ID. Format its column as text, and copy it again.")
     premises = Premise.objects.visible_to(viewer).with_details(today)
-    code = re.sub(r"[\s'=\"-]", "", text).upper()
+    code = re.sub(r"^\W*ESI\W*ID|[^A-Z0-9]", "", text.upper())
     found = Found(list(_by_identifier(premises, text, code)[: SHOWN + 1]))
-    found.premises = found.premises or list(by_address(premises, text, zip5)[: SHOWN + 1])
+    if not found.premises:
+        found.premises = list(by_address(premises, text, zip5)[: SHOWN + 1])
+        if found.premises and not _spelled_alike(_normalized(text), found.premises[0].search_address):
+            found.advice = "No address is spelled just so. Check that the closest is the one you mean."
     if len(found.premises) > SHOWN:
         found.premises.pop()
         found.advice = f"These are the first {SHOWN}. Add the unit, the city or the ZIP to narrow them."
     elif 0 < len(found.premises) <= 5:
         found.siblings = list(siblings(premises, found.premises)[:SHOWN])
-    elif not found.premises and (building := addresses.building(whole := addresses.normalize(text))) != whole:
+    elif not found.premises and (building := addresses.building(whole := _normalized(text))) != whole:
         found.siblings = list(by_address(premises, building, zip5)[:SHOWN])
         found.advice = "There is no such unit. These are the ones at that address." if found.siblings else None
     found.orders = list(Order.objects.visible_to(viewer).filter(reference=code).select_related("esi")[:SHOWN])
     stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
     found.transactions = list(stopped.select_related("sender")[:SHOWN])
     return found
+
+
+def _normalized(text: str) -> str:
+    return addresses.normalize(re.sub(r"(?<=[\w,.] )no\.? ?(?=\d)", "#", text, flags=re.IGNORECASE))
+
+
+def _spelled_alike(typed: str, address: str) -> bool:
+    """What was typed may stop short, or go on to the city."""
+    return address.startswith(typed) or typed.startswith(f"{address} ")
 
 
 def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> "QuerySet[Premise]":
@@ -71,11 +84,15 @@ def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None
     """The best matches first. A typo in a word is forgiven; one in a house or unit number never is."""
     if typed_zip := TRAILING_ZIP.search(text):
         text, zip5 = text[: typed_zip.start()], zip5 or typed_zip[1]
-    wanted = addresses.normalize(text)
+    wanted = _normalized(text)
     if not wanted:
         return premises.none()
     nearby = premises.filter(zip5=zip5) if zip5 else premises
-    found = list(_beginning(nearby, wanted).values_list("esi_id", flat=True)[:MOST_RESULTS])
+    begun = _beginning(nearby, wanted)
+    if any(map(str.isdigit, wanted.split()[-1])) or wanted.split()[-2:-1] == [addresses.UNIT]:
+        # Unit 2 is not the beginning of unit 21.
+        begun = begun.filter(Q(search_address=wanted) | starting_with("search_address", f"{wanted} "))
+    found = list(begun.values_list("esi_id", flat=True)[:MOST_RESULTS])
     found = found or _similar(nearby, wanted.split(), within_zip=bool(zip5))
     rank = Case(*(When(esi_id=esi_id, then=index) for index, esi_id in enumerate(found)), default=0)
     return premises.filter(esi_id__in=found).order_by(rank)
@@ -109,9 +126,10 @@ def _score(words: list[str], address: str, city: str | None) -> float:
     own = address.split()
     # The house number is matched only as that: unit 12 is not number 12.
     known = (own[1:] if words[0] == own[0] else own) + _city_words(city)
+    run_together = {first + second for first, second in pairwise(own) if first.isalpha() and second.isalpha()}
     total = 1.0
     for word in words[1:] if words[0] == own[0] else words:
-        likeness = max((_likeness(word, other) for other in known), default=0)
+        likeness = word in run_together or max((_likeness(word, other) for other in known), default=0)
         if not likeness and word not in MINOR_WORDS:
             return 0
         total += likeness

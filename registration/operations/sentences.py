@@ -240,9 +240,10 @@ def _obstacle(entry: LogEntry, body: Body) -> str:
 
 
 def _correction(entry: LogEntry, body: Body) -> str:
-    parts = [f"You did not serve{_span(period)}." for period in body["removed"]]
-    parts += [f"You serve{'d' * bool(period.get('end_date'))}{_span(period)}." for period in body["added"]]
-    return f"ERCOT corrected the service history: {body['reason'].rstrip('.')}. {' '.join(parts)}"
+    old, new = (" and".join(map(_span, body[name])) for name in ("removed", "added"))
+    change = f"Your service{old} is now{new}." if old and new else f"Your service{old} is struck out."
+    change = change if old else f"It now has your service{new}."
+    return f"ERCOT corrected the service history: {body['reason'].rstrip('.')}. {change}"
 
 
 MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {

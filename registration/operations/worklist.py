@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from registration import hub
-from registration.models import Obligation, Order, Participant
+from registration.models import Obligation, Order, Participant, Premise
 from registration.rules.acknowledgements import MET_BY
 from registration.rules.checks import listed
 from registration.rules.state import Author
@@ -36,16 +36,17 @@ class Acceptance:
     left: list[str] = field(default_factory=list)
 
     def add_owed(self, obligations: Iterable[Obligation]) -> None:
-        for each in obligations:
+        # In the order asked: an order's answer must come before the answer to its cancel.
+        for each in sorted(obligations, key=lambda each: each.number):
             if each.duty == Duty.ANSWER and each.about:
                 self.add_order(each.about)
             elif each.duty in ANSWERS:
-                fields = {"iteration": each.iteration} if each.iteration else {}
+                fields = {"iteration": each.iteration, "scheduled_date": self.scheduled_date} if each.iteration else {}
                 self._add(ANSWERS[Duty(each.duty)], each.esi_id, each.order, each.number, **fields)
 
     def add_order(self, order: Order) -> None:
         if missing := order.missing_to_serve():
-            lacks = listed([name.replace("_", " ") for name in missing], "or")
+            lacks = listed([str(Premise._meta.get_field(name).verbose_name) for name in missing], "or")
             self.left.append(f"{order} needs its own answer: the registry has no {lacks}.")
         elif order.esi.switch_hold and order.kind in ENROLLMENTS:
             self.left.append(f"{order} needs its own answer: the premise has a switch hold.")

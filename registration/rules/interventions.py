@@ -11,7 +11,7 @@ from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
 from registration.rules.state import Author, LogEntry, Order, ServiceChange
-from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, PremiseStatus
+from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, Outcome, PremiseStatus
 
 ACTS = {
     "operator_cancel": "Cancel by the operator",
@@ -22,6 +22,7 @@ ACTS = {
     "resend": "Message sent again",
     "retry": "Set-aside premise tried again",
     "transition_amended": "Transition amended",
+    "withdrawal": "Held transaction withdrawn",
     "import": "Import",
     "completion": "Completion without a read",
 }
@@ -69,6 +70,18 @@ def object_to_switch(case: Case, author: Author, reference: str) -> None:
         "Do not send it again without the customer's new consent."
     )
     orders.cancel_by_hub(case, order, Grounds(Code.EB3, sentence, "customer_objection", "15.1.1.1"))
+
+
+def withdraw_held(case: Case, author: Author, reference: str, number: int) -> None:
+    """Its sender takes back a transaction that is held, which is then rejected."""
+    entry = next(each for each in case.received[reference] if each.number == number)
+    if entry.outcome == Outcome.ACCEPTED:
+        raise Refused(f"{reference} is no longer held: it has gone through. Cancel its order, or change its date.")
+    if entry.outcome == Outcome.HELD:
+        grounds = {"code": Code.B40.value, "reason": "Your company withdrew it while it was held.", "rule": "withdrawn"}
+        entry.outcome, entry.judged_at, entry.reasons = Outcome.REJECTED, case.now, [entry.reasons[0] | grounds]
+        case.holds.remove(entry)
+        case.note("withdrawal", entry.order, author)
 
 
 def close_exception(case: Case, author: Author, number: int, note: str) -> None:

@@ -10,7 +10,17 @@ from registration.rules.edition import Edition
 from registration.rules.engine import Receipt
 from registration.rules.state import Author, Order
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, NoticeKind, Outcome, Status
-from registration.rules.transactions import NAMES, DateChange, DatedAnswer, Request, Transaction
+from registration.rules.transactions import (
+    NAMES,
+    DateChange,
+    DatedAnswer,
+    InitialRead,
+    PeriodRead,
+    Request,
+    Transaction,
+)
+
+FAR = 14 * DAY
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,13 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
 
     order = case.orders.get(transaction.subject)
     warnings: list[str] = []
+    if order and order in were_open and isinstance(transaction, DatedAnswer | InitialRead | PeriodRead):
+        warnings += _odd_dates(case, order, transaction)
+    warnings += [
+        f"Your {NAMES[entry.type].lower()} {entry.reference} is held here, and can still go through as well."
+        for entry in case.holds
+        if (entry.sender, entry.type) == (sender, transaction.type)
+    ]
     if order and isinstance(transaction, Request | DateChange):
         if isinstance(transaction, DateChange):
             order.requested_date, order.scheduled_date = transaction.requested_date, None
@@ -77,6 +94,18 @@ def _result(case: Case, order: Order) -> str:
     if order.kind == Kind.DROP:
         return f"The provider of last resort takes the customer over {when}. A drop cannot be cancelled."
     return f"Your company starts to serve the premise {when}."
+
+
+def _odd_dates(case: Case, order: Order, sent: DatedAnswer | InitialRead | PeriodRead) -> Iterator[str]:
+    """The rules take a TDSP's word for a date, and a wrong one cannot be taken back."""
+    if not isinstance(sent, DatedAnswer):
+        if order.read_date not in (None, order.date):
+            yield f"The {order.kind.noun} is for {say(order.date)}. This read completes it on {say(sent.read_date)}."
+    elif (day := sent.scheduled_date) and sent.accepts and day != order.requested_date:
+        if day < case.today:
+            yield f"{say(day)} has passed, so the CR could no longer cancel or move the order. Check the date."
+        elif abs(day - order.requested_date) > FAR:
+            yield f"{say(day)} is far from the requested date, {say(order.requested_date)}. Check the date."
 
 
 def _cautions(case: Case, order: Order) -> Iterator[str]:

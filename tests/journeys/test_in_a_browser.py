@@ -49,6 +49,8 @@ def test_a_crs_day_on_a_phone(visit, live_market):
     page.get_by_label("Move-in date").fill("2026-03-06")
     page.get_by_role("button", name="Send the move-in").click()
     expect(page.get_by_role("heading", name="Accepted")).to_be_visible()
+    page.go_back()
+    expect(page.locator("#preview")).to_contain_text("This has been sent already.")
     assert Order.objects.open().get(esi=blocked).requested_date == day("03-06")
 
     page.goto("/")

@@ -1,6 +1,7 @@
 """Each form, sent as a browser would send it."""
 
 import pytest
+from django.test import Client
 
 from portal.pages.actions import to_meet
 from registration.formats.forms import FORMS
@@ -191,6 +192,26 @@ def test_a_tdsp_previews_its_answer(market):
     page = fill(market.client(WIRES), "answer", esi_id, "SW").post(preview="live")
     assert "gets an 814_05" in page.text
     assert "gets an 814_06" in page.text
+
+
+def test_a_tdsp_is_warned_of_a_date_that_it_could_not_take_back(market):
+    esi_id, wires = market.premise(cr=ALPHA), market.client(WIRES)
+    market.send(BETA, "814_16", esi_id, "IN", requested_date="04-20")
+    answer = fill(wires, "answer", esi_id, "IN")
+    assert "Check the date" not in answer.post(preview="live", scheduled_date="2026-04-21").text
+    assert "has passed" in answer.post(preview="live", scheduled_date="2025-04-20").text
+    assert "far from the requested date" in answer.post(preview="live", scheduled_date="2027-04-20").text
+    answer.post()
+    read = fill(wires, "initial-read", esi_id, "IN")
+    assert read.values["read_date"] == ""
+    assert (
+        "is for Apr 20, 2026. This read completes it on Mar 2" in read.post(preview="live", read_date="2026-03-02").text
+    )
+
+
+def test_a_stale_page_says_that_nothing_was_sent(market):
+    assert "Nothing was sent" in Client(enforce_csrf_checks=True).post("/requests/move-in/").text
+    assert "SWITCHYARD_URL" in Client().get("/", HTTP_HOST="elsewhere.example").text
 
 
 def test_a_receipt_gives_every_reason_and_a_form_to_correct(market):

@@ -2,6 +2,7 @@
 
 from registration.hub import interventions
 from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback
+from registration.operations import audit
 from tests.support.forms import Form
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, PREMISE, TESTER, WIRES, day
 
@@ -63,14 +64,34 @@ def test_a_resent_message_is_not_queued_again(market):
     assert len(market.mailbox(ALPHA)) == Setback.objects.count() == 1
 
 
-def test_a_hold_leaves_the_queue_when_it_goes_through_and_returns_if_it_runs_out(market):
+def test_a_hold_leaves_the_queue_when_it_goes_through_and_stays_if_it_runs_out(market):
     for reference, esi_id in (("SOON", "10999019998"), ("NEVER", "10999019999")):
         move_in(market, reference, esi_id=esi_id, expect="held")
-    market.api(ALPHA).post(f"/api/v1/queue/{Setback.objects.get(reference='NEVER').pk}/dismiss/")
+    refused = market.api(ALPHA).post(f"/api/v1/queue/{Setback.objects.get(reference='NEVER').pk}/dismiss/")
+    assert "Withdraw it" in refused.json()["detail"]
     market.send(WIRES, "814_20", "10999019998", action="create", premise=PREMISE | {"address": "9 NEW ST"})
-    assert queue(market) == {}
+    assert queue(market) == {"NEVER": "held"}
     market.at("03-04 09:00")
     assert queue(market) == {"NEVER": "rejected"}
+    market.api(ALPHA).post(f"/api/v1/queue/{Setback.objects.get(reference='NEVER').pk}/dismiss/")
+    assert queue(market) == {}
+
+
+def test_a_held_request_that_is_replaced_or_withdrawn_never_goes_through(market):
+    esi_id, clerk = market.premise(), market.client(ALPHA)
+    for reference, when in (("WRONG", "03-20"), ("UNWANTED", "03-21"), ("KEPT", "03-22")):
+        market.send(ALPHA, "814_24", esi_id, reference, requested_date=when, expect="held")
+    wrong, unwanted, kept = Setback.objects.order_by("id")
+    form, stale = Form(clerk, f"/queue/{wrong.pk}/"), Form(clerk, f"/queue/{kept.pk}/")
+    assert form.post(requested_date="2026-03-25").url == form.post(requested_date="2026-03-25").url
+    market.api(ALPHA).post(f"/api/v1/queue/{unwanted.pk}/withdraw/")
+    market.accept(move_in(market, "IN", esi_id=esi_id), "IN")
+
+    assert "it has gone through" in stale.post(requested_date="2026-03-26").text
+    assert {each.date for each in Order.objects.filter(kind="move_out")} == {day("03-22"), day("03-25")}
+    assert LogEntry.objects.get(reference="WRONG").code == "B40"
+    assert queue(market) == {}
+    assert list(audit.faults()) == []
 
 
 def test_only_a_request_for_the_same_customer_makes_a_rejection_good(market):
@@ -142,7 +163,8 @@ def test_a_bulk_accept_schedules_each_once_and_leaves_those_that_need_a_person(m
     market.at("03-03 09:00")
     form, ids = Form(market.client(WIRES), "/worklist/"), list(Obligation.objects.open().values_list("id", flat=True))
 
-    assert "Check the date" in form.client.get(form.post(ids=ids, scheduled_date="2062-03-10").url).text
+    for mistyped in ("2062-03-10", "2025-03-10"):
+        assert "Check the date" in form.client.get(form.post(ids=ids, scheduled_date=mistyped).url).text
     form.post(ids=ids)
     page = form.client.get(form.post(ids=ids).url).text
     assert dict(Order.objects.open().values_list("reference", "scheduled_date")) == {
@@ -152,6 +174,18 @@ def test_a_bulk_accept_schedules_each_once_and_leaves_those_that_need_a_person(m
     assert "the registry has no load profile" in page
     assert "the premise has a switch hold" in page
     assert not MarketException.objects.filter(kind="rejected_response").exists()
+
+
+def test_a_bulk_accept_answers_in_the_order_asked_and_shows_a_new_date(market):
+    market.send(ALPHA, "814_08", move_in(market, "OFF"), order="OFF")
+    moved = move_in(market, "MOVED")
+    market.accept(moved, "MOVED")
+    market.send(ALPHA, "814_12", moved, order="MOVED", requested_date="03-19")
+    form = Form(market.client(WIRES), "/worklist/")
+    assert "Move-in for Mar 10, 2026, to move to Mar 19, 2026" in form.page.text
+    form.post(ids=list(Obligation.objects.values_list("id", flat=True)), scheduled_date="2026-03-20")
+    assert market.order(moved, "MOVED").scheduled_date == day("03-20")
+    assert not MarketException.objects.exists()
 
 
 def test_the_permit_and_meter_queues(market):

@@ -26,6 +26,7 @@ def town(market):
         "120 N PECAN ST #2",
         "120 north pecan street, apt. 2",
         "120 Pecan St Unit 2",
+        "120 npecan st, no. 2",
         "120 N Pecna St Apt 2",
         "120 n peccan st #2",
         "120 N Pecan St Apt 2, Dallas, TX 75201",
@@ -44,6 +45,12 @@ def test_a_number_is_never_forgiven_but_an_accent_is(town):
     assert len(find(town, "pecan", zip="75201")["premises"]) == 4
 
 
+def test_a_near_miss_says_that_it_is_one(town):
+    assert streets(find(town, "120 N Pecan St Apt 1")["premises"]) == ["120 N PECAN ST #1"]
+    assert find(town, "120 North Peach Avenue, Dallas")["advice"] is None
+    assert "closest" in find(town, "120 S Peach Ln")["advice"]
+
+
 def test_an_unknown_unit_shows_the_units_that_there_are(town):
     found = find(town, "120 N Pecan St Apt 9")
     assert found["premises"] == []
@@ -55,7 +62,7 @@ def test_the_one_box_takes_an_esi_id_a_meter_number_or_a_reference(market):
     market.send(ALPHA, "814_16", esi_id, "GOOD1", requested_date="03-10")
     market.send(ALPHA, "814_01", esi_id, "BAD1", expect="rejected")
     assert clerk.get("/find/", {"q": f" {esi_id} "}).url == f"/premises/{esi_id}/"
-    for text in (esi_id[:12], f"'{esi_id[:7]} {esi_id[7:]}", "AB-77"):
+    for text in (esi_id[:12], f"'{esi_id[:7]} {esi_id[7:]}", f"ESI ID: {esi_id}\u200b", "AB-77"):
         assert [each["esi_id"] for each in find(market, text)["premises"]] == [esi_id]
     assert [each["reference"] for each in find(market, "good1", WIRES)["orders"]] == ["GOOD1"]
     assert "no service to switch" in clerk.get("/find/?q=bad1").text

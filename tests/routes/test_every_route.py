@@ -64,7 +64,7 @@ def test_each_page_makes_its_pinned_number_of_queries_however_much_there_is(mark
 
 def test_each_list_exports_its_names_as_text(values, admins):
     kept = 0
-    for door in LISTS:
+    for door in LISTS + [door for door in PAGES if door.name.endswith("_changelist")]:
         text, book = (admins[door.main_role].knock(door, values, export=form).body for form in ("csv", "xlsx"))
         rows = list(csv.reader(io.StringIO(text.decode("utf-8-sig"))))
         cells = CalamineWorkbook.from_filelike(io.BytesIO(book)).get_sheet_by_index(0).to_python()

@@ -69,7 +69,7 @@ class TransactionForm(forms.Form):
         self.prepare()
         given = dict(_flattened(initial or {}))
         self.initial |= {name: given[name] for name in given if name in self.fields and not self[name].is_hidden}
-        self.initial["reference"] = new_reference()
+        self.initial["reference"] = given.get("reference") or new_reference()
 
     def prepare(self) -> None:
         """Fits the fields to the subject."""

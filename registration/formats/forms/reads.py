@@ -28,9 +28,10 @@ class ReadForm(TransactionForm):
             self.fields["reads"].help_text = f"One a line: meter, value. For example: {example}"
 
     @property
-    def likely_date(self) -> date:
-        order = self.subject.order
-        return min(order.date, self.subject.today) if order else self.subject.today
+    def likely_date(self) -> date | None:
+        """None for an order whose day has not come: a read would hand the premise over early."""
+        day = self.subject.order.date if self.subject.order else self.subject.today
+        return day if day <= self.subject.today else None
 
 
 class InitialReadForm(ReadForm):
@@ -58,7 +59,7 @@ class MonthlyReadForm(ReadForm):
         super().prepare()
         end, premise = self.likely_date, self.subject.premise
         self.initial["end_date"] = end
-        if premise:
+        if premise and end:
             reads = Usage.objects.filter(esi=premise, cancelled=False, end_date__lte=end)
             changes = ServiceChange.objects.filter(esi=premise, counts=True, start_date__lt=end)
             starts = [reads.aggregate(day=Max("end_date"))["day"], changes.aggregate(day=Max("start_date"))["day"]]

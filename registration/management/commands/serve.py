@@ -1,8 +1,10 @@
+import os
 from typing import Any
 
 from django.core.management import BaseCommand, CommandParser
 
 from registration.management import running
+from registration.models import User
 
 
 class Command(BaseCommand):
@@ -16,5 +18,14 @@ class Command(BaseCommand):
         with running.listen(bind) as listener:
             running.migrate()
             self.stdout.write(f"Switchyard is listening on {bind}.")
+            if not User.objects.filter(is_staff=True).exists():
+                self.stdout.write(
+                    "Nobody can log in yet. Make the first of ERCOT's staff with `switchyard createsuperuser`."
+                )
+            url = None if os.environ.get("SWITCHYARD_URL") else f"http://127.0.0.1:{listener.getsockname()[1]}"
+            if url:
+                self.stdout.write(
+                    f"SWITCHYARD_URL is not set, so only {url} is answered, and links in mail lead there."
+                )
             self.stdout.flush()
-            running.run(listener, workers=not no_workers)
+            running.run(listener, workers=not no_workers, url=url)

@@ -11,7 +11,7 @@ RETAILER, RIVAL, TOAD, PECAN, POLR, BARRED, FAILING = (str(n) * 9 for n in range
 AGGREGATOR = "888888888"
 ENROLLING = (RETAILER, RIVAL, TOAD, PECAN, POLR)
 
-PRIORITIES = {"01": "Standard", "02": "Same day", "03": "Same day, after hours"}
+PRIORITIES = {"02": "Same day", "03": "Same day, after hours"}
 TDSPS: dict[str, dict[str, Any]] = {
     WIRES: {"name": "Armadillo Wires", "priority_codes": PRIORITIES},
     SIMULATED: {"name": "Clockwork Electric Delivery", "priority_codes": PRIORITIES},
