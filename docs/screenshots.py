@@ -20,8 +20,9 @@ read = Usage.objects.filter(cr=retailer).values("esi").annotate(reads=Count("id"
 busy = Order.objects.open().filter(tdsp=wires).order_by("-scheduled_date", "id")
 switch = busy.filter(kind="switch", status="scheduled").exclude(sender=retailer).exclude(esi__cr=retailer).first()
 answer = busy.filter(status="in_review", esi__load_profile=None).first() or busy.filter(status="in_review").first()
+pending = Order.objects.open().filter(esi__in=read, parties__cr=retailer).values("esi").first()
 print(json.dumps({
-    "premise": (Order.objects.open().filter(esi__in=read, parties__cr=retailer).values("esi").first() or read[0])["esi"],
+    "premise": (pending or read[0])["esi"],
     "switch": [switch.esi_id, str(switch.scheduled_date)],
     "answer": f"esi_id={answer.esi_id}&order={answer.reference}",
     "order": Order.objects.filter(rule="E3").first().pk,

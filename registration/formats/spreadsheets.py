@@ -23,7 +23,7 @@ def _plain(value: object) -> object:
         return "Y" if value else "N"
     if isinstance(value, datetime):
         return value.astimezone(CENTRAL).replace(tzinfo=None, microsecond=0)
-    return value
+    return value if value is None or isinstance(value, date | int | float | Decimal) else str(value)
 
 
 def _csv_cell(value: object) -> object:

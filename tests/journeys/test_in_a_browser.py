@@ -97,8 +97,8 @@ def test_a_tdsps_day_by_keyboard_alone(visit, live_market):
     press(page, "Accept", "ArrowDown")
     press(page, "Code", "Home")
     page.keyboard.type("SHF")
-    with page.expect_navigation():
-        page.keyboard.press("Enter")
+    page.keyboard.press("Enter")
+    expect(page.get_by_role("heading", name="Accepted")).to_be_visible()
     orders = Order.objects.exclude(reference="FIRST").values_list("reference", "status")
     assert dict(orders) == {"ONE": "scheduled", "TWO": "scheduled", "HELD": "rejected"}
 

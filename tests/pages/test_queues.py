@@ -91,7 +91,7 @@ def test_a_held_request_that_is_replaced_or_withdrawn_never_goes_through(market)
     assert {each.date for each in Order.objects.filter(kind="move_out")} == {day("03-22"), day("03-25")}
     assert LogEntry.objects.get(reference="WRONG").code == "B40"
     assert queue(market) == {}
-    assert list(audit.faults()) == []
+    assert dict(audit.faults()) == {esi_id: []}
 
 
 def test_only_a_request_for_the_same_customer_makes_a_rejection_good(market):
