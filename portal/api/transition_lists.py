@@ -1,3 +1,159 @@
-from django.urls import URLPattern
+"""A launched transition's progress and lists. Each party gets its own part of them."""
 
-urlpatterns: list[URLPattern] = []
+from typing import Any
+
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from django.utils.functional import cached_property
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from pydantic import Field
+from rest_framework import serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import ListRoute, Route, RowSerializer
+from portal.api.exports import EXPORT, export_format
+from portal.transition_filters import ListingFilter
+from registration.formats.downloads import table_download
+from registration.models import Listing, MarketSettings, Order, Transition, Viewer
+from registration.operations import transition_board, transition_lists
+from registration.operations.transition_stages import Stage, listings, shows_gainer, staged
+
+
+class PartyRoute(Route):
+    roles = roles.IN_THE_MARKET
+
+    @cached_property
+    def transition(self) -> Transition:
+        return get_object_or_404(Transition.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+
+    @cached_property
+    def market(self) -> MarketSettings:
+        return MarketSettings.load()
+
+
+class TransitionBoard(transition_lists.Progress):
+    overdue: bool = Field(description="A mass transition that is not complete five days after its launch.")
+    timeline: list[transition_board.Milestone]
+
+
+class Progress(PartyRoute):
+    @extend_schema(responses=TransitionBoard)
+    def get(self, request: Request, pk: int) -> Response:
+        """The premises by stage, and the timeline."""
+        transition, market = self.transition, self.market
+        board = TransitionBoard(
+            **vars(transition_lists.progress(transition, self.viewer)),
+            overdue=transition.is_overdue(market.today),
+            timeline=transition_board.timeline(transition, market),
+        )
+        return Response(board.model_dump())
+
+
+class ListingSerializer(RowSerializer):
+    esi_id = serializers.CharField()
+    stage = serializers.ChoiceField(Stage.choices())
+
+    class Meta:
+        model = Listing
+        fields = (
+            "esi_id", "tdsp", "polr_class", "gainer", "volunteer", "date", "stage", "order", "order_date",
+            "move_out_date", "reason",
+        )  # fmt: skip
+
+    def hidden(self, row: Listing, viewer: Viewer) -> list[str]:
+        known = shows_gainer(self.context["view"].transition, viewer, row.gainer_id)
+        return ["gainer", "volunteer"] * (not known) + ["reason"] * (not viewer.is_operator)
+
+
+class Premises(PartyRoute, ListRoute):
+    """Each premise with its stage. `order` is its latest drop, and `reason` that of its latest amendment."""
+
+    queryset, serializer_class, filterset_class = Listing.objects.all(), ListingSerializer, ListingFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return super().filter_queryset(staged(listings(self.transition, self.viewer)))
+
+
+class F3(PartyRoute):
+    @extend_schema(parameters=[EXPORT], responses={(200, "text/csv"): OpenApiTypes.BINARY})
+    def get(self, request: Request, pk: int) -> Any:
+        """The list of Appendix F3, as CSV unless xlsx is asked for. It is whole once the launch is over."""
+        listed = transition_lists.f3(self.transition, self.viewer)
+        return table_download(f"transition-{pk}-f3", export_format(request) or "csv", *listed)
+
+
+class PendingSwitchSerializer(RowSerializer):
+    esi_id = serializers.CharField()
+
+    class Meta:
+        model = Order
+        fields = ("esi_id", "reference", "gainer", "requested_date", "scheduled_date")
+
+
+class F4(PartyRoute, ListRoute):
+    queryset, serializer_class = Order.objects.all(), PendingSwitchSerializer
+
+    @cached_property
+    def transition(self) -> Transition:
+        return get_object_or_404(transition_lists.with_f4(self.viewer), pk=self.kwargs["pk"])
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return transition_lists.pending_switches(self.viewer, self.transition)
+
+    @extend_schema(parameters=[EXPORT])
+    def get(self, request: Request, *args: Any, **kwargs: Any) -> Any:
+        """The list of Appendix F4: the switches still pending. A CR that is no party to the transition has its own."""
+        if form := export_format(request):
+            listed = transition_lists.f4(self.transition, self.viewer)
+            return table_download(f"transition-{kwargs['pk']}-f4", form, *listed)
+        return super().get(request, *args, **kwargs)
+
+
+class F4sSerializer(RowSerializer):
+    class Meta:
+        model = Transition
+        fields = ("id", "launched_at")
+
+
+class F4s(ListRoute):
+    """The transitions at whose premises your company has a switch pending."""
+
+    roles, queryset, serializer_class = roles.CR_ONLY, Transition.objects.all(), F4sSerializer
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return transition_lists.with_pending_switches(self.viewer)
+
+
+class ErrandsSerializer(RowSerializer):
+    esi_id = serializers.CharField()
+    transactions = serializers.SerializerMethodField(help_text="Each needs only your `reference`.")
+
+    class Meta:
+        model = Listing
+        fields = ("esi_id", "transactions")
+
+    def get_transactions(self, row: Listing) -> list[dict[str, Any]]:
+        return [each.transaction for each in transition_board.errands(row, self.context["view"].market.today)]
+
+
+class Errands(PartyRoute, ListRoute):
+    """The move-ins and move-outs that your company, as a gainer, has still to send."""
+
+    roles, queryset, serializer_class = roles.CR_ONLY, Listing.objects.all(), ErrandsSerializer
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return transition_board.to_send(self.transition, self.viewer)
+
+
+urlpatterns = [
+    path("transitions/with-pending-switches/", F4s.as_view(), name="transition-f4s"),
+    path("transitions/<id:pk>/progress/", Progress.as_view(), name="transition-progress"),
+    path("transitions/<id:pk>/premises/", Premises.as_view(), name="transition-premises"),
+    path("transitions/<id:pk>/f3/", F3.as_view(), name="transition-f3"),
+    path("transitions/<id:pk>/f4/", F4.as_view(), name="transition-f4"),
+    path("transitions/<id:pk>/to-send/", Errands.as_view(), name="transition-errands"),
+]

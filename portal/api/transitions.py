@@ -1,26 +1,91 @@
-"""Mass transitions and acquisitions."""
+"""Mass transitions and acquisitions: the POLRs, and what the operator does."""
 
-from typing import Any
+from copy import copy
+from datetime import datetime
+from typing import Annotated, Any
 
 from django.urls import path
+from django.utils.timezone import localtime
 from drf_spectacular.utils import extend_schema
-from rest_framework import generics
+from pydantic import BaseModel, Field
+from rest_framework import generics, serializers
+from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import roles
-from portal.api.base import ListRoute, Route, RowSerializer
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.errors import Error
 from registration.hub import transitions
-from registration.models import Transition
+from registration.models import Participant, PolrShare, Transition, Viewer
+from registration.operations import dispatches, transition_drafts
+from registration.rules.fields import Date, Duns, EsiId, Fields, Malformed, Sentence
+from registration.rules.terms import Role
+
+
+def _company(role: Role, **options: Any) -> "serializers.PrimaryKeyRelatedField[Participant]":
+    return serializers.PrimaryKeyRelatedField(
+        queryset=Participant.objects.filter(role=role),
+        pk_field=serializers.CharField(),
+        error_messages={"does_not_exist": f"No {role.upper()} has the DUNS number {{pk_value}}."},
+        **options,
+    )
+
+
+class PolrShareSerializer(RowSerializer):
+    cr, tdsp = _company(Role.CR), _company(Role.TDSP)
+
+    class Meta:
+        model = PolrShare
+        fields = ("id", "cr", "tdsp", "polr_class", "volunteer", "cap", "mwh")
+
+    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
+        candidate: PolrShare = copy(self.instance) or PolrShare()
+        for name, value in attrs.items():
+            setattr(candidate, name, value)
+        candidate.full_clean()
+        return attrs
+
+
+class PolrShareRoute(Route):
+    roles, writers = roles.IN_THE_MARKET, roles.OPERATOR_ONLY
+    queryset, serializer_class = PolrShare.objects.all(), PolrShareSerializer
+
+
+class PolrShares(PolrShareRoute, ListRoute, generics.CreateAPIView[PolrShare]):
+    """The operator keeps them. A CR sees its own, and a TDSP those of its area."""
+
+
+class PolrShareItem(PolrShareRoute, DetailRoute, generics.RetrieveUpdateDestroyAPIView[PolrShare]):
+    http_method_names = ["get", "head", "patch", "delete", "options"]
+
+
+class Covers(BaseModel):
+    results: list[transition_drafts.Cover]
+    next: None = None
+
+
+class Coverage(Route):
+    roles = roles.OPERATOR_ONLY
+
+    @extend_schema(responses=Covers)
+    def get(self, request: Request) -> Response:
+        """How many POLRs each area and class has."""
+        return Response(Covers(results=transition_drafts.coverage()).model_dump())
 
 
 class TransitionSerializer(RowSerializer):
+    losing_cr, designated_cr = _company(Role.CR), _company(Role.CR, required=False, allow_null=True)
+
     class Meta:
         model = Transition
         fields = (
             "id", "kind", "losing_cr", "designated_cr", "status", "drafted_at", "launched_at", "transition_date",
             "completed_at",
         )  # fmt: skip
+
+    def hidden(self, row: Transition, viewer: Viewer) -> list[str]:
+        return ["designated_cr"] * (viewer.is_cr and not viewer.is_among(row.losing_cr_id, row.designated_cr_id))
 
 
 class TransitionRoute(Route):
@@ -49,9 +114,112 @@ class TransitionItem(TransitionRoute):
         return Response(status=204)
 
 
-class Launch(TransitionRoute):
+class OperatorsRoute(TransitionRoute):
     roles = roles.OPERATOR_ONLY
 
+
+class AcquiredFileSerializer(serializers.Serializer[Any]):
+    file = serializers.FileField(help_text="CSV or xlsx, with an `esi_id` column and perhaps a `date` column.")
+
+
+class Acquired(BaseModel):
+    premises: int
+
+
+class UploadList(OperatorsRoute):
+    parser_classes = (MultiPartParser,)
+
+    @extend_schema(request=AcquiredFileSerializer, responses={200: Acquired, 400: Error})
+    def post(self, request: Request, pk: int) -> Response:
+        """Replaces a draft acquisition's list. With any bad row nothing changes, and `errors` names each by line."""
+        transition = self.get_object()
+        if "file" not in request.FILES:
+            raise Malformed({"file": "Upload the list as the multipart field `file`."})
+        try:
+            return Response({"premises": transition_drafts.upload_list(transition, request.FILES["file"])})
+        except transition_drafts.BadList as bad:
+            return Response({"detail": str(bad), "errors": {f"line {row.line}": row.reason for row in bad.rows}}, 400)
+
+
+class PreviewLaunch(OperatorsRoute):
+    @extend_schema(responses={200: transition_drafts.LaunchPreview, 400: Error})
+    def get(self, request: Request, pk: int) -> Response:
+        """What launching the draft would do now."""
+        return Response(transition_drafts.preview(self.get_object()).model_dump())
+
+
+class Warned(BaseModel):
+    told: int = Field(description="The parties that had not had it before.")
+
+
+class NoticeOfDefault(OperatorsRoute):
+    @extend_schema(request=None, responses={200: Warned, 400: Error})
+    def post(self, request: Request, pk: int) -> Response:
+        """Writes to the loser, and to the gainers and TDSPs that a launch would have now. Each has it once."""
+        return Response({"told": dispatches.send_notice_of_default(self.get_object(), self.author)})
+
+
+class MarketCall(Fields):
+    text: Annotated[str, Field(strict=True, max_length=dispatches.LONGEST_CALL)] | None = None
+
+
+class Call(TransitionRoute):
+    @extend_schema(responses=MarketCall)
+    def get(self, request: Request, pk: int) -> Response:
+        """The time of the market call, and how to join it."""
+        return Response({"text": dispatches.call(self.get_object()) or None})
+
+    @extend_schema(request=MarketCall, responses={200: MarketCall, 400: Error})
+    def put(self, request: Request, pk: int) -> Response:
+        dispatches.set_call(self.get_object(), self.body(MarketCall).text or "")
+        return self.get(request, pk)
+
+
+class Dispatched(BaseModel):
+    kind: str
+    sent_at: datetime
+    reached: list[str]
+    unreached: list[str] = Field(description="The parties with no e-mail address, which must be called.")
+
+
+class AllDispatched(BaseModel):
+    results: list[Dispatched]
+    next: None = None
+
+
+class Dispatches(OperatorsRoute):
+    @extend_schema(responses=AllDispatched)
+    def get(self, request: Request, pk: int) -> Response:
+        """The mail that has gone to the parties, oldest first."""
+        found = [
+            Dispatched(kind=each.kind, sent_at=localtime(each.sent_at), reached=[party.duns for party in each.reached],
+                       unreached=[party.duns for party in each.unreached])
+            for each in dispatches.sent(self.get_object())
+        ]  # fmt: skip
+        return Response(AllDispatched(results=found).model_dump())
+
+
+class ListAmendment(Fields):
+    action: transitions.Change
+    esi_ids: Annotated[list[EsiId], Field(min_length=1, max_length=100)]
+    reason: Sentence
+    gainer: Duns | None = None
+    date: Date | None = Field(None, description="To add a premise to an acquisition, for a date of its own.")
+
+
+class Amend(OperatorsRoute):
+    @extend_schema(request=ListAmendment, responses={200: TransitionSerializer, 400: Error})
+    def post(self, request: Request, pk: int) -> Response:
+        """Amends up to 100 premises, all or none, before the launch or after it."""
+        transition, asked = self.get_object(), self.body(ListAmendment)
+        gainer = Participant.objects.filter(duns=asked.gainer, role=Role.CR).first()
+        if asked.gainer and gainer is None:
+            raise Malformed({"gainer": f"No CR has the DUNS number {asked.gainer}."})
+        transitions.amend_all(transition, asked.action, asked.esi_ids, asked.reason, self.author, gainer, asked.date)
+        return Response(self.get_serializer(transition).data)
+
+
+class Launch(OperatorsRoute):
     @extend_schema(request=None)
     def post(self, request: Request, pk: int) -> Response:
         """Stores each premise's gainer, and leaves the rest to the workers. Launching again changes nothing."""
@@ -59,7 +227,16 @@ class Launch(TransitionRoute):
 
 
 urlpatterns = [
+    path("polr-shares/", PolrShares.as_view(), name="polr-shares"),
+    path("polr-shares/coverage/", Coverage.as_view(), name="polr-coverage"),
+    path("polr-shares/<id:pk>/", PolrShareItem.as_view(), name="polr-share"),
     path("transitions/", Transitions.as_view(), name="transitions"),
     path("transitions/<id:pk>/", TransitionItem.as_view(), name="transition"),
     path("transitions/<id:pk>/launch/", Launch.as_view(), name="launch"),
+    path("transitions/<id:pk>/list/", UploadList.as_view(), name="transition-list"),
+    path("transitions/<id:pk>/preview/", PreviewLaunch.as_view(), name="transition-preview"),
+    path("transitions/<id:pk>/notice-of-default/", NoticeOfDefault.as_view(), name="transition-notice"),
+    path("transitions/<id:pk>/call/", Call.as_view(), name="transition-call"),
+    path("transitions/<id:pk>/mail/", Dispatches.as_view(), name="transition-mail"),
+    path("transitions/<id:pk>/amendments/", Amend.as_view(), name="transition-amend"),
 ]

@@ -1,3 +1,244 @@
-from django.urls import URLPattern
+"""A transition as its gainers, its TDSPs and its loser see it."""
 
-urlpatterns: list[URLPattern] = []
+from collections.abc import Iterator
+from typing import Any
+
+from django.db.models import QuerySet
+from django.http import Http404, HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+from django.utils.functional import cached_property
+from django.utils.html import format_html_join
+
+from portal import roles
+from portal.filters import Filter
+from portal.pages.actions import Action, form_url
+from portal.pages.base import Page
+from portal.pages.lists import ListPage
+from portal.pages.sending import SendAgain
+from portal.pages.tables import Column, Table, premise_url
+from portal.transition_filters import ListingFilter
+from registration.formats.downloads import FORMATS, table_download
+from registration.models import Listing, Order, Transition
+from registration.operations import dispatches, transition_board, transition_lists
+from registration.operations.transition_lists import PartyCounts
+from registration.operations.transition_stages import STUCK, Stage, listings, shows_gainer, staged
+
+SHOWN = 10
+TONES = dict.fromkeys(STUCK, "bad") | {Stage.SENT: "busy"}
+ESI_ID = Column("ESI ID", "esi_id", link=premise_url, code=True, under=lambda row: row.esi.street)
+
+
+class TransitionPage(Page):
+    roles = roles.IN_THE_MARKET
+
+    @cached_property
+    def transition(self) -> Transition:
+        visible = Transition.objects.visible_to(self.viewer).exclude(launched_at=None)
+        return get_object_or_404(visible.select_related("losing_cr"), pk=self.kwargs["pk"])
+
+    @property
+    def lead(self) -> str:  # type: ignore[override]
+        return f"{self.transition}."
+
+    def state(self, transition: Transition) -> tuple[str, str]:
+        """Its colour and its label."""
+        if transition.is_overdue(self.market.today):
+            return "bad", "Overdue"
+        return "good" if transition.completed_at else "busy", transition.get_status_display()
+
+    def to_send(self) -> QuerySet[Any]:
+        return transition_board.to_send(self.transition, self.viewer).order_by("esi_id")
+
+    def errand_columns(self) -> list[Column]:
+        def errands(row: Listing) -> list[transition_board.Errand]:
+            return transition_board.errands(row, self.market.today)
+
+        def actions(row: Listing) -> Iterator[Action]:
+            for each in errands(row):
+                if each.order:
+                    url = reverse("transition-move-in", args=[row.transition_id, row.esi_id, each.order])
+                else:
+                    url = form_url("move-out", esi_id=row.esi_id, requested_date=each.date)
+                yield Action(f"Send the {each.kind.noun}", url)
+
+        def buttons(row: Listing) -> str:
+            return format_html_join(" ", "{}", ((each.button(row.esi_id),) for each in actions(row)))
+
+        columns = [
+            ESI_ID,
+            Column("Order", lambda row: ", then ".join(each.kind.label for each in errands(row))),
+            Column("For", lambda row: min(each.date for each in errands(row))),
+        ]
+        return columns + [Column("Action", buttons, in_export=False)] * self.viewer.can_write
+
+
+class Transitions(TransitionPage):
+    template_name, title = "transitions/list.html", "Transitions"
+    lead = "When a CR fails or sells its customers, ERCOT moves their premises to other CRs."
+
+    def context(self) -> dict[str, Any]:
+        visible = Transition.objects.visible_to(self.viewer).exclude(launched_at=None).select_related("losing_cr")
+        columns = [
+            Column("Transition", str, link=lambda row: reverse("transition", args=[row.pk])),
+            Column("Launched", "launched_at"),
+            Column("Transition date", "transition_date"),
+            Column("State", lambda row: self.state(row)[1], status=lambda row: self.state(row)[0]),
+        ]
+        empty = "None yet. One shows here from its launch, if your company gains, loses or reads any of its premises."
+        tables = [Table("Transitions", columns, visible.order_by("-id"), empty)]
+        if self.viewer.is_cr and (others := transition_lists.with_pending_switches(self.viewer).order_by("-id")):
+            columns = [
+                Column(
+                    "List",
+                    lambda row: f"Pending switches {row.pk}",
+                    link=lambda row: reverse("transition-f4", args=[row.pk]),
+                ),
+                Column("Launched", "launched_at"),
+            ]
+            tables.append(Table("Your switches at premises in a transition", columns, others, ""))
+        return {"tables": tables}
+
+
+class Overview(TransitionPage):
+    template_name = "transitions/transition.html"
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        if self.viewer.is_operator:
+            return redirect("admin:registration_transition_change", kwargs["pk"])
+        return self.show()
+
+    def context(self) -> dict[str, Any]:
+        transition, viewer = self.transition, self.viewer
+        progress, loses = transition_lists.progress(transition, viewer), viewer.duns == transition.losing_cr_id
+        tables = []
+        if viewer.is_cr and not loses:
+            empty = "Nothing. A move-in or move-out that the losing CR could not finish would show here."
+            to_send = Table("Move-ins and move-outs to send", self.errand_columns(), self.to_send()[:SHOWN], empty)
+            tables.append((to_send, reverse("transition-errands", args=[transition.pk])))
+        party, parties = ("gainer", progress.by_gainer) if viewer.is_tdsp else ("TDSP", progress.by_tdsp)
+        tables.append((_progress_table(party, parties), ""))
+        stages = {"sent": "Sent", "scheduled": "Scheduled", "complete": "Complete", "stuck": "Stuck"}
+        return {
+            "title": str(transition),
+            "transition": transition,
+            "state": self.state(transition),
+            "loses": loses,
+            "counts": progress.all,
+            "tiles": [(name, label, getattr(progress.all, name)) for name, label in stages.items()],
+            "timeline": transition_board.timeline(transition, self.market),
+            "call": dispatches.call(transition),
+            "has_switches": transition_lists.pending_switches(viewer, transition).exists(),
+            "tables": tables,
+        }
+
+
+def _progress_table(party: str, rows: list[PartyCounts]) -> Table:
+    def count(label: str, name: str) -> Column:
+        return Column(label, lambda row: f"{getattr(row, name):,}")
+
+    stages = [Stage.NOT_REACHED, Stage.SENT, Stage.SCHEDULED, Stage.COMPLETE, Stage.OTHER_ORDER]
+    columns = [Column("Company", "name"), *(count(stage.label, stage) for stage in stages)]
+    columns += [count("Stuck", "stuck"), *[count("Removed", "removed")] * any(row.removed for row in rows)]
+    return Table(f"Progress by {party}", [*columns, count("All", "total")], rows, "None of its premises is yours.")
+
+
+class Premises(TransitionPage, ListPage):
+    template_name, title = "transitions/rows.html", "Premises in the transition"
+    queryset, filterset_class = Listing.objects.all(), ListingFilter
+    tabs = (("All", {"stage": ""}), ("Stuck", {"stage": "stuck"}), ("Complete", {"stage": "complete"}))
+    empty = "No premise of yours is here."
+
+    def rows(self) -> QuerySet[Any]:
+        return staged(listings(self.transition, self.viewer)).select_related("esi__tdsp", "gainer").order_by("esi_id")
+
+    def columns(self) -> list[Column]:
+        def gainer(row: Listing) -> str | None:
+            return row.gainer.name if row.gainer and shows_gainer(self.transition, self.viewer, row.gainer_id) else None
+
+        return [
+            ESI_ID,
+            Column("Gainer", gainer) if self.viewer.is_tdsp else Column("TDSP", lambda row: row.esi.tdsp.name),
+            Column("POLR class", "polr_class"),
+            Column("Drop", "order", code=True, link=lambda row: reverse("order", args=[row.esi_id, row.order])),
+            Column("Requested for", "order_date"),
+            Column("Stage", lambda row: Stage(row.stage).label, status=lambda row: TONES.get(row.stage, row.stage)),
+        ]
+
+
+class F3(TransitionPage):
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        form = "xlsx" if request.GET.get("export") == "xlsx" else "csv"
+        return table_download(f"transition-{kwargs['pk']}-f3", form, *transition_lists.f3(self.transition, self.viewer))
+
+
+class Errands(TransitionPage, ListPage):
+    roles, template_name, title = roles.CR_ONLY, "transitions/rows.html", "Move-ins and move-outs to send"
+    queryset, filterset_class = Listing.objects.all(), Filter
+    empty = "You have sent them all."
+
+    def rows(self) -> QuerySet[Any]:
+        return self.to_send()
+
+    def columns(self) -> list[Column]:
+        return self.errand_columns()
+
+
+class MoveIn(TransitionPage, SendAgain):
+    """The loser's cancelled move-in, as the gainer's own. The customer stays out of the address, and so out of logs."""
+
+    roles, lead = roles.CR_ONLY, ""
+
+    @cached_property
+    def initial(self) -> dict[str, Any]:
+        listing = get_object_or_404(self.to_send(), esi=self.kwargs["esi_id"])
+        for errand in transition_board.errands(listing, self.market.today):
+            if errand.order == self.kwargs["reference"]:
+                return errand.transaction
+        raise Http404
+
+
+class PendingSwitches(TransitionPage, ListPage):
+    """It names no other CR, for its reader may be no party to the transition."""
+
+    template_name, title = "list.html", "Pending switches"
+    lead = (
+        "These premises go to another CR until the switch is done. Ask each customer whether to bring it forward; "
+        "with no action it keeps its date."
+    )
+    queryset, filterset_class = Order.objects.all(), Filter
+    empty = "No switch is pending at this transition’s premises."
+
+    @cached_property
+    def transition(self) -> Transition:
+        return get_object_or_404(transition_lists.with_f4(self.viewer), pk=self.kwargs["pk"])
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        if (form := request.GET.get("export", "")) not in FORMATS:
+            return self.show()
+        return table_download(f"transition-{kwargs['pk']}-f4", form, *transition_lists.f4(self.transition, self.viewer))
+
+    def rows(self) -> QuerySet[Any]:
+        return transition_lists.pending_switches(self.viewer, self.transition).select_related("esi").order_by("esi_id")
+
+    def columns(self) -> list[Column]:
+        return [
+            ESI_ID,
+            Column(
+                "Switch", "reference", code=True, link=lambda row: reverse("order", args=[row.esi_id, row.reference])
+            ),
+            Column("Requested for", "requested_date"),
+            Column("Scheduled for", "scheduled_date"),
+            Column("Status", "status", status=lambda row: row.status),
+        ]
+
+
+urlpatterns = [
+    path("transitions/", Transitions.as_view(), name="transitions"),
+    path("transitions/<id:pk>/", Overview.as_view(), name="transition"),
+    path("transitions/<id:pk>/premises/", Premises.as_view(), name="transition-premises"),
+    path("transitions/<id:pk>/f3/", F3.as_view(), name="transition-f3"),
+    path("transitions/<id:pk>/f4/", PendingSwitches.as_view(), name="transition-f4"),
+    path("transitions/<id:pk>/to-send/", Errands.as_view(), name="transition-errands"),
+    path("transitions/<id:pk>/to-send/<code:esi_id>/<code:reference>/", MoveIn.as_view(), name="transition-move-in"),
+]

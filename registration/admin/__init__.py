@@ -10,6 +10,9 @@ from registration.admin import (  # noqa: F401
     mail,
     mergers,
     orders,
+    polr,
     premises,
     records,
+    transition_premises,
+    transitions,
 )

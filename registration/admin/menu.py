@@ -21,6 +21,10 @@ MENU = {
         ("admin:registration_notice_changelist", "Notices", "license"),
         ("admin:registration_mail_changelist", "Mail", "mail"),
     ],
+    "Transitions": [
+        ("admin:registration_transition_changelist", "Transitions", "route"),
+        ("admin:registration_polrshare_changelist", "POLR set-up", "home-plus"),
+    ],
     "Reports": [
         ("admin:compliance", "Compliance", "circle-check"),
         ("admin:allocation", "Cost allocation", "table"),

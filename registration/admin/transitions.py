@@ -1,0 +1,200 @@
+"""Mass transitions and acquisitions: drafting, launching, amending and watching one."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin, messages
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import URLPattern, path
+
+from registration.admin import acting, cells, transition_sheets
+from registration.admin.cells import Sheet
+from registration.admin.lists import RecordAdmin, page, viewer_of
+from registration.admin.transition_forms import AmendForm, CallForm, DraftForm, LaunchForm, ListForm
+from registration.formats.downloads import table_download
+from registration.hub import transitions
+from registration.models import MarketSettings, Transition
+from registration.operations import dispatches, transition_drafts
+from registration.rules.case import Refused
+
+MOST_BAD_ROWS = 2000
+
+
+@admin.register(Transition)
+class TransitionAdmin(RecordAdmin):
+    list_display = ("__str__", "gainer", "launched_at", "transition_date")
+    list_filter = ("kind", "status")
+    list_select_related = ("losing_cr", "designated_cr")
+    search_fields = ()  # type: ignore[assignment]
+    when_empty = "When a CR fails or sells its customers, add a transition. You see what it would do before you launch."
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return self.has_act_permission(request)
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> tuple[Any, bool]:
+        return queryset, False
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        market = MarketSettings.load()
+
+        def state(transition: Transition) -> str:
+            return transition_sheets.state(transition, market)
+
+        return (*self.list_display, state)
+
+    def gainer(self, transition: Transition) -> str:
+        return str(transition.designated_cr or "The POLRs")
+
+    def get_urls(self) -> list[URLPattern]:
+        acts = {
+            "list": self.upload,
+            "notice": self.notice,
+            "call": self.call,
+            "launch": self.launch,
+            "amend": self.amend,
+            "discard": self.discard,
+        }
+        previewed = self.admin_site.admin_view(self.previewed)
+        return [
+            *(acting.route(self, f"<id:pk>/{name}/", view, name) for name, view in acts.items()),
+            path("<id:pk>/preview/<slug:name>/", previewed, name="registration_transition_previewed"),
+            *super().get_urls(),
+        ]
+
+    def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
+        if not self.has_add_permission(request):
+            raise PermissionDenied("Your access is read-only. Ask an ERCOT admin if you need more.")
+        form = DraftForm(acting.posted(request), initial=request.GET.dict())
+        if form.is_valid():
+            try:
+                draft = transitions.draft(**form.cleaned_data, author=acting.author_of(request))
+                return redirect(cells.page_of(draft) if draft.is_mass else cells.url("transition_list", draft.pk))
+            except Refused as refusal:
+                form.add_error(None, str(refusal))
+        sheet = Sheet("Draft a transition", [], lead="A draft sends nothing, and only ERCOT staff see it.")
+        context = {"sheet": sheet, "form": form, "back": cells.url("transition_changelist"), "button": "Draft it"}
+        return page(self, request, "admin/records/confirm.html", sheet.title, context)
+
+    def change_view(
+        self, request: HttpRequest, object_id: str, form_url: str = "", extra_context: dict[str, Any] | None = None
+    ) -> HttpResponse:
+        if request.method not in ("GET", "HEAD"):
+            raise PermissionDenied("This record changes only through the hub.")
+        transition, market = self.row(request, object_id), MarketSettings.load()
+        if transition.launched_at:
+            transitions.refresh_status(transition)
+            context = transition_sheets.board(transition, viewer_of(request), market)
+        else:
+            context = transition_sheets.draft(transition, transition_drafts.preview(transition), market)
+        context |= {"transition": transition, "may_act": self.has_act_permission(request)}
+        return page(self, request, "admin/transitions/transition.html", str(transition), context)
+
+    def previewed(self, request: HttpRequest, pk: int, name: str) -> HttpResponseBase:
+        transition = self.row(request, pk)
+        if name not in transition_sheets.PREVIEWED or transition.launched_at:
+            raise Http404
+        rows = transition_sheets.previewed_rows(transition_drafts.preview(transition), name)
+        return table_download(
+            f"draft-{pk}-{name.replace('_', '-')}", "xlsx", transition_sheets.PREVIEWED[name][1], rows
+        )
+
+    def upload(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition, form = self.row(request, pk), ListForm(acting.posted(request), request.FILES or None)
+        lead = (
+            f"The premises that {transition.losing_cr} sells. The file replaces the list, if every row of it is good."
+        )
+        sheet = Sheet("Upload the list", [], lead=lead)
+
+        def act() -> str:
+            try:
+                count = transition_drafts.upload_list(transition, form.cleaned_data["file"])
+            except transition_drafts.BadList as bad:
+                title = f"The first {MOST_BAD_ROWS:,} bad rows" if len(bad.rows) > MOST_BAD_ROWS else "Bad rows"
+                rows = [list(each) for each in bad.rows[:MOST_BAD_ROWS]]
+                sheet.tables, sheet.lead = [cells.Table(title, ["Line", "ESI ID", "Why"], rows)], str(bad)
+                raise
+            return f"The list has {acting.counted(count, 'premise')}."
+
+        return acting.confirm(self, request, sheet, form, "Upload", cells.page_of(transition), act)
+
+    def notice(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition = self.row(request, pk)
+
+        def act() -> str:
+            told = dispatches.send_notice_of_default(transition, acting.author_of(request))
+            return f"Sent to {told:,} of the parties." if told else "Every party with an address has had it already."
+
+        lead = (
+            f"It tells {transition.losing_cr}, and the gainers and TDSPs that a launch would have now, to get ready. "
+            "Each has it once, so send it again if the parties change."
+        )
+        sheet = Sheet(
+            "Send the notice of default", [("Market call", dispatches.call(transition) or "Not set")], lead=lead
+        )
+        form = forms.Form(acting.posted(request))
+        return acting.confirm(self, request, sheet, form, "Send", cells.page_of(transition), act)
+
+    def call(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition = self.row(request, pk)
+        form = CallForm(acting.posted(request), initial={"text": dispatches.call(transition)})
+
+        def act() -> str:
+            dispatches.set_call(transition, form.cleaned_data["text"])
+            return "The market call is saved."
+
+        sheet = Sheet(
+            "Set the market call", [], lead="The parties see it on their pages, and in each message from now."
+        )
+        return acting.confirm(self, request, sheet, form, "Save", cells.page_of(transition), act)
+
+    def launch(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition = self.row(request, pk)
+        form, back = LaunchForm(transition, acting.posted(request)), cells.page_of(transition)
+        if transition.launched_at:
+            return redirect(back)
+        if form.is_valid():
+            try:
+                transitions.launch(transition, acting.author_of(request))
+                messages.success(request, "It is launched.")
+                return redirect(back)
+            except Refused as refusal:
+                form.add_error(None, str(refusal))
+        sheet = Sheet(f"Launch {str(transition)[0].lower()}{str(transition)[1:]}", [])
+        context = {"sheet": sheet, "form": form, "back": back, "button": "Launch"}
+        context |= transition_sheets.effects(transition, transition_drafts.preview(transition))
+        return page(self, request, "admin/records/confirm.html", sheet.title, context)
+
+    def amend(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition = self.row(request, pk)
+        form = AmendForm(transition, acting.posted(request), request.GET.dict())
+
+        def act() -> str:
+            asked, author = form.cleaned_data, acting.author_of(request)
+            transitions.amend_all(
+                transition,
+                asked["action"],
+                asked["esi_ids"],
+                asked["reason"],
+                author,
+                asked["gainer"],
+                asked.get("date"),
+            )
+            return f"Amended {acting.counted(len(asked['esi_ids']), 'premise')}."
+
+        lead = "Removing a premise, or changing its gainer, cancels its open drop. A new drop goes out at once."
+        lead = lead if transition.launched_at else "It is a draft, so nothing is sent."
+        sheet = Sheet("Amend the list", [], lead=f"{transition}. {lead} If one premise is refused, none is amended.")
+        return acting.confirm(self, request, sheet, form, "Amend", cells.page_of(transition), act)
+
+    def discard(self, request: HttpRequest, pk: int) -> HttpResponse:
+        transition, form = self.row(request, pk), forms.Form(acting.posted(request))
+
+        def act() -> str:
+            transitions.discard(transition)
+            return "The draft is discarded."
+
+        lead = f"{transition}, goes with its list. Those who have had a notice of default are not told."
+        sheet = Sheet("Discard the draft", [], lead=lead)
+        return acting.confirm(self, request, sheet, form, "Discard", cells.url("transition_changelist"), act)

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
 from itertools import chain, islice, repeat
 
 from django.db.models import Exists, OuterRef, Q
@@ -22,9 +22,9 @@ from registration.rules.terms import PolrClass, TransitionKind
 class Plan:
     # In ESI ID order, as launch would store them.
     listings: list[Listing] = field(default_factory=list)
-    # The ESI IDs that would get a drop, and those with a move-in for the gainer to send.
+    # The ESI IDs that would get a drop, and those with move-ins for the gainer to send, with their dates.
     drops: set[str] = field(default_factory=set)
-    move_ins: set[str] = field(default_factory=set)
+    move_ins: dict[str, list[date]] = field(default_factory=dict)
     cancelled: list[Order] = field(default_factory=list)
     # Each stops the launch, and says what to do.
     problems: list[str] = field(default_factory=list)
@@ -107,7 +107,7 @@ def _ask_the_rules(found: Plan, listings: dict[str, Listing]) -> None:
             if transitions.plan(case, trial):
                 found.drops.add(esi_id)
             if trial.move_ins and not trial.removed:
-                found.move_ins.add(esi_id)
+                found.move_ins[esi_id] = [date.fromisoformat(each["requested_date"]) for each in trial.move_ins]
             found.cancelled += [order for order in were_open if not order.is_open]
 
 

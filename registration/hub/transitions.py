@@ -21,9 +21,16 @@ from registration.rules.case import Refused
 from registration.rules.listings import Amendment
 from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.state import Author
-from registration.rules.terms import CsaStatus, Duty, ExceptionKind, Kind, Role, TransitionKind, TransitionStatus
+from registration.rules.terms import CsaStatus, Duty, ExceptionKind, Kind, Role, Term, TransitionKind, TransitionStatus
 
 CHUNK = 5000
+
+
+class Change(Term):
+    ADD = "add", "Add to the list"
+    REMOVE = "remove", "Remove from the list"
+    CHANGE_GAINER = "change_gainer", "Change the gainer"
+    SEND_AGAIN = "send_again", "Send the drop again"
 
 
 def draft(kind: str, losing_cr: Participant, designated_cr: Participant | None, author: Author) -> Transition:
@@ -64,11 +71,17 @@ def _drafted(transition: Transition, esi_id: str, day: date | None = None) -> st
     return state.Listing(esi_id, transition.pk, TransitionKind(transition.kind), transition.losing_cr_id, "", "", day)  # type: ignore[arg-type]
 
 
+def check_takes_list(transition: Transition) -> None:
+    if transition.is_mass:
+        raise Refused("A mass transition takes all of the losing CR’s premises, so it needs no list.")
+    if transition.launched_at:
+        raise Refused("This acquisition has been launched. Amend its list instead.")
+
+
 @transaction.atomic
 def replace_list(transition: Transition, dates: dict[str, date | None]) -> None:
     """An acquisition's premises, which must be in the registry, each with its own date or none."""
-    if _locked_draft(transition).is_mass:
-        raise Refused("A mass transition takes all of the losing CR’s premises, so it needs no list.")
+    check_takes_list(_locked_draft(transition))
     transition.listings.all().delete()
     for chunk in _chunks(_drafted(transition, esi_id, day) for esi_id, day in dates.items()):
         tables.write(Listing, chunk)
@@ -145,6 +158,24 @@ def _has_more_to_do(transition: Transition) -> bool:
     return transition.listings.filter(Exists(stranded) | Exists(dropping)).exists()
 
 
+@transaction.atomic
+def amend_all(
+    transition: Transition,
+    action: str,
+    esi_ids: Iterable[str],
+    reason: str,
+    author: Author,
+    gainer: Participant | None = None,
+    day: date | None = None,
+) -> None:
+    """All of them or none."""
+    for esi_id in sorted(set(esi_ids)):
+        try:
+            amend(transition, action, esi_id, reason, author, gainer, day)
+        except Refused as refusal:
+            raise Refused(str(refusal) if esi_id in str(refusal) else f"ESI ID {esi_id}: {refusal}") from None
+
+
 def amend(
     transition: Transition,
     action: str,
@@ -154,12 +185,16 @@ def amend(
     gainer: Participant | None = None,
     day: date | None = None,
 ) -> None:
-    """`action` is `add`, `remove`, `change_gainer` or, once it is launched, `send_again`."""
+    """`action` is a `Change`."""
     premise, today = models.Premise.objects.filter(pk=esi_id).first(), models.MarketSettings.load().today
     if premise is None:
         raise Refused(f"ESI ID {esi_id} is not in the registry. Check it with Find ESI ID.")
     if action == "change_gainer" and gainer is None:
         raise Refused("Name the CR that is to gain it.")
+    if gainer and action not in ("add", "change_gainer"):
+        raise Refused("Name a gainer only to add a premise or to change its gainer.")
+    if day and action != "add":
+        raise Refused("Give a date only to add a premise.")
     if gainer and (problem := planning.unfit(gainer, transition.losing_cr_id, premise.tdsp)):
         raise Refused(problem)
     if day and (transition.is_mass or not today <= day <= today + MOST_DAYS_AHEAD):

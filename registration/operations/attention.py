@@ -9,12 +9,25 @@ from django.db.models.fields import BooleanField
 from django.db.models.functions import Coalesce
 
 from registration.hub.market import load_market
-from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order, Setback, Viewer
+from registration.models import (
+    Listing,
+    LogEntry,
+    MarketException,
+    MarketSettings,
+    Obligation,
+    Order,
+    Setback,
+    Transition,
+    Viewer,
+)
 from registration.models.log import WAITING
 from registration.models.orders import IS_OPEN
+from registration.operations.transition_board import with_errands
+from registration.operations.transition_lists import with_pending_switches
 from registration.rules.calendar import DAY, Calendar
 from registration.rules.of_2002 import CANCEL_NOTICE
 from registration.rules.orders import WINDOW_DAYS
+from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Duty, ExceptionKind, Kind, Status
 
 # Counting stops here, so that a figure costs the same however far behind a company is.
@@ -151,6 +164,16 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
         ]
     else:
         return []
+    # A transition is rare, so its figures show only while they have something to count.
+    launched = Transition.objects.filter(launched_at__isnull=False)
+    recent = list(launched.filter(Q(completed_at=None) | Q(completed_at__gt=market.now - MOST_DAYS_AHEAD)))
+    if recent:
+        rare = [figure("Transitions running", launched.visible_to(viewer).filter(completed_at=None), "transitions")]
+        if viewer.is_cr:
+            gained = Listing.objects.filter(transition__in=recent, gainer=viewer.duns)
+            rare.append(figure("Move-ins and move-outs to send", with_errands(gained), "transitions", alarming=True))
+            rare.append(figure("Transitions with your switches", with_pending_switches(viewer), "transitions"))
+        figures += [each for each in rare if each.number]
     figures.append(figure("Open exceptions", MarketException.objects.visible_to(viewer).open(), "exceptions"))
     if not viewer.is_operator:
         figures.append(figure("New messages", LogEntry.objects.mailbox(viewer.duns), "inbox"))

@@ -68,6 +68,10 @@ def with_pending_switches(viewer: Viewer) -> QuerySet[Transition]:
     return Transition.objects.filter(Exists(pending_switches(viewer, OuterRef(OuterRef("pk")))))  # type: ignore[arg-type]
 
 
+def with_f4(viewer: Viewer) -> QuerySet[Transition]:
+    return Transition.objects.visible_to(viewer) | with_pending_switches(viewer)
+
+
 def f4(transition: Transition, viewer: Viewer) -> List:
     rows = pending_switches(viewer, transition).order_by("gainer", "esi")
     columns = ("gainer", "gainer__name", "esi", "requested_date", "scheduled_date")

@@ -27,6 +27,7 @@ class Stage(Term):
 
 # What holds a premise up. Each waits for somebody to act.
 STUCK = (Stage.SET_ASIDE, Stage.LEFT_BEHIND, Stage.STRANDED, Stage.LATE_ANSWER, Stage.LATE_READ, Stage.MOVE_IN_OWED)
+CHOICES = [("stuck", "Stuck, for any reason"), *Stage.choices()]
 
 
 class Length(Func):
@@ -95,6 +96,11 @@ def listings(transition: Transition, viewer: Viewer) -> QuerySet[Listing]:
 def staged(rows: QuerySet[Listing]) -> QuerySet[Any]:
     """Adds `stage`."""
     return rows.annotate(stage=_stage())
+
+
+def at_stage(rows: QuerySet[Any], stage: str) -> QuerySet[Any]:
+    """Of staged rows. Takes a value of `CHOICES`."""
+    return rows.filter(stage__in=STUCK if stage == "stuck" else [stage])
 
 
 def shows_gainer(transition: Transition, viewer: Viewer, gainer: str | None) -> bool:
