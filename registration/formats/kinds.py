@@ -8,7 +8,7 @@ from registration.models.uploads import FileKind
 # A Transfer to POLR file is a table, which `transfers` knows by its columns.
 BEGINNINGS = {
     FileKind.X12: rb"ISA([^\w\s])[0-9]{2}\1",
-    FileKind.BILLING_CONTACTS: rb'(?is)"?HDR"? *\||.*HDR\W+MTCRCustomerInformation',
+    FileKind.BILLING_CONTACTS: rb'(?is)"?(HDR|DET)"? *\||.*HDR\W+MTCRCustomerInformation',
 }
 
 

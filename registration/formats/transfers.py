@@ -96,11 +96,12 @@ ADDRESS = {"address": "Address Line 1", "address2": "Address Line 2", "city": "C
 
 
 def is_transfer(file: IO[bytes]) -> bool:
-    """By its headings; or with none, by rows of its width that begin with a DUNS number."""
+    """By its headings, unless a row is of another type; or with none, by wide rows that begin with a DUNS number."""
     try:
-        table = Table(file, [DUNS.name, *MARKS], assumed=NAMES)
+        table = Table(file, [DUNS.name, *MARKS, "type"], assumed=NAMES)
         if table.header_line:
-            return len({DUNS.name, *MARKS} & set(table.names)) >= 2
+            marked = len({DUNS.name, *MARKS} & set(table.names)) >= 2
+            return marked and all(row.values.get("type", TYPE) == TYPE for row in table)
         return any(_is_whole(row) for row in islice(table, 20))
     except Unreadable:
         return False

@@ -223,7 +223,9 @@ def _read(upload: Upload, stop_at: float) -> None:
             file.write(upload.chunks.get(number=number).data)
         if upload.kind == FileKind.X12:
             raise Unreadable("X12 files are not taken yet. Send a table as CSV or xlsx, or use the JSON API.")
-        if upload.kind == FileKind.TABLE and upload.sender.role == Role.CR and is_transfer(file):
+        said = row_types.named(upload.sender.role, upload.default_type)
+        may_be_drops = upload.sender.role == Role.CR and (said is None or said.type == "814_10")
+        if upload.kind == FileKind.TABLE and may_be_drops and is_transfer(file):
             with _step(upload):
                 upload.kind = FileKind.TRANSFER_TO_POLR
         (_read_billing if upload.is_billing else _read_table)(upload, file, stop_at)

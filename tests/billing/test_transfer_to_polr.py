@@ -90,6 +90,13 @@ def test_a_file_that_names_another_cr_or_lacks_a_column_sends_nothing(market, es
     assert not Order.objects.filter(kind="drop")
 
 
+def test_a_table_of_another_type_is_never_taken_for_drops(market, esi_id):
+    api = market.api(ALPHA)
+    assert send(api, as_csv(["Type", *HEADINGS], ["Move-out", *row(esi_id)]))["kind"] == "table"
+    assert send(api, as_csv(HEADINGS, row(esi_id)), type="move-out")["kind"] == "table"
+    assert not Order.objects.filter(kind="drop")
+
+
 def test_the_current_edition_rejects_each_row_as_its_preview_says(market):
     content = as_csv(HEADINGS, row(market.premise(ALPHA)))
     assert "A83" in market.client(ALPHA).post("/files/", {"file": attached(content)}, follow=True).text

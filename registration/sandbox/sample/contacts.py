@@ -1,0 +1,48 @@
+"""Billing contacts on file: the failing retailer's, with some faults, and its rivals'. One CR has not filed."""
+
+from functools import partial
+from io import BytesIO
+
+from registration.formats.billing_contacts import FIELDS, REPORT
+from registration.models import Access, Participant, Premise, Viewer
+from registration.operations import uploads
+from registration.sandbox.sample.companies import ENROLLING, FAILING, TOAD
+from registration.sandbox.sample.script import NOON, Script
+
+FIRST_NAMES = ("PAT", "LEE", "ALEX", "SAM", "CRUZ")
+LAST_NAMES = ("SAMPLE", "MADEUP", "EJEMPLO", "PLACEHOLDER", "SPECIMEN", "FICTICIO", "EXAMPLE")
+
+
+def _record(number: int, premise: Premise, faulty: bool) -> str:
+    given = {
+        "cr": premise.cr_id,
+        "esi_id": premise.esi_id,
+        "account": f"A{number:06}",
+        "first_name": FIRST_NAMES[number % len(FIRST_NAMES)],
+        "last_name": LAST_NAMES[number % len(LAST_NAMES)],
+        "address": premise.address if number % 9 else f"PO BOX {number}",
+        "address2": premise.address2 if number % 9 else "",
+        "city": premise.city,
+        "state": "TEXAS" if faulty and number % 50 == 7 else "TX",
+        "zip": premise.zip,
+        "phone": f"55555501{number % 100:02}",
+        "email": f"customer{number}@example.com" if number % 3 == 0 else "",
+    }
+    return "|".join(["DET", str(number), *(given.get(name) or "" for name in FIELDS)])
+
+
+def _file(duns: str) -> None:
+    faulty = duns == FAILING
+    served = Premise.objects.filter(cr=duns).order_by("esi_id")
+    listed = [premise for place, premise in enumerate(served) if not (faulty and place % 40 == 11)]
+    records = [_record(number, premise, faulty) for number, premise in enumerate(listed, 1)]
+    content = "\r\n".join([f"HDR|{REPORT}|1|{duns}", *records, f"SUM|{len(records)}", ""]).encode()
+    clerk = Viewer("back office", Participant.objects.get(duns=duns), access=Access.CLERK)
+    uploads.receive(clerk, f"{REPORT}.csv", BytesIO(content), preview=False)
+    uploads.work(60)
+
+
+def on_file(s: Script) -> None:
+    for duns in (FAILING, *ENROLLING):
+        if duns != TOAD:
+            s.do(s.at(0, NOON), partial(_file, duns))
