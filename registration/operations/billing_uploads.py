@@ -121,7 +121,7 @@ def response(upload: Upload) -> Iterator[bytes]:
     rows = UploadRow.objects.filter(upload=upload).order_by("line").values_list("reference", "body").iterator(2000)
     errors = chain(
         (each for each in faults if each[1].record_type == "HDR"),
-        ((number, Error(*error)) for number, body in rows for error in body),
+        ((number, Error(*error)) for number, body in rows for error in body or ()),
         (each for each in faults if each[1].record_type == "SUM"),
     )
     processed = 0 if upload.error else upload.well_formed
