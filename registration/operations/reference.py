@@ -238,12 +238,14 @@ def _evaluation(edition: Edition) -> Iterator[CancelEntry]:
 def _cancels(edition: Edition) -> Iterator[CancelEntry]:
     for each in edition.timeouts:
         yield _cancel(each.name, each.code, each.section, each.summary, AT_ONCE if each.cancels_at_once else PENDING)
-    # These three are in no table. A test holds them to what the hub records.
+    # These are in no table. A test holds them to what the hub records.
     unapproved = f"An MOU/EC has not answered a CSA request within {agreements.APPROVAL_DAYS} business days."
     yield _cancel("no_csa_approval", Code.A95, "15.1.10.1", unapproved, AT_ONCE)
     yield _cancel("operator_cancel", Code.MAN, "15.1.8", "ERCOT cancels an open order, giving a reason.", AT_ONCE)
     objection = "The customer objects to a switch before its scheduled date."
     yield _cancel("customer_objection", Code.EB3, "15.1.1.1", objection, AT_ONCE)
+    withdrawn = "A CR takes back a transaction of its own that is held."
+    yield _cancel("withdrawn", Code.B40, "15", withdrawn, "It is rejected, and no message is sent.")
 
 
 def _layouts() -> tuple[list[Layout], list[Layout]]:

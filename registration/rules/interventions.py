@@ -79,7 +79,7 @@ def withdraw_held(case: Case, author: Author, reference: str, number: int) -> No
         raise Refused(f"{reference} is no longer held: it has gone through. Cancel its order, or change its date.")
     if entry.outcome == Outcome.HELD:
         grounds = {"code": Code.B40.value, "reason": "Your company withdrew it while it was held.", "rule": "withdrawn"}
-        entry.outcome, entry.judged_at, entry.reasons = Outcome.REJECTED, case.now, [entry.reasons[0] | grounds]
+        entry.outcome, entry.judged_at, entry.reasons = Outcome.REJECTED, case.now, [grounds | {"section": "15"}]
         case.holds.remove(entry)
         case.note("withdrawal", entry.order, author)
 
