@@ -13,7 +13,7 @@ from tests.support.market import ALPHA, BETA, COOP, OPERATOR, PASSWORD, WIRES, i
 NO_CONTACTS = {"contacts-TOTAL_FORMS": 0, "contacts-INITIAL_FORMS": 0}
 TDSP = NO_CONTACTS | {
     "name": "Sample Wires", "prefixes": "1099901", "ownership": "iou", "bill_presenters": "ESP",
-    "bill_calculators": "DUAL", "same_day_cutoff": "15:00",
+    "bill_calculators": "DUAL", "same_day_cutoff": "15:00", "behaviour": "promptly",
 }  # fmt: skip
 NEW_USER = {"username": "lee", "password1": PASSWORD, "password2": PASSWORD, "access": "clerk"}
 
