@@ -84,12 +84,12 @@ def check(condition: bool, what: str) -> None:
 
 
 @contextmanager
-def scratch_market() -> Iterator[Path]:
-    """Points this process at a new database: a sandbox stopped at `NOW`, with `TDSP` and `CRS`. Gives a folder."""
+def scratch_market() -> Iterator[None]:
+    """Points this process at a new database: a sandbox stopped at `NOW`, with `TDSP` and `CRS`."""
     settings = connection.settings_dict
     own_name = settings["NAME"]
     with tempfile.TemporaryDirectory(prefix="switchyard-benchmark-") as folder:
-        name = f"{own_name[:40]}_benchmark_{secrets.token_hex(4)}" if connection.vendor == "postgresql" else None
+        name = f"{own_name[:35]}_benchmark_{secrets.token_hex(4)}" if connection.vendor == "postgresql" else None
         settings["TEST"]["NAME"] = name or f"{folder}/scratch.sqlite3"
         try:
             connection.creation.create_test_db(verbosity=0, serialize=False)
@@ -98,8 +98,23 @@ def scratch_market() -> Iterator[Path]:
             tdsp = Participant.objects.create(duns=TDSP, name="Sample Wires", role=Role.TDSP, prefixes=[PREFIX])
             for duns in CRS:
                 Participant.objects.create(duns=duns, name=f"Sample Energy {duns[-1]}", role=Role.CR).areas.add(tdsp)
-            yield Path(folder)
+            yield
         finally:
             # This drops whichever database is in use, so it must not run if the scratch one was never made.
             if settings["NAME"] != own_name:
                 connection.creation.destroy_test_db(own_name, verbosity=0)
+
+
+@contextmanager
+def copy_of_market() -> Iterator[Path]:
+    """Points this process at a copy of the scratch market, which is quicker to make than another. Gives a folder."""
+    settings, creation = connection.settings_dict, connection.creation
+    original = settings["NAME"]
+    connection.close()
+    creation.clone_test_db("copy", verbosity=0)
+    settings["NAME"] = creation.get_test_db_clone_settings("copy")["NAME"]
+    try:
+        with tempfile.TemporaryDirectory(prefix="switchyard-benchmark-") as folder:
+            yield Path(folder)
+    finally:
+        creation.destroy_test_db(original, verbosity=0)

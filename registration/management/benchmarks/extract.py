@@ -13,7 +13,7 @@ from registration.formats import extract
 from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, check, measure
 from registration.models import AttributeChange, Premise
 
-SIZES = {"premises": (100_000, "rows in the ESI ID extract; a tenth then get a CR from a table")}
+SIZES = {"premises": (50_000, "rows in the ESI ID extract; a tenth then get a CR from a table")}
 
 TABLE, FIELDS = Premise._meta.db_table, Premise._meta.concrete_fields
 COLUMNS = ", ".join(str(field.column) for field in FIELDS)

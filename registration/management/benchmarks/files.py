@@ -12,7 +12,7 @@ from registration.management.measuring import PREFIX, TDSP, Comparison, Cost, ch
 from registration.models import Participant, Viewer
 from registration.operations import upload_rows, uploads
 
-SIZES = {"file_rows": (100_000, "rows in a bulk file, as CSV and as xlsx")}
+SIZES = {"file_rows": (10_000, "rows in a bulk file, as CSV and as xlsx")}
 
 HEADER = [
     "type", "action", "esi_id", "address", "city", "state", "zip", "county", "load_profile", "read_cycle", "station_id",

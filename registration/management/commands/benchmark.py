@@ -11,7 +11,7 @@ from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError, connection
 
 from registration.management import benchmarks
-from registration.management.measuring import Comparison, Cost, scratch_market
+from registration.management.measuring import Comparison, Cost, copy_of_market, scratch_market
 
 BENCHMARKS = {
     each.name: import_module(f"{benchmarks.__name__}.{each.name}") for each in pkgutil.iter_modules(benchmarks.__path__)
@@ -40,18 +40,23 @@ class Command(BaseCommand):
         if not options["json"]:
             self.stdout.write("{database}, Python {python}, {cores} cores".format(**machine))
         results = []
-        for name in options["only"] or BENCHMARKS:
-            module = BENCHMARKS[name]
-            try:
-                with scratch_market() as folder:
-                    for each in module.run(folder, **{size: options[size] for size in module.SIZES}):
+        try:
+            with scratch_market():
+                for name in options["only"] or BENCHMARKS:
+                    for each in _run(name, options):
                         results.append({"benchmark": name, **asdict(each), "ratio": each.ratio})
                         if not options["json"]:
                             self.stdout.write(_lines(each))
-            except OperationalError as error:
-                raise CommandError(f"The database failed. Check DATABASE_URL and its server.\n{error}") from None
+        except OperationalError as error:
+            raise CommandError(f"The database failed. Check DATABASE_URL and its server.\n{error}") from None
         if options["json"]:
             self.stdout.write(json.dumps(machine | {"results": results}, indent=2))
+
+
+def _run(name: str, options: dict[str, Any]) -> list[Comparison]:
+    module = BENCHMARKS[name]
+    with copy_of_market() as folder:
+        return list(module.run(folder, **{size: options[size] for size in module.SIZES}))
 
 
 def _lines(each: Comparison) -> str:
