@@ -9,6 +9,7 @@ from django.db.models.expressions import RawSQL
 
 from registration import models
 from registration.hub import tables
+from registration.hub.bulk import listed
 from registration.hub.market import load_market
 from registration.models.log import RECEIVED, WAITING
 from registration.rules import state
@@ -56,7 +57,7 @@ def load_cases(
     for docket in dockets:
         cases[docket.esi_id] = Case(docket.esi_id, unloaded, now, now, docket.last_number, docket.due_at, others=cases)
         interest.add_dates(docket.esi_id, [market_date(min(now, docket.due_at or now)) - LOOK_BACK])
-    for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=cases)):
+    for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=listed(cases))):
         cases[premise.esi_id].record = premise
         interest.parties.add(premise.tdsp)
     _load_listings(cases, interest)
@@ -71,7 +72,9 @@ def load_cases(
 
 
 def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
-    launched = models.Listing.objects.filter(esi_id__in=cases, starts_at__isnull=False).order_by("transition_id")
+    launched = models.Listing.objects.filter(esi_id__in=listed(cases), starts_at__isnull=False).order_by(
+        "transition_id"
+    )
     for listing in tables.read(state.Listing, launched):
         cases[listing.esi_id].listings.append(listing)
         interest.parties.add(listing.gainer or listing.losing_cr)
@@ -80,7 +83,7 @@ def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
 
 
 def _load_log(cases: dict[str, Case], interest: Interest) -> None:
-    held = tables.read(state.LogEntry, models.LogEntry.objects.filter(WAITING, esi_id__in=cases))
+    held = tables.read(state.LogEntry, models.LogEntry.objects.filter(WAITING, esi_id__in=listed(cases)))
     for entry in held:
         interest.add(str(entry.sender), held_transaction(entry))
     entries = tables.read(state.LogEntry, tables.named(models.LogEntry.objects.filter(RECEIVED), interest.references))
@@ -92,11 +95,13 @@ def _load_log(cases: dict[str, Case], interest: Interest) -> None:
 
 
 def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
-    obligations = tables.read(state.Obligation, models.Obligation.objects.open().filter(esi_id__in=cases))
+    obligations = tables.read(state.Obligation, models.Obligation.objects.open().filter(esi_id__in=listed(cases)))
     for obligation in sorted(obligations, key=lambda each: each.number):
         cases[obligation.esi_id].obligations.append(obligation)
         interest.parties.add(obligation.party)
-    exceptions = tables.read(state.MarketException, models.MarketException.objects.open().filter(esi_id__in=cases))
+    exceptions = tables.read(
+        state.MarketException, models.MarketException.objects.open().filter(esi_id__in=listed(cases))
+    )
     for exception in sorted(exceptions, key=lambda each: each.number):
         cases[exception.esi_id].exceptions.append(exception)
     reads = tables.read(state.Usage, tables.named(models.Usage.objects.all(), interest.cancelled_reads))
@@ -105,7 +110,7 @@ def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
 
     mentioned = {(each.esi_id, each.order) for each in obligations}
     mentioned |= {(each.esi_id, each.order) for each in reads if each.order}
-    orders = tables.read(state.Order, models.Order.objects.open().filter(esi_id__in=cases))
+    orders = tables.read(state.Order, models.Order.objects.open().filter(esi_id__in=listed(cases)))
     for order in _add_orders(cases, orders, interest.references | mentioned):
         asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
         interest.add_dates(order.esi_id, [order.requested_date, order.scheduled_date, order.read_date, *asked])
@@ -152,6 +157,6 @@ def _load_csas(cases: dict[str, Case], interest: Interest) -> None:
     """The live ones, those that covered a date in play, and cancelled ones, which the TDSP may yet answer."""
     floor = min((case.floor for case in cases.values()), default=date.max)
     in_play = Q(status__in=[*LIVE_CSA, CsaStatus.CANCELLED]) | Q(status=CsaStatus.ENDED, end_date__gte=floor)
-    for csa in tables.read(state.Csa, models.Csa.objects.filter(in_play, esi_id__in=cases)):
+    for csa in tables.read(state.Csa, models.Csa.objects.filter(in_play, esi_id__in=listed(cases))):
         cases[csa.esi_id].csas.append(csa)
         interest.parties.add(csa.cr)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from django.db import connection
 
-from registration.hub import tables
+from registration.hub import bulk, tables
 from registration.models import Docket
 
 MARKET = 0x5357_5944
@@ -31,4 +31,4 @@ def lock_premises(esi_ids: Iterable[str]) -> list[Docket]:
     """In ESI ID order, so that two batches cannot deadlock."""
     in_order = sorted(esi_ids)
     tables.write(Docket, [{"esi_id": esi_id} for esi_id in in_order], on_conflict="DO NOTHING")
-    return list(Docket.objects.select_for_update().filter(esi_id__in=in_order).order_by("esi_id"))
+    return list(Docket.objects.select_for_update().filter(esi_id__in=bulk.listed(in_order)).order_by("esi_id"))

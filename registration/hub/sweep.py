@@ -16,7 +16,7 @@ from registration.rules.terms import ExceptionKind
 
 logger = logging.getLogger(__name__)
 
-CHUNK = 200
+CHUNK = 500
 SET_ASIDE_FOR = timedelta(minutes=15)
 
 
