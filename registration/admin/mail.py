@@ -87,7 +87,7 @@ class NoticeAdmin(RecordAdmin):
     actions = ("send_selected_again", "follow_up_selected")
     reference_field = "order"
     search_help_text = "A whole ESI ID, with or without an order’s reference after it."
-    when_empty = "The hub makes a notice for a switch or a move-in, and when a TDSP is late on a switch."
+    when_empty = "The hub makes a notice for a switch, a move-in or a drop, and when a TDSP is late on a switch."
 
     @admin.display(description="ESI ID")
     def premise(self, notice: Notice) -> str:
@@ -178,10 +178,11 @@ class NoticeAdmin(RecordAdmin):
                 messages.error(request, str(refusal))
                 return redirect("admin:registration_notice_batch")
         now, batches = MarketSettings.load().now, NoticeBatch.objects.order_by("-id")
+        unbatched = printing.unbatched()
         context = {
             "backlog": backlog(),
-            "waiting": [(notice, notice.is_overdue(now)) for notice in printing.unbatched()[:ROWS_SHOWN]],
-            "next_size": printing.unbatched()[: printing.BATCH_SIZE].count(),
+            "waiting": [(notice, notice.is_overdue(now)) for notice in unbatched[:ROWS_SHOWN]],
+            "next_size": unbatched[: printing.BATCH_SIZE].count(),
             "batches": [*batches.filter(posted_at=None), *batches.exclude(posted_at=None)[:ROWS_SHOWN]],
             "late_batches": set(Notice.objects.overdue(now).values_list("batch", flat=True).distinct()),
             "can_print": self.has_act_permission(request),

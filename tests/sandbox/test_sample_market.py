@@ -43,7 +43,10 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
     assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
     assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()
-    assert [(file.status, file.accepted, file.rejected) for file in Upload.objects.all()] == [("done", 6, 2)]
+    tables = Upload.objects.filter(kind="table")
+    assert [(file.status, file.accepted, file.rejected) for file in tables] == [("done", 6, 2)]
+    contacts = Transition.objects.get().losing_cr.billing_files.get(current=True)
+    assert contacts.upload.accepted > contacts.upload.invalid > 0 < contacts.missing
     assert cycles.missing_reads(market.user(OPERATOR).viewer).count() == 3
     met = Obligation.objects.filter(met=True)
     assert 0.9 < met.filter(late=False).count() / met.count() < 1
