@@ -7,6 +7,7 @@ from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.html import format_html, format_html_join
+from django.utils.safestring import mark_safe
 
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
@@ -77,12 +78,12 @@ def remedies(listing: Any) -> list[tuple[str, str]]:
 
 def remedy_links(listing: Any) -> str:
     links = ((url, label, listing.esi_id, label) for label, url in remedies(listing))
-    return format_html_join(" · ", '<a href="{}" aria-label="{}: {}">{}</a>', links)
+    return format_html_join(mark_safe("<br>"), '<a href="{}" aria-label="{}: {}">{}</a>', links)
 
 
 def stuck_table(transition: Transition, rows: Rows, may_act: bool, most: int = 25) -> cells.Table:
-    """Of staged rows."""
-    found = list(rows.select_related("esi__tdsp", "gainer").order_by("esi")[: most + 1])
+    """Of staged rows. In this order the late come last, so that a slow TDSP’s thousands hide no stranded premise."""
+    found = list(rows.select_related("esi__tdsp", "gainer").order_by("-stage", "esi_id")[: most + 1])
     stranded = MarketException.objects.open().filter(kind=ExceptionKind.STRANDED)
     details = dict(stranded.filter(esi_id__in=[each.esi_id for each in found]).values_list("esi_id", "detail"))
 
@@ -125,7 +126,7 @@ class StageFilter(admin.SimpleListFilter):
 
 @admin.register(Listing)
 class ListingAdmin(RecordAdmin):
-    list_display = ("premise", "area", "polr_class", "gainer", "its_drop", "day", "state", "remedy")
+    list_display = ("premise", "area", "polr_class", "gainer", "its_drop", "day", "state")
     list_filter = (TransitionFilter, StageFilter, ("tdsp", CompanyFilter), ("gainer", CompanyFilter), "polr_class")
     list_select_related = ("esi__tdsp", "gainer")
     actions = ("send_again", "change_gainer", "remove")
@@ -135,6 +136,9 @@ class ListingAdmin(RecordAdmin):
     def get_model_perms(self, request: HttpRequest) -> dict[str, bool]:
         """It is reached from a transition, not from the menu."""
         return {}
+
+    def get_list_display(self, request: HttpRequest) -> Any:
+        return self.list_display + ("remedy",) * self.has_act_permission(request)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
         return transition_stages.staged(super().get_queryset(request))
@@ -188,6 +192,8 @@ class ListingAdmin(RecordAdmin):
         if not row.removed and row.stage != Stage.COMPLETE:
             for action in (Change.CHANGE_GAINER, Change.REMOVE):
                 actions[action.label] = amend_url(row.transition_id, action, [row.esi_id])
+            if row.handled and row.order is None and row.esi.cr_id == row.losing_cr_id:
+                actions["Give it a drop"] = amend_url(row.transition_id, Change.ADD, [row.esi_id])
         sheet.actions = list(actions.items())
         return sheet
 

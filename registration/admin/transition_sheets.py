@@ -49,9 +49,8 @@ def _sheet(transition: Transition, market: MarketSettings) -> Sheet:
         ("State", state(transition, market)),
         ("Losing CR", company_link(transition.losing_cr)),
         ("Gainer", company_link(transition.designated_cr) or "The POLRs"),
-        ("Drafted by", transition.drafted_by),
         ("Launched", transition.launched_at),
-        ("Launched by", transition.launched_by),
+        ("Launched by", transition.launched_by) if transition.launched_at else ("Drafted by", transition.drafted_by),
         ("Market call", dispatches.call(transition) or "Not set"),
     ]
     actions = [

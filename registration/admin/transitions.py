@@ -183,7 +183,7 @@ class TransitionAdmin(RecordAdmin):
             )
             return f"Amended {acting.counted(len(asked['esi_ids']), 'premise')}."
 
-        lead = "Removing a premise, or changing its gainer, cancels its open drop. A new drop goes out at once."
+        lead = "Removing a premise cancels its open drop. Changing its gainer replaces that drop with a new one."
         lead = lead if transition.launched_at else "It is a draft, so nothing is sent."
         sheet = Sheet("Amend the list", [], lead=f"{transition}. {lead} If one premise is refused, none is amended.")
         return acting.confirm(self, request, sheet, form, "Amend", cells.page_of(transition), act)

@@ -50,18 +50,18 @@ def _milestones(
         yield DispatchKind.DEFAULT.label, "The parties are warned.", notice.sent_at
     yield "Launch", "The drops go to the TDSPs, and the lists to the gainers.", launched_at
     answers = calendar.within(launched_at, DEADLINES[Duty.ANSWER].business_days)
-    yield "Answers due", "The TDSPs have scheduled each drop.", answers
+    yield "Answers due", "The TDSPs must schedule each drop.", answers
     reads = calendar.close_of(day, DEADLINES[Duty.COMPLETING_READ].business_days)
     if transition.is_mass:
-        yield "Transition date", "The meters are read, and the gainers serve.", day
+        yield "Transition date", "The day for which the drops are requested.", day
         near = calendar.add(day, transitions.NEAR[kind])
         yield "Near orders end", "An order scheduled by this day takes the place of a drop.", near
-        yield "Reads due", "The TDSPs have sent the reads of the transition date.", reads
+        yield "Reads due", "The TDSPs must send the reads of the transition date.", reads
         if not transition.completed_at:
             yield "Last day", "After this day the transition is overdue.", market_date(launched_at) + OVERDUE_AFTER
     else:
         yield "First transition date", "Each premise moves on its own date, from this one on.", day
-        yield "First reads due", "The TDSPs have sent the reads of that date.", reads
+        yield "First reads due", "The TDSPs must send the reads of that date.", reads
     if transition.completed_at:
         yield "Complete", "No premise has still to move.", transition.completed_at
 

@@ -66,18 +66,20 @@ def _stage() -> Case:
     def late(duty: Duty) -> Q:
         """On the drop, or on whichever order the loser's leaving waits for."""
         owed = Obligation.objects.open().filter(esi=OuterRef("esi"), duty=duty, late=True)
-        to_gain = Exists(Order.objects.open().filter(esi=OuterRef("esi"), gainer=OuterRef("losing_cr")))
+        to_gain = Exists(open_orders.filter(gainer=OuterRef("losing_cr")))
         others = Q(kind=TransitionKind.MASS) & (served | to_gain)
         return Q(Exists(owed)) & (Q(drop__status__in=OPEN) | others)
 
-    served = Q(esi__cr=F("losing_cr"))
+    served, open_orders = Q(esi__cr=F("losing_cr")), Order.objects.open().filter(esi=OuterRef("esi"))
+    # An acquisition's drop is not made again by itself, though it was cancelled or its exception closed.
+    failed = Q(drop__status__in=[Status.CANCELLED, Status.REJECTED, Status.UNEXECUTABLE])
     # The first that holds.
     stages = {
         Stage.LEFT_BEHIND: Q(removed=True, kind=TransitionKind.MASS) & served,
         Stage.REMOVED: Q(removed=True),
         Stage.SET_ASIDE: excepted(ExceptionKind.SWEEP_FAILED),
         Stage.NOT_REACHED: Q(handled=False),
-        Stage.STRANDED: excepted(ExceptionKind.STRANDED),
+        Stage.STRANDED: excepted(ExceptionKind.STRANDED) | (failed & served & ~Exists(open_orders)),
         Stage.MOVE_IN_OWED: owes_move_in(),
         Stage.LATE_ANSWER: late(Duty.ANSWER),
         Stage.LATE_READ: late(Duty.COMPLETING_READ),

@@ -1,5 +1,3 @@
-import pytest
-
 from registration.models import Listing, Mail, PolrShare, Transition
 from registration.operations.transitions import work
 from tests.support.files import as_csv, as_xlsx, attached, download
@@ -71,8 +69,7 @@ def test_a_draft_says_what_a_launch_would_do_and_does_none_of_it(failing, market
     assert not Transition.objects.exists()
 
 
-@pytest.mark.parametrize("saved_as", [as_csv, as_xlsx])
-def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothing(market, saved_as):
+def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothing(market):
     first, second, others = market.premise(ALPHA), market.premise(ALPHA), market.premise(GAMMA)
     api, staff = market.api(OPERATOR), market.client(OPERATOR)
     assert "needs the CR that buys" in staff.post(f"{ADMIN}/add/", {"kind": "acquisition", "losing_cr": ALPHA}).text
@@ -80,10 +77,10 @@ def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothin
     route = f"/api/v1/transitions/{Transition.objects.get().pk}"
 
     def upload(*rows):
-        return api.post(f"{route}/list/", {"file": attached(saved_as(*rows))}, format="multipart").json()
+        return api.post(f"{route}/list/", {"file": attached(as_csv(*rows))}, format="multipart").json()
 
     assert upload([first], [first]) == {"premises": 1}
-    staff.post(address, {"file": attached(saved_as(["ESID", "Date"], [first, ""], [second, "3/20/2026"]))})
+    staff.post(address, {"file": attached(as_xlsx(["ESID", "Date"], [first, ""], [second, "3/20/2026"]))})
     bad = [["esi_id", "date"], [first, "2026-03-12"], [first, "2026-03-13"], ["1.09990E+16", ""], [others, ""]]
     bad += [["10999019999999999", ""], [second, "2026-02-30"], [second, "2026-01-05"], ["<script>", ""]]
     reasons = [
@@ -98,7 +95,7 @@ def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothin
     errors = upload(*bad)["errors"]
     assert list(errors) == [f"line {line}" for line in range(3, 10)]
     assert all(reason in said for reason, said in zip(reasons, errors.values(), strict=True)), errors
-    assert "&lt;script&gt;" in staff.post(address, {"file": attached(saved_as(*bad))}).text
+    assert "&lt;script&gt;" in staff.post(address, {"file": attached(as_xlsx(*bad))}).text
     assert "lists no ESI ID" in upload(["esi_id"])["detail"]
     assert "Rename it to date" in upload(["esi_id", "Closing date"], [first, "3/20/2026"])["detail"]
     assert dict(Listing.objects.values_list("esi", "date")) == {first: None, second: day("03-20")}
@@ -108,5 +105,7 @@ def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothin
     rows = market.api(ALPHA).get(f"{route}/premises/").json()["results"]
     assert [(row["stage"], row["gainer"]) for row in rows] == [("sent", BETA)] * 2
     assert rows[1]["order_date"] == "2026-03-20"
+    api.post(f"/api/v1/orders/{Listing.objects.get(esi=second).drop.pk}/cancel/", {"reason": "A slip"})
+    assert api.get(f"{route}/progress/").json()["stuck"] == {"stranded": 1}
     assert "Amend its list" in upload([first])["detail"]
     assert "First transition date" in market.client(BETA).get(route.removeprefix("/api/v1") + "/").text
