@@ -132,11 +132,11 @@ class UploadList(OperatorsRoute):
     @extend_schema(request=AcquiredFileSerializer, responses={200: Acquired, 400: Error})
     def post(self, request: Request, pk: int) -> Response:
         """Replaces a draft acquisition's list. With any bad row nothing changes, and `errors` names each by line."""
-        transition = self.get_object()
-        if "file" not in request.FILES:
+        transition, file = self.get_object(), request.FILES.get("file")
+        if file is None:
             raise Malformed({"file": "Upload the list as the multipart field `file`."})
         try:
-            return Response({"premises": transition_drafts.upload_list(transition, request.FILES["file"])})
+            return Response({"premises": transition_drafts.upload_list(transition, file)})
         except transition_drafts.BadList as bad:
             return Response({"detail": str(bad), "errors": {f"line {row.line}": row.reason for row in bad.rows}}, 400)
 
@@ -200,7 +200,7 @@ class Dispatches(OperatorsRoute):
 
 
 class ListAmendment(Fields):
-    action: transitions.Change
+    action: transitions.ListChange
     esi_ids: Annotated[list[EsiId], Field(min_length=1, max_length=100)]
     reason: Sentence
     gainer: Duns | None = None

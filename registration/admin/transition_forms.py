@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 
 from registration.admin import acting
-from registration.hub.transitions import Change
+from registration.hub.transitions import ListChange
 from registration.models import Participant, Transition
 from registration.operations.dispatches import LONGEST_CALL
 from registration.operations.reconciliation import ESI_ID
@@ -52,7 +52,7 @@ class LaunchForm(forms.Form):
 
 
 class AmendForm(forms.Form):
-    action = forms.ChoiceField(choices=Change.choices(), label="Change")
+    action = forms.ChoiceField(choices=ListChange.choices(), label="Change")
     esi_ids = forms.CharField(
         label="ESI IDs", widget=forms.Textarea({"rows": 2}), help_text=f"Up to {acting.MOST_AT_ONCE}."
     )

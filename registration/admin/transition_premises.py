@@ -12,7 +12,7 @@ from django.utils.safestring import mark_safe
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.lists import ID, CompanyFilter, RecordAdmin, Rows
-from registration.hub.transitions import Change
+from registration.hub.transitions import ListChange
 from registration.models import Listing, MarketException, Transition
 from registration.operations import transition_stages
 from registration.operations.transition_stages import STUCK, Stage
@@ -28,7 +28,7 @@ ADVICE = {
 }
 
 
-def amend_url(transition: int, action: Change, esi_ids: Iterable[str]) -> str:
+def amend_url(transition: int, action: ListChange, esi_ids: Iterable[str]) -> str:
     return cells.url("transition_amend", transition, action=action.value, esi_ids=" ".join(esi_ids))
 
 
@@ -46,7 +46,7 @@ def stage_of(listing: Any) -> str:
 def remedies(listing: Any) -> list[tuple[str, str]]:
     """The likeliest first."""
 
-    def amend(label: str, action: Change) -> tuple[str, str]:
+    def amend(label: str, action: ListChange) -> tuple[str, str]:
         return label, amend_url(listing.transition_id, action, [listing.esi_id])
 
     def exceptions(**lookups: object) -> str:
@@ -55,14 +55,14 @@ def remedies(listing: Any) -> list[tuple[str, str]]:
     def call(label: str, duns: str) -> tuple[str, str]:
         return label, cells.url("contact_changelist", participant__duns__exact=duns)
 
-    tdsp, other = listing.esi.tdsp_id, amend("Change the gainer", Change.CHANGE_GAINER)
+    tdsp, other = listing.esi.tdsp_id, amend("Change the gainer", ListChange.CHANGE_GAINER)
     match "removed" if listing.removed else listing.stage:
         case Stage.REMOVED:
-            return [amend("Add it back", Change.ADD)]
+            return [amend("Add it back", ListChange.ADD)]
         case Stage.SET_ASIDE:
             return [("Try again", exceptions(kind__exact=ExceptionKind.SWEEP_FAILED))]
         case Stage.STRANDED:
-            return [amend("Send the drop again", Change.SEND_AGAIN), other] if listing.gainer_id else [other]
+            return [amend("Send the drop again", ListChange.SEND_AGAIN), other] if listing.gainer_id else [other]
         case Stage.LATE_ANSWER:
             messages_sent = cells.url("logentry_changelist", q=listing.esi_id, recipient__duns__exact=tdsp)
             return [call("Call the TDSP", tdsp), ("Send the request again", messages_sent)]
@@ -152,7 +152,7 @@ class ListingAdmin(RecordAdmin):
 
     @admin.display(description="TDSP")
     def area(self, listing: Listing) -> str:
-        return listing.esi.tdsp.name
+        return str(listing.esi.tdsp)
 
     @admin.display(description="Drop")
     def its_drop(self, listing: Listing) -> str | None:
@@ -190,14 +190,14 @@ class ListingAdmin(RecordAdmin):
         sheet = Sheet(str(row), facts, [cells.exceptions_table(exceptions, row.esi_id), orders])
         sheet.lead, actions = ADVICE.get(row.stage, ""), dict(remedies(row))
         if not row.removed and row.stage != Stage.COMPLETE:
-            for action in (Change.CHANGE_GAINER, Change.REMOVE):
+            for action in (ListChange.CHANGE_GAINER, ListChange.REMOVE):
                 actions[action.label] = amend_url(row.transition_id, action, [row.esi_id])
             if row.handled and row.order is None and row.esi.cr_id == row.losing_cr_id:
-                actions["Give it a drop"] = amend_url(row.transition_id, Change.ADD, [row.esi_id])
+                actions["Give it a drop"] = amend_url(row.transition_id, ListChange.ADD, [row.esi_id])
         sheet.actions = list(actions.items())
         return sheet
 
-    def _amend(self, request: HttpRequest, rows: Rows, action: Change) -> HttpResponse:
+    def _amend(self, request: HttpRequest, rows: Rows, action: ListChange) -> HttpResponse:
         chosen = list(rows.values_list("transition", "esi")[: acting.MOST_AT_ONCE])
         if len({transition for transition, _ in chosen}) != 1:
             messages.error(request, "Tick premises of one transition.")
@@ -206,12 +206,12 @@ class ListingAdmin(RecordAdmin):
 
     @admin.action(description="Send their drops again", permissions=["act"])
     def send_again(self, request: HttpRequest, queryset: Rows) -> HttpResponse:
-        return self._amend(request, queryset, Change.SEND_AGAIN)
+        return self._amend(request, queryset, ListChange.SEND_AGAIN)
 
     @admin.action(description="Change their gainer", permissions=["act"])
     def change_gainer(self, request: HttpRequest, queryset: Rows) -> HttpResponse:
-        return self._amend(request, queryset, Change.CHANGE_GAINER)
+        return self._amend(request, queryset, ListChange.CHANGE_GAINER)
 
     @admin.action(description="Remove them from the list", permissions=["act"])
     def remove(self, request: HttpRequest, queryset: Rows) -> HttpResponse:
-        return self._amend(request, queryset, Change.REMOVE)
+        return self._amend(request, queryset, ListChange.REMOVE)

@@ -26,7 +26,7 @@ from registration.rules.terms import CsaStatus, Duty, ExceptionKind, Kind, Role,
 CHUNK = 5000
 
 
-class Change(Term):
+class ListChange(Term):
     ADD = "add", "Add to the list"
     REMOVE = "remove", "Remove from the list"
     CHANGE_GAINER = "change_gainer", "Change the gainer"
@@ -185,7 +185,7 @@ def amend(
     gainer: Participant | None = None,
     day: date | None = None,
 ) -> None:
-    """`action` is a `Change`."""
+    """`action` is a `ListChange`."""
     premise, today = models.Premise.objects.filter(pk=esi_id).first(), models.MarketSettings.load().today
     if premise is None:
         raise Refused(f"ESI ID {esi_id} is not in the registry. Check it with Find ESI ID.")

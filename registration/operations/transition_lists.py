@@ -65,7 +65,7 @@ def pending_switches(viewer: Viewer, transition: Transition | OuterRef) -> Query
 
 def with_pending_switches(viewer: Viewer) -> QuerySet[Transition]:
     """A CR that is no party to these transitions may have their F4 lists, and nothing else of them."""
-    return Transition.objects.filter(Exists(pending_switches(viewer, OuterRef(OuterRef("pk")))))  # type: ignore[arg-type]
+    return Transition.objects.filter(Exists(pending_switches(viewer, OuterRef(OuterRef("pk")))))
 
 
 def with_f4(viewer: Viewer) -> QuerySet[Transition]:

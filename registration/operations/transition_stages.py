@@ -67,7 +67,7 @@ def _stage() -> Case:
         """On the drop, or on whichever order the loser's leaving waits for."""
         owed = Obligation.objects.open().filter(esi=OuterRef("esi"), duty=duty, late=True)
         to_gain = Exists(open_orders.filter(gainer=OuterRef("losing_cr")))
-        others = Q(kind=TransitionKind.MASS) & (served | to_gain)
+        others = Q(kind=TransitionKind.MASS) & (served | Q(to_gain))
         return Q(Exists(owed)) & (Q(drop__status__in=OPEN) | others)
 
     served, open_orders = Q(esi__cr=F("losing_cr")), Order.objects.open().filter(esi=OuterRef("esi"))
