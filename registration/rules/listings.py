@@ -56,6 +56,7 @@ class Amendment:
         listing, day = self._listed(case), self._next_date(case)
         if not transitions.needs_drop(case, self.kind, self.losing_cr, day):
             raise Refused(self._needs_none(case))
+        listing.gainer = listing.gainer or self.designated_cr
         if listing.gainer is None or listing.gainer in case.market.departures:
             listing.gainer = transitions.gainer_of_a_later_drop(case, listing)
         self._note(case, listing, "sent again in")

@@ -1,7 +1,8 @@
+from registration.hub import transitions
 from registration.models import Listing, Mail, PolrShare, Transition
 from registration.operations.transitions import work
 from tests.support.files import as_csv, as_xlsx, attached, download
-from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, WIRES, day
+from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, TESTER, WIRES, day
 
 ADMIN = "/admin/registration/transition"
 
@@ -109,3 +110,17 @@ def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothin
     assert api.get(f"{route}/progress/").json()["stuck"] == {"stranded": 1}
     assert "Amend its list" in upload([first])["detail"]
     assert "First transition date" in market.client(BETA).get(route.removeprefix("/api/v1") + "/").text
+
+
+def test_an_acquired_premise_that_had_no_drop_at_launch_still_goes_to_the_buyer(market):
+    served, coming = market.premise(ALPHA), market.premise()
+    PolrShare.objects.create(cr_id=GAMMA, tdsp_id=WIRES, polr_class="residential", mwh=1)
+    market.send(ALPHA, "814_16", coming, "IN", requested_date="03-04")
+    market.accept(coming, "IN")
+    transition = transitions.draft("acquisition", market.company(ALPHA), market.company(BETA), TESTER)
+    transitions.replace_list(transition, {served: None, coming: None})
+    transition = transitions.launch(transition, TESTER)
+    work(60)
+    assert Listing.objects.get(esi=coming).order is None
+    transitions.amend(transition, "send_again", coming, "Part of the sale", TESTER)
+    assert Listing.objects.get(esi=coming).drop.gainer_id == BETA
