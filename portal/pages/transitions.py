@@ -15,10 +15,11 @@ from portal.filters import Filter
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
-from portal.pages.sending import SendAgain
+from portal.pages.sending import SendPage
 from portal.pages.tables import Column, Table, premise_url
 from portal.transition_filters import ListingFilter
 from registration.formats.downloads import FORMATS, table_download
+from registration.formats.forms import FORMS, TransactionForm
 from registration.models import Listing, Order, Transition
 from registration.operations import dispatches, transition_board, transition_lists
 from registration.operations.transition_lists import PartyCounts
@@ -184,10 +185,14 @@ class Errands(TransitionPage, ListPage):
         return self.errand_columns()
 
 
-class MoveIn(TransitionPage, SendAgain):
+class MoveIn(TransitionPage, SendPage):
     """The loser's cancelled move-in, as the gainer's own. The customer stays out of the address, and so out of logs."""
 
-    roles, lead = roles.CR_ONLY, ""
+    roles = roles.CR_ONLY
+
+    @cached_property
+    def form_class(self) -> type[TransactionForm]:
+        return FORMS["move-in"]
 
     @cached_property
     def initial(self) -> dict[str, Any]:
