@@ -33,7 +33,8 @@ alpha, beta = (
     for duns, name in (("100000001", "Alpha Energy"), ("100000002", "Beta Power"))
 )
 wires.crs.set([alpha, beta])
-Contact.objects.create(participant=alpha, kind="business", name="Sam Sample", email="alpha@example.com")
+for kind in Contact.Kind.values:
+    Contact.objects.create(participant=alpha, kind=kind, name="Sam Sample", email="alpha@example.com")
 
 def send(sender, type, reference, **fields):
     body = {"type": type, "esi_id": "10999010000000001", "reference": reference} | fields
