@@ -58,8 +58,8 @@ class TransitionAdmin(RecordAdmin):
         }
         previewed = self.admin_site.admin_view(self.previewed)
         return [
-            *(acting.route(self, f"<id:pk>/{name}/", view, name) for name, view in acts.items()),
-            path("<id:pk>/preview/<slug:name>/", previewed, name="registration_transition_previewed"),
+            *(acting.route(self, f"<int:pk>/{name}/", view, name) for name, view in acts.items()),
+            path("<int:pk>/preview/<slug:name>/", previewed, name="registration_transition_previewed"),
             *super().get_urls(),
         ]
 
