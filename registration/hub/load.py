@@ -80,6 +80,9 @@ def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
         interest.parties.add(listing.gainer or listing.losing_cr)
         if listing.order and listing.order_date and listing.order_date >= interest.earliest[listing.esi_id]:
             interest.references.add((listing.esi_id, listing.order))
+        for move_in in listing.move_ins:
+            if date.fromisoformat(move_in["requested_date"]) >= interest.earliest[listing.esi_id]:
+                interest.references.add((listing.esi_id, move_in["order"]))
 
 
 def _load_log(cases: dict[str, Case], interest: Interest) -> None:

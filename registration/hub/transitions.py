@@ -21,7 +21,17 @@ from registration.rules.case import Refused
 from registration.rules.listings import Amendment
 from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.state import Author
-from registration.rules.terms import CsaStatus, Duty, ExceptionKind, Kind, Role, Term, TransitionKind, TransitionStatus
+from registration.rules.terms import (
+    CsaStatus,
+    Duty,
+    ExceptionKind,
+    Kind,
+    Role,
+    Status,
+    Term,
+    TransitionKind,
+    TransitionStatus,
+)
 
 CHUNK = 5000
 
@@ -155,7 +165,9 @@ def _has_more_to_do(transition: Transition) -> bool:
         return models.Premise.objects.filter(cr=loser).exists() or open_orders.filter(gainer=loser).exists()
     stranded = models.MarketException.objects.open().filter(kind=ExceptionKind.STRANDED, esi_id=OuterRef("esi"))
     dropping = open_orders.filter(kind=Kind.DROP, esi=OuterRef("esi"), reference=OuterRef("order"))
-    return transition.listings.filter(Exists(stranded) | Exists(dropping)).exists()
+    # The operator may have cancelled a drop, and not yet sent it again or removed the premise.
+    fell_through = Q(drop__status=Status.CANCELLED, removed=False, esi__cr=loser)
+    return transition.listings.filter(fell_through | Exists(stranded) | Exists(dropping)).exists()
 
 
 @transaction.atomic

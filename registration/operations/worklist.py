@@ -46,7 +46,7 @@ class Acceptance:
 
     def add_order(self, order: Order) -> None:
         if missing := order.missing_to_serve():
-            lacks = listed([str(Premise._meta.get_field(name).verbose_name) for name in missing], "or")
+            lacks = listed([str(each.verbose_name) for each in Premise._meta.fields if each.name in missing], "or")
             self.left.append(f"{order} needs its own answer: the registry has no {lacks}.")
         elif order.esi.switch_hold and order.kind in ENROLLMENTS:
             self.left.append(f"{order} needs its own answer: the premise has a switch hold.")

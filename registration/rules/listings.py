@@ -24,7 +24,7 @@ class Amendment:
         if case.record is None:
             raise Refused(f"ESI ID {case.esi_id} is not in the registry. Check it with Find ESI ID.")
         day, listing = day or self._next_date(case), self._find(case)
-        if listing and listing.order and not listing.removed:
+        if listing and (listing.order or listing.move_ins) and not listing.removed:
             raise Refused(f"ESI ID {case.esi_id} is on the list already.")
         listing = listing or transitions.new_listing(case, self.transition, self.kind, self.losing_cr, day)
         listing.removed, listing.date = False, day
@@ -32,9 +32,10 @@ class Amendment:
             listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
         listing.gainer = listing.gainer or self.designated_cr or transitions.gainer_of_a_later_drop(case, listing)
         self._note(case, listing, "added to")
-        if not transitions.plan(case, listing):
+        if transitions.plan(case, listing):
+            self._drop(case, listing, day)
+        elif not listing.move_ins:
             raise Refused(self._needs_none(case))
-        self._drop(case, listing, day)
 
     def remove(self, case: Case) -> None:
         listing = self._listed(case)
@@ -49,6 +50,7 @@ class Amendment:
             raise Refused("That CR is its gainer already.")
         listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
         self._note(case, listing, "given another gainer in")
+        transitions.tell_of_move_ins(case, listing)
         if self._cancel_drop(case, listing) or case.open_exceptions(ExceptionKind.STRANDED):
             self._drop(case, listing, max(listing.date, self._next_date(case)))
 

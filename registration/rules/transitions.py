@@ -42,6 +42,11 @@ def take_steps(case: Case, listing: Listing) -> None:
     listing.handled = True
     if plan(case, listing):
         drop(case, listing, listing.date)
+    tell_of_move_ins(case, listing)
+
+
+def tell_of_move_ins(case: Case, listing: Listing) -> None:
+    """Each customer whose move-in was cancelled learns who is to send it again."""
     for move_in in listing.move_ins:
         order = case.orders.get(move_in["order"])
         if order and listing.gainer:

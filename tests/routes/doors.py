@@ -52,7 +52,11 @@ class Door(NamedTuple):
     @property
     def writing_methods(self):
         view = self.view_class
-        taken = [each for each in ("post", "patch", "delete") if hasattr(view, each) and each in view.http_method_names]
+        taken = [
+            each
+            for each in ("post", "put", "patch", "delete")
+            if hasattr(view, each) and each in view.http_method_names
+        ]
         return taken or ["post"]
 
     @property

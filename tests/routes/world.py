@@ -4,8 +4,9 @@ from django.contrib.contenttypes.models import ContentType
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from registration import models, tasks
+from registration.hub import transitions
 from registration.operations import printing
-from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, OPERATOR, WIRES, day
+from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, OPERATOR, TESTER, WIRES, day
 
 HOSTILE = "=1+1 <script>Peña"
 # What only BETA and the TDSP may know.
@@ -48,10 +49,27 @@ def add_a_day_of_work(market):
     return esi_id
 
 
+def fail_a_retailer(market):
+    """ALPHA gains GAMMA's premise, and a move-in to send again. Gives that move-in's premise."""
+    market.premise(cr=GAMMA, address=HOSTILE)
+    vacant = market.premise(address=HOSTILE)
+    market.send(GAMMA, "814_16", vacant, "IN", requested_date="03-20", customer=CUSTOMER | {"name": HOSTILE})
+    transitions.launch(transitions.draft("mass", market.company(GAMMA), market.company(ALPHA), TESTER), TESTER)
+    models.PolrShare.objects.create(cr_id=ALPHA, tdsp_id=WIRES, polr_class="residential", mwh=1)
+    contact = f"DET|1|{ALPHA}|{vacant}||||{HOSTILE}|||1 Mail St||Dallas|TX|75201||2145550100|||"
+    contacts = f"HDR|MTCRCustomerInformation|1|{ALPHA}\r\n{contact}\r\nSUM|1\r\n"
+    market.api(ALPHA).post("/api/v1/files/", {"file": SimpleUploadedFile("f6", contacts.encode())}, format="multipart")
+    tasks.run_transitions()
+    tasks.process_files()
+    return vacant
+
+
 def build(market):
     """The values that the routes' addresses take."""
     models.Participant.objects.filter(pk__in=[ALPHA, WIRES]).update(name=HOSTILE)
     esi_id = add_a_day_of_work(market)
+    vacant = fail_a_retailer(market)
+    draft = transitions.draft("acquisition", market.company(BETA), market.company(ALPHA), TESTER)
     models.CycleDate.objects.create(tdsp_id=WIRES, cycle="07", read_date=day("02-20"))
     market.api(OPERATOR).post("/api/v1/mergers/", {"old_tdsp": COOP, "new_tdsp": WIRES, "reason": HOSTILE})
     rows = {
@@ -59,7 +77,7 @@ def build(market):
         "logentry": models.LogEntry.objects.filter(sender=ALPHA, outcome="rejected").first(),
         "user": market.company(ALPHA).users.first(),
         "token": market.company(ALPHA).tokens.first(),
-        "notice": models.Notice.objects.filter(cr=ALPHA).last(),
+        "notice": models.Notice.objects.filter(cr=ALPHA, kind="move_in").last(),
         "premise": models.Premise.objects.get(pk=esi_id),
         "participant": market.company(ALPHA),
     }
@@ -67,6 +85,9 @@ def build(market):
         rows.setdefault(model._meta.model_name, model.objects.order_by("pk").first())
     return {name: row.pk for name, row in rows.items() if row} | {
         "esi_id": esi_id,
+        "vacant": vacant,
+        "draft": draft.pk,
+        "contacts": models.Upload.objects.latest("pk").pk,
         "reference": "IN",
         "duns": ALPHA,
         "code": rows["notice"].code,
