@@ -145,12 +145,13 @@ class MarketAdmin(admin.ModelAdmin[Any]):
 
     def export(self, request: HttpRequest, form: str) -> HttpResponseBase:
         """The list's own columns, for every row that matches."""
-        names, matching = self.get_list_display(request), self.get_changelist_instance(request).queryset
-        header = [capfirst(str(label_for_field(str(name), self.model, self))) for name in names]
-        rows = ([self._plain(str(name), row) for name in names] for row in matching.iterator(2000))
+        names: Any = self.get_list_display(request)
+        matching = self.get_changelist_instance(request).queryset
+        header = [capfirst(str(label_for_field(name, self.model, self))) for name in names]
+        rows = ([self._plain(name, row) for name in names] for row in matching.iterator(2000))
         return table_download(slugify(self.heading), form, header, rows)
 
-    def _plain(self, name: str, row: Any) -> object:
+    def _plain(self, name: Any, row: Any) -> object:
         field, _, value = lookup_field(name, row, self)
         if field is not None and field.choices:
             return dict(field.flatchoices).get(value, value)
