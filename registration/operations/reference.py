@@ -107,7 +107,12 @@ class RuleReference(BaseModel):
 SENDERS = {Role.CR: "CR", Role.TDSP: "TDSP"}
 AT_ONCE, PENDING = "Cancelled at once", "Cancel pending until the TDSP answers"
 FLOWS_OF = {"current": FLOWS, "2002": FLOWS_OF_2002}
-STEPS = (transitions.clear_cancels, transitions.clear_orders, transitions.needs_drop, transitions.leave_nobody_behind)
+STEPS: tuple[Callable[..., object], ...] = (
+    transitions.clear_cancels,
+    transitions.clear_orders,
+    transitions.needs_drop,
+    transitions.leave_nobody_behind,
+)
 # Of the rules that are plain functions, those that cancel with a code of their own. A test holds them to the log.
 CODES: dict[object, Code] = {transitions.clear_orders: Code.LEFT_MARKET, of_2002.drop_against_switch: Code.CCA}
 
