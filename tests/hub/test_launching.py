@@ -84,7 +84,7 @@ def test_launch_does_what_the_plan_promised(market):
     assert drops() == [(each.esi_id, each.gainer) for each in plan.listings if each.esi_id in plan.drops]
     assert [each.gainer for each in plan.shared if each.tdsp == WIRES][:3] == [BETA, BETA, GAMMA]
     stored = tables.read(state.Listing, Listing.objects.all())
-    assert {each.esi_id for each in stored if each.move_ins} == plan.move_ins
+    assert {each.esi_id for each in stored if each.move_ins} == set(plan.move_ins)
     cancelled = Order.objects.filter(status="cancelled", closed_at=MarketSettings.load().now)
     assert {(each.esi_id, each.reference) for each in plan.cancelled} <= set(cancelled.values_list("esi", "reference"))
     assert_audited()

@@ -298,6 +298,10 @@ class Story:
     def drop(self):
         cr = self.bench.case.premise.cr or ALPHA
         self.send(cr, "814_10", requested_date=self.pick([None, self.day()]), customer={"name": secret_of(cr)})
+        if self.chance(0.4):
+            self.send(self.pick(CRS), "814_01")
+            for order in self.bench.case.open_orders("drop", "switch"):
+                self.send(self.tdsp, "814_04", order=order.reference, scheduled_date=order.date)
 
     def acknowledge(self):
         owed = [each for each in self.bench.case.owed() if each.party in CRS]
@@ -308,7 +312,19 @@ class Story:
     def fail(self):
         """Not while Alpha has a request held: when that is next tried would then depend on what else is due."""
         if not any(entry.sender == ALPHA for case in self.bench.cases.values() for entry in case.holds):
+            for esi_id in self.tdsps:
+                self.bench.esi_id = esi_id
+                if self.bench.case.premise.cr != ALPHA and self.chance(0.8):
+                    self.send(ALPHA, "814_16", "BACK", requested_date=self.bench.today)
+                    self.send(self.tdsp, "867_04", order="BACK", read_date=self.bench.today)
+                if self.bench.case.premise.cr == ALPHA and self.chance(0.5):
+                    # It spares the premise a drop, until it falls through.
+                    day = self.bench.today + DAY * 3
+                    self.send(BETA, "814_16", "NEAR", requested_date=day)
+                    self.send(self.tdsp, "814_04", order="NEAR", scheduled_date=day)
             self.take(Launch(self.pick([BETA, None])))
+            if "NEAR" in self.bench.case.orders and self.chance(0.6):
+                self.send(BETA, "814_08", order="NEAR")
 
     def amend_list(self):
         case, amendment = self.bench.case, self.bench.amendment
