@@ -11,6 +11,7 @@ from itertools import islice
 from operator import call
 from typing import IO, Any
 
+from registration.chunks import chunks
 from registration.formats import cells, delimited
 from registration.formats.cells import BadCell, Unreadable, fold, quoted
 from registration.rules.fields import Date, Duns, EsiId, Flag, Malformed, validated
@@ -163,8 +164,7 @@ def in_words(names: Sequence[str], rows: Iterable[list[Any]]) -> Iterator[list[A
 
 def write(rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
     """For programs, so every value is exactly as it is stored."""
-    rows = iter(rows)
-    while some := list(islice(rows, 500)):
+    for some in chunks(rows, 500):
         buffer = io.StringIO()
         csv.writer(buffer, quoting=csv.QUOTE_ALL).writerows(some)
         yield buffer.getvalue().encode()

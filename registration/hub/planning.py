@@ -3,11 +3,12 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass, field
 from datetime import date, datetime
-from itertools import chain, islice, repeat
+from itertools import chain, repeat
 
 from django.db.models import Exists, OuterRef, Q
 
 from registration import models
+from registration.chunks import chunks
 from registration.hub import tables
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
@@ -44,8 +45,7 @@ def plan(transition: models.Transition, now: datetime) -> Plan:
             busy[listing.esi_id] = listing
         elif serves and not listing.removed:
             found.drops.add(listing.esi_id)
-    waiting = iter(busy)
-    while chunk := set(islice(waiting, BATCH_SIZE)):
+    for chunk in chunks(busy, BATCH_SIZE):
         _ask_the_rules(found, {esi_id: busy[esi_id] for esi_id in chunk})
     if not transition.is_mass and not found.drops:
         found.problems.append(f"No premise on the list would leave {transition.losing_cr}. Upload or amend the list.")

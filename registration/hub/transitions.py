@@ -4,14 +4,14 @@ Launch only stores the list, with every gainer, and makes each premise due. The 
 is next caught up, so a crash loses nothing and no premise is handled twice.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
-from itertools import islice
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from registration import models
+from registration.chunks import chunks
 from registration.hub import locks, planning, tables, workers
 from registration.hub.doors import act
 from registration.hub.sweep import sweep
@@ -70,12 +70,6 @@ def discard(transition: Transition) -> None:
     transition.delete()
 
 
-def _chunks(rows: Iterable[state.Listing]) -> Iterator[list[state.Listing]]:
-    waiting = iter(rows)
-    while chunk := list(islice(waiting, CHUNK)):
-        yield chunk
-
-
 def _drafted(transition: Transition, esi_id: str, day: date | None = None) -> state.Listing:
     """Launch looks up the area and the class."""
     return state.Listing(esi_id, transition.pk, TransitionKind(transition.kind), transition.losing_cr_id, "", "", day)  # type: ignore[arg-type]
@@ -93,7 +87,7 @@ def replace_list(transition: Transition, dates: dict[str, date | None]) -> None:
     """An acquisition's premises, which must be in the registry, each with its own date or none."""
     check_takes_list(_locked_draft(transition))
     transition.listings.all().delete()
-    for chunk in _chunks(_drafted(transition, esi_id, day) for esi_id, day in dates.items()):
+    for chunk in chunks((_drafted(transition, esi_id, day) for esi_id, day in dates.items()), CHUNK):
         tables.write(Listing, chunk)
 
 
@@ -111,7 +105,7 @@ def launch(transition: Transition, author: Author) -> Transition:
         if plan.problems:
             raise Refused(" ".join(plan.problems))
         transition.listings.all().delete()
-        for chunk in _chunks(plan.listings):
+        for chunk in chunks(plan.listings, CHUNK):
             tables.write(Listing, chunk)
             tables.write(models.Docket, [{"esi_id": each.esi_id} for each in chunk], on_conflict="DO NOTHING")
         listed = models.Docket.objects.filter(esi_id__in=transition.listings.values("esi"))

@@ -2,10 +2,10 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time
-from itertools import islice
 
 from django.db.models import Exists, F, FilteredRelation, OuterRef, Q, QuerySet
 
+from registration.chunks import chunks
 from registration.formats.billing_contacts import handed_on
 from registration.hub.bulk import listed
 from registration.models import Listing, Participant, Premise, Transition, Viewer
@@ -14,12 +14,6 @@ from registration.rules.calendar import market_instant
 from registration.rules.terms import Role
 
 CHUNK = 2000
-
-
-def _chunks(esi_ids: Iterable[str]) -> Iterator[list[str]]:
-    waiting = iter(esi_ids)
-    while chunk := list(islice(waiting, CHUNK)):
-        yield chunk
 
 
 def _current(cr_duns: str) -> list[int]:
@@ -38,7 +32,7 @@ def without_contact(cr_duns: str, esi_ids: Iterable[str], transition: Transition
     """Those with no record, good or bad, in the CR's file; or, given its transition, in the files kept for that."""
     contacts = BillingContact.objects.filter(file__in=files_of(transition) if transition else _current(cr_duns))
     missing: set[str] = set()
-    for chunk in _chunks(esi_ids):
+    for chunk in chunks(esi_ids, CHUNK):
         missing |= set(chunk) - set(contacts.filter(esi_id__in=listed(chunk)).values_list("esi_id", flat=True))
     return missing
 

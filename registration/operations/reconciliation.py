@@ -7,12 +7,11 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice
-from typing import TypeVar
 
 from django.db import transaction
 from django.db.models import OuterRef, Subquery
 
+from registration.chunks import chunks
 from registration.formats import cells
 from registration.formats.cells import BadCell, Unreadable
 from registration.formats.tables import Row, Table
@@ -21,8 +20,6 @@ from registration.models import MarketSettings, Order, Premise, ServiceChange
 from registration.models.reconciliations import Difference, Finding, Reconciliation, Side
 from registration.rules.calendar import say
 from registration.rules.terms import Kind, PremiseStatus
-
-T = TypeVar("T")
 
 CHUNK = 2000
 MOST_ROWS = 5_000_000
@@ -91,12 +88,6 @@ def discard(result: Reconciliation) -> None:
     result.delete()
 
 
-def _chunks(items: Iterable[T]) -> Iterator[list[T]]:
-    items = iter(items)
-    while chunk := list(islice(items, CHUNK)):
-        yield chunk
-
-
 def _store(result: Reconciliation, found: list[Found]) -> None:
     for each in found:
         each.reconciliation_id = result.pk
@@ -107,7 +98,7 @@ def _store(result: Reconciliation, found: list[Found]) -> None:
 
 
 def _readable(table: Iterable[Row], result: Reconciliation) -> Iterator[tuple[str, int]]:
-    for number, rows in enumerate(_chunks(table)):
+    for number, rows in enumerate(chunks(table, CHUNK)):
         if number * CHUNK >= MOST_ROWS:
             raise Unreadable(f"The list has over {MOST_ROWS:,} rows. Check that it is the right file.")
         unreadable = []
@@ -134,7 +125,7 @@ def _esi_id(row: Row) -> str:
 def _compare(result: Reconciliation, listed: Iterable[tuple[str, int]]) -> None:
     """Walks the list and the CR's premises together, both in ESI ID order."""
     after = ""
-    for chunk in _chunks(listed):
+    for chunk in chunks(listed, CHUNK):
         lines, last = dict(chunk), chunk[-1][0]
         for served in _served(result.cr_id, after, last):
             _store(result, _not_listed([esi_id for esi_id in served if lines.pop(esi_id, None) is None]))

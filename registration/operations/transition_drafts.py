@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
-from itertools import islice
 from typing import IO, NamedTuple
 
 from pydantic import BaseModel, Field
 
+from registration.chunks import chunks
 from registration.formats import cells
 from registration.formats.cells import BadCell, Unreadable
 from registration.formats.tables import Row, Table
@@ -91,9 +91,9 @@ def _read(transition: Transition, rows: Iterable[Row]) -> dict[str, date | None]
             lines.setdefault(esi_id, row.line)
         except BadCell as error:
             bad.append(BadRow(row.line, cells.shown(row.values.get("esi_id", ""))[:60], str(error)))
-    seller, waiting = transition.losing_cr, iter(lines)
+    seller = transition.losing_cr
     coming = set(Order.objects.open().filter(gainer=seller).values_list("esi", flat=True))
-    while chunk := list(islice(waiting, CHUNK)):
+    for chunk in chunks(lines, CHUNK):
         served_by = dict(Premise.objects.filter(pk__in=chunk).values_list("esi_id", "cr"))
         for esi_id in chunk:
             if esi_id not in served_by:

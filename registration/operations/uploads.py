@@ -9,13 +9,13 @@ from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from datetime import timedelta
-from itertools import islice
 from typing import IO
 
 from django.db import InterfaceError, OperationalError, connection, transaction
 from django.db.models import Exists, F, OuterRef, Q
 from django.utils import timezone
 
+from registration.chunks import chunks
 from registration.formats import row_types
 from registration.formats.billing_contacts import ContactFile
 from registration.formats.cells import Unreadable
@@ -236,7 +236,7 @@ def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
         raise Unreadable("This is a billing-contact file, which only a CR sends.")
     reader = ContactFile(file, upload.sender_id)
     details = reader.details(skip=upload.rows)
-    while batch := list(islice(details, ROWS_READ_AT_A_TIME)):
+    for batch in chunks(details, ROWS_READ_AT_A_TIME):
         with _step(upload):
             billing_uploads.store(upload, reader, batch)
             upload.attempts = 0
@@ -258,7 +258,7 @@ def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
     )
     upload.form, upload.columns = table.table.form, list(zip(table.header, table.names, strict=True))
     readings, seen = iter(table), 0
-    while batch := list(islice(readings, ROWS_READ_AT_A_TIME)):
+    for batch in chunks(readings, ROWS_READ_AT_A_TIME):
         # A file cannot be opened in the middle, so after an interruption the stored rows are passed over.
         new = batch[max(upload.rows - seen, 0) :]
         seen += len(batch)

@@ -5,8 +5,8 @@ from importlib import import_module
 import pytest
 
 from registration import hub
-from registration.hub import planning, store, tables, transitions
-from registration.models import Csa, Docket, Listing, LogEntry, MarketSettings, Order, Participant, PolrShare
+from registration.hub import interventions, planning, store, tables, transitions
+from registration.models import Csa, Docket, Listing, LogEntry, MarketSettings, Notice, Order, Participant, PolrShare
 from registration.operations import audit
 from registration.operations.sentences import describe
 from registration.operations.transitions import work
@@ -127,3 +127,27 @@ def test_a_simulated_tdsp_works_the_drops_to_the_end(market, kind, edition):
     market.send(BETA, "814_01", premises[0], "SW", requested_date="03-25")
     assert market.order(premises[0], "SW").request.get("no_fee", False) == (kind == "mass")
     assert_audited()
+
+
+def test_an_acquisition_is_not_complete_while_a_cancelled_drop_leaves_its_premise_with_the_seller(market):
+    esi_id, transition = market.premise(cr=ALPHA), draft(market, kind="acquisition")
+    transitions.replace_list(transition, {esi_id: None})
+    transition = transitions.launch(transition, TESTER)
+    work(60)
+    interventions.cancel_order(Order.objects.get(kind="drop"), "Sent too soon", TESTER)
+    assert status(transition) == "in_progress"
+    transitions.amend(transition, "remove", esi_id, "Not sold after all", TESTER)
+    assert status(transition) == "complete"
+
+
+def test_a_premise_with_only_a_move_in_is_put_back_and_its_customer_told_of_a_new_gainer(market):
+    esi_id = market.premise()
+    market.send(ALPHA, "814_16", esi_id, "IN", requested_date="03-20")
+    transition = transitions.launch(draft(market), TESTER)
+    for action, gainer in (("remove", None), ("add", None), ("change_gainer", market.company(BETA))):
+        transitions.amend(transition, action, esi_id, "A test", TESTER, gainer)
+    assert Listing.objects.values_list("gainer", "removed").get() == (BETA, False)
+    assert list(Notice.objects.filter(kind="transition").order_by("number").values_list("cr", flat=True)) == [
+        GAMMA,
+        BETA,
+    ]
