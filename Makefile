@@ -6,11 +6,11 @@ BIN = .venv/bin
 demo: .venv/product
 	$(BIN)/python manage.py demo $(ARGS)
 
-# The whole suite on SQLite, and again on PostgreSQL if DATABASE_URL names a server.
+# The suite on SQLite, and again on PostgreSQL if DATABASE_URL names a server.
 test: .venv/tools
 	DATABASE_URL= $(BIN)/pytest -n auto $(ARGS)
 ifdef DATABASE_URL
-	$(BIN)/pytest -n auto $(ARGS)
+	$(BIN)/pytest -n auto -m "not once" $(ARGS)
 else
 	@echo "Skipped the run on PostgreSQL: DATABASE_URL is not set."; test -z "$$CI"
 endif

@@ -39,7 +39,7 @@ def live_market(transactional_db):
 def chromium():
     if not browsers.chromium_path():
         pytest.skip("Chromium is not installed.")
-    with sync_playwright() as playwright:
+    with sync_playwright() as playwright, browsers.clicks_that_wait():
         browser = browsers.launch(playwright)
         yield browser
         browser.close()

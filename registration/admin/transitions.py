@@ -102,6 +102,8 @@ class TransitionAdmin(RecordAdmin):
 
     def upload(self, request: HttpRequest, pk: int) -> HttpResponse:
         transition, form = self.row(request, pk), ListForm(acting.posted(request), request.FILES or None)
+        if transition.launched_at or transition.is_mass:
+            return redirect(cells.page_of(transition))
         lead = (
             f"The premises that {transition.losing_cr} sells. The file replaces the list, if every row of it is good."
         )
@@ -121,6 +123,8 @@ class TransitionAdmin(RecordAdmin):
 
     def notice(self, request: HttpRequest, pk: int) -> HttpResponse:
         transition = self.row(request, pk)
+        if transition.launched_at:
+            return redirect(cells.page_of(transition))
 
         def act() -> str:
             told = dispatches.send_notice_of_default(transition, acting.author_of(request))

@@ -109,7 +109,10 @@ def launch(transition: Transition, author: Author) -> Transition:
             tables.write(Listing, chunk)
             tables.write(models.Docket, [{"esi_id": each.esi_id} for each in chunk], on_conflict="DO NOTHING")
         listed = models.Docket.objects.filter(esi_id__in=transition.listings.values("esi"))
-        listed.filter(Q(due_at=None) | Q(due_at__gt=now)).update(due_at=now)
+        # With those whose move-ins the loser was to send, from an earlier transition.
+        inherited = Listing.objects.filter(gainer=transition.losing_cr_id).exclude(move_ins=[])
+        for dockets in (listed, models.Docket.objects.filter(esi_id__in=inherited.values("esi"))):
+            dockets.filter(Q(due_at=None) | Q(due_at__gt=now)).update(due_at=now)
         transition.status, transition.launched_at, transition.launched_by = TransitionStatus.LAUNCHING, now, author.name
         transition.transition_date = min(
             (each.date for each in plan.listings), default=transitions.transition_date(now)
@@ -159,9 +162,11 @@ def _has_more_to_do(transition: Transition) -> bool:
         return models.Premise.objects.filter(cr=loser).exists() or open_orders.filter(gainer=loser).exists()
     stranded = models.MarketException.objects.open().filter(kind=ExceptionKind.STRANDED, esi_id=OuterRef("esi"))
     dropping = open_orders.filter(kind=Kind.DROP, esi=OuterRef("esi"), reference=OuterRef("order"))
-    # The operator may have cancelled a drop, and not yet sent it again or removed the premise.
-    fell_through = Q(drop__status=Status.CANCELLED, removed=False, esi__cr=loser)
-    return transition.listings.filter(fell_through | Exists(stranded) | Exists(dropping)).exists()
+    waiting = Q(Exists(stranded) | Exists(dropping))
+    if transition.completed_at is None:
+        # Its drop was cancelled, or the order that was to take it has not. Later, the seller may win it back.
+        waiting |= Q(removed=False, esi__cr=loser) & ~Q(drop__status=Status.COMPLETE)
+    return transition.listings.filter(waiting).exists()
 
 
 @transaction.atomic

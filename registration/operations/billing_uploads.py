@@ -57,6 +57,10 @@ def finish_reading(upload: Upload, reader: ContactFile) -> None:
     if not faults and upload.rows and UploadRow.objects.filter(upload=upload, digest=OTHER_CR).count() == upload.rows:
         advice = f"Every record names another CR. Send only your own file, for DUNS {upload.sender_id}."
         faults.append(Error("HDR", INVALID, "CR DUNS Number", advice))
+    if not faults and not upload.rows and Premise.objects.filter(cr=upload.sender_id).exists():
+        faults.append(
+            Error("SUM", INVALID, "Total Number of DET Records", "The file is empty, but you serve premises.")
+        )
     if faults:
         file.faults = [list(fault) for fault in faults]
         upload.status, upload.finished_at = UploadStatus.REFUSED, upload.read_at

@@ -96,7 +96,7 @@ def _to_a_party(transition: Transition, viewer: Viewer, attachments: list[Attach
         f"{say(transition.transition_date)}."
     )
     if viewer.is_tdsp:
-        yield f"Premises in your area: {count:,}. Answer each 814_03, and send its reads for the date that it asks."
+        yield f"Premises in your area: {count:,}. Most get an 814_03: answer it, and send its reads for its date."
     elif viewer.duns == loser.duns:
         yield f"Your premises on the list: {count:,}."
     else:

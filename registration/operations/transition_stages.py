@@ -73,6 +73,7 @@ def _stage() -> Case:
     served, open_orders = Q(esi__cr=F("losing_cr")), Order.objects.open().filter(esi=OuterRef("esi"))
     # An acquisition's drop is not made again by itself, though it was cancelled or its exception closed.
     failed = Q(drop__status__in=[Status.CANCELLED, Status.REJECTED, Status.UNEXECUTABLE])
+    failed |= Q(order=None, transition__completed_at=None)
     # The first that holds.
     stages = {
         Stage.LEFT_BEHIND: Q(removed=True, kind=TransitionKind.MASS) & served,

@@ -308,7 +308,7 @@ SWAPS_OF_2002 = {
 
 OF_2002 = Edition(
     processes={name: swapped(name) for name in PROCESSES} | SWAPS_OF_2002,
-    evaluation=(evaluation.E1, evaluation.E3, evaluation.E5, evaluation.E6),
+    evaluation=(evaluation.E1, evaluation.E3, evaluation.E5, evaluation.E6, of_2002.E7),
     deadlines=deadlines.DEADLINES | acknowledgements.DEADLINES,
     timeouts=(of_2002.NO_ANSWER, of_2002.NO_PERMIT),
     hold_hours=0,

@@ -30,7 +30,7 @@ class Amendment:
         listing.removed, listing.date = False, day
         if gainer:
             listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
-        listing.gainer = listing.gainer or self.designated_cr or transitions.gainer_of_a_later_drop(case, listing)
+        self._find_a_gainer(case, listing)
         self._note(case, listing, "added to")
         if transitions.plan(case, listing):
             self._drop(case, listing, day)
@@ -48,6 +48,8 @@ class Amendment:
         listing = self._listed(case)
         if listing.gainer == gainer:
             raise Refused("That CR is its gainer already.")
+        if listing.move_ins and transitions.has_sent_move_in(case, listing):
+            raise Refused(f"The gainer has already sent its move-in for ESI ID {case.esi_id}. Cancel that first.")
         listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
         self._note(case, listing, "given another gainer in")
         transitions.tell_of_move_ins(case, listing)
@@ -58,11 +60,14 @@ class Amendment:
         listing, day = self._listed(case), self._next_date(case)
         if not transitions.needs_drop(case, self.kind, self.losing_cr, day):
             raise Refused(self._needs_none(case))
+        self._find_a_gainer(case, listing)
+        self._note(case, listing, "sent again in")
+        self._drop(case, listing, max(listing.date, day))
+
+    def _find_a_gainer(self, case: Case, listing: Listing) -> None:
         listing.gainer = listing.gainer or self.designated_cr
         if listing.gainer is None or listing.gainer in case.market.departures:
             listing.gainer = transitions.gainer_of_a_later_drop(case, listing)
-        self._note(case, listing, "sent again in")
-        self._drop(case, listing, max(listing.date, day))
 
     def _find(self, case: Case) -> Listing | None:
         return next((each for each in case.listings if each.transition == self.transition), None)

@@ -1,9 +1,10 @@
 """The rules of the market's opening, where they differ from today's. `edition` swaps them into the tables."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, time, timedelta
 
-from registration.rules import agreements, amendments, answers, no_fee, orders, requests, transitions
+from registration.rules import agreements, amendments, answers, evaluation, no_fee, orders, requests, transitions
 from registration.rules.calendar import market_date, market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
@@ -200,11 +201,19 @@ def drop_against_switch(case: Case) -> None:
     Otherwise, when the period ends, a drop dated before the switch cancels it, and a later one is cancelled."""
     for drop in case.open_orders(Kind.DROP):
         for switch in case.open_orders(Kind.SWITCH):
-            if drop.is_open and drop.scheduled_date and switch.scheduled_date:
+            if drop.is_open and "transition" not in drop.request and drop.scheduled_date and switch.scheduled_date:
                 review_ends = switch.review_ends_at or switch.received_at
                 drop_is_first = drop.date < switch.date
                 if review_ends <= case.now or (drop_is_first and drop.date < market_date(review_ends)):
                     _cancel_the_later(case, *((switch, drop) if drop_is_first else (drop, switch)))
+
+
+def transitions_drop_gives_way(drop: Order, case: Case) -> evaluation.Cancels:
+    """E7 still holds for a transition's drop, which never cancels a switch."""
+    return evaluation.drop_gives_way(drop, case) if "transition" in drop.request else iter(())
+
+
+E7 = replace(evaluation.E7, find=transitions_drop_gives_way)
 
 
 def _cancel_the_later(case: Case, loser: Order, winner: Order) -> None:

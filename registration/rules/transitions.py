@@ -14,6 +14,8 @@ from registration.rules.terms import MOVE_OUTS, ExceptionKind, Kind, NoticeKind,
 TRANSITION_AFTER = timedelta(days=2)
 # The business days after the transition date in which an order is near, and takes the premise without a drop.
 NEAR = {TransitionKind.MASS: 2, TransitionKind.ACQUISITION: 7}
+# No more than the hub always loads.
+LONG_AGO = timedelta(days=30)
 SECTION = "15.1.3"
 
 
@@ -59,12 +61,20 @@ def plan(case: Case, listing: Listing) -> bool:
     if listing.kind == TransitionKind.MASS:
         clear_cancels(case)
         clear_orders(case, listing)
+        listing.move_out_date = listing.move_out_date or _move_out_never_sent(case, loser)
     else:
         own = [order for order in case.open_orders(*MOVE_OUTS) if order.sender == loser]
         listing.move_out_date = own[0].date if own else None
         if history.expected_holder(case, case.today).cr != loser:
             return False
     return not listing.removed and needs_drop(case, listing.kind, loser, listing.date)
+
+
+def _move_out_never_sent(case: Case, loser: str) -> date | None:
+    """The loser gained this premise in an earlier transition, and failed before it sent the move-out handed to it."""
+    handed = [each.move_out_date for each in case.listings if each.gainer == loser and each.move_out_date]
+    sent = any(order.kind in MOVE_OUTS and order.sender == loser for order in case.orders.values())
+    return None if sent else max((day for day in handed if day >= case.today), default=None)
 
 
 def clear_cancels(case: Case) -> None:
@@ -146,6 +156,7 @@ def leave_nobody_behind(case: Case) -> None:
     """While a CR that has left is the CR of record, each evaluation asks again whether a drop is needed, for two days
     from then. One that the TDSP rejects or cannot execute opens a `stranded` exception, which stops any more."""
     _review_stranded(case)
+    _hand_on_move_ins(case)
     departure = case.market.departures.get(case.record.cr or "") if case.record else None
     if departure is None or case.now < departure.launched_at or case.open_exceptions(ExceptionKind.STRANDED):
         return
@@ -155,9 +166,43 @@ def leave_nobody_behind(case: Case) -> None:
         strand(case, "The operator took this premise out of the transition, and a CR that has left still serves it.")
     elif needs_drop(case, TransitionKind.MASS, case.premise.cr or "", day):
         listing = listing or new_listing(case, departure.transition, TransitionKind.MASS, case.premise.cr or "", day)
+        listing.move_out_date = listing.move_out_date or _move_out_never_sent(case, listing.losing_cr)
         gainer = gainer_of_a_later_drop(case, listing)
         listing.gainer, listing.volunteer = gainer, listing.volunteer and gainer == listing.gainer
         drop(case, listing, day)
+    elif listing and (far_off := _far_off_drop(case, listing, day)):
+        strand(case, f"An earlier drop is open, but not until {say(far_off.date)}. Cancel it, and send this one.")
+
+
+def _far_off_drop(case: Case, listing: Listing, day: date) -> Order | None:
+    """An acquisition's or a CR's own drop keeps the transition's from being made, and may be months away."""
+    horizon = _horizon(case, listing.kind, day)
+    others = (each for each in case.open_orders(Kind.DROP) if each.reference != listing.order and each.date > horizon)
+    return next(others, None) if history.expected_holder(case, horizon).cr == listing.losing_cr else None
+
+
+def has_sent_move_in(case: Case, listing: Listing) -> bool:
+    """Its gainer has sent a move-in since the launch, and that stands or was handed on again."""
+    handed_on = {move_in["order"] for each in case.listings for move_in in each.move_ins}
+    return any(
+        (order.kind, order.sender) == (Kind.MOVE_IN, listing.gainer)
+        and listing.starts_at is not None
+        and order.received_at >= listing.starts_at
+        and (order.is_open or order.status == Status.COMPLETE or order.reference in handed_on)
+        for order in case.orders.values()
+    )
+
+
+def _hand_on_move_ins(case: Case) -> None:
+    """A gainer that has left the market in its turn can no longer send the move-ins that it was given."""
+    for listing in case.listings:
+        departure = case.market.departures.get(listing.gainer or "")
+        recent = any(date.fromisoformat(each["requested_date"]) >= case.today - LONG_AGO for each in listing.move_ins)
+        if departure and recent and not listing.removed and not has_sent_move_in(case, listing):
+            heirs = (departure.designated_cr, polr_of(case))
+            if heir := next((cr for cr in heirs if cr and cr not in case.market.departures), None):
+                listing.gainer, listing.volunteer = heir, False
+                tell_of_move_ins(case, listing)
 
 
 def new_listing(case: Case, transition: int, kind: TransitionKind, loser: str, day: date) -> Listing:

@@ -207,7 +207,7 @@ def test_a_correction_is_previewed_and_each_cr_hears_only_of_its_own_periods(mar
     data = {"start_date": "2026-02-01", "served_by": BETA, "reason": "A switch was lost."}
     page = staff.post(address, data).text
     assert "After the correction" in page
-    assert "You serve from" in page
+    assert "It now has your service from Feb 1, 2026." in page
     assert (market.cr_of(esi_id), market.mailbox(BETA)) == (ALPHA, [])
     staff.post(address, confirmed := previewed(staff, address, data))
     assert periods(esi_id) == [(ALPHA, day("2025-12-01")), (BETA, day("02-01"))]

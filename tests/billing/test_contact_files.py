@@ -97,6 +97,7 @@ def test_a_name_survives_any_encoding(market, encoding):
 
 def test_a_bad_file_says_why_and_replaces_nothing(market):
     api, other = market.api(ALPHA), det(1, TWO)
+    market.premise(cr=ALPHA)
     send(api, contact_file(det(1, ONE)))
     refusals = {
         "cut short": (contact_file(other)[:-20], "ER2|2|SUM||Record Type|Missing Value"),
@@ -104,6 +105,7 @@ def test_a_bad_file_says_why_and_replaces_nothing(market):
         "header names another CR": (contact_file(other, duns=BETA), "ER1|1|HDR||CR DUNS Number|Invalid Value"),
         "Every record names another": (contact_file(det(1, TWO, BETA)), "ER1|1|HDR||CR DUNS Number|Invalid Value"),
         "after the SUM": (contact_file(other) * 2, "ER1|1|SUM||Record Type|Invalid Value"),
+        "is empty": (contact_file(), "ER1|1|SUM||Total Number of DET Records|Invalid Value"),
         "has a pipe": (contact_file(other).replace(b"|", b","), None),
     }
     for reason, (content, error) in refusals.items():

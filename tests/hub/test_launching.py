@@ -6,9 +6,21 @@ import pytest
 
 from registration import hub
 from registration.hub import interventions, planning, store, tables, transitions
-from registration.models import Csa, Docket, Listing, LogEntry, MarketSettings, Notice, Order, Participant, PolrShare
+from registration.models import (
+    Csa,
+    Docket,
+    Listing,
+    LogEntry,
+    MarketException,
+    MarketSettings,
+    Notice,
+    Order,
+    Participant,
+    PolrShare,
+)
 from registration.operations import audit
 from registration.operations.sentences import describe
+from registration.operations.transition_stages import staged
 from registration.operations.transitions import work
 from registration.rules import state
 from registration.rules.case import Refused
@@ -151,3 +163,68 @@ def test_a_premise_with_only_a_move_in_is_put_back_and_its_customer_told_of_a_ne
         GAMMA,
         BETA,
     ]
+
+
+def test_an_acquisition_waits_for_the_order_that_spared_a_premise_its_drop(market):
+    spared, dropped = market.premise(cr=ALPHA), market.premise(cr=ALPHA)
+    market.send(BETA, "814_01", spared, "SW", requested_date="03-05")
+    market.accept(spared, "SW")
+    transitions.replace_list(transition := draft(market, kind="acquisition"), {spared: None, dropped: None})
+    transition = transitions.launch(transition, TESTER)
+    work(60)
+    market.send(WIRES, "867_04", dropped, order=Order.objects.get(kind="drop").reference, read_date="03-02")
+    market.send(WIRES, "814_28", spared, order="SW", action="unexecutable")
+    assert status(transition) == "in_progress"
+    assert staged(transition.listings.all()).get(esi=spared).stage == "stranded"
+
+
+def test_a_gainer_that_fails_in_its_turn_hands_on_what_it_had_yet_to_send(market):
+    leaving, vacant, removed = market.premise(cr=ALPHA), market.premise(), market.premise(cr=ALPHA)
+    market.send(ALPHA, "814_24", leaving, requested_date="04-20")
+    market.send(ALPHA, "814_16", vacant, requested_date="03-20")
+    first = transitions.launch(draft(market), TESTER)
+    transitions.amend(first, "remove", removed, "A test", TESTER)
+    Participant.objects.filter(pk=BETA).update(polr=True)
+    transitions.launch(transitions.draft("mass", market.company(GAMMA), None, TESTER), TESTER)
+    work(60)
+    assert first.listings.get(esi=vacant).gainer_id == BETA
+
+    transitions.amend(first, "add", removed, "A test", TESTER)
+    assert Order.objects.open().get(esi=removed).gainer_id == BETA
+    market.send(WIRES, "867_04", leaving, order=first.listings.get(esi=leaving).order, read_date="03-02")
+    second_drop = Order.objects.open().get(esi=leaving)
+    assert (second_drop.gainer_id, second_drop.request["move_out_date"]) == (BETA, "2026-04-20")
+
+
+def test_a_gainer_that_has_sent_its_move_in_is_not_changed(market):
+    esi_id = market.premise()
+    market.send(ALPHA, "814_16", esi_id, requested_date="03-20")
+    transition = transitions.launch(draft(market), TESTER)
+    market.send(GAMMA, "814_16", esi_id, requested_date="03-20")
+    with pytest.raises(Refused, match="already sent its move-in"):
+        transitions.amend(transition, "change_gainer", esi_id, "A test", TESTER, market.company(BETA))
+
+
+def test_a_distant_drop_that_blocks_a_mass_transitions_strands_the_premise(market):
+    esi_id, sale = market.premise(cr=ALPHA), draft(market, kind="acquisition")
+    transitions.replace_list(sale, {esi_id: day("05-15")})
+    transitions.launch(sale, TESTER)
+    failure = transitions.launch(draft(market, BETA), TESTER)
+    work(60)
+    assert "not until May 15" in MarketException.objects.open().get(kind="stranded").detail
+    interventions.cancel_order(Order.objects.get(kind="drop"), "Too late", TESTER)
+    transitions.amend(failure, "send_again", esi_id, "A test", TESTER)
+    assert Order.objects.open().values_list("gainer", "requested_date").get() == (BETA, day("03-04"))
+    assert not MarketException.objects.open().exists()
+
+
+def test_in_2002_a_mass_transition_leaves_a_customers_switch_standing(market):
+    esi_id = market.premise(cr=ALPHA)
+    MarketSettings.objects.update(edition="2002")
+    market.send(BETA, "814_01", esi_id, "SW", requested_date="03-25")
+    market.accept(esi_id, "SW")
+    transitions.launch(draft(market), TESTER)
+    work(60)
+    market.accept(esi_id, Order.objects.get(kind="drop").reference)
+    market.at("03-10 09:00")
+    assert market.order(esi_id, "SW").status == "scheduled"

@@ -1,6 +1,5 @@
 """The product as a user installs it, far from the checkout, on premises from an extract."""
 
-import re
 import subprocess
 import sys
 import sysconfig
@@ -39,6 +38,7 @@ def repository(folder):
 
 
 @pytest.mark.processes
+@pytest.mark.once
 @pytest.mark.parametrize("source", [wheel, repository])
 def test_the_installed_demo_is_styled_and_does_the_main_job(source, product, chromium, tmp_path):
     home = tmp_path / "venv"
@@ -72,6 +72,6 @@ def test_the_installed_demo_is_styled_and_does_the_main_job(source, product, chr
         browser.log_in(page, "operator", PASSWORD)
         main_job.follow_in_the_admin(page, reference)
         page.goto("/api/docs/")
-        expect(page.locator("body")).to_contain_text(re.compile("/api/v1/transactions/"))
+        expect(page.locator("body")).to_contain_text("/api/v1/board/")
     assert not missing
     product.run("audit")

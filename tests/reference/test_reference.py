@@ -60,8 +60,11 @@ def test_the_grounds_that_the_hub_records_are_listed_with_their_code_and_section
 def test_so_are_those_of_transitions_and_of_2002():
     book, bench = reference.build("2002"), Bench().set_up("2002").premise(cr=ALPHA)
     bench.play("asks ALPHA move_in A 03-20; asks ALPHA move_out B 03-23; ALPHA 814_08 order=B")
-    bench.play("scheduled BETA switch C 03-20; launch; accept DROP")
-    recorded = {(each.rule, each.code) for each in bench.case.orders.values() if each.rule}
+    bench.play("launch")
+    other = Bench().set_up("2002").premise(cr=ALPHA)
+    other.play("scheduled BETA switch C 03-20; ALPHA 814_10 D requested_date=03-05; accept D")
+    orders = [*bench.case.orders.values(), *other.case.orders.values()]
+    recorded = {(each.rule, each.code) for each in orders if each.rule}
     assert recorded == {("clear_cancels", "B40"), ("clear_orders", "017"), ("drop_against_switch", "CCA")}
     # The first keeps the code that the order was pending under.
     assert recorded <= {(each.rule, each.code or "B40") for each in book.reviews + book.transitions}

@@ -21,6 +21,8 @@ def test_the_menu_reaches_every_table_and_marks_where_one_is(market):
     page = market.client(OPERATOR).get("/admin/registration/cycledate/add/")
     links = [link for _, links in page.context["admin_menu"] for link in links]
     tables = {f"admin:{each._meta.app_label}_{each._meta.model_name}_changelist" for each in admin.site._registry}
+    # A transition's premises are reached from that transition.
+    tables.remove("admin:registration_listing_changelist")
     named = {name for items in MENU.values() for name, _, _ in items}
     assert {link.url for link in links} == set(map(reverse, tables | named))
     assert [link.label for link in links if link.current] == ["Cycle dates"]

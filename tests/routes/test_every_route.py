@@ -99,11 +99,11 @@ def test_the_openapi_schema_is_valid(tmp_path):
     assert "/api/v1/transactions/batch/" in (tmp_path / "schema.yaml").read_text()
 
 
+@pytest.mark.once
 @pytest.mark.parametrize("role", ["c", "t"])
 def test_each_page_of_the_portal_passes_axe_and_fits_a_phone(visit, live_market, role):
     values, page = world.build(live_market), visit(WHO[role])
-    not_ours = ("healthz", "schema", "api-docs", "file-template", "file-response")
     for door in PAGES:
-        if door.main_role == role and not door.name.endswith(not_ours):
+        if door.main_role == role and b"portal.css" in page.request.get(door.url(values)).body():
             page.goto(door.url(values))
             assert_usable(page)

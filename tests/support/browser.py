@@ -2,8 +2,10 @@
 
 import os
 import shutil
+from unittest.mock import patch
 
 from axe_playwright_python.sync_playwright import Axe
+from playwright.sync_api import Locator
 
 WIDE, PHONE = {"width": 1360, "height": 900}, {"width": 375, "height": 740}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
@@ -18,6 +20,17 @@ def launch(playwright):
     return playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
 
 
+def clicks_that_wait():
+    """Playwright's click returns once the next page has begun, and a test must not read half a page."""
+    click = Locator.click
+
+    def click_and_wait(locator, **options):
+        click(locator, **options)
+        locator.page.wait_for_load_state()
+
+    return patch.object(Locator, "click", click_and_wait)
+
+
 def log_in(page, username, password):
     page.goto("/accounts/login/")
     page.get_by_label("Username").fill(username)
@@ -28,6 +41,7 @@ def log_in(page, username, password):
 
 def assert_usable(page):
     """axe finds nothing serious, and on a phone nothing makes the page scroll sideways."""
+    page.wait_for_load_state()
     violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
     serious = [
         (each["id"], [node["html"][:200] for node in each["nodes"][:3]])
