@@ -8,9 +8,9 @@ demo: .venv/product
 
 # The suite on SQLite, and again on PostgreSQL if DATABASE_URL names a server.
 test: .venv/tools
-	DATABASE_URL= $(BIN)/pytest -n auto $(ARGS)
+	DATABASE_URL= $(BIN)/pytest -n auto --dist worksteal $(ARGS)
 ifdef DATABASE_URL
-	$(BIN)/pytest -n auto -m "not once" $(ARGS)
+	$(BIN)/pytest -n auto --dist worksteal -m "not once" $(ARGS)
 else
 	@echo "Skipped the run on PostgreSQL: DATABASE_URL is not set."; test -z "$$CI"
 endif

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 
 from django.db.models import Q
-from django.db.models.expressions import RawSQL
 
 from registration import models
 from registration.hub import tables
@@ -147,7 +146,7 @@ def _load_history(cases: dict[str, Case], interest: Interest) -> None:
         (esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by
     }
     for change in tables.read(
-        state.ServiceChange, models.ServiceChange.objects.filter(id__in=RawSQL(recent, parameters))
+        state.ServiceChange, models.ServiceChange.objects.filter(tables.id_among(recent, parameters))
     ):
         case = cases[change.esi_id]
         case.changes.append(change)

@@ -49,6 +49,12 @@ def pairs_table(pairs: Iterable[tuple[str, Any]], second: str = "text") -> tuple
     return sql, [to_json(pairs).decode()]
 
 
+def id_among(sql: str, parameters: list[Any]) -> RawSQL:
+    """With a plain IN, PostgreSQL runs the query again for each row while its statistics say the table is empty."""
+    test = f"id = ANY(ARRAY({sql}))" if connection.vendor == "postgresql" else f"id IN ({sql})"
+    return RawSQL(test, parameters, models.BooleanField())
+
+
 def named(queryset: "models.QuerySet[Any]", pairs: set[tuple[str, str]]) -> "models.QuerySet[Any]":
     """The rows with these ESI IDs and references, by index."""
     if not pairs:
