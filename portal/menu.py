@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from django.urls import NoReverseMatch, resolve, reverse
+from django.urls import resolve, reverse
 
 from registration.models import MarketSettings, Viewer
 
@@ -50,10 +50,7 @@ def groups(viewer: Viewer, path: str, market: MarketSettings) -> list[tuple[str,
     found: dict[str, list[Link]] = {group: [] for group in MENU}
     for group, items in MENU.items():
         for name, label, icon in items:
-            try:
-                url = reverse(name)
-            except NoReverseMatch:
-                continue
+            url = reverse(name)
             page = resolve(url).func.view_class  # type: ignore[attr-defined]
             if not page.refusal(viewer) and (market.sandbox or not page.sandbox_only):
                 found[group].append(Link(url, label, icon, path == url or (url != "/" and path.startswith(url))))
