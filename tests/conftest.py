@@ -16,6 +16,16 @@ settings.load_profile("seeded")
 expect.set_options(timeout=30_000)
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that has no database, or is about how a page looks, has nothing more to show on a second one."""
+    for item in items:
+        stored = {"db", "transactional_db", "product"} & set(item.fixturenames) or item.get_closest_marker("django_db")
+        looks = "chromium" in item.fixturenames and item.path.parent.name != "journeys"
+        if looks or not (stored or item.get_closest_marker("processes")):
+            item.add_marker("once")
+
+
 @pytest.hookimpl(wrapper=True)
 def pytest_runtest_makereport(item, call):
     report = yield

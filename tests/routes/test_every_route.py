@@ -32,7 +32,10 @@ def test_the_table_lists_every_route_once():
     assert sorted(door.name for door in DOORS) == sorted(PARTS)
 
 
-@pytest.mark.parametrize(("role", "access"), CALLERS)
+@pytest.mark.parametrize(
+    ("role", "access"),
+    [each if each[1] == "admin" else pytest.param(*each, marks=pytest.mark.once) for each in CALLERS],
+)
 def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, values, role, access):
     caller, wrong = Caller(market, role, access), []
     for door in DOORS:
@@ -99,7 +102,6 @@ def test_the_openapi_schema_is_valid(tmp_path):
     assert "/api/v1/transactions/batch/" in (tmp_path / "schema.yaml").read_text()
 
 
-@pytest.mark.once
 @pytest.mark.parametrize("role", ["c", "t"])
 def test_each_page_of_the_portal_passes_axe_and_fits_a_phone(visit, live_market, role):
     values, page = world.build(live_market), visit(WHO[role])
