@@ -30,6 +30,10 @@ def form_url(name: str, **query: object) -> str:
     return f"{path}?{urlencode(query)}" if query else path
 
 
+def tdsp_shortcuts() -> list[Action]:
+    return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
+
+
 def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) -> list[Action]:
     """The likeliest first."""
     offered = []

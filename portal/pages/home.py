@@ -10,7 +10,7 @@ from django.utils.functional import cached_property
 
 from portal import filters, roles
 from portal.pages import columns
-from portal.pages.actions import Action, form_url
+from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
 from portal.pages.tables import Column, Table, premise_url
 from registration.models import Obligation, Order, Setback
@@ -30,7 +30,7 @@ class Home(Page):
 
     def actions(self) -> list[Action]:
         if self.viewer.is_tdsp:
-            return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
+            return tdsp_shortcuts()
         return [Action(name.capitalize(), form_url(name)) for name in ("move-in", "switch", "move-out")]
 
     def context(self) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from django.utils.html import format_html
 
 from portal import filters, roles
 from portal.pages import columns
-from portal.pages.actions import Action, form_url
+from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from portal.tags import show
@@ -139,7 +139,7 @@ class TdspQueue(BulkAnswers):
         return super().context() | {"tabs": tabs}
 
     def actions(self) -> list[Action]:
-        return [Action("Paste reads", reverse("paste")), Action("Create an ESI ID", form_url("create"))]
+        return tdsp_shortcuts()
 
 
 class Worklist(TdspQueue):
