@@ -1,5 +1,6 @@
 from django.db import DatabaseError
 from django.http import HttpRequest, JsonResponse
+from django.urls import path
 from django.views.decorators.http import require_safe
 
 from registration.models import MarketSettings
@@ -12,3 +13,6 @@ def healthz(request: HttpRequest) -> JsonResponse:
     except DatabaseError:
         return JsonResponse({"status": "The database does not answer."}, status=503)
     return JsonResponse({"status": "ok"})
+
+
+urlpatterns = [path("healthz", healthz, name="healthz")]

@@ -5,7 +5,8 @@ from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from portal import converters, health  # noqa: F401
 
 urlpatterns = [
-    path("healthz", health.healthz, name="healthz"),
+    *health.urlpatterns,
+    path("", include("portal.soap.urls")),
     path("api/v1/", include("portal.api.urls")),
     path("api/schema/", SpectacularAPIView.as_view(), name="schema"),
     path("api/docs/", SpectacularSwaggerView.as_view(), name="api-docs"),

@@ -9,13 +9,22 @@ from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import mail, transitions, uploads
+from registration.operations import extract_files, mail, transitions, uploads, webhooks
 from registration.sandbox import simulator
 
 # Well inside the cluster's timeout. A task with more to do queues itself again.
 SECONDS = 60
 # Tasks are queued when there is work. These also run every minute, in case a wake-up call was lost.
-MINUTELY = ("sweep", "deliver", "process_files", "simulate", "merge", "run_transitions")
+MINUTELY = (
+    "sweep",
+    "deliver",
+    "process_files",
+    "simulate",
+    "merge",
+    "run_transitions",
+    "call_webhooks",
+    "make_extracts",
+)
 
 
 def schedule() -> None:
@@ -52,6 +61,14 @@ def merge() -> None:
 
 def run_transitions() -> None:
     _round("run_transitions", transitions.work)
+
+
+def call_webhooks() -> None:
+    _round("call_webhooks", webhooks.work)
+
+
+def make_extracts() -> None:
+    _round("make_extracts", extract_files.work)
 
 
 def simulate() -> None:

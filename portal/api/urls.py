@@ -3,7 +3,11 @@ from django.urls import path
 from portal.api import (
     billing,
     company,
+    disconnects,
+    disputes,
+    extract_files,
     files,
+    flight,
     mailbox,
     notices,
     operating,
@@ -14,10 +18,13 @@ from portal.api import (
     reference,
     reports,
     sandbox,
+    security,
     transactions,
     transition_lists,
     transitions,
+    webhooks,
     work,
+    x12,
 )
 
 app_name = "api"
@@ -69,4 +76,11 @@ urlpatterns = [
     *operating.urlpatterns,
     *reports.urlpatterns,
     *sandbox.urlpatterns,
+    *disconnects.urlpatterns,
+    *disputes.urlpatterns,
+    *extract_files.urlpatterns,
+    *flight.urlpatterns,
+    *security.urlpatterns,
+    *webhooks.urlpatterns,
+    *x12.urlpatterns,
 ]

@@ -7,7 +7,11 @@ from portal.pages import (
     company,
     cycles,
     details,
+    disconnects,
+    disputes,
+    extract_files,
     files,
+    flight,
     home,
     notices,
     queues,
@@ -15,8 +19,11 @@ from portal.pages import (
     records,
     reference,
     sandbox,
+    security,
     sending,
     transitions,
+    webhooks,
+    x12,
 )
 
 urlpatterns = [
@@ -66,5 +73,12 @@ urlpatterns = [
     *notices.urlpatterns,
     *reference.urlpatterns,
     *sandbox.urlpatterns,
+    *disconnects.urlpatterns,
+    *disputes.urlpatterns,
+    *extract_files.urlpatterns,
+    *flight.urlpatterns,
+    *security.urlpatterns,
+    *webhooks.urlpatterns,
+    *x12.urlpatterns,
     *cycles.urlpatterns,
 ]

@@ -5,6 +5,8 @@ from registration.admin import (  # noqa: F401
     calendar,
     companies,
     cycles,
+    disconnects,
+    disputes,
     exceptions,
     log,
     mail,
@@ -15,4 +17,6 @@ from registration.admin import (  # noqa: F401
     records,
     transition_premises,
     transitions,
+    viewings,
+    webhooks,
 )

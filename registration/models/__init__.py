@@ -1,6 +1,16 @@
 """The tables, their constraints, and who may see each row. Only `hub` changes market state."""
 
-from registration.models import billing, dispatches  # noqa: F401
+from registration.models import (  # noqa: F401
+    billing,
+    disconnects,
+    dispatches,
+    disputes,
+    extracts,
+    flights,
+    interchanges,
+    viewings,
+    webhooks,
+)
 from registration.models.access import Access, Token, User, Viewer
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.log import LogEntry

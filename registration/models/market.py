@@ -27,6 +27,14 @@ class MarketSettings(models.Model):
         default=True,
         help_text="For 60 days after a mass transition’s drop, a switch takes the first available date, with no fee.",
     )
+    rescission_days = models.PositiveSmallIntegerField(
+        "days to file a rescission", default=25, help_text="Counted from the switch’s first available date."
+    )
+    require_second_factor = models.BooleanField(
+        "require a second factor",
+        default=False,
+        help_text="Every user must set up an authenticator app at their next log-in.",
+    )
 
     class Meta:
         verbose_name = verbose_name_plural = "settings"

@@ -235,6 +235,19 @@ class UsageRequest(Request):
     type: Literal["814_26"] = "814_26"
 
 
+class ServiceRequest(Request):
+    """Asks to disconnect for non-payment, or to reconnect. With no `requested_date` it is for today."""
+
+    type: Literal["650_01"] = "650_01"
+    action: Literal["disconnect", "reconnect"]
+    requested_date: Date | None = None
+    confirm_special_needs: Flag = False
+    premium_location: Flag = False
+    emergency: Flag = False
+    reason: Sentence | None = None
+    customer: Customer | None = None
+
+
 class AboutOrder(Transaction):
     order: Reference
 
@@ -338,6 +351,24 @@ class Obstacle(AboutOrder):
     reason: Sentence | None = None
 
 
+class ServiceAnswer(AboutOrder):
+    """Says that a disconnect or reconnect was worked, or cannot be."""
+
+    type: Literal["650_02"] = "650_02"
+    status: Literal["complete", "unexecutable"]
+    premium_location: Flag = False
+    code: OwnCode | None = None
+    reason: Sentence | None = None
+
+
+class Suspension(Transaction):
+    """An MOU/EC says that it has disconnected a premise on its own, or lifted that."""
+
+    type: Literal["650_04"] = "650_04"
+    action: Literal["disconnect", "reconnect"]
+    reason: Sentence | None = None
+
+
 class UsageHistory(AboutOrder):
     """Usage history, for an order or an 814_26."""
 
@@ -393,7 +424,9 @@ def _by_type(*declarations: type[Transaction]) -> dict[str, type[Transaction]]:
 
 
 SENT_BY: dict[str, dict[str, type[Transaction]]] = {
-    Role.CR: _by_type(Switch, MoveIn, MoveOut, Drop, Cancel, DateChange, CsaRequest, UsageRequest, Acknowledgement),
+    Role.CR: _by_type(
+        Switch, MoveIn, MoveOut, Drop, Cancel, DateChange, CsaRequest, UsageRequest, ServiceRequest, Acknowledgement
+    ),
     Role.TDSP: _by_type(
         EnrollmentAnswer,
         MoveOutAnswer,
@@ -403,6 +436,8 @@ SENT_BY: dict[str, dict[str, type[Transaction]]] = {
         UsageAnswer,
         Maintenance,
         Obstacle,
+        ServiceAnswer,
+        Suspension,
         UsageHistory,
         PeriodRead,
         InitialRead,
@@ -410,6 +445,9 @@ SENT_BY: dict[str, dict[str, type[Transaction]]] = {
 }
 
 NAMES = {
+    "650_01": "Disconnect or reconnect request",
+    "650_02": "Disconnect or reconnect response",
+    "650_04": "Suspension notice",
     "814_01": "Switch request",
     "814_02": "Switch rejection",
     "814_03": "Enrollment notification",

@@ -1,4 +1,4 @@
-"""Reads `table.txt`, and knocks on a route as one of the callers."""
+"""Reads `tables/`, and knocks on a route as one of the callers."""
 
 import copy
 from pathlib import Path
@@ -77,7 +77,8 @@ class Door(NamedTuple):
         return reverse(self.name, kwargs=parts, query=given or None)
 
 
-LINES = (line.partition("#")[0].split() for line in Path(__file__).with_name("table.txt").read_text().splitlines())
+TABLES = sorted(Path(__file__).with_name("tables").glob("*.txt"))
+LINES = (line.partition("#")[0].split() for table in TABLES for line in table.read_text().splitlines())
 DOORS = [Door(*words) for words in LINES if words]
 
 

@@ -1,4 +1,4 @@
-"""What holds for every route in `table.txt`. Each test reports all the routes that fail it."""
+"""What holds for every route in `tables/`. Each test reports all the routes that fail it."""
 
 import csv
 import io

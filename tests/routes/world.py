@@ -1,5 +1,9 @@
 """A market with one of everything, in which every name would do harm if it were not kept as text."""
 
+import pkgutil
+from importlib import import_module
+from pathlib import Path
+
 from django.contrib.contenttypes.models import ContentType
 from django.core.files.uploadedfile import SimpleUploadedFile
 
@@ -72,6 +76,8 @@ def build(market):
     draft = transitions.draft("acquisition", market.company(BETA), market.company(ALPHA), TESTER)
     models.CycleDate.objects.create(tdsp_id=WIRES, cycle="07", read_date=day("02-20"))
     market.api(OPERATOR).post("/api/v1/mergers/", {"old_tdsp": COOP, "new_tdsp": WIRES, "reason": HOSTILE})
+    for topic in pkgutil.iter_modules([str(Path(__file__).with_name("topics"))]):
+        import_module(f"tests.routes.topics.{topic.name}").add(market)
     rows = {
         "order": market.order(esi_id, "IN"),
         "logentry": models.LogEntry.objects.filter(sender=ALPHA, outcome="rejected").first(),

@@ -1,0 +1,5 @@
+"""Disputes."""
+
+from django.urls import URLPattern
+
+urlpatterns: list[URLPattern] = []

@@ -1,0 +1,5 @@
+"""The test flight."""
+
+from django.urls import URLPattern
+
+urlpatterns: list[URLPattern] = []

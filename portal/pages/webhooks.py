@@ -1,0 +1,5 @@
+"""Webhooks."""
+
+from django.urls import URLPattern
+
+urlpatterns: list[URLPattern] = []

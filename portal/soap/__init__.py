@@ -1,0 +1,1 @@
+"""The Retail API, in SOAP 1.1."""

@@ -1,0 +1,1 @@
+"""Disconnects and moratoriums."""

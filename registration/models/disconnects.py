@@ -1,0 +1,1 @@
+"""Disconnects, reconnects and moratoriums."""

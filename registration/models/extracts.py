@@ -1,0 +1,1 @@
+"""The extract files that the workers make."""

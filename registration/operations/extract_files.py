@@ -1,0 +1,5 @@
+"""The monthly and daily extract files."""
+
+
+def work(seconds: float) -> bool:
+    return True

@@ -1,0 +1,5 @@
+"""Tells participants that mail is waiting."""
+
+
+def work(seconds: float) -> bool:
+    return True

@@ -1,0 +1,1 @@
+"""Each module's `add(market)` makes the rows that its topic's routes need."""
