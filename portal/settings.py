@@ -7,6 +7,7 @@ import django_stubs_ext
 import environ
 
 from portal import logs
+from portal.schema_settings import SPECTACULAR
 from portal.secret import stored_key
 
 django_stubs_ext.monkeypatch()
@@ -155,16 +156,6 @@ REST_FRAMEWORK = {
     "COERCE_DECIMAL_TO_STRING": False,
     "URL_FORMAT_OVERRIDE": None,
 }
-SPECTACULAR_SETTINGS = {
-    "TITLE": "Switchyard",
-    "DESCRIPTION": "The registration hub of the Texas retail electricity market. Not ERCOT's, nor certified by it.",
-    "VERSION": "1",
-    "OAS_VERSION": "3.1.0",
-    "SCHEMA_PATH_PREFIX": "/api/v1/",
-    "SERVE_INCLUDE_SCHEMA": False,
-    "SWAGGER_UI_DIST": "SIDECAR",
-    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
-    "POSTPROCESSING_HOOKS": [],
-}
+SPECTACULAR_SETTINGS = SPECTACULAR
 
 LOGGING = logs.LOGGING
