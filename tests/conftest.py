@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -16,14 +17,29 @@ settings.load_profile("seeded")
 expect.set_options(timeout=30_000)
 
 
-@pytest.hookimpl(tryfirst=True)
+def uses_test_database(item):
+    return bool({"db", "transactional_db"} & set(item.fixturenames) or item.get_closest_marker("django_db"))
+
+
+def starts_processes(item):
+    return bool("product" in item.fixturenames or item.get_closest_marker("processes"))
+
+
+@pytest.hookimpl(wrapper=True)
 def pytest_collection_modifyitems(items):
-    """A test that has no database, or is about how a page looks, has nothing more to show on a second one."""
     for item in items:
-        stored = {"db", "transactional_db", "product"} & set(item.fixturenames) or item.get_closest_marker("django_db")
+        # A test that has no database, or is about how a page looks, has nothing more to show on a second one.
         looks = "chromium" in item.fixturenames and item.path.parent.name != "journeys"
-        if looks or not (stored or item.get_closest_marker("processes")):
+        if looks or not (uses_test_database(item) or starts_processes(item)):
             item.add_marker("once")
+    yield
+    # The long tests go first, so that the run does not end with one worker busy and the others idle.
+    items.sort(key=lambda item: uses_test_database(item) or not starts_processes(item))
+
+
+def pytest_collection_finish():
+    # What is imported by now lives to the end, and the garbage collector need not walk it again.
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

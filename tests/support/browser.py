@@ -4,20 +4,30 @@ import os
 import shutil
 from unittest.mock import patch
 
-from axe_playwright_python.sync_playwright import Axe
+from axe_playwright_python.base import AXE_SCRIPT
 from playwright.sync_api import Locator
 
 WIDE, PHONE = {"width": 1360, "height": 900}, {"width": 375, "height": 740}
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+# Otherwise a machine with no graphics card spends its time imitating one.
+PLAIN = ["--disable-gpu", "--disable-software-rasterizer"]
+# The rules that can find nothing serious are not run, and only the findings are sent back.
+FIND_SERIOUS = """async () => {
+    const mild = axe._audit.rules.filter(rule => ["minor", "moderate"].includes(rule.impact));
+    const rules = Object.fromEntries(mild.map(rule => [rule.id, {enabled: false}]));
+    const {violations} = await axe.run({rules, resultTypes: ["violations"]});
+    return violations.map(each => [each.id, each.nodes.slice(0, 3).map(node => node.html.slice(0, 200))]);
+}"""
 
 
 def chromium_path():
-    names = (os.environ.get("CHROMIUM"), "chromium", "chromium-browser", "google-chrome")
+    # The shell is the same engine without the windows around it, and takes half the time.
+    names = (os.environ.get("CHROMIUM"), "chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
     return next(filter(None, (shutil.which(name) for name in names if name)), None)
 
 
 def launch(playwright):
-    return playwright.chromium.launch(executable_path=chromium_path(), args=QUIET)
+    return playwright.chromium.launch(executable_path=chromium_path(), args=QUIET + PLAIN)
 
 
 def clicks_that_wait():
@@ -42,12 +52,8 @@ def log_in(page, username, password):
 def assert_usable(page):
     """axe finds nothing serious, and on a phone nothing makes the page scroll sideways."""
     page.wait_for_load_state()
-    violations = Axe().run(page, options={"resultTypes": ["violations"]}).response["violations"]
-    serious = [
-        (each["id"], [node["html"][:200] for node in each["nodes"][:3]])
-        for each in violations
-        if each["impact"] in ("serious", "critical")
-    ]
+    page.evaluate(AXE_SCRIPT)
+    serious = page.evaluate(FIND_SERIOUS)
     assert not serious, f"{page.url}: {serious}"
     size = page.viewport_size
     page.set_viewport_size(PHONE)
