@@ -6,11 +6,12 @@ from dataclasses import dataclass
 
 from django.db import transaction
 
-from registration.hub import locks, workers
+from registration.hub import extract_notes, locks, workers
 from registration.hub.load import Interest, load_cases
 from registration.hub.store import Snapshot
 from registration.models import MarketSettings
 from registration.rules import engine
+from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.edition import EDITIONS, Edition
 from registration.rules.state import LogEntry
@@ -34,6 +35,7 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
         now = max([settings.now, *(docket.as_of for docket in dockets if docket.as_of)])
         desk = Desk(load_cases(dockets, interest, settings, now), EDITIONS[settings.edition])
         snapshot = Snapshot(desk.cases.values())
+        extract_rows = extract_notes.rows(desk.cases.values())
         # One list for all, so that a mailbox has its messages in the order of the batch.
         log: list[LogEntry] = []
         for case in desk.cases.values():
@@ -46,6 +48,8 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
             transaction.set_rollback(True)
             return
         snapshot.store(log)
+        changed = extract_notes.differences(extract_rows, extract_notes.rows(desk.cases.values()))
+        extract_notes.note(market_date(now), changed)
         if any(case.notices for case in desk.cases.values()):
             workers.wake("deliver")
         if settings.sandbox and _writes_to_a_simulator(desk, log):

@@ -9,7 +9,7 @@ from itertools import islice
 from django.db import InterfaceError, OperationalError, transaction
 
 from registration import models
-from registration.hub import bulk, locks
+from registration.hub import bulk, extract_notes, locks
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
@@ -99,6 +99,7 @@ class Import:
                 imports.new_premise(row) for row in new if row.esi_id not in mentioned and imports.is_plain(row)
             ]
             bulk.insert_premises(premises)
+            extract_notes.note(models.MarketSettings.load().today, ((each.tdsp, each.esi_id) for each in premises))
             index_meters([premise for premise in premises if premise.meters])
         self.tally.effects[Effect.CREATED] += len(premises)
         done = {premise.esi_id for premise in premises}

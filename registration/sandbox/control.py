@@ -90,6 +90,7 @@ def _run_to(to: datetime) -> None:
     _catch_up()
     transitions.follow()
     workers.wake("deliver")
+    workers.wake("make_extracts")
 
 
 def _catch_up() -> datetime | None:
