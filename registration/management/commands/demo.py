@@ -39,6 +39,7 @@ class Command(BaseCommand):
             password = os.environ.get("SWITCHYARD_DEMO_PASSWORD") or secrets.token_urlsafe(12)
             # Hashed once for all the users: it is slow on purpose.
             self.welcome(url, logins.set_up(make_password(password)), password)
+            os.environ["SWITCHYARD_DEMO"] = "1"
             running.run(listener, workers=True, url=url)
 
     def make_sample(self) -> None:
