@@ -80,6 +80,7 @@ def visit(chromium, live_server, live_market):
         contexts.append(chromium.new_context(base_url=live_server.url, viewport=browsers.WIDE))
         page = contexts[-1].new_page()
         page.on("pageerror", lambda error: errors.append(error))
+        page.on("console", lambda line: "Content Security Policy" in line.text and errors.append(line.text))
         if who:
             browsers.log_in(page, live_market.user(who, access).username, PASSWORD)
         return page
