@@ -43,11 +43,32 @@ SITE_URL = (env.str("SWITCHYARD_URL", "") or "http://127.0.0.1:8000").rstrip("/"
 _site = urlsplit(SITE_URL)
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", _site.hostname]
 CSRF_TRUSTED_ORIGINS = [f"{_site.scheme}://{_site.netloc}"]
-if _site.scheme == "https":
+LOOPBACK_ONLY = (_site.scheme, _site.hostname) == ("http", "127.0.0.1")
+# Plain HTTP crosses a network only if SWITCHYARD_URL says so, and `check --deploy` then warns of it.
+if _site.scheme == "https" or LOOPBACK_ONLY:
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
-    SECURE_REDIRECT_EXEMPT = [r"^healthz$"]
-    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+    # With no HTTPS address to redirect to, `keep_http_on_loopback` refuses other machines instead.
+    SECURE_REDIRECT_EXEMPT = [r""] if LOOPBACK_ONLY else [r"^healthz$"]
     SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
+if _site.scheme == "https":
+    SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
+# How many proxies add to X-Forwarded-For. gunicorn is given no certificate, so HTTPS means at least one.
+PROXIES = int(env.str("SWITCHYARD_PROXIES", "") or _site.scheme == "https")
+# Set by `demo`, which has no rate limit, lock-out or required second factor. It means nothing on a network.
+DEMO = LOOPBACK_ONLY and env.bool("SWITCHYARD_DEMO", False)
+
+CONTENT_SECURITY_POLICY = {
+    "DIRECTIVES": {
+        "default-src": ["'self'"],
+        # Tabler's ticks and arrows, and a second factor's QR code.
+        "img-src": ["'self'", "data:"],
+        "object-src": ["'none'"],
+        "base-uri": ["'none'"],
+        "form-action": ["'self'"],
+        "frame-ancestors": ["'none'"],
+    }
+}
 
 INSTALLED_APPS = [
     "registration.apps.RegistrationConfig",
@@ -67,8 +88,10 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "portal.logs.name_request",
+    "portal.middleware.keep_http_on_loopback",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
+    "csp.middleware.CSPMiddleware",
     "portal.middleware.refuse_null_bytes",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
