@@ -1,5 +1,9 @@
 """Where the Retail API answers."""
 
-from django.urls import URLPattern
+from django.urls import path
 
-urlpatterns: list[URLPattern] = []
+from portal.soap.views import RetailApi
+
+urlpatterns = [
+    path("BusinessService/WS/Public/RetailAPIExternal.serviceagent/input", RetailApi.as_view(), name="retail-api")
+]
