@@ -1,5 +1,72 @@
 """The extract files that the workers make."""
 
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.db.models import QuerySet
+from django.http import StreamingHttpResponse
+from django.urls import path, reverse
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.request import Request
+
+from portal import roles
+from portal.api.base import ListRoute, Route, RowSerializer
+from portal.extract_filters import ExtractFileFilter
+from registration.models import MarketSettings
+from registration.models.extracts import ExtractFile, ExtractKind
+from registration.operations import extracts
+
+
+class ExtractFileSerializer(RowSerializer):
+    name = serializers.CharField()
+    kind = serializers.ChoiceField(ExtractKind.choices(), source="run.kind")
+    date = serializers.DateField(source="run.date", help_text="The day of its changes, or that a full file was begun.")
+    size = serializers.SerializerMethodField(help_text="In bytes, zipped.")
+    made_at = serializers.DateTimeField(source="run.finished_at")
+    kept_until = serializers.DateField()
+    url = serializers.SerializerMethodField()
+
+    class Meta:
+        model = ExtractFile
+        fields = ("id", "name", "tdsp", "kind", "date", "layout", "rows", "size", "made_at", "kept_until", "url")
+
+    def get_size(self, file: ExtractFile) -> int:
+        return extracts.size(file)
+
+    def get_url(self, file: ExtractFile) -> str:
+        return str(self.context["request"].build_absolute_uri(reverse("api:extract-file", args=[file.pk])))
+
+
+class ExtractFileRoute(Route):
+    roles = roles.EVERYONE
+    queryset = ExtractFile.objects.all()
+
+    def get_queryset(self) -> QuerySet[Any]:
+        files: Any = super().get_queryset()
+        describing = getattr(self, "swagger_fake_view", False)
+        return files if describing else files.ready(MarketSettings.load().today)  # type: ignore[no-any-return]
+
+
+class ExtractFiles(ExtractFileRoute, ListRoute):
+    """Each TDSP's monthly and daily files, newest first."""
+
+    serializer_class = ExtractFileSerializer
+    filterset_class = ExtractFileFilter
+
+
+class ExtractFileContent(ExtractFileRoute):
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """`Accept: application/zip` is no reason to refuse."""
+        return super().perform_content_negotiation(request, force=True)
+
+    @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
+    def get(self, request: Request, pk: int) -> StreamingHttpResponse:
+        """A zip archive of one CSV file."""
+        return extracts.download_file(self.get_object())
+
+
+urlpatterns = [
+    path("extract/files/", ExtractFiles.as_view(), name="extract-files"),
+    path("extract/files/<id:pk>/", ExtractFileContent.as_view(), name="extract-file"),
+]

@@ -3,12 +3,17 @@
 from typing import Any
 
 from django import forms
+from django.db.models import Max
 from django.http import HttpRequest, HttpResponseBase
 from django.urls import path
+from django.utils.html import format_html
 
 from portal import roles
 from portal.pages.base import Page
+from portal.pages.extract_files import KEEPING, NO_FILES, file_size, file_url
+from portal.pages.tables import Column, Table
 from registration.models import Participant, Viewer
+from registration.models.extracts import ExtractFile, ExtractLayout, ExtractRun
 from registration.operations import extracts
 from registration.rules.terms import Role
 
@@ -35,7 +40,29 @@ class Extract(Page):
     roles = roles.EVERYONE
     template_name = "extract.html"
     title = "ESI ID extract"
-    lead = "Every premise as it stands now, retired ones too. It names no CR and no customer."
+    lead = "Every premise, retired ones too. It names no CR and no customer."
+
+    def context(self) -> dict[str, Any]:
+        newest = ExtractRun.objects.exclude(finished_at=None).values("kind").annotate(last=Max("id")).values("last")
+        ready = ExtractFile.objects.visible_to(self.viewer).ready(self.market.today).filter(run__in=newest)
+        files = {(file.run_id, file.tdsp_id, file.layout): file for file in ready.order_by("tdsp__name", "-run__kind")}
+
+        def download(layout: ExtractLayout) -> Column:
+            def link(row: ExtractFile) -> str:
+                file = files[row.run_id, row.tdsp_id, layout]
+                words = '<a href="{}">Download<span class="visually-hidden"> {}</span></a><small>{}</small>'
+                return format_html(words, file_url(file), file.name, file_size(file))
+
+            return Column("ERCOT’s layout" if layout == ExtractLayout.ERCOT else layout.label, link)
+
+        columns = [
+            Column("TDSP", lambda file: file.tdsp.name, under=lambda file: file.tdsp_id),
+            Column("File", lambda file: file.run.get_kind_display(), under=lambda file: file.run.date),
+            Column("Rows", "rows"),
+            *map(download, ExtractLayout),
+        ]
+        rows = [file for file in files.values() if file.layout == ExtractLayout.ERCOT]
+        return {"table": Table("The newest files", columns, rows, NO_FILES), "keeping": KEEPING}
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         form = ExtractForm(self.viewer, request.GET or None)

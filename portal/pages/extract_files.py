@@ -1,5 +1,68 @@
 """The extract files that the workers make."""
 
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.template.defaultfilters import filesizeformat
+from django.urls import path, reverse
+
+from portal import roles
+from portal.extract_filters import ExtractFileFilter
+from portal.pages.base import Page
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column
+from registration.models.extracts import KEPT, ExtractFile, ExtractKind
+from registration.operations import extracts
+
+KEEPING = (
+    f"Full files are kept for {KEPT[ExtractKind.MONTHLY].days} days, and daily ones for {KEPT[ExtractKind.DAILY].days}."
+)
+NO_FILES = "No files yet. The first full ones come within minutes of the first premise, and daily ones after midnight."
+
+
+def file_url(file: ExtractFile) -> str:
+    return reverse("extract-file", args=[file.pk])
+
+
+def file_size(file: ExtractFile) -> str:
+    return str(filesizeformat(extracts.size(file)))
+
+
+class ExtractFiles(ListPage):
+    roles = roles.EVERYONE
+    title = "Extract files"
+    lead = f"Each TDSP’s premises: monthly in full, and daily those that changed. {KEEPING}"
+    empty = NO_FILES
+    queryset = ExtractFile.objects.all()
+    filterset_class = ExtractFileFilter
+    tabs = (("All", {"kind": ""}), *((kind.label, {"kind": kind.value}) for kind in ExtractKind))
+
+    def rows(self) -> QuerySet[Any]:
+        return ExtractFile.objects.visible_to(self.viewer).ready(self.market.today)
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("Date", lambda file: file.run.date),
+            Column("TDSP", lambda file: file.tdsp.name),
+            Column("File", "name", link=file_url, under=lambda file: file.run.get_kind_display()),
+            Column("Layout", "layout"),
+            Column("Rows", "rows"),
+            Column("Size", file_size),
+            Column("Kept until", "kept_until"),
+        ]
+
+
+class ExtractFileContent(Page):
+    roles = roles.EVERYONE
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        files = ExtractFile.objects.visible_to(self.viewer).ready(self.market.today)
+        return extracts.download_file(get_object_or_404(files, pk=kwargs["pk"]))
+
+
+urlpatterns = [
+    path("extract/files/", ExtractFiles.as_view(), name="extract-files"),
+    path("extract/files/<id:pk>/", ExtractFileContent.as_view(), name="extract-file"),
+]

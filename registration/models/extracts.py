@@ -1,6 +1,6 @@
 """The extract files that the workers make, and the notes from which they know what changed."""
 
-from datetime import date, timedelta
+import datetime
 
 from django.db import models
 
@@ -21,7 +21,7 @@ class ExtractLayout(Term):
 
 
 # The daily files outlast a month, so that the newest full file can always be brought up to date.
-KEPT = {ExtractKind.MONTHLY: timedelta(95), ExtractKind.DAILY: timedelta(45)}
+KEPT = {ExtractKind.MONTHLY: datetime.timedelta(95), ExtractKind.DAILY: datetime.timedelta(45)}
 
 
 class ExtractNote(models.Model):
@@ -54,6 +54,10 @@ class ExtractRun(models.Model):
     def __str__(self) -> str:
         return f"{self.kind} extract of {self.date}"
 
+    @staticmethod
+    def past_keeping(today: datetime.date) -> models.Q:
+        return models.Q(*(models.Q(kind=kind, date__lt=today - kept) for kind, kept in KEPT.items()), _connector="OR")
+
 
 class ExtractDue(models.Model):
     """A row that the daily run in hand has yet to write: the day's notes, sorted and with no repeats."""
@@ -73,9 +77,10 @@ class ExtractFileQuerySet(Guarded["ExtractFile"]):
         """It holds only what any participant may look up."""
         return models.Q()
 
-    def ready(self) -> "ExtractFileQuerySet":
-        """Newest first."""
-        return self.filter(run__finished_at__isnull=False).select_related("run", "tdsp").order_by("-id")
+    def ready(self, today: datetime.date) -> "ExtractFileQuerySet":
+        """Those that are whole and still kept, newest first."""
+        runs = ExtractRun.objects.exclude(finished_at=None).exclude(ExtractRun.past_keeping(today))
+        return self.filter(run__in=runs).select_related("run", "tdsp").order_by("-id")
 
 
 class ExtractFile(models.Model):
@@ -106,7 +111,7 @@ class ExtractFile(models.Model):
         return f"{self.stem}.zip"
 
     @property
-    def kept_until(self) -> date:
+    def kept_until(self) -> datetime.date:
         return self.run.date + KEPT[ExtractKind(self.run.kind)]
 
 

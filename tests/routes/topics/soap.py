@@ -1,0 +1,5 @@
+from registration.operations import extract_files
+
+
+def add(market):
+    extract_files.work()
