@@ -65,28 +65,35 @@ def named(queryset: "models.QuerySet[Any]", pairs: set[tuple[str, str]]) -> "mod
 
 def write(model: type[models.Model], rows: Sequence[Any], on_conflict: str = "") -> None:
     """Inserts dataclasses, or dictionaries, in the order given. Their field names are the table's columns."""
-    if not rows:
-        return
-    names = _names(rows[0])
-    table, quoted = model._meta.db_table, ", ".join(f'"{name}"' for name in names)
+    if rows:
+        sql, parameters = statement(model, rows, on_conflict)
+        with connection.cursor() as cursor:
+            if len(parameters) == 1:
+                cursor.execute(sql, parameters[0])
+            else:
+                cursor.executemany(sql, parameters)
+
+
+def statement(model: type[models.Model], rows: Sequence[Any], on_conflict: str) -> tuple[str, list[list[Any]]]:
+    """The SQL, and its parameters for each time that it is run."""
+    given = names(rows[0])
+    table, quoted = model._meta.db_table, ", ".join(f'"{name}"' for name in given)
     tail = f"ON CONFLICT {on_conflict}" if on_conflict else ""
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            source = f"SELECT {quoted} FROM json_populate_recordset(NULL::{table}, %s)"
-            cursor.execute(f"INSERT INTO {table} ({quoted}) {source} {tail}", [to_json(rows).decode()])
-        else:
-            sql = f"INSERT INTO {table} ({quoted}) VALUES ({', '.join(['%s'] * len(names))}) {tail}"
-            cursor.executemany(sql, _for_sqlite(model, names, rows))
+    if connection.vendor == "postgresql":
+        source = f"SELECT {quoted} FROM json_populate_recordset(NULL::{table}, %s)"
+        return f"INSERT INTO {table} ({quoted}) {source} {tail}", [[to_json(rows).decode()]]
+    sql = f"INSERT INTO {table} ({quoted}) VALUES ({', '.join(['%s'] * len(given))}) {tail}"
+    return sql, _for_sqlite(model, given, rows)
 
 
 def rewrite(model: type[models.Model], rows: Sequence[Any], *key: str) -> None:
     """Updates rows by their key, in the order given. An upsert does that ten times as fast as `bulk_update`."""
     if rows:
-        changes = ", ".join(f'"{name}" = excluded."{name}"' for name in _names(rows[0]) if name not in key)
+        changes = ", ".join(f'"{name}" = excluded."{name}"' for name in names(rows[0]) if name not in key)
         write(model, rows, f"({', '.join(key)}) DO UPDATE SET {changes}")
 
 
-def _names(row: Any) -> tuple[str, ...]:
+def names(row: Any) -> tuple[str, ...]:
     return tuple(row) if isinstance(row, dict) else columns(type(row))  # type: ignore[arg-type]
 
 

@@ -1,16 +1,17 @@
 """What the benchmarks share: a scratch market, and a way to time a piece of work."""
 
+import math
 import multiprocessing
 import resource
 import secrets
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime
-from pathlib import Path
+from typing import TypeVar
 
 from django.core.management import CommandError
 from django.db import connection
@@ -26,6 +27,8 @@ CRS = ("100000001", "100000002", "100000003")
 NOW = datetime(2026, 3, 2, 9, tzinfo=CENTRAL)
 AUTHOR = Author("benchmark", Channel.COMMAND)
 
+T = TypeVar("T")
+
 
 @dataclass(frozen=True)
 class Cost:
@@ -34,6 +37,9 @@ class Cost:
     # Of this program alone: a PostgreSQL server's work is not in it.
     cpu_seconds: float
     peak_mb: float
+    # Where each unit was timed by itself.
+    p95_seconds: float | None = None
+    longest_seconds: float | None = None
 
     @property
     def per_second(self) -> float:
@@ -47,34 +53,64 @@ class Comparison:
     cost: Cost
     baseline_name: str
     baseline: Cost
+    # In words, where the work has one.
+    target: str = ""
 
     @property
     def ratio(self) -> float:
-        """The time for one unit, over the baseline's."""
+        """The time for one unit over the baseline's: the 95th percentile where there is one, or else the mean."""
+        if self.cost.p95_seconds and self.baseline.p95_seconds:
+            return self.cost.p95_seconds / self.baseline.p95_seconds
         return self.baseline.per_second / self.cost.per_second
+
+
+def in_child(work: Callable[[], T]) -> Callable[[], T]:
+    """Starts the work in a process of its own. Gives a function that waits for its result."""
+    processes = multiprocessing.get_context("fork")
+    results, sender = processes.Pipe(duplex=False)
+
+    def run() -> None:
+        connection.ensure_connection()
+        result = work()
+        connection.close()
+        sender.send(result)
+
+    def result() -> T:
+        try:
+            return results.recv()  # type: ignore[no-any-return]
+        except EOFError:
+            raise CommandError("A benchmark failed, so it has no figure. Its error is above.") from None
+        finally:
+            results.close()
+            child.join()
+
+    connection.close()
+    child = processes.Process(target=run)
+    child.start()
+    sender.close()
+    return result
+
+
+def _peak_mb() -> float:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
+
+
+def timed(work: Callable[[], object], count: int) -> Cost:
+    start, cpu_start = time.perf_counter(), time.process_time()
+    work()
+    return Cost(count, time.perf_counter() - start, time.process_time() - cpu_start, _peak_mb())
 
 
 def measure(work: Callable[[], object], count: int) -> Cost:
     """Does `count` units of work in a child process, so that the peak memory is that work's own."""
-    processes = multiprocessing.get_context("fork")
-    results = processes.SimpleQueue()
+    return in_child(lambda: timed(work, count))()
 
-    def timed() -> None:
-        connection.ensure_connection()
-        start, cpu_start = time.perf_counter(), time.process_time()
-        work()
-        seconds, cpu_seconds = time.perf_counter() - start, time.process_time() - cpu_start
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
-        connection.close()
-        results.put(Cost(count, seconds, cpu_seconds, peak))
 
-    connection.close()
-    child = processes.Process(target=timed)
-    child.start()
-    child.join()
-    if child.exitcode:
-        raise CommandError("A benchmark failed, so it has no figure. Its error is above.")
-    return results.get()  # type: ignore[no-any-return]
+def spread(costs: Sequence[Cost]) -> Cost:
+    """Of units that were timed one by one."""
+    times = sorted(each.seconds for each in costs)
+    cpu_seconds, p95 = sum(each.cpu_seconds for each in costs), times[math.ceil(0.95 * len(times)) - 1]
+    return Cost(len(times), sum(times), cpu_seconds, _peak_mb(), p95, times[-1])
 
 
 def check(condition: bool, what: str) -> None:
@@ -106,15 +142,14 @@ def scratch_market() -> Iterator[None]:
 
 
 @contextmanager
-def copy_of_market() -> Iterator[Path]:
-    """Points this process at a copy of the scratch market, which is quicker to make than another. Gives a folder."""
+def copy_of_market() -> Iterator[None]:
+    """Points this process at a copy of the scratch market, which is quicker to make than another."""
     settings, creation = connection.settings_dict, connection.creation
     original = settings["NAME"]
     connection.close()
     creation.clone_test_db("copy", verbosity=0)
     settings["NAME"] = creation.get_test_db_clone_settings("copy")["NAME"]
     try:
-        with tempfile.TemporaryDirectory(prefix="switchyard-benchmark-") as folder:
-            yield Path(folder)
+        yield
     finally:
         creation.destroy_test_db(original, verbosity=0)

@@ -14,6 +14,9 @@ from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, che
 from registration.models import AttributeChange, Premise
 
 SIZES = {"premises": (50_000, "rows in the ESI ID extract; a tenth then get a CR from a table")}
+FULL = {"premises": 8_000_000}
+# So that the full size is spent on the import itself.
+MOST_AGAIN, MOST_WITH_CRS = 500_000, 20_000
 
 TABLE, FIELDS = Premise._meta.db_table, Premise._meta.concrete_fields
 COLUMNS = ", ".join(str(field.column) for field in FIELDS)
@@ -33,6 +36,11 @@ def made_up_rows(count: int) -> Iterator[list[str]]:
             TDSP, f"{choose.randrange(1, 22):02}", status, "Residential", "ERCOT", f"STN{town}", f"STATION {town}",
             "Y", "", "Residential", "Y", "AMSR", "N", "01", "Residential home",
         ]  # fmt: skip
+
+
+def _save(path: Path, count: int) -> None:
+    with path.open("wb") as file:
+        file.writelines(extract.write(made_up_rows(count)))
 
 
 def _import(path: Path) -> None:
@@ -69,21 +77,21 @@ def _plain_load(path: Path) -> None:
 
 
 def run(folder: Path, premises: int) -> Iterator[Comparison]:
-    source, finished = folder / "extract.csv", folder / "finished.txt"
-    with source.open("wb") as file:
-        file.writelines(extract.write(made_up_rows(premises)))
+    source, finished, repeated = folder / "extract.csv", folder / "finished.txt", min(premises, MOST_AGAIN)
+    _save(source, premises)
     cost = measure(lambda: _import(source), premises)
     check(Premise.objects.count() == premises, "every row is imported")
-    again = measure(lambda: _import(source), premises)
+    _save(source, repeated)
+    again = measure(lambda: _import(source), repeated)
     check(not AttributeChange.objects.exists(), "the second import changes nothing")
     _dump(finished)
     baseline = measure(lambda: _plain_load(finished), premises)
     check(Premise.objects.count() == premises, "every row is loaded")
-    plain = "COPY" if connection.vendor == "postgresql" else "executemany"
-    yield Comparison("Importing the ESI ID extract", "rows", cost, f"{plain} of the finished rows", baseline)
-    yield Comparison("Importing it again, unchanged", "rows", again, f"{plain} of the finished rows", baseline)
+    plain = f"{'COPY' if connection.vendor == 'postgresql' else 'executemany'} of the finished rows"
+    yield Comparison("Importing the ESI ID extract", "rows", cost, plain, baseline, "at most 2, and 300 MB")
+    yield Comparison("Importing it again, unchanged", "rows", again, plain, baseline)
 
-    table, served = folder / "table.csv", premises // 10
+    table, served = folder / "table.csv", min(premises // 10, MOST_WITH_CRS)
     with table.open("w") as text:
         text.write("esi_id,cr,start_date\n")
         text.writelines(f"{row[0]},{CRS[0]},2026-01-05\n" for row in made_up_rows(served))

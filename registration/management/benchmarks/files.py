@@ -29,7 +29,7 @@ def _rows(numbers: range) -> Iterator[list[str]]:
         ]  # fmt: skip
 
 
-def _save(path: Path, numbers: range) -> None:
+def save(path: Path, numbers: range) -> None:
     if path.suffix == ".csv":
         with path.open("w", newline="") as file:
             csv.writer(file).writerows(_rows(numbers))
@@ -41,7 +41,7 @@ def _save(path: Path, numbers: range) -> None:
             sheet.write_row(line, 0, row)
 
 
-def _send(path: Path, rows: int) -> None:
+def send(path: Path, rows: int) -> None:
     with path.open("rb") as file:
         upload = uploads.receive(Viewer("benchmark", Participant.objects.get(pk=TDSP)), path.name, file, preview=False)
     uploads.work(float("inf"))
@@ -53,8 +53,8 @@ def _send(path: Path, rows: int) -> None:
 
 def _cost(path: Path, numbers: range) -> Cost:
     # In a process of its own, so that the writer's memory is not counted.
-    measure(partial(_save, path, numbers), len(numbers))
-    return measure(partial(_send, path, len(numbers)), len(numbers))
+    measure(partial(save, path, numbers), len(numbers))
+    return measure(partial(send, path, len(numbers)), len(numbers))
 
 
 def run(folder: Path, file_rows: int) -> Iterator[Comparison]:

@@ -12,6 +12,7 @@ from registration.management.measuring import NOW, PREFIX, Comparison, check, me
 from registration.models import Docket
 
 SIZES = {"waiting": (100_000, "premises with a due time still ahead, during the sweeps")}
+FULL = {"waiting": 1_000_000}
 SWEEPS = 500
 
 
@@ -30,4 +31,4 @@ def run(folder: Path, waiting: int) -> Iterator[Comparison]:
             tables.write(Docket, dockets)
     cost = measure(_sweep, SWEEPS)
     check(Docket.objects.filter(due_at__gt=NOW, as_of=None).count() == waiting, "no premise is touched")
-    yield Comparison(f"A sweep with nothing due, {waiting:,} waiting", "sweeps", cost, "an empty market", baseline)
+    yield Comparison(f"A sweep with nothing due, {waiting:,} waiting", "sweeps", cost, "an empty market", baseline, "1")

@@ -48,18 +48,28 @@ def _serve(cr: str, numbers: range) -> None:
             cursor.execute("ANALYZE")
 
 
-def _launch(transition: Transition) -> None:
+def launch(transition: Transition) -> None:
     transitions.launch(transition, AUTHOR)
     hub.sweep()
 
 
-def _cost(duns: str, numbers: range) -> Cost:
+def failure(duns: str, numbers: range) -> Transition:
+    """The draft for a new CR that serves these new premises."""
     loser = Participant.objects.create(duns=duns, name=f"Sample Failure {duns[-1]}", role=Role.CR)
     # In a process of its own, so that its memory is not counted.
     measure(partial(_serve, duns, numbers), len(numbers))
-    cost = measure(partial(_launch, transitions.draft(TransitionKind.MASS, loser, None, AUTHOR)), len(numbers))
-    orders = Order.objects.open().filter(sender=duns)
-    check(orders.count() == orders.filter(kind=Kind.DROP).count() == len(numbers), "only the drops are open")
+    return transitions.draft(TransitionKind.MASS, loser, None, AUTHOR)
+
+
+def check_dropped(transition: Transition, count: int) -> None:
+    orders = Order.objects.open().filter(sender=transition.losing_cr_id)
+    check(orders.count() == orders.filter(kind=Kind.DROP).count() == count, "only the drops are open")
+
+
+def _cost(duns: str, numbers: range) -> Cost:
+    transition = failure(duns, numbers)
+    cost = measure(partial(launch, transition), len(numbers))
+    check_dropped(transition, len(numbers))
     return cost
 
 

@@ -2,20 +2,25 @@ import json
 import os
 import pkgutil
 import platform
+import tempfile
 from argparse import ArgumentTypeError
+from collections.abc import Iterator
 from dataclasses import asdict
 from importlib import import_module
+from pathlib import Path
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError, CommandParser
 from django.db import OperationalError, connection
 
-from registration.management import benchmarks
-from registration.management.measuring import Comparison, Cost, copy_of_market, scratch_market
+from registration.management import benchmarks, texas
+from registration.management.measuring import Comparison, Cost, copy_of_market, measure, scratch_market
 
 BENCHMARKS = {
     each.name: import_module(f"{benchmarks.__name__}.{each.name}") for each in pkgutil.iter_modules(benchmarks.__path__)
 }
+SIZES = {name: each for module in (texas, *BENCHMARKS.values()) for name, each in module.SIZES.items()}
+FULL = {name: each for module in (texas, *BENCHMARKS.values()) for name, each in getattr(module, "FULL", {}).items()}
 
 
 def size(text: str) -> int:
@@ -30,33 +35,66 @@ class Command(BaseCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--json", action="store_true", help="print the figures as JSON")
         parser.add_argument("--only", action="append", choices=BENCHMARKS, help="run this one; may be repeated")
-        for module in BENCHMARKS.values():
-            for name, (default, meaning) in module.SIZES.items():
-                option = f"--{name.replace('_', '-')}"
-                parser.add_argument(option, type=size, default=default, metavar="N", help=f"{meaning} ({default:,})")
+        parser.add_argument("--full", action="store_true", help="at Texas's size, wherever no size is given")
+        for name, (default, meaning) in SIZES.items():
+            usual = f"{default:,}; in full {FULL[name]:,}" if name in FULL else f"{default:,}"
+            parser.add_argument(f"--{name.replace('_', '-')}", type=size, metavar="N", help=f"{meaning} ({usual})")
 
     def handle(self, *args: Any, **options: Any) -> None:
+        self.quiet = options["json"]
         machine = {"database": connection.display_name, "python": platform.python_version(), "cores": os.cpu_count()}
-        if not options["json"]:
-            self.stdout.write("{database}, Python {python}, {cores} cores".format(**machine))
-        results = []
+        self._say("{database}, Python {python}, {cores} cores".format(**machine))
+        usual = {name: default for name, (default, _) in SIZES.items()} | (FULL if options["full"] else {})
+        sizes, results = {name: options[name] or usual[name] for name in SIZES}, []
         try:
             with scratch_market():
-                for name in options["only"] or BENCHMARKS:
-                    for each in _run(name, options):
-                        results.append({"benchmark": name, **asdict(each), "ratio": each.ratio})
-                        if not options["json"]:
-                            self.stdout.write(_lines(each))
+                for name, each in self._run(options["only"] or list(BENCHMARKS), sizes):
+                    results.append({"benchmark": name, **asdict(each), "ratio": each.ratio})
+                    self._say(_line(each) if each.cost.p95_seconds else _lines(each))
         except OperationalError as error:
             raise CommandError(f"The database failed. Check DATABASE_URL and its server.\n{error}") from None
         if options["json"]:
             self.stdout.write(json.dumps(machine | {"results": results}, indent=2))
 
+    def _say(self, text: str) -> None:
+        if not self.quiet:
+            self.stdout.write(text)
+            self.stdout.flush()
 
-def _run(name: str, options: dict[str, Any]) -> list[Comparison]:
+    def _run(self, names: list[str], sizes: dict[str, int]) -> Iterator[tuple[str, Comparison]]:
+        if sharing := [name for name in texas.SHARED_BY if name in names]:
+            with copy_of_market():
+                premises, orders = sizes["market_premises"], sizes["market_orders"]
+                cost = measure(lambda: texas.fill(premises, orders), premises)
+                self._say(f"\nA market of {premises:,} premises and {orders:,} orders, built in {cost.seconds:,.0f} s")
+                for name in sharing:
+                    yield from _results(name, sizes)
+        for name in names:
+            if name not in sharing:
+                with copy_of_market():
+                    yield from _results(name, sizes)
+
+
+def _results(name: str, sizes: dict[str, int]) -> Iterator[tuple[str, Comparison]]:
     module = BENCHMARKS[name]
-    with copy_of_market() as folder:
-        return list(module.run(folder, **{size: options[size] for size in module.SIZES}))
+    with tempfile.TemporaryDirectory(prefix="switchyard-benchmark-") as folder:
+        for each in module.run(Path(folder), **{size: sizes[size] for size in module.SIZES}):
+            yield name, each
+
+
+def _target(each: Comparison) -> str:
+    return f" (target: {each.target})" if each.target else ""
+
+
+def _line(each: Comparison) -> str:
+    p95, longest, baseline = (
+        1000 * (seconds or 0)
+        for seconds in (each.cost.p95_seconds, each.cost.longest_seconds, each.baseline.p95_seconds)
+    )
+    return (
+        f"{each.name:<58} p95 {p95:>6,.0f} ms, longest {longest:>6,.0f}; {each.ratio:>6.2f} times {baseline:>4,.0f} ms"
+        f" {each.baseline_name}{_target(each)}"
+    )
 
 
 def _lines(each: Comparison) -> str:
@@ -67,4 +105,5 @@ def _lines(each: Comparison) -> str:
         )
 
     baseline = figures(f"  baseline: {each.baseline_name}", each.baseline)
-    return f"\n{figures(each.name, each.cost)}\n{baseline}\n  {each.ratio:.2f} times the baseline's time for each"
+    ratio = f"{each.ratio:.2f} times the baseline's time for each{_target(each)}"
+    return f"\n{figures(each.name, each.cost)}\n{baseline}\n  {ratio}"

@@ -1,0 +1,133 @@
+"""Find ESI ID, a premise's page and every page of the menus, in the large market against a small one."""
+
+import random
+from collections.abc import Iterator
+from functools import partial
+from itertools import cycle, islice
+from pathlib import Path
+from typing import NamedTuple
+from urllib.parse import urlencode
+
+from django.contrib import admin
+from django.db import OperationalError, connection
+from django.test import RequestFactory
+from django.urls import resolve, reverse
+from django.utils.module_loading import import_string
+
+from registration.admin import menu as admin_menu
+from registration.management import texas
+from registration.management.measuring import (
+    PREFIX,
+    Comparison,
+    Cost,
+    check,
+    in_child,
+    measure,
+    scratch_market,
+    spread,
+    timed,
+)
+from registration.management.texas.browsing import Browser
+from registration.models import MarketSettings, Order, Premise, User
+from registration.operations import attention
+
+SIZES = {
+    "small_premises": (40_000, "premises in the small market, which is the pages' baseline"),
+    "small_orders": (4_000, "orders in that market"),
+    "views": (1_500, "page views in each market, shared among the pages"),
+}
+FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_000}
+USERS = ("cr", "small-cr", "tdsp", "operator")
+# A page is viewed no more once it has had so many seconds, and PostgreSQL stops a query that takes as long.
+PATIENCE = 5
+
+
+class Page(NamedTuple):
+    user: str
+    name: str
+    # Each address, with words that its page must show.
+    urls: list[tuple[str, str]]
+    target: str = "1.5"
+
+
+def _lookups(count: int) -> Iterator[Page]:
+    """Each view is of another premise, so the database has few of them in its cache."""
+    choose, copies = random.Random(1), texas.copies()
+    places = list(Order.objects.filter(esi__pk__lt=f"{PREFIX}000001").values_list("esi", flat=True))
+
+    def lookup(user: str, name: str, url: str, target: str = "1.5, and under 50 ms") -> Page:
+        esi_ids = [f"{PREFIX}{choose.randrange(copies):06}{choose.choice(places)[-4:]}" for _ in range(count)]
+        premises = Premise.objects.in_bulk(esi_ids).values()
+        values = [
+            {"id": each.pk, "zip": each.zip5, "street": urlencode({"q": each.street}),
+             "typo": urlencode({"q": f"{each.street[:6]}{each.street[7:]}"})}
+            for each in premises
+        ]  # fmt: skip
+        return Page(user, name, [(url.format(**each), "" if "typo" in url else each["id"]) for each in values], target)
+
+    find = reverse("find")
+    yield lookup("cr", "Find ESI ID by id", find + "?q={id}")
+    yield lookup("cr", "Find ESI ID by address", find + "?{street}")
+    yield lookup("cr", "Find ESI ID by address and ZIP", find + "?{street}&zip={zip}")
+    yield lookup("cr", "Find ESI ID with a typo", find + "?{typo}")
+    for user in ("cr", "tdsp"):
+        yield lookup(user, "A premise's page", reverse("premise", args=["ESIID"]).replace("ESIID", "{id}"))
+    record = reverse("admin:registration_premise_change", args=["ESIID"]).replace("ESIID", "{id}")
+    yield lookup("operator", "A premise in the admin", record, "1.5")
+
+
+def _menus(username: str) -> Iterator[Page]:
+    """With each list's tabs. The lists behind a home page's figures come from `_figures`."""
+    request = RequestFactory().get("/")
+    request.user = user = User.objects.get(username=username)
+    if user.is_staff:
+        urls = [link.url for _, links in admin_menu.groups(admin.site.get_app_list(request), "") for link in links]
+    else:
+        # By name, as the URLs are, since the portal is the layer above. It is the menu outside a sandbox.
+        groups = import_string("portal.menu.groups")(user.viewer, "", MarketSettings())
+        urls = [link.url for _, links in groups for link in links]
+    for url in urls:
+        tabs = getattr(getattr(resolve(url).func, "view_class", None), "tabs", ())
+        for each in [url, *(f"{url}?{urlencode(values)}" for _, values in tabs[1:])]:
+            yield Page(username, each, [(each, "")])
+
+
+def _figures(username: str) -> Iterator[Page]:
+    for figure in attention.summary(User.objects.get(username=username).viewer, MarketSettings.load()):
+        url = f"{reverse(figure.page)}?{figure.query}".rstrip("?")
+        yield Page(username, url, [(url, "")])
+
+
+def _view(browser: Browser, url: str, words: str) -> None:
+    try:
+        check(words in browser.open(url), f"{url} shows {words}")
+    except OperationalError as error:
+        if "statement timeout" not in str(error):
+            raise
+
+
+def _costs(views: int) -> dict[tuple[str, str, str], Cost]:
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(f"SET statement_timeout = '{PATIENCE}s'")
+    browsers, found = {name: Browser(name) for name in USERS}, {}
+    listed = {page[:2]: page for user in USERS for page in (*_menus(user), *_figures(user))}
+    each = max(views // len(listed), 1)
+    for page in [*_lookups(3 * each), *listed.values()]:
+        costs: list[Cost] = []
+        # The first view compiles the templates, and is not counted unless it is the only one.
+        for url, words in islice(cycle(page.urls), max(each + (each > 1), len(page.urls))):
+            costs.append(timed(partial(_view, browsers[page.user], url, words), 1))
+            if sum(cost.seconds for cost in costs) > PATIENCE:
+                break
+        found[page.user, page.name, page.target] = spread(costs[1:] or costs)
+    return found
+
+
+def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Iterator[Comparison]:
+    with scratch_market():
+        measure(lambda: texas.fill(small_premises, small_orders), small_premises)
+        small = in_child(lambda: _costs(views))()
+    for (user, name, target), cost in in_child(lambda: _costs(views))().items():
+        if baseline := small.get((user, name, target)):
+            yield Comparison(f"{user}: {name}", "views", cost, "when small", baseline, target)
