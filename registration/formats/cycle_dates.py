@@ -9,8 +9,8 @@ from registration.formats import cells
 
 
 def _read_line(line: str) -> list[tuple[str, date]]:
-    cycle, *days = [cell.strip() for cell in re.split(r"[\t,;]" if "\t" in line else r"[\s,;]", line)]
-    if not (cycle and len(cycle) <= 40 and cycle.isprintable() and any(days)):
+    cycle, *days = [cells.tidy(cell) for cell in re.split(r"[\t,;]" if "\t" in line else r"[\s,;]", line)]
+    if not (cycle and len(cycle) <= 40 and cycle.isprintable() and cells.UNREADABLE not in cycle and any(days)):
         raise ValueError("Give a cycle of up to 40 characters, then its dates, as in 07 2026-03-10 2026-04-09.")
     return [(cycle, cells.day(day)) for day in days if day]
 

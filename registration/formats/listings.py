@@ -1,15 +1,17 @@
 """Reads any file of premises: an extract, a table with a header, or a zip archive of either."""
 
+import io
 import zipfile
-import zlib
 from collections.abc import Callable, Iterator
-from typing import IO
+from contextlib import contextmanager
+from typing import IO, Any
 
 from registration.formats import cells, extract
 from registration.formats.cells import BadCell, Unreadable, fold
 from registration.formats.extract import ListedPremise
 from registration.formats.layouts import Layout
 from registration.formats.tables import NoHeader, Row, Table
+from registration.formats.workbooks import DAMAGE
 from registration.rules.fields import Malformed, validated
 from registration.rules.imports import BadRow, Listing
 from registration.rules.terms import PremiseStatus
@@ -30,7 +32,6 @@ OTHER_NAMES = {
 NOT_READ = ("open_orders", "open_service_orders")
 LAYOUT = Layout(ListedPremise, "premise")
 LAYOUT.by_name |= {other: LAYOUT.by_name[name] for other, name in OTHER_NAMES.items()}
-DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError)
 
 
 class Listings:
@@ -88,13 +89,11 @@ def _listing(row: Row) -> Listing | BadRow:
 
 
 def members(file: IO[bytes]) -> Iterator[tuple[str, IO[bytes], int]]:
-    """The name, content and size of each file in a zip archive, in order of name; or else of the file itself.
-
-    Reading a damaged one raises one of `DAMAGE`.
-    """
+    """The name, content and size of each file in a zip archive, in order of name; or else of the file itself."""
     size = file.seek(0, 2)
     file.seek(0)
-    archive = zipfile.ZipFile(file) if file.read(2) == b"PK" else None
+    with _refusing_damage():
+        archive = zipfile.ZipFile(file) if file.read(2) == b"PK" else None
     if archive is None or "[Content_Types].xml" in archive.namelist():
         yield "", file, size
         return
@@ -104,8 +103,41 @@ def members(file: IO[bytes]) -> Iterator[tuple[str, IO[bytes], int]]:
     if any(each.flag_bits & 1 for each in inside):
         raise Unreadable("The zip archive has a password. Unpack it, and import the files inside.")
     for each in sorted(inside, key=lambda each: each.filename):
-        with archive.open(each) as member:
-            yield each.filename, member, each.file_size
+        with _refusing_damage():
+            member = archive.open(each)
+        with member:
+            yield each.filename, io.BufferedReader(_Member(member), 1 << 16), each.file_size
+
+
+@contextmanager
+def _refusing_damage() -> Iterator[None]:
+    try:
+        yield
+    except DAMAGE as error:
+        raise Unreadable("The zip archive is damaged or cut short. Fetch it again.") from error
+
+
+class _Member(io.RawIOBase):
+    """A file in an archive, whose damage shows only as it is read, and differently for each way of packing."""
+
+    def __init__(self, member: IO[bytes]) -> None:
+        self._member = member
+
+    def readable(self) -> bool:
+        return True
+
+    def seekable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        with _refusing_damage():
+            data = self._member.read(len(buffer))
+        buffer[: len(data)] = data
+        return len(data)
+
+    def seek(self, offset: int, whence: int = 0) -> int:
+        with _refusing_damage():
+            return self._member.seek(offset, whence)
 
 
 def _is_litter(path: str) -> bool:

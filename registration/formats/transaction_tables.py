@@ -103,7 +103,7 @@ class TransactionTable:
             reference = ""
         extra = [shown(cell) for cell in row.extra or filter(None, [values.get(EXTRA)])]
         kept = [_as_text(self.table.names[place], row.cells[place]) for place in self._kept] + extra
-        esi_id = shown(values.get("esi_id", ""))[:36].upper()
+        esi_id = shown(values.get("esi_id", "")).upper()[:36]
         reading = Reading(row.line, kept, row_type.type if row_type else "", esi_id, reference[:30], None, "")
         if row.problem:
             return reading._replace(problem=row.problem)

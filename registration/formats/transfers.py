@@ -49,7 +49,9 @@ def _upper(cell: Cell) -> str:
 
 AS_TEXT = "A spreadsheet loses digits unless the column is formatted as text."
 DUNS = Column("DUNS Number", "[0-9]{9}([0-9]{4})?", f"Use your own 9 or 13 digits. {AS_TEXT}", True, cells.duns)
-DATE = Column("Out of Cycle Drop Date", ".+", "Write it as 20260310.", read=lambda cell: f"{cells.day(cell):%Y%m%d}")
+DATE = Column(
+    "Out of Cycle Drop Date", ".+", "Write it as 20260310.", read=lambda cell: str(cells.day(cell)).replace("-", "")
+)
 COLUMNS = (
     DUNS,
     Column("ESID", "[0-9]{5}[0-9A-Z]{3,31}", f"Give the whole ESI ID. {AS_TEXT}", True, _upper),

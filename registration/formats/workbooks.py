@@ -4,6 +4,7 @@ Libraries hold a sheet as one rectangle, so that a stray cell in its far corner 
 This holds only the workbook's shared strings.
 """
 
+import lzma
 import posixpath
 import re
 import zipfile
@@ -30,6 +31,7 @@ AS_DISPLAYED = Context(prec=KEPT_DIGITS, Emax=400, Emin=-400)
 DAMAGE = (
     zipfile.BadZipFile,
     zlib.error,
+    lzma.LZMAError,
     expat.ExpatError,
     EOFError,
     OSError,

@@ -41,8 +41,6 @@ class Command(MarketCommand):
                         job.load(self._shown(rows))
         except Unreadable as error:
             raise CommandError(f"{self.member or file}: {error}") from None
-        except listings.DAMAGE as error:
-            raise CommandError(f"{file} is damaged or cut short ({error}). Fetch it again.") from None
         except OSError as error:
             raise CommandError(f"{file} cannot be read: {error.strerror}.") from None
         except KeyboardInterrupt:
