@@ -1,7 +1,37 @@
 """What a wrong address or a closed door shows."""
 
+from django.conf import settings
+from django.core.exceptions import BadRequest, DisallowedHost, RequestDataTooBig, TooManyFieldsSent, TooManyFilesSent
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
+from django.template.loader import render_to_string
+
+
+def refusal(request: HttpRequest, status: int, title: str, advice: str, retry_after: int = 0) -> HttpResponse:
+    """JSON for a program and a page for a person. It makes no query, since it may be answering a flood."""
+    headers = {"Retry-After": str(retry_after)} if retry_after else {}
+    if request.path.startswith("/api/") or "Authorization" in request.headers:
+        return JsonResponse({"detail": advice}, status=status, headers=headers)
+    page = render_to_string("refusal.html", {"title": title, "advice": advice})
+    return HttpResponse(page, status=status, headers=headers)
+
+
+def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, RequestDataTooBig):
+        advice = f"The form is over {settings.DATA_UPLOAD_MAX_MEMORY_SIZE >> 20} MB. Send it in parts, or as a file."
+        return refusal(request, 413, "Too large", advice)
+    if isinstance(exception, TooManyFieldsSent):
+        advice = f"The request has over {settings.DATA_UPLOAD_MAX_NUMBER_FIELDS:,} fields. Send it in parts."
+    elif isinstance(exception, TooManyFilesSent):
+        advice = "The request has too many files. Send one at a time."
+    elif isinstance(exception, DisallowedHost):
+        advice = (
+            "The address has a host name that this site does not know. Check the address. "
+            "If you run this site, set SWITCHYARD_URL to the address that people use."
+        )
+    else:
+        advice = (isinstance(exception, BadRequest) and str(exception)) or "The request is damaged. Send it again."
+    return refusal(request, 400, "That request cannot be answered", advice)
 
 
 def forbidden(request: HttpRequest, exception: Exception) -> HttpResponse:

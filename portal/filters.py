@@ -216,8 +216,11 @@ class UserFilter(Filter):
 
 class TokenFilter(Filter):
     access = filters.ChoiceFilter(choices=models.Access.choices)
-    live = YesNo("revoked_at", "isnull", label="Still works")
+    live = YesNo(method="only_working", label="Still works")
     sort = Sort("id")
+
+    def only_working(self, rows: Any, name: str, value: bool) -> Any:
+        return rows.working() if value else rows.exclude(pk__in=rows.working())
 
 
 class ContactFilter(Filter):

@@ -1,5 +1,6 @@
 """Everything that differs between machines comes from the environment; docs/operating.md lists it."""
 
+from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -80,7 +81,11 @@ INSTALLED_APPS = [
     "django.contrib.sessions",
     "django.contrib.staticfiles",
     "django.forms",
+    "axes",
     "django_filters",
+    "django_otp",
+    "django_otp.plugins.otp_static",
+    "django_otp.plugins.otp_totp",
     "django_q",
     "rest_framework",
     "drf_spectacular",
@@ -97,8 +102,12 @@ MIDDLEWARE = [
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "portal.sessions.ask_for_second_factor",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
+    "portal.limits.limit_requests",
+    "portal.viewings.record_viewings",
+    "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "portal.urls"
 FORM_RENDERER = "django.forms.renderers.TemplatesSetting"
@@ -133,6 +142,21 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "home"
 LOGOUT_REDIRECT_URL = "login"
+SESSION_COOKIE_AGE = 12 * 3600
+OTP_TOTP_ISSUER = "Switchyard"
+
+AUTHENTICATION_BACKENDS = ["portal.sessions.LockOuts", "django.contrib.auth.backends.ModelBackend"]
+AXES_ENABLED = not DEMO
+# The pair is locked: by name alone anyone could lock anyone out, and by address alone one clerk a whole office.
+AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
+AXES_FAILURE_LIMIT = 5
+AXES_COOLOFF_TIME = timedelta(minutes=15)
+AXES_RESET_ON_SUCCESS = True
+AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
+AXES_CLIENT_IP_CALLABLE = "portal.addresses.client_network"
+AXES_LOCKOUT_CALLABLE = "portal.sessions.locked_out"
+AXES_DISABLE_ACCESS_LOG = True
+AXES_ENABLE_ADMIN = AXES_VERBOSE = False
 
 TIME_ZONE = "America/Chicago"
 USE_TZ = True
@@ -141,6 +165,8 @@ FORMAT_MODULE_PATH = "portal.locale_formats"
 
 # Room for a batch of 1,000 transactions with their premise data.
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 1024 * 1024
+# Requests a minute from one token or user. An address with neither gets a fifth of it.
+RATE_LIMIT = int(env.str("SWITCHYARD_RATE_LIMIT", "") or 3000)
 
 vars().update(env.email_url_config(env.str("EMAIL_URL", "") or "smtp://localhost:25"))
 EMAIL_TIMEOUT = 20

@@ -14,5 +14,6 @@ urlpatterns = [
     path("", include("portal.pages.urls")),
 ]
 
+handler400 = "portal.errors.bad_request"
 handler403 = "portal.errors.forbidden"
 handler404 = "portal.errors.not_found"

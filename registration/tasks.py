@@ -9,7 +9,7 @@ from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import extract_files, mail, transitions, uploads, webhooks
+from registration.operations import extract_files, mail, retention, transitions, uploads, webhooks
 from registration.sandbox import simulator
 
 # Well inside the cluster's timeout. A task with more to do queues itself again.
@@ -44,6 +44,7 @@ def _round(task: str, work: Callable[[float], bool]) -> None:
 
 def sweep() -> None:
     list_default_holidays()
+    retention.forget()
     _round("sweep", hub.sweep)
 
 

@@ -3,25 +3,41 @@
 from typing import Any
 
 from django.contrib.auth.models import AnonymousUser
+from django.http import HttpRequest
 from drf_spectacular.extensions import OpenApiAuthenticationExtension
-from rest_framework.authentication import BaseAuthentication, get_authorization_header
+from rest_framework.authentication import BaseAuthentication
 from rest_framework.exceptions import AuthenticationFailed, NotAuthenticated, PermissionDenied
 from rest_framework.permissions import SAFE_METHODS, BasePermission
 from rest_framework.request import Request
 
 from portal import roles
 from registration.models import Token
+from registration.rules.calendar import say_instant
+
+
+def token_of(request: HttpRequest) -> Token | None:
+    """The token in the Authorization header, working or not. The rate limit and the route share one look-up."""
+    if "token" not in vars(request):
+        scheme, _, secret = request.headers.get("Authorization", "").partition(" ")
+        vars(request)["token"] = Token.objects.named_by(secret.strip()) if scheme.lower() == "bearer" else None
+    return vars(request)["token"]  # type: ignore[no-any-return]
+
+
+def admitted(token: Token | None) -> Token:
+    if token is None or token.revoked_at:
+        raise AuthenticationFailed("That token is unknown or revoked. Send `Authorization: Bearer TOKEN`.")
+    if not token.works:
+        when = say_instant(token.expires_at)  # type: ignore[arg-type]
+        raise AuthenticationFailed(f"That token expired on {when}. Ask one of your company's admins for a new one.")
+    token.note_use()
+    return token
 
 
 class BearerToken(BaseAuthentication):
-    def authenticate(self, request: Request) -> tuple[AnonymousUser, Token] | None:
-        scheme, _, secret = get_authorization_header(request).decode("latin-1").partition(" ")
-        if not scheme:
+    def authenticate(self, request: HttpRequest) -> tuple[AnonymousUser, Token] | None:
+        if not request.headers.get("Authorization"):
             return None
-        token = Token.objects.bearing(secret.strip()) if scheme.lower() == "bearer" else None
-        if token is None:
-            raise AuthenticationFailed("That token is unknown or revoked. Send `Authorization: Bearer TOKEN`.")
-        return AnonymousUser(), token
+        return AnonymousUser(), admitted(token_of(getattr(request, "_request", request)))
 
     def authenticate_header(self, request: Request) -> str:
         return "Bearer"
@@ -40,6 +56,8 @@ class ByRole(BasePermission):
 
     def has_permission(self, request: Any, view: Any) -> bool:
         if not request.successful_authenticator:
+            if hasattr(request, "halfway_user"):
+                raise NotAuthenticated("This session has not shown its second factor. Finish logging in.")
             raise NotAuthenticated("Send your token as `Authorization: Bearer TOKEN`.")
         request.viewer = (request.auth or request.user).viewer
         writes = request.method not in SAFE_METHODS

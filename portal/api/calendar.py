@@ -5,6 +5,7 @@ from typing import Any
 from django.db import transaction
 from django.urls import path
 from rest_framework import generics
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.serializers import CharField
 
 from portal import roles
@@ -68,6 +69,9 @@ class Settings(DetailRoute, generics.UpdateAPIView[MarketSettings]):
         recompute_due_times()
         # Read again under the lock: the row also holds a sandbox's clock.
         serializer.instance = MarketSettings.load()
+        required = serializer.instance.require_second_factor
+        if serializer.validated_data.get("require_second_factor", required) != required and not self.viewer.is_admin:
+            raise PermissionDenied("Changing require_second_factor takes admin access.")
         serializer.save()
 
 

@@ -1,13 +1,15 @@
 """What a company's admin manages: its users, tokens and contacts. The operator may manage any company's."""
 
-from typing import Any
+from datetime import datetime
+from typing import Annotated, Any
 
 from django.db.models import QuerySet
 from django.http import Http404
 from django.shortcuts import get_object_or_404
+from django.utils.timezone import localtime
 from drf_spectacular.utils import extend_schema
-from pydantic import BaseModel
-from rest_framework import generics
+from pydantic import BaseModel, Field
+from rest_framework import generics, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -16,6 +18,8 @@ from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from registration.models import Access, Contact, Participant, Token, User
 from registration.operations import accounts
 from registration.rules.fields import Fields, Word
+
+USERS = User.objects.annotate(locked_out=accounts.is_locked_out())
 
 
 class CompanyRoute(Route):
@@ -36,17 +40,19 @@ class CompanyRoute(Route):
 class TokenSerializer(RowSerializer):
     class Meta:
         model = Token
-        fields = ("id", "name", "access", "hint", "created_at", "revoked_at")
+        fields = ("id", "name", "access", "hint", "created_at", "expires_at", "last_used_at", "revoked_at")
 
 
 class TokenRequest(Fields):
     name: Word = ""
     access: Access = Access.CLERK
+    expires_in_days: Annotated[int, Field(strict=True, ge=1, le=accounts.MOST_TOKEN_DAYS)] | None = None
 
 
 class NewToken(BaseModel):
     id: int
     token: str
+    expires_at: datetime | None
 
 
 class TokenRoute(CompanyRoute):
@@ -58,10 +64,11 @@ class Tokens(TokenRoute, ListRoute):
 
     @extend_schema(request=TokenRequest, responses={201: NewToken})
     def post(self, request: Request, duns: str) -> Response:
-        """Makes a token, which is shown this once."""
+        """Makes a token, which is shown this once. Without `expires_in_days` it works until it is revoked."""
         wanted = self.body(TokenRequest)
-        token, secret = Token.objects.issue(self.company, wanted.name, wanted.access)
-        return Response({"id": token.id, "token": secret}, 201)
+        expires_at = accounts.expiry(wanted.expires_in_days)
+        token, secret = Token.objects.issue(self.company, wanted.name, wanted.access, expires_at)
+        return Response({"id": token.id, "token": secret, "expires_at": expires_at and localtime(expires_at)}, 201)
 
 
 class TokenItem(TokenRoute):
@@ -72,6 +79,8 @@ class TokenItem(TokenRoute):
 
 
 class UserSerializer(RowSerializer):
+    locked_out = serializers.BooleanField(read_only=True)
+
     class Meta:
         model = User
         fields = (
@@ -84,13 +93,15 @@ class UserSerializer(RowSerializer):
             "is_active",
             "daily_digest",
             "last_login",
+            "second_factor_since",
+            "locked_out",
         )
         read_only_fields = ("last_login",)
         extra_kwargs = {"email": {"required": True, "allow_blank": False}}
 
     def create(self, validated_data: dict[str, Any]) -> User:
         accounts.invite(user := User(**validated_data))
-        return user
+        return USERS.get(pk=user.pk)
 
     def update(self, instance: User, validated_data: dict[str, Any]) -> User:
         for name, value in validated_data.items():
@@ -113,13 +124,13 @@ class Adding(CompanyRoute, ListRoute, generics.CreateAPIView[Any]):
 class Users(Adding):
     """A new user is e-mailed a link with which to choose a password."""
 
-    queryset, serializer_class, filterset_class = User.objects.all(), UserSerializer, filters.UserFilter
+    queryset, serializer_class, filterset_class = USERS, UserSerializer, filters.UserFilter
 
 
 class UserItem(CompanyRoute, DetailRoute, generics.UpdateAPIView[User]):
     """A user is never deleted, since the log names it. Set `is_active` to false."""
 
-    queryset, serializer_class = User.objects.all(), UserSerializer
+    queryset, serializer_class = USERS, UserSerializer
 
 
 class Contacts(Adding):

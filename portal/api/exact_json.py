@@ -11,6 +11,8 @@ from rest_framework.exceptions import APIException, ParseError
 from rest_framework.parsers import JSONParser
 
 SURROGATE = re.compile(rb"\\u[dD][89a-fA-F]")
+MOST_NESTED = 32
+TOO_DEEP = f"The body nests lists and objects over {MOST_NESTED} deep. No route takes that: check how it is built."
 
 
 class TooLarge(APIException):
@@ -19,6 +21,14 @@ class TooLarge(APIException):
 
 def _refuse(constant: str) -> NoReturn:
     raise ValueError(f"{constant} is not a number")
+
+
+def _is_too_deep(data: Any) -> bool:
+    level = [data] if isinstance(data, dict | list) else []
+    for _ in range(MOST_NESTED):
+        inside = (outer.values() if isinstance(outer, dict) else outer for outer in level)
+        level = [inner for values in inside for inner in values if type(inner) in (dict, list)]
+    return bool(level)
 
 
 class ExactJSONParser(JSONParser):
@@ -34,6 +44,10 @@ class ExactJSONParser(JSONParser):
             if SURROGATE.search(text):
                 # Half of a surrogate pair is good JSON, but can be neither stored nor sent back.
                 json.dumps(data, ensure_ascii=False, default=str).encode()
-        except (ValueError, ArithmeticError, RecursionError) as error:
+        except RecursionError:
+            raise ParseError(TOO_DEEP) from None
+        except (ValueError, ArithmeticError) as error:
             raise ParseError(f"The body is not JSON in UTF-8: {error}") from None
+        if _is_too_deep(data):
+            raise ParseError(TOO_DEEP)
         return data

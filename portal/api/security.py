@@ -1,5 +1,59 @@
 """Second factors, lock-outs and the record of who saw what."""
 
-from django.urls import URLPattern
+from django.urls import path
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
 
-urlpatterns: list[URLPattern] = []
+from portal import roles
+from portal.api.base import ListRoute, RowSerializer
+from portal.api.company import CompanyRoute
+from portal.viewing_filters import AnyCompanysViewingFilter
+from registration.models import User
+from registration.models.viewings import Viewing
+from registration.operations import accounts, second_factors
+
+
+class ViewingSerializer(RowSerializer):
+    class Meta:
+        model = Viewing
+        fields = "__all__"
+
+
+class Viewings(ListRoute):
+    """Who viewed or exported customers' data, newest first. A company's admin sees its own users and tokens."""
+
+    roles, admins_only = roles.EVERYONE, True
+    queryset, serializer_class = Viewing.objects.order_by("-id"), ViewingSerializer
+    filterset_class = AnyCompanysViewingFilter
+
+
+class Unlock(CompanyRoute):
+    queryset = User.objects.all()
+
+    @extend_schema(request=None, responses={204: None})
+    def post(self, request: Request, duns: str, pk: int) -> Response:
+        """Forgets the user's wrong passwords and codes."""
+        accounts.unlock(self.get_object())
+        return Response(status=204)
+
+
+class ResetSecondFactor(CompanyRoute):
+    queryset = User.objects.all()
+
+    @extend_schema(request=None, responses={204: None})
+    def post(self, request: Request, duns: str, pk: int) -> Response:
+        """Removes the user's authenticator app and recovery codes, ends their sessions, and tells them by e-mail."""
+        second_factors.reset(self.get_object(), self.viewer.name)
+        return Response(status=204)
+
+
+urlpatterns = [
+    path("viewings/", Viewings.as_view(), name="viewings"),
+    path("participants/<code:duns>/users/<id:pk>/unlock/", Unlock.as_view(), name="unlock"),
+    path(
+        "participants/<code:duns>/users/<id:pk>/reset-second-factor/",
+        ResetSecondFactor.as_view(),
+        name="reset-second-factor",
+    ),
+]

@@ -1,21 +1,63 @@
-"""A user's own account, and a forgotten password."""
+"""Logging in, a user's own account, and a forgotten password."""
 
+from datetime import timedelta
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import views as auth
 from django.contrib.auth.forms import PasswordResetForm
 from django.contrib.messages.views import SuccessMessageMixin
-from django.http import HttpRequest, HttpResponseBase
+from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
-from django.urls import reverse_lazy
+from django.urls import reverse, reverse_lazy
+from django.utils import timezone
 from django.utils.functional import cached_property
 
-from portal import roles
+from portal import errors, roles, sessions
+from portal.addresses import client_network
 from portal.pages.base import Page
 from registration.models import User, Viewer
 from registration.operations import accounts
+from registration.operations.throttles import HOUR, MINUTE, Throttle
+
+# By address, against one password tried on many names. An office at 08:00 stays well under it.
+LOG_INS = Throttle("log-ins", 120, MINUTE)
+RESETS = Throttle("resets", 20, HOUR)
+# By user, since the form tells whoever sits at an open session whether a password is right.
+PASSWORD_CHANGES = Throttle("password changes", 20, HOUR)
+
+
+def _too_many(request: HttpRequest, throttle: Throttle, caller: object) -> HttpResponse | None:
+    if not (seconds := throttle.wait(str(caller))):
+        return None
+    wait = f"{seconds} seconds" if seconds < 2 * MINUTE else f"{-(-seconds // MINUTE)} minutes"
+    advice = f"There have been too many {throttle.name} from here. Try again in {wait}."
+    return errors.refusal(request, 429, "Too many tries", advice, seconds)
+
+
+class LogIn(auth.LoginView):
+    """The one log-in page. Every door sends a session that owes a second factor here, and so on to the next step."""
+
+    template_name = "accounts/login.html"
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return self.to_second_step() if sessions.halfway_user(request) else super().get(request, *args, **kwargs)
+
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return _too_many(request, LOG_INS, client_network(request)) or super().post(request, *args, **kwargs)
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        response = super().form_valid(form)
+        # An instant, so that using the session does not lengthen it.
+        self.request.session.set_expiry(timezone.now() + timedelta(seconds=settings.SESSION_COOKIE_AGE))
+        self.request.session.pop(sessions.SHOWN, None)
+        owes = form.get_user().second_factor_since or sessions.second_factor_is_required(self.request)
+        return self.to_second_step() if owes else response
+
+    def to_second_step(self) -> HttpResponse:
+        return redirect(reverse("second-step", query={"next": self.get_success_url()}))
 
 
 class AccountForm(forms.ModelForm[User]):
@@ -56,6 +98,9 @@ class ChangePassword(SuccessMessageMixin[Any], auth.PasswordChangeView):
     template_name, title = "accounts/password.html", "Change your password"
     success_url, success_message = reverse_lazy("account"), "Your password is changed."
 
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return _too_many(request, PASSWORD_CHANGES, request.user.pk) or super().post(request, *args, **kwargs)
+
 
 class ResetForm(PasswordResetForm):
     def save(self, *args: Any, **options: Any) -> None:
@@ -69,7 +114,14 @@ class AskForReset(SuccessMessageMixin[Any], auth.PasswordResetView):
     success_url = reverse_lazy("login")
     success_message = "If a user has that address, a link is on its way there."
 
+    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
+        return _too_many(request, RESETS, client_network(request)) or super().post(request, *args, **kwargs)
+
 
 class ChoosePassword(SuccessMessageMixin[Any], auth.PasswordResetConfirmView):
     template_name, title = "accounts/choose_password.html", "Choose a password"
     success_url, success_message = reverse_lazy("login"), "Your password is set. Log in with it."
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        accounts.forget_wrong_passwords(form.user)
+        return super().form_valid(form)

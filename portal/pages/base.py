@@ -10,6 +10,7 @@ from django.utils.functional import cached_property
 from django.views.generic import TemplateView
 
 from portal import roles as doors
+from portal.context import market_of
 from portal.pages.actions import Action
 from registration.models import MarketSettings, Viewer
 from registration.rules.state import Author
@@ -46,7 +47,7 @@ class Page(TemplateView):
 
     @cached_property
     def market(self) -> MarketSettings:
-        return MarketSettings.load()
+        return market_of(self.request)
 
     @property
     def author(self) -> Author:

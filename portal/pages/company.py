@@ -4,7 +4,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db import IntegrityError
+from django.db import IntegrityError, transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -16,7 +16,7 @@ from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from registration.models import Access, Contact, Token, User
-from registration.operations import accounts
+from registration.operations import accounts, second_factors
 from registration.rules.case import Refused
 
 
@@ -24,17 +24,23 @@ def access(row: User | Token) -> str:
     return Access(row.access).label.partition(":")[0]
 
 
+def _bad(row: object) -> str:
+    return "bad"
+
+
 class CompanyList(ListPage):
     roles, admins_only = roles.COMPANIES, True
 
     def context(self) -> dict[str, Any]:
-        pages = [("Users", reverse("company")), ("API tokens", reverse("tokens")), ("Contacts", reverse("contacts"))]
+        names = {"Users": "company", "API tokens": "tokens", "Contacts": "contacts", "Who saw what": "viewings"}
+        pages = [(label, reverse(name)) for label, name in names.items()]
         return super().context() | {"tabs": [(label, url, url == self.request.path) for label, url in pages]}
 
 
 class Users(CompanyList):
     title, lead = "Users", "Who may log in for your company."
-    queryset = User.objects.order_by("username")
+    template_name = "accounts/users.html"
+    queryset = User.objects.annotate(locked_out=accounts.is_locked_out()).order_by("username")
     filterset_class = filters.UserFilter
 
     def actions(self) -> list[Action]:
@@ -47,8 +53,26 @@ class Users(CompanyList):
             Column("E-mail", "email"),
             Column("Access", access),
             Column("May log in", "is_active"),
+            Column("Second factor", lambda user: user.second_factor_since is not None),
             Column("Last log-in", "last_login"),
+            Column("Lock", lambda user: "Locked out" if user.locked_out else "", status=_bad, in_export=False),
         ]
+
+    def selectable(self) -> Getter:
+        return lambda user: True
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        users = list(self.selected())
+        if "reset" not in request.POST:
+            for user in users:
+                accounts.unlock(user)
+            return self.done(len(users), "unlocked")
+        try:
+            with transaction.atomic():
+                return self.done(sum(second_factors.reset(user, self.viewer.name) for user in users), "reset")
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+            return self.back()
 
 
 class Tokens(CompanyList):
@@ -67,6 +91,9 @@ class Tokens(CompanyList):
             Column("Used by", "name"),
             Column("Access", access),
             Column("Made", "created_at", "id"),
+            Column("State", lambda token: token.state.capitalize(), status=lambda token: token.state),
+            Column("Last used", "last_used_at"),
+            Column("Expires", "expires_at"),
             Column("Revoked", "revoked_at"),
         ]
 
@@ -113,6 +140,7 @@ class EditPage(Page):
     model: Any
     fields: tuple[str, ...]
     noun: str
+    base_form: Any = forms.ModelForm
     # The list that it belongs to.
     parent: str
 
@@ -120,7 +148,7 @@ class EditPage(Page):
     def form(self) -> "forms.ModelForm[Any]":
         rows = self.model.objects.visible_to(self.viewer)
         row = get_object_or_404(rows, **self.kwargs) if self.kwargs else self.model(participant=self.viewer.participant)
-        form_class = forms.modelform_factory(self.model, fields=self.fields)
+        form_class = forms.modelform_factory(self.model, self.base_form, fields=self.fields)
         form = form_class(self.request.POST if self.request.method == "POST" else None, instance=row)
         if "email" in form.fields:
             form.fields["email"].required = True
@@ -166,12 +194,17 @@ class EditUser(EditPage):
         return self.saved()
 
 
+class TokenForm(forms.ModelForm[Token]):
+    expires = forms.TypedChoiceField(choices=accounts.TOKEN_LIVES, coerce=int, initial="365", required=False)
+
+
 class AddToken(EditPage):
-    model, noun, parent = Token, "token", "tokens"
+    model, noun, parent, base_form = Token, "token", "tokens", TokenForm
     fields = ("name", "access")
 
     def save(self, row: Token) -> HttpResponseBase:
-        _, secret = Token.objects.issue(row.participant, row.name, row.access)
+        expires_at = accounts.expiry(self.form.cleaned_data["expires"])
+        _, secret = Token.objects.issue(row.participant, row.name, row.access, expires_at)
         advice = "Copy it now: it is shown this once. Send it as “Authorization: Bearer TOKEN”."
         return self.show(title="Your new token", advice=advice, secret=secret)
 

@@ -55,6 +55,7 @@ class CustomerNotice(View):
         response: HttpResponseBase
         if letter := objections.find(kwargs["code"], MarketSettings.load()):
             self.letter = letter
+            vars(request)["esi_id"] = letter.order.esi_id
             response = super().dispatch(request)
         else:
             versions = [

@@ -1,5 +1,153 @@
-"""Second factors, lock-outs and the record of who saw what."""
+"""The second factor, and a company's record of who saw what."""
 
-from django.urls import URLPattern
+from base64 import b32encode
+from textwrap import wrap
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+import segno
+from django import forms
+from django.contrib import messages
+from django.contrib.auth.views import RedirectURLMixin, redirect_to_login
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import path
+from django.utils.decorators import method_decorator
+from django.utils.functional import cached_property
+from django.views.decorators.cache import never_cache
+from django.views.generic import FormView
+from django_otp.plugins.otp_totp.models import TOTPDevice, default_key
+
+from portal import sessions
+from portal.pages.company import CompanyList
+from portal.pages.tables import Column
+from portal.viewing_filters import ViewingFilter
+from registration.models import User
+from registration.models.viewings import KEPT, Viewing
+from registration.operations import second_factors
+from registration.rules.case import Refused
+
+# In the session, until a code shows that the app has it.
+NEW_KEY = "second_factor_key"
+FEW_CODES = 3
+
+
+class CodeForm(forms.Form):
+    code = forms.CharField(
+        max_length=40,
+        widget=forms.TextInput({"autocomplete": "one-time-code", "autocapitalize": "none", "spellcheck": "false"}),
+    )
+
+
+@method_decorator(never_cache, name="dispatch")
+class CodePage(RedirectURLMixin, FormView[CodeForm]):
+    """Sets up an app for a user who has none. For one who has, a right code leads to `verified`."""
+
+    form_class = CodeForm
+    user: User
+
+    @cached_property
+    def new_device(self) -> TOTPDevice:
+        return TOTPDevice(user=self.user, key=self.request.session.setdefault(NEW_KEY, default_key()))
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        context = super().get_context_data(**kwargs) | {"onward": self.get_success_url()}
+        if self.user.second_factor_since:
+            return context
+        return context | {
+            "qr_code": segno.make(self.new_device.config_url).svg_data_uri(scale=4, light="#fff"),
+            "key": " ".join(wrap(b32encode(self.new_device.bin_key).decode(), 4)),
+        }
+
+    def form_valid(self, form: CodeForm) -> Any:
+        try:
+            if self.user.second_factor_since:
+                return self.with_code(form.cleaned_data["code"])
+            codes = second_factors.turn_on(self.user, self.new_device.key, form.cleaned_data["code"])
+        except Refused as refusal:
+            form.add_error("code", str(refusal))
+            return self.form_invalid(form)
+        del self.request.session[NEW_KEY]
+        sessions.note_second_factor(self.request, self.user)
+        return self.show_codes(codes)
+
+    def show_codes(self, codes: list[str]) -> HttpResponseBase:
+        return self.render_to_response(self.get_context_data(codes=codes))
+
+    def with_code(self, code: str) -> HttpResponseBase:
+        raise NotImplementedError
+
+
+class SecondStep(CodePage):
+    """Of logging in."""
+
+    template_name, title, next_page = "accounts/second_step.html", "Two-factor log-in", "home"
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if user := sessions.halfway_user(request):
+            self.user = user
+            return super().dispatch(request, *args, **kwargs)
+        onward = self.get_success_url()
+        return redirect(onward) if request.user.is_authenticated else redirect_to_login(onward)
+
+    def with_code(self, code: str) -> HttpResponseBase:
+        second_factors.verify(self.user, code)
+        sessions.note_second_factor(self.request, self.user)
+        if (left := second_factors.recovery_codes_left(self.user)) <= FEW_CODES:
+            messages.warning(self.request, f"Recovery codes left: {left}. Make new ones under Your account.")
+        return redirect(self.get_success_url())
+
+
+class SecondFactor(CodePage):
+    """A user's own, whatever their access."""
+
+    template_name, title, next_page = "accounts/second_factor.html", "Two-factor log-in", "account"
+
+    def dispatch(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
+        if not request.user.is_authenticated:
+            return redirect_to_login(request.get_full_path())
+        self.user = request.user
+        return super().dispatch(request, *args, **kwargs)
+
+    def get_context_data(self, **kwargs: Any) -> dict[str, Any]:
+        left = second_factors.recovery_codes_left(self.user) if self.user.second_factor_since else 0
+        required = sessions.second_factor_is_required(self.request)
+        return super().get_context_data(left=left, required=required, **kwargs)
+
+    def with_code(self, code: str) -> HttpResponseBase:
+        second_factors.verify(self.user, code)
+        if "remove" not in self.request.POST:
+            return self.show_codes(second_factors.new_recovery_codes(self.user))
+        second_factors.remove(self.user, self.user.username)
+        sessions.note_second_factor(self.request, self.user)
+        messages.success(self.request, "Your authenticator app and recovery codes are removed.")
+        return redirect("second-factor")
+
+
+class Viewings(CompanyList):
+    title = "Who saw what"
+    lead = f"Each time your users and tokens viewed or exported customers’ data, for {KEPT.days} days."
+    queryset = Viewing.objects.order_by("-id")
+    filterset_class = ViewingFilter
+    empty = "Nothing yet. A line is added whenever one of your people opens a premise, an order or a list."
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("When", "viewed_at"),
+            Column("Who", "who", under=lambda row: row.address),
+            Column("IP address", "address", on_page=False),
+            Column("Did", lambda row: "Exported" if row.exported else "Viewed", status=_tone),
+            Column("What", "path", under=lambda row: row.query, code=True),
+            Column("Filter", "query", on_page=False),
+            Column("ESI ID", "esi_id", code=True),
+        ]
+
+
+def _tone(viewing: Viewing) -> str:
+    return "warn" if viewing.exported else ""
+
+
+urlpatterns = [
+    path("accounts/login/code/", SecondStep.as_view(), name="second-step"),
+    path("accounts/second-factor/", SecondFactor.as_view(), name="second-factor"),
+    path("company/viewings/", Viewings.as_view(), name="viewings"),
+]

@@ -61,7 +61,7 @@ urlpatterns = [
     path("company/contacts/<id:pk>/", company.EditContact.as_view(), name="contact"),
     # Accounts
     path("accounts/", accounts.Account.as_view(), name="account"),
-    path("accounts/login/", auth.LoginView.as_view(template_name="accounts/login.html"), name="login"),
+    path("accounts/login/", accounts.LogIn.as_view(), name="login"),
     path("accounts/logout/", auth.LogoutView.as_view(), name="logout"),
     path("accounts/password/", accounts.ChangePassword.as_view(), name="password_change"),
     path("accounts/reset/", accounts.AskForReset.as_view(), name="password_reset"),

@@ -3,21 +3,27 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth import forms as auth_forms
 from django.contrib.auth.models import Group
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.urls import URLPattern
 from django.utils import timezone
+from django_otp.plugins.otp_static import admin as static_admin
+from django_otp.plugins.otp_totp import admin as totp_admin
 
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet
 from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows, page, viewer_of
 from registration.models import Access, Participant, Token, User
+from registration.operations import accounts, second_factors
+from registration.rules.case import Refused
 
-admin.site.unregister(Group)
+# django-otp's own pages would show a user's key to staff.
+admin.site.unregister([Group, totp_admin.TOTPDevice, static_admin.StaticDevice])
 
 STAFF = "ERCOT staff"
 
@@ -52,11 +58,11 @@ class UserForm(Belonging, auth_forms.UserChangeForm[User]):
 @admin.register(User)
 class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
     form, add_form = UserForm, NewUserForm
-    list_display = ("username", "company", "level", "email", "is_active", "last_login")
+    list_display = ("username", "company", "level", "email", "is_active", "second_factor", "lock", "last_login")
     list_filter = (("participant", CompanyFilter), "access", "is_active")
     list_select_related = ("participant",)
     filter_horizontal = ()
-    actions = None
+    actions = ("unlock", "reset_second_factor")
     readonly_fields = ("last_login", "date_joined")
     add_fieldsets = (
         (None, {"fields": ("username", "email", "password1", "password2")}),
@@ -88,6 +94,33 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
         obj.is_superuser = False
         super().save_model(request, obj, form, change)
 
+    def get_queryset(self, request: HttpRequest) -> Rows:
+        return super().get_queryset(request).annotate(locked_out=accounts.is_locked_out())
+
+    @admin.action(description="Unlock the selected users", permissions=["change"])
+    def unlock(self, request: HttpRequest, queryset: Rows) -> None:
+        for user in queryset:
+            accounts.unlock(user)
+            self.log_change(request, user, "Unlocked.")
+        messages.success(request, f"Unlocked {acting.counted(len(queryset), 'user')}.")
+
+    @admin.action(description="Reset the selected users’ second factor", permissions=["change"])
+    def reset_second_factor(self, request: HttpRequest, queryset: Rows) -> None:
+        try:
+            with transaction.atomic():
+                reset = [user for user in queryset if second_factors.reset(user, viewer_of(request).name)]
+                for user in reset:
+                    self.log_change(request, user, "Reset the second factor.")
+            messages.success(request, f"Reset the second factor of {acting.counted(len(reset), 'user')}.")
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+
+    def second_factor(self, user: User) -> str:
+        return "Yes" if user.second_factor_since else "No"
+
+    def lock(self, user: Any) -> str:
+        return cells.pill("barred", "Locked out") if user.locked_out else ""
+
     def company(self, user: User) -> str:
         return user.participant.name if user.participant else STAFF if user.is_staff else "None"
 
@@ -100,6 +133,7 @@ class TokenForm(forms.Form):
     participant = forms.ChoiceField(label="Acts for")
     name = forms.CharField(max_length=80, help_text="What uses it. The log names the token as the author.")
     access = forms.ChoiceField(choices=Access.choices, initial=Access.CLERK)
+    expires = forms.TypedChoiceField(choices=accounts.TOKEN_LIVES, coerce=int, initial="365", required=False)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -110,7 +144,7 @@ class TokenForm(forms.Form):
 
 @admin.register(Token)
 class TokenAdmin(RecordAdmin):
-    list_display = ("hint", "name", "company", "access", "created_at", "state")
+    list_display = ("hint", "name", "company", "access", "created_at", "last_used_at", "expires_at", "state")
     list_filter = (("participant", CompanyFilter),)
     list_select_related = ("participant",)
     actions = ("revoke_selected",)
@@ -132,7 +166,7 @@ class TokenAdmin(RecordAdmin):
         return token.participant.name if token.participant else "ERCOT"
 
     def state(self, token: Token) -> str:
-        return cells.pill("revoked" if token.revoked_at else "active")
+        return cells.pill(token.state)
 
     def sheet(self, request: HttpRequest, row: Token) -> Sheet:
         facts = [
@@ -141,6 +175,8 @@ class TokenAdmin(RecordAdmin):
             ("Access", row.get_access_display()),
             ("State", self.state(row)),
             ("Issued", row.created_at),
+            ("Last used", row.last_used_at),
+            ("Expires", row.expires_at or "Never"),
             ("Revoked", row.revoked_at),
         ]
         actions = [] if row.revoked_at else [("Revoke", cells.url("token_revoke", ids=row.pk))]
@@ -161,7 +197,10 @@ class TokenAdmin(RecordAdmin):
             context = {"sheet": sheet, "form": form, "button": "Issue", "back": cells.url("token_changelist")}
             return page(self, request, "admin/records/confirm.html", sheet.title, context)
         company = Participant.objects.filter(duns=form.cleaned_data["participant"]).first()
-        token, secret = Token.objects.issue(company, form.cleaned_data["name"], form.cleaned_data["access"])
+        wanted = form.cleaned_data
+        token, secret = Token.objects.issue(
+            company, wanted["name"], wanted["access"], accounts.expiry(wanted["expires"])
+        )
         self.log_addition(request, token, "Issued.")
         sheet = self.sheet(request, token)
         sheet.lead = "Copy the token now. It is not kept, and cannot be shown again."

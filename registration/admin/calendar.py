@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from registration.admin import cells
-from registration.admin.lists import CompanyFilter, MarketAdmin, Rows
+from registration.admin.lists import CompanyFilter, MarketAdmin, Rows, viewer_of
 from registration.hub.market import recompute_due_times
 from registration.models import Holiday, MarketSettings
 
@@ -54,6 +54,9 @@ class SettingsAdmin(MarketAdmin):
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
         return redirect(cells.page_of(MarketSettings.load()))
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> tuple[str, ...]:
+        return () if viewer_of(request).is_admin else ("require_second_factor",)
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> MarketSettings:
         return MarketSettings.load()

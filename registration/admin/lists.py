@@ -204,6 +204,8 @@ class RecordAdmin(MarketAdmin):
         row = self.get_object(request, unquote(str(object_id)))
         if row is None:
             raise Http404
+        # For the record of who saw what.
+        vars(request)["esi_id"] = getattr(row, "esi_id", None)
         return row
 
     def change_view(

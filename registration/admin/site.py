@@ -33,6 +33,10 @@ class MarketAdminSite(admin.AdminSite):
     def index(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> TemplateResponse:
         return super().index(request, {"title": "Control board"} | board.context())
 
+    def password_change(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> Any:
+        """The portal's page limits the guesses at the old password."""
+        return redirect("password_change")
+
     def login(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
         """There is one log-in page, the portal's. It checks `next`."""
         if not request.user.is_authenticated:

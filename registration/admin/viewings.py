@@ -1,1 +1,65 @@
 """Who saw which customers' data."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.db.models import OuterRef, Q, Subquery
+from django.http import HttpRequest
+
+from registration.admin import cells
+from registration.admin.cells import Sheet
+from registration.admin.lists import RecordAdmin, Rows, viewer_of
+from registration.models import Participant, Token
+from registration.models.viewings import Viewing
+
+
+class WhoseFilter(admin.SimpleListFilter):
+    title = "company"
+    parameter_name = "company"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("none", "ERCOT staff and customers"), *Participant.objects.values_list("duns", "name")]
+
+    def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
+        return queryset.filter(duns="" if self.value() == "none" else self.value()) if self.value() else queryset
+
+
+@admin.register(Viewing)
+class ViewingAdmin(RecordAdmin):
+    heading = "Who saw what"
+    list_display = ("viewed_at", "who", "company", "did", "path", "query", "esi_id", "address")
+    list_filter = (WhoseFilter, "exported")
+    search_help_text = "A whole ESI ID, a username, or the beginning of a token."
+    when_empty = "A line is added whenever anyone opens or exports a premise, an order or a list."
+
+    def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return viewer_of(request).is_admin
+
+    def get_queryset(self, request: HttpRequest) -> Rows:
+        names = Participant.objects.filter(duns=OuterRef("duns")).values("name")
+        return super().get_queryset(request).annotate(company_name=Subquery(names))
+
+    def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
+        if not (text := search_term.strip()):
+            return queryset, False
+        tokens = [str(token) for token in Token.objects.filter(hint=text[:9])]
+        return queryset.filter(Q(esi_id=text.upper()) | Q(who__in=[text, *tokens])), False
+
+    def company(self, row: Any) -> str:
+        return row.company_name or ""
+
+    def did(self, row: Viewing) -> str:
+        return "Exported" if row.exported else "Viewed"
+
+    def sheet(self, request: HttpRequest, row: Viewing) -> Sheet:
+        facts = [
+            ("When", row.viewed_at),
+            ("Who", cells.link(cells.url("viewing_changelist", q=row.who), row.who)),
+            ("Company", self.company(row)),
+            ("IP address", row.address),
+            ("Route", row.route),
+            ("Path", row.path),
+            ("Filter", row.query),
+            ("ESI ID", row.esi_id and cells.link(cells.url("viewing_changelist", q=row.esi_id), row.esi_id)),
+        ]
+        return Sheet(str(row), facts)

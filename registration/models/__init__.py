@@ -8,6 +8,7 @@ from registration.models import (  # noqa: F401
     extracts,
     flights,
     interchanges,
+    tallies,
     viewings,
     webhooks,
 )

@@ -3,6 +3,7 @@
 import hashlib
 import secrets
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from django.contrib.auth.models import AbstractUser, UserManager
@@ -15,6 +16,8 @@ from registration.rules.state import Author
 from registration.rules.terms import Channel, Role
 
 OPERATOR = "operator"
+# A token's last use is written no more often than this.
+USE_NOTED_EVERY = timedelta(minutes=15)
 
 
 class Access(models.TextChoices):
@@ -78,6 +81,8 @@ class User(AbstractUser):
     )
     access = models.CharField(max_length=10, choices=Access.choices, default=Access.CLERK)
     daily_digest = models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention.")
+    # Beside django-otp's devices, so that a request needs no query to learn whether the user has one.
+    second_factor_since = models.DateTimeField(null=True, blank=True, editable=False)
 
     objects: ClassVar[Users] = Users()
 
@@ -111,17 +116,30 @@ class TokenQuerySet(Guarded["Token"]):
     def shown_to(self, viewer: Viewer) -> models.Q | None:
         return models.Q(participant=viewer.duns) if viewer.is_admin else None
 
-    def issue(self, participant: Participant | None, name: str = "", access: str = Access.CLERK) -> tuple["Token", str]:
+    def issue(
+        self,
+        participant: Participant | None,
+        name: str = "",
+        access: str = Access.CLERK,
+        expires_at: datetime | None = None,
+    ) -> tuple["Token", str]:
         """A new token and its secret, which is not kept. With no participant it is the operator's."""
         secret = "sy_" + secrets.token_hex(24)
-        token = self.create(participant=participant, name=name, access=access, hint=secret[:9], digest=_digest(secret))
-        return token, secret
+        kept = {"hint": secret[:9], "digest": _digest(secret)}
+        return self.create(participant=participant, name=name, access=access, expires_at=expires_at, **kept), secret
 
     def revoke(self) -> int:
         return self.filter(revoked_at=None).update(revoked_at=timezone.now())
 
+    def working(self) -> "TokenQuerySet":
+        return self.filter(revoked_at=None).exclude(expires_at__lte=timezone.now())
+
+    def named_by(self, secret: str) -> "Token | None":
+        """Whether or not it still works."""
+        return self.select_related("participant").filter(digest=_digest(secret)).first()
+
     def bearing(self, secret: str) -> "Token | None":
-        return self.select_related("participant").filter(digest=_digest(secret), revoked_at=None).first()
+        return self.working().named_by(secret)
 
 
 def _digest(secret: str) -> str:
@@ -138,6 +156,9 @@ class Token(models.Model):
     digest = models.CharField(max_length=64, unique=True, editable=False)
     created_at = models.DateTimeField(auto_now_add=True)
     revoked_at = models.DateTimeField(null=True, blank=True, editable=False)
+    # Like the other times here, it is real time, in a sandbox too.
+    expires_at = models.DateTimeField(null=True, blank=True, editable=False)
+    last_used_at = models.DateTimeField(null=True, blank=True, editable=False, help_text="To within 15 minutes.")
 
     objects = TokenQuerySet.as_manager()
 
@@ -150,3 +171,19 @@ class Token(models.Model):
     @property
     def viewer(self) -> Viewer:
         return Viewer(str(self), self.participant, self.participant is None, self.access)
+
+    @property
+    def state(self) -> str:
+        if self.revoked_at:
+            return "revoked"
+        return "expired" if self.expires_at and self.expires_at <= timezone.now() else "active"
+
+    @property
+    def works(self) -> bool:
+        return self.state == "active"
+
+    def note_use(self) -> None:
+        now = timezone.now()
+        if self.last_used_at is None or now - self.last_used_at > USE_NOTED_EVERY:
+            self.last_used_at = now
+            Token.objects.filter(pk=self.pk).update(last_used_at=now)

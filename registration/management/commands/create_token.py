@@ -4,6 +4,7 @@ from django.core.management import CommandError, CommandParser
 
 from registration.management.base import MarketCommand
 from registration.models import Access, Participant, Token
+from registration.operations import accounts
 
 
 class Command(MarketCommand):
@@ -17,10 +18,15 @@ class Command(MarketCommand):
         parser.add_argument(
             "--access", choices=Access.values, help="default: admin for the operator, clerk for a participant"
         )
+        parser.add_argument("--expires-in-days", type=int, metavar="N", help="default: never")
 
     def handle(self, *args: Any, duns: str | None, name: str, access: str | None, **options: Any) -> None:
+        days = options["expires_in_days"]
+        if days is not None and not 1 <= days <= accounts.MOST_TOKEN_DAYS:
+            raise CommandError(f"--expires-in-days takes 1 to {accounts.MOST_TOKEN_DAYS}. Leave it out for never.")
         participant = Participant.objects.filter(duns=duns).first()
         if duns is not None and participant is None:
             raise CommandError(f"No participant has the DUNS number {duns}. Add it in the admin first.")
-        _, secret = Token.objects.issue(participant, name[:80], access or (Access.CLERK if duns else Access.ADMIN))
+        access = access or (Access.CLERK if duns else Access.ADMIN)
+        _, secret = Token.objects.issue(participant, name[:80], access, accounts.expiry(days))
         self.stdout.write(secret)

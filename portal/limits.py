@@ -1,0 +1,49 @@
+"""How much and how often a caller may send. Both are judged before the body is read."""
+
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
+
+from portal import errors
+from portal.addresses import client_network
+from portal.api.access import token_of
+from portal.middleware import View
+from registration.operations.throttles import MINUTE, Throttle
+from registration.operations.uploads import MB, MOST_BILLING_BYTES
+
+KNOWN = Throttle("requests", settings.RATE_LIMIT, MINUTE)
+UNKNOWN = Throttle("requests", settings.RATE_LIMIT // 5, MINUTE)
+
+
+def _caller(request: HttpRequest) -> str | None:
+    """A token that does not work is nobody, or making tokens up would be a way round the limit."""
+    if (token := token_of(request)) and token.works:
+        return f"token {token.pk}"
+    return f"user {request.user.pk}" if request.user.is_authenticated else None
+
+
+def _refusal(request: HttpRequest) -> HttpResponse | None:
+    caller = _caller(request)
+    throttle = KNOWN if caller else UNKNOWN
+    if seconds := throttle.wait(caller or f"address {client_network(request)}"):
+        whose = f"one {caller.split()[0]}" if caller else "one address with no log-in or working token"
+        advice = (
+            f"That is over {throttle.most:,} requests in a minute from {whose}. Try again in {seconds} seconds. "
+            "A program can send 1,000 transactions in one batch."
+        )
+        return errors.refusal(request, 429, "Too many requests", advice, seconds)
+    has_file = caller and request.content_type == "multipart/form-data"
+    # The largest file, and the form around it.
+    most = MOST_BILLING_BYTES + MB if has_file else settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+    length = request.META.get("CONTENT_LENGTH") or "0"
+    if length.isdecimal() and int(length) > most:
+        fix = "Send it in parts." if caller else "A larger file needs a log-in or a working token."
+        return errors.refusal(request, 413, "Too large", f"The body is over {most // MB:,} MB. {fix}")
+    return None
+
+
+def limit_requests(get_response: View) -> View:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        # A load balancer's checks must not fail because of other callers at its address.
+        return (None if request.path == "/healthz" else _refusal(request)) or get_response(request)
+
+    return middleware

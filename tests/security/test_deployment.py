@@ -1,0 +1,104 @@
+"""What the settings come to, where a request is taken to come from, and what a browser is allowed."""
+
+import runpy
+from base64 import b32decode
+
+import pytest
+from django.conf import global_settings
+from django.core.management import call_command
+from django.core.management.base import SystemCheckError
+from django.test import Client, RequestFactory
+from django_otp.oath import totp
+from playwright.sync_api import expect
+
+import portal.settings
+from portal.addresses import client_address, client_network
+from tests.support.browser import assert_usable
+from tests.support.market import OPERATOR
+
+
+@pytest.fixture
+def deploy(monkeypatch, settings):
+    """Takes the settings that the product would have with this environment."""
+
+    def take(**environment):
+        for name, value in ({"SWITCHYARD_URL": ""} | environment).items():
+            monkeypatch.setenv(name, value)
+        found = runpy.run_path(portal.settings.__file__)
+        for name in {*dir(global_settings), *found}:
+            if name.startswith(("SECURE_", "SESSION_COOKIE", "CSRF_", "LOOPBACK", "PROXIES", "DEMO", "ALLOWED_HOSTS")):
+                setattr(settings, name, found.get(name, getattr(global_settings, name, None)))
+        return found
+
+    return take
+
+
+def check():
+    call_command("check", "--deploy", "--fail-level", "WARNING", "--tag", "security")
+
+
+def test_with_no_setting_only_this_machine_is_answered_and_over_http(db, deploy):
+    assert "SILENCED_SYSTEM_CHECKS" not in deploy()
+    check()
+    page = Client().get("/accounts/login/", HTTP_HOST="127.0.0.1:8000")
+    assert (page.status_code, page.cookies["csrftoken"]["secure"]) == (200, "")
+    afar = {"HTTP_HOST": "localhost", "REMOTE_ADDR": "203.0.113.9"}
+    assert "Set SWITCHYARD_URL" in Client().get("/accounts/login/", HTTP_X_FORWARDED_FOR="127.0.0.1", **afar).text
+    assert Client().get("/healthz", **afar).status_code == 200
+    assert "host name that this site does not know" in Client().get("/", HTTP_HOST="other.example").text
+
+
+def test_with_https_all_is_redirected_and_cookies_are_secure(db, deploy):
+    found = deploy(SWITCHYARD_URL="https://hub.example", SWITCHYARD_DEMO="1")
+    check()
+    assert (found["DEMO"], found["AXES_ENABLED"], found["PROXIES"]) == (False, True, 1)
+    client = Client(HTTP_HOST="hub.example", REMOTE_ADDR="10.0.0.1")
+    assert client.get("/accounts/login/").url == "https://hub.example/accounts/login/"
+    assert client.get("/healthz").status_code == 200
+    page = client.get("/accounts/login/", HTTP_X_FORWARDED_PROTO="https")
+    assert page.cookies["csrftoken"]["secure"] is True
+    assert "max-age=31536000" in page["Strict-Transport-Security"]
+
+
+def test_http_on_a_network_works_if_asked_for_and_fails_the_check(db, deploy):
+    deploy(SWITCHYARD_URL="http://hub.example")
+    assert Client().get("/accounts/login/", HTTP_HOST="hub.example", REMOTE_ADDR="10.0.0.1").status_code == 200
+    with pytest.raises(SystemCheckError, match="SECURE_SSL_REDIRECT"):
+        check()
+
+
+@pytest.mark.parametrize(
+    ("proxies", "forwarded", "address", "network"),
+    [
+        (0, "203.0.113.9", "10.0.0.1", "10.0.0.1"),
+        (1, "198.51.100.1, 203.0.113.9", "203.0.113.9", "203.0.113.9"),
+        (2, "198.51.100.1, 203.0.113.9:4711, 10.0.0.2", "203.0.113.9", "203.0.113.9"),
+        (2, "203.0.113.9", "10.0.0.1", "10.0.0.1"),
+        (1, "unknown", "10.0.0.1", "10.0.0.1"),
+        (1, "::ffff:203.0.113.9", "203.0.113.9", "203.0.113.9"),
+        (1, "[2001:db8::1:2]:443", "2001:db8::1:2", "2001:db8::"),
+    ],
+)
+def test_only_what_the_proxies_added_is_believed(settings, proxies, forwarded, address, network):
+    settings.PROXIES = proxies
+    request = RequestFactory().get("/", REMOTE_ADDR="10.0.0.1", HTTP_X_FORWARDED_FOR=forwarded)
+    assert (client_address(request), client_network(request)) == (address, network)
+
+
+def test_under_the_policy_a_second_factor_is_set_up_and_the_admin_and_the_api_docs_are_drawn(visit, live_market):
+    live_market.premise()
+    page = visit(OPERATOR)
+    policy = page.goto("/admin/").headers["content-security-policy"]
+    assert "default-src 'self'" in policy and "unsafe" not in policy
+    assert page.locator(".plot svg").bounding_box()["height"] > 100
+    page.get_by_role("link", name="Two-factor log-in").click()
+    assert_usable(page)
+    key = b32decode(page.locator("#key").inner_text().replace(" ", ""))
+    page.get_by_label("Code", exact=True).fill(f"{totp(key):06}")
+    page.get_by_role("button", name="Turn it on").click()
+    expect(page.locator("#secret li")).to_have_count(10)
+    # Drawing the whole schema takes seconds, and shows no more about the policy.
+    small = {"openapi": "3.1.0", "info": {}, "paths": {"/healthz": {"get": {}}}}
+    page.route("**/api/schema/", lambda route: route.fulfill(json=small))
+    page.goto("/api/docs/")
+    expect(page.locator(".opblock").first).to_be_visible()

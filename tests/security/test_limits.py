@@ -1,0 +1,124 @@
+"""The limits in docs/security.md that no topic's own tests reach."""
+
+import io
+import json
+
+import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.test import Client
+
+from portal import limits
+from registration.models import LogEntry
+from registration.models.tallies import Tally
+from registration.operations.throttles import MINUTE, Throttle
+from tests.support.market import ALPHA, BETA, OPERATOR
+
+MB = 1 << 20
+
+
+@pytest.fixture
+def low(monkeypatch, one_period):
+    monkeypatch.setattr(limits, "KNOWN", Throttle("requests", 3, MINUTE))
+    monkeypatch.setattr(limits, "UNKNOWN", Throttle("requests", 2, MINUTE))
+    return one_period
+
+
+def test_each_token_and_user_has_a_rate_of_its_own_until_the_minute_ends(market, low):
+    for caller, url in ((market.api(ALPHA), "/api/v1/mailbox/"), (market.client(ALPHA), "/inbox/")):
+        assert [caller.get(url).status_code for _ in range(3)] == [200] * 3
+        refused = caller.get(url)
+        assert (refused.status_code, refused["Retry-After"]) == (429, "45")
+        assert "over 3 requests in a minute" in refused.text
+        assert market.api(ALPHA).get("/api/v1/mailbox/").status_code == 200
+        low.now += 60
+        assert caller.get(url).status_code == 200
+
+
+def test_callers_with_no_working_token_share_their_addresss_rate(market, low, settings):
+    def call(number, **meta):
+        return Client().get("/api/v1/mailbox/", HTTP_AUTHORIZATION=f"Bearer sy_{number}", **meta).status_code
+
+    assert [call(number) for number in range(3)] == [401, 401, 429]
+    assert call(3, REMOTE_ADDR="127.0.0.2") == 401
+    assert Client().get("/healthz").status_code == market.api(ALPHA).get("/api/v1/mailbox/").status_code == 200
+    settings.DEMO = True
+    assert call(4) == 401
+
+
+def test_processes_share_a_limit_with_few_writes(db, one_period, django_assert_max_num_queries):
+    processes = [Throttle("requests", 3000, MINUTE) for _ in range(4)]
+    with django_assert_max_num_queries(34):
+        admitted = sum(not processes[number % 4].wait("token 1") for number in range(20_000))
+    assert 3000 <= admitted <= 3000 + 4 * 100
+    alone = Throttle("requests", 3000, MINUTE)
+    assert sum(not alone.wait("token 2") for _ in range(4000)) == 3000
+    assert Tally.objects.count() == 2
+
+
+class Unread(io.BytesIO):
+    def read(self, *args):
+        raise AssertionError("The body was read.")
+
+
+@pytest.mark.parametrize(
+    ("who", "url", "kind", "most"),
+    [
+        (ALPHA, "/api/v1/transactions/batch/", "application/json", 20),
+        (ALPHA, "/api/v1/files/", "multipart/form-data; boundary=x", 1001),
+        (None, "/accounts/login/", "multipart/form-data; boundary=x", 20),
+    ],
+)
+def test_a_body_that_is_too_large_is_refused_unread(market, who, url, kind, most):
+    sent = {"CONTENT_LENGTH": str(most * MB + 1), "wsgi.input": Unread()}
+    refused = (market.api(who) if who else Client()).generic("POST", url, "x", kind, **sent)
+    assert refused.status_code == 413
+    assert f"over {most:,} MB" in refused.text
+
+
+def test_json_may_nest_32_deep(market):
+    api = market.api(ALPHA)
+    for depth, too_deep in ((32, False), (33, True), (100_000, True)):
+        for text in ("[" * depth + "]" * depth, '{"a":' * depth + '"[["' + "}" * depth):
+            refused = api.post("/api/v1/transactions/", text, content_type="application/json")
+            assert (refused.status_code, "over 32 deep" in refused.json()["detail"]) == (400, too_deep)
+
+
+def test_too_many_items_or_fields_are_refused_with_the_limit(market):
+    api, body = market.api(ALPHA), market.body(ALPHA, "814_26", "10999010000000001")
+    for refused, limit in (
+        (api.post("/api/v1/transactions/batch/", [body] * 1001), "1,000"),
+        (api.post("/api/v1/mailbox/ack/", {"ids": [1] * 10_001}), "10000"),
+        (api.get("/api/v1/orders/?limit=1001"), "1,000"),
+        (api.get("/api/v1/orders/?" + "a=1&" * 1001), "1,000 fields"),
+        (market.client(ALPHA).post("/inbox/", {"ids": [1] * 1001}), "1,000 fields"),
+        (market.client(OPERATOR).get("/admin/registration/token/revoke/?ids=1" + ",1" * 100), "1 to 100 rows"),
+    ):
+        assert refused.status_code == 400
+        assert limit.replace(",", "") in refused.text.replace(",", "")
+    assert not LogEntry.objects.exists()
+
+
+def upload(market, text):
+    file = {"file": SimpleUploadedFile("rows.csv", text.encode())}
+    return json.dumps(market.api(ALPHA).post("/api/v1/files/", file, format="multipart").json())
+
+
+def test_a_file_over_a_limit_is_refused_whole(market, monkeypatch):
+    monkeypatch.setattr("registration.formats.transaction_tables.MOST_ROWS", 2)
+    monkeypatch.setattr("registration.formats.delimited.LONGEST_LINE", 2000)
+    monkeypatch.setattr("registration.operations.uploads.MOST_BILLING_BYTES", 10)
+    header = "type,esi_id,zip"
+    assert "over 2 rows" in upload(market, f"{header}\n" + "814_26,10999010000000001,75201\n" * 3)
+    assert "over 250 columns" in upload(market, header + "".join(f",c{n}" for n in range(250)) + "\n814_26\n")
+    assert "over 2,000 characters" in upload(market, f"{header}\n{'x' * 3000}\n")
+    assert "It is over" in upload(market, f"HDR|MTCRCustomerInformation|1|{ALPHA}\r\nSUM|0\r\n")
+    assert not LogEntry.objects.exists()
+
+
+def test_an_acquisitions_list_has_a_limit(market, monkeypatch):
+    monkeypatch.setattr("registration.operations.transition_drafts.MOST_ROWS", 1)
+    api = market.api(OPERATOR)
+    draft = api.post("/api/v1/transitions/", {"kind": "acquisition", "losing_cr": ALPHA, "designated_cr": BETA})
+    file = SimpleUploadedFile("list.csv", b"esi_id\n10999010000000001\n10999010000000002\n")
+    refused = api.post(f"/api/v1/transitions/{draft.json()['id']}/list/", {"file": file}, format="multipart")
+    assert (refused.status_code, "over 1 rows" in refused.text) == (400, True)
