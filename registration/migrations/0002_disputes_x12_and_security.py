@@ -1,4 +1,5 @@
 import django.db.models.deletion
+import django.utils.timezone
 from django.db import migrations, models
 
 import registration.models.base
@@ -10,6 +11,14 @@ class Migration(migrations.Migration):
     ]
 
     operations = [
+        migrations.CreateModel(
+            name="Tally",
+            fields=[
+                ("key", models.CharField(max_length=100, primary_key=True, serialize=False)),
+                ("ends", models.BigIntegerField(help_text="Unix time.")),
+                ("count", models.BigIntegerField()),
+            ],
+        ),
         migrations.AddField(
             model_name="marketsettings",
             name="require_second_factor",
@@ -27,6 +36,21 @@ class Migration(migrations.Migration):
                 help_text="Counted from the switch’s first available date.",
                 verbose_name="days to file a rescission",
             ),
+        ),
+        migrations.AddField(
+            model_name="token",
+            name="expires_at",
+            field=models.DateTimeField(blank=True, editable=False, null=True),
+        ),
+        migrations.AddField(
+            model_name="token",
+            name="last_used_at",
+            field=models.DateTimeField(blank=True, editable=False, help_text="To within 15 minutes.", null=True),
+        ),
+        migrations.AddField(
+            model_name="user",
+            name="second_factor_since",
+            field=models.DateTimeField(blank=True, editable=False, null=True),
         ),
         migrations.CreateModel(
             name="ExtractDue",
@@ -103,6 +127,48 @@ class Migration(migrations.Migration):
                     ),
                 ),
             ],
+        ),
+        migrations.CreateModel(
+            name="Viewing",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "viewed_at",
+                    models.DateTimeField(db_index=True, default=django.utils.timezone.now, verbose_name="when"),
+                ),
+                ("who", models.CharField(help_text="A username or a token, as the log names it.", max_length=150)),
+                (
+                    "duns",
+                    models.CharField(
+                        blank=True,
+                        help_text="Empty for ERCOT staff and for customers.",
+                        max_length=13,
+                        verbose_name="DUNS",
+                    ),
+                ),
+                ("address", models.GenericIPAddressField(null=True, verbose_name="IP address")),
+                ("route", models.CharField(max_length=100)),
+                ("path", models.CharField(max_length=200)),
+                ("query", models.CharField(blank=True, max_length=500, verbose_name="filter")),
+                (
+                    "esi_id",
+                    models.CharField(
+                        blank=True,
+                        help_text="If the request was about one premise.",
+                        max_length=36,
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                ("exported", models.BooleanField(default=False, help_text="It was answered with a file.")),
+            ],
+            options={
+                "indexes": [
+                    models.Index(fields=["who", "id"], name="viewing_by_who"),
+                    models.Index(fields=["duns", "id"], name="viewing_by_company"),
+                    models.Index(fields=["esi_id", "id"], name="viewing_by_esi_id"),
+                    models.Index(condition=models.Q(("exported", True)), fields=["id"], name="viewing_exports"),
+                ],
+            },
         ),
         migrations.CreateModel(
             name="ExtractChunk",
