@@ -20,3 +20,11 @@ class UploadRowFilter(Filter):
 
     def with_problem(self, rows: Rows, name: str, value: bool) -> Rows:
         return rows.filter(outcome__in=PROBLEMS) if value else rows.exclude(outcome__in=PROBLEMS)
+
+
+class SentInterchangeFilter(Filter):
+    sort = Sort("control")
+
+
+class SentSetFilter(Filter):
+    set_aside = YesNo(label="Set aside")

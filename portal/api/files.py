@@ -21,20 +21,21 @@ from portal.upload_filters import UploadFilter, UploadRowFilter
 from registration.formats import row_types
 from registration.formats.downloads import FORMATS
 from registration.formats.spreadsheets import XLSX_TYPE
+from registration.formats.x12.writing import MEDIA_TYPE
 from registration.models.uploads import Upload, UploadRow, UploadStatus
 from registration.operations import upload_rows, uploads
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 
-download = extend_schema(
-    parameters=[OpenApiParameter("format", enum=FORMATS)],
-    responses={(200, "text/csv"): OpenApiTypes.BINARY, (200, XLSX_TYPE): OpenApiTypes.BINARY},
-)
+FORMAT = OpenApiParameter("format", enum=FORMATS)
+TABLES: dict[Any, Any] = {(200, "text/csv"): OpenApiTypes.BINARY, (200, XLSX_TYPE): OpenApiTypes.BINARY}
+download = extend_schema(parameters=[FORMAT], responses=TABLES)
 
 
 class NewFileSerializer(serializers.Serializer[Any]):
     file = serializers.FileField(
-        allow_empty_file=True, help_text="A table of transactions, a billing-contact file or a Transfer to POLR file."
+        allow_empty_file=True,
+        help_text="X12, a table of transactions, a billing-contact file or a Transfer to POLR file.",
     )
     preview = serializers.BooleanField(default=False, help_text="Reads the file, and sends nothing until `confirm/`.")
     type = serializers.CharField(default="", allow_blank=True, help_text="The type of the rows that give none.")
@@ -174,9 +175,10 @@ class StopFile(FileRoute):
 class FileResponse(FileRoute):
     content_negotiation_class = AnyAccept
 
-    @download
+    @extend_schema(parameters=[FORMAT], responses={**TABLES, (200, MEDIA_TYPE): OpenApiTypes.STR, 204: None})
     def get(self, request: Request, pk: int) -> HttpResponseBase:
-        """The billing-contact response; or the table with each row's outcome, as it came or in the format asked for."""
+        """A 997; the billing-contact response; or the table with each row's outcome, as it came or in the format asked
+        for. An X12 file that holds only 997s has none: 204."""
         return upload_downloads.response(self.get_object(), self.viewer, request.query_params.get("format"))
 
 

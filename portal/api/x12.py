@@ -1,5 +1,114 @@
-"""The mailbox as X12."""
+"""X12: the mailbox as an interchange, any entry of the log as a set, and a file's sets with their faults."""
 
-from django.urls import URLPattern
+from django.http import Http404, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from pydantic import BaseModel
+from rest_framework.request import Request
+from rest_framework.response import Response
 
-urlpatterns: list[URLPattern] = []
+from portal import roles, upload_downloads
+from portal.api.base import ListRoute, Route, RowSerializer
+from portal.api.files import AnyAccept
+from portal.upload_filters import SentInterchangeFilter, SentSetFilter
+from registration.formats.x12.writing import MEDIA_TYPE
+from registration.models import LogEntry
+from registration.models.interchanges import SentInterchange, SentSet
+from registration.models.uploads import FileKind, UploadRow
+from registration.operations import upload_rows, x12_mailbox, x12_uploads
+
+
+class Mailbox(Route):
+    roles = roles.SENDERS
+    content_negotiation_class = AnyAccept
+
+    @extend_schema(responses={(200, MEDIA_TYPE): OpenApiTypes.STR, 204: None})
+    def get(self, request: Request) -> HttpResponseBase:
+        """The oldest unacknowledged messages as one interchange: the same one, until a 997 for it is uploaded."""
+        if not (interchange := x12_mailbox.collect(self.viewer.duns)):
+            return HttpResponse(status=204)
+        return upload_downloads.x12(f"mailbox-{interchange.control:09}", interchange.text)
+
+
+class Entry(Route):
+    roles = roles.IN_THE_MARKET
+    queryset = LogEntry.objects.select_related("sender", "recipient")
+    content_negotiation_class = AnyAccept
+
+    @extend_schema(responses={(200, MEDIA_TYPE): OpenApiTypes.STR})
+    def get(self, request: Request, pk: int) -> HttpResponseBase:
+        """A transaction or a message as a transaction set, from ST to SE."""
+        if not x12_mailbox.has_x12(entry := self.get_object()):
+            raise Http404
+        return upload_downloads.x12(f"{entry.type}-{entry.reference}", "".join(x12_mailbox.set_of(entry)))
+
+
+class SegmentFault(BaseModel):
+    element: int | None
+    reason: str
+
+
+class MarkedSegment(BaseModel):
+    position: int
+    elements: list[str]
+    faults: list[SegmentFault]
+
+
+class MarkedSet(BaseModel):
+    line: int
+    outcome: str
+    reason: str | None
+    segments: list[MarkedSegment]
+
+
+class FileSet(Route):
+    roles = roles.IN_THE_MARKET
+    queryset = UploadRow.objects.filter(upload__kind=FileKind.X12)
+
+    @extend_schema(responses=MarkedSet)
+    def get(self, request: Request, pk: int, line: int) -> Response:
+        """One set of an X12 file as it came, by its `line` among the file's rows, with the faults of each segment."""
+        row = get_object_or_404(self.get_queryset(), upload=pk, line=line)
+        told = {"line": row.line, "outcome": row.outcome, "reason": upload_rows.explanation(row)}
+        return Response(told | {"segments": x12_uploads.marked(row)})
+
+
+class InterchangeSerializer(RowSerializer):
+    class Meta:
+        model = SentInterchange
+        fields = ("control", "made_at", "closed_at", "messages", "accepted", "refused")
+
+
+class Interchanges(ListRoute):
+    """The interchanges that were made of the caller's mailbox, newest first, and what its 997s said."""
+
+    roles = roles.SENDERS
+    queryset = SentInterchange.objects.defer("text").order_by("-control")
+    serializer_class = InterchangeSerializer
+    filterset_class = SentInterchangeFilter
+
+
+class RefusedSetSerializer(RowSerializer):
+    class Meta:
+        model = SentSet
+        fields = ("entry", "group_code", "group", "control", "answered_at", "refusal", "set_aside")
+
+
+class RefusedSets(ListRoute):
+    """The unacknowledged messages that the caller's 997s refused. One that is `set_aside` is not written again."""
+
+    roles = roles.SENDERS
+    queryset = SentSet.objects.filter(refusal__isnull=False, entry__acknowledged_at=None).order_by("entry", "pk")
+    serializer_class = RefusedSetSerializer
+    filterset_class = SentSetFilter
+
+
+urlpatterns = [
+    path("mailbox/x12/", Mailbox.as_view(), name="x12-mailbox"),
+    path("mailbox/x12/interchanges/", Interchanges.as_view(), name="x12-interchanges"),
+    path("mailbox/x12/refused/", RefusedSets.as_view(), name="x12-refused"),
+    path("transactions/<id:pk>/x12/", Entry.as_view(), name="x12-entry"),
+    path("files/<id:pk>/sets/<id:line>/", FileSet.as_view(), name="file-set"),
+]

@@ -33,6 +33,7 @@ from registration.rules.transactions import NAMES
 
 DATES = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
 WARNINGS_SHOWN = 20
+TITLES = NAMES | {"997": "Functional acknowledgement"}
 PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
 
 
@@ -159,7 +160,7 @@ def _particulars(row: Any) -> str:
 
 
 LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
-TYPE = Column("Transaction", lambda row: NAMES.get(row.type), under=_particulars)
+TYPE = Column("Transaction", lambda row: TITLES.get(row.type), under=_particulars)
 OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
 
@@ -213,7 +214,7 @@ class File(ListPage):
             "downloads": upload.has_response and not (upload.is_transfer and self.viewer.is_operator),
             "tried": tried,
             "warnings": warnings,
-            "types": [(name, NAMES[name], count) for name, count in sorted(upload.types.items())],
+            "types": [(name, TITLES[name], count) for name, count in sorted(upload.types.items())],
         }
 
     @classmethod

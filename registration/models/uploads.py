@@ -67,6 +67,8 @@ class Upload(models.Model):
     rejected_by_hub = models.PositiveIntegerField(default=0)
     repeats = models.PositiveIntegerField(default=0)
     last_line_sent = models.PositiveIntegerField(default=0)
+    # Of an X12 file that is owed a 997: its control numbers, and whom it is addressed to.
+    reply = models.JSONField(null=True)
 
     # Which worker has the file and until when, in real time, and how many have had it since it last moved on.
     lease = models.CharField(max_length=32, blank=True)
@@ -88,6 +90,10 @@ class Upload(models.Model):
     @property
     def is_billing(self) -> bool:
         return bool(self.kind == FileKind.BILLING_CONTACTS)
+
+    @property
+    def is_x12(self) -> bool:
+        return bool(self.kind == FileKind.X12)
 
     @property
     def is_transfer(self) -> bool:
@@ -143,6 +149,8 @@ class UploadRow(models.Model):
     reason = models.TextField(null=True)
     repeat = models.BooleanField()
     sent_at = models.DateTimeField(null=True)
+    # Of a transaction set, whose cells are its segments: its ST01 and ST02, and its faults.
+    x12 = models.JSONField(null=True)
 
     objects = UploadRowQuerySet.as_manager()
 

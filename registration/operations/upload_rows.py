@@ -19,6 +19,8 @@ from registration.hub.doors import BATCH_SIZE
 from registration.models import LogEntry, MarketSettings, Participant
 from registration.models.log import RECEIVED
 from registration.models.uploads import RowOutcome, Upload, UploadRow
+from registration.operations import x12_mailbox
+from registration.rules.case import Refused
 from registration.rules.state import Author
 from registration.rules.terms import Channel, Outcome
 from registration.rules.transactions import parse
@@ -48,6 +50,10 @@ class Row:
     sent_at: datetime | None = None
 
 
+def digest(upload: Upload, body: Any) -> str:
+    return hashlib.sha256(json.dumps([upload.sender_id, body], sort_keys=True).encode()).hexdigest()[:32]
+
+
 def store(upload: Upload, readings: Sequence[Reading]) -> None:
     rows = [
         Row(
@@ -58,7 +64,7 @@ def store(upload: Upload, readings: Sequence[Reading]) -> None:
             each.esi_id,
             each.reference,
             each.body,
-            hashlib.sha256(json.dumps([upload.sender_id, each.body], sort_keys=True).encode()).hexdigest()[:32],
+            digest(upload, each.body),
             RowOutcome.INVALID if each.problem else RowOutcome.UNSENT,
             each.problem or None,
         )
@@ -95,8 +101,19 @@ def _play(upload: Upload, most: int) -> list[Row]:
     waiting = UploadRow.objects.filter(upload=upload, line__gt=upload.last_line_sent, outcome=RowOutcome.UNSENT)
     now = MarketSettings.load().now
     rows = list(_with_references(upload, tables.read(Row, waiting.order_by("line")[:most]), now))
-    _submit(upload, rows, now)
+    _submit(upload, [row for row in rows if row.type != "997"], now)
+    for row in rows:
+        if row.type == "997":
+            _acknowledge(upload, row, now)
     return rows
+
+
+def _acknowledge(upload: Upload, row: Row, now: datetime) -> None:
+    try:
+        row.reason = x12_mailbox.take_997(upload.sender_id, row.body, now)
+        row.outcome, row.repeat, row.sent_at = RowOutcome.ACCEPTED, row.reason is None, now
+    except Refused as error:
+        row.outcome, row.reason = RowOutcome.REJECTED, str(error)
 
 
 def _with_references(upload: Upload, rows: list[Row], now: datetime) -> Iterator[Row]:

@@ -25,7 +25,7 @@ from registration.formats.transfers import TransferTable, is_transfer
 from registration.hub import locks, workers
 from registration.models import MarketSettings, Viewer
 from registration.models.uploads import FileKind, Upload, UploadChunk, UploadRow, UploadStatus
-from registration.operations import billing_uploads, upload_rows
+from registration.operations import billing_uploads, upload_rows, x12_uploads
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
@@ -205,12 +205,14 @@ def _refuse(pk: int, error: str) -> None:
         return
     if not upload.read_at:
         UploadRow.objects.filter(upload=upload).delete()
+        upload.interchanges.all().delete()
         upload.rows, upload.invalid, upload.types = 0, 0, {}
     if upload.is_billing:
         upload.chunks.all().delete()
     if upload.sent:
         error += (
-            f" The rows up to line {upload.last_line_sent:,} were sent, and stand. "
+            f" The {'sets up to number' if upload.is_x12 else 'rows up to line'} {upload.last_line_sent:,} "
+            "were sent, and stand. "
             "Uploading the file again sends the rest, and repeats none that was accepted or held."
         )
     upload.status, upload.error, upload.finished_at = UploadStatus.REFUSED, error, MarketSettings.load().now
@@ -221,14 +223,31 @@ def _read(upload: Upload, stop_at: float) -> None:
     with tempfile.TemporaryFile() as file:
         for number in range(-(-upload.size // MB)):
             file.write(upload.chunks.get(number=number).data)
-        if upload.kind == FileKind.X12:
-            raise Unreadable("X12 files are not taken yet. Send a table as CSV or xlsx, or use the JSON API.")
+        if upload.is_x12:
+            _read_x12(upload, file, stop_at)
+            return
         said = row_types.named(upload.sender.role, upload.default_type)
         may_be_drops = upload.sender.role == Role.CR and (said is None or said.type == "814_10")
         if upload.kind == FileKind.TABLE and may_be_drops and is_transfer(file):
             with _step(upload):
                 upload.kind = FileKind.TRANSFER_TO_POLR
         (_read_billing if upload.is_billing else _read_table)(upload, file, stop_at)
+
+
+def _read_x12(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    has_stored = False
+    for batch in x12_uploads.batches(upload, file, ROWS_READ_AT_A_TIME):
+        if has_stored and time.monotonic() > stop_at:
+            return
+        with _step(upload):
+            x12_uploads.store(upload, batch)
+            upload.attempts = 0 if batch else upload.attempts
+        has_stored = bool(batch)
+    with _step(upload):
+        x12_uploads.finish_reading(upload)
+        upload.read_at, upload.attempts = MarketSettings.load().now, 0
+        if not upload.confirmed_at:
+            upload.status = UploadStatus.PREVIEW
 
 
 def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:

@@ -158,7 +158,7 @@ def test_a_preview_is_discarded_by_hand_or_after_a_week(market):
 
 
 REFUSALS = {
-    "X12 files are not taken yet": b"ISA*00*          *00*",
+    "Its ISA is cut off": b"ISA*00*          *00*",
     "The file is empty": b"",
     "no rows under it": as_csv(HEADER),
     "is a header": bytes(range(256)),

@@ -1,0 +1,68 @@
+"""Cuts a file into segments, by the separators that each ISA declares."""
+
+import codecs
+from collections.abc import Iterator
+from typing import IO
+
+from registration.formats.x12.syntax import LONGEST_SEGMENT
+
+CHUNK = 1 << 16
+ISA_LENGTH = 106
+ISA_WIDTHS = [3, 2, 10, 2, 10, 2, 15, 2, 15, 6, 4, 1, 5, 9, 1, 1, 1]
+# What editors and transfers leave between segments: line breaks, indents, marks, and DOS's end of file.
+PADDING = " \t\r\n\ufeff\x1a"
+
+
+def separators(isa: str) -> tuple[str, str] | None:
+    """Those of elements and of segments, if the text begins with a whole ISA."""
+    if len(isa) < ISA_LENGTH or [len(each) for each in isa[:105].split(isa[3])] != ISA_WIDTHS:
+        return None
+    marks = {isa[3], isa[104], isa[105]}
+    return (isa[3], isa[105]) if len(marks) == 3 and not isa[105].isalnum() and isa[105] != " " else None
+
+
+def _text(file: IO[bytes]) -> Iterator[str]:
+    file.seek(0)
+    is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    file.seek(0)
+    encoding, errors = ("utf-16", "replace") if is_wide else ("utf-8", "surrogateescape")
+    return codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), encoding, errors)
+
+
+def _begins_isa(text: str) -> bool:
+    return text.startswith("ISA") and not text[3:4].isalnum() and text[3:4] != " "
+
+
+def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
+    """Each segment's text, and its element separator. That is "" for an ISA that is not well formed."""
+    chunks, rest, at_end = _text(file), "", False
+    separator, terminator = "*", "~"
+    while rest or not at_end:
+        if len(rest) < CHUNK and not at_end:
+            chunk = next(chunks, None)
+            rest, at_end = rest + (chunk or ""), chunk is None
+        rest = rest.lstrip(PADDING)
+        if _begins_isa(rest):
+            if len(rest) < ISA_LENGTH and not at_end:
+                continue
+            declared = separators(rest[:ISA_LENGTH])
+            separator, terminator = declared or (separator, terminator)
+            yield rest[:105], separator if declared else ""
+            rest = rest[ISA_LENGTH if declared else 3 :]
+        *pieces, rest = rest.split(terminator)
+        for number, piece in enumerate(pieces):
+            text = piece.strip(PADDING) if separator not in PADDING else piece.strip("\r\n")
+            if text[:3] == "ISA" and _begins_isa(text) and separators(text + terminator) != (separator, terminator):
+                rest = terminator.join([*pieces[number:], rest])
+                break
+            if text:
+                yield text, separator
+        else:
+            if _begins_isa(rest.lstrip(PADDING)):
+                continue
+            if at_end:
+                if text := rest.strip(PADDING + "\0"):
+                    yield text, separator
+                return
+            # Enough of a segment that never ends to show that it is too long.
+            rest = rest[: LONGEST_SEGMENT + 1]
