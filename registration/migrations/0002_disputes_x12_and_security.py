@@ -12,6 +12,26 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="ControlNumbers",
+            fields=[
+                (
+                    "partner",
+                    models.OneToOneField(
+                        db_column="partner",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        primary_key=True,
+                        related_name="+",
+                        serialize=False,
+                        to="registration.participant",
+                    ),
+                ),
+                ("interchange", models.PositiveIntegerField(default=0)),
+                ("group", models.PositiveIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
             name="Tally",
             fields=[
                 ("key", models.CharField(max_length=100, primary_key=True, serialize=False)),
@@ -46,6 +66,16 @@ class Migration(migrations.Migration):
             model_name="token",
             name="last_used_at",
             field=models.DateTimeField(blank=True, editable=False, help_text="To within 15 minutes.", null=True),
+        ),
+        migrations.AddField(
+            model_name="upload",
+            name="reply",
+            field=models.JSONField(null=True),
+        ),
+        migrations.AddField(
+            model_name="uploadrow",
+            name="x12",
+            field=models.JSONField(null=True),
         ),
         migrations.AddField(
             model_name="user",
@@ -129,6 +159,94 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="ReceivedInterchange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("qualifier", models.CharField(max_length=2)),
+                ("sender_code", models.CharField(max_length=15)),
+                ("control", models.CharField(max_length=9)),
+                ("digest", models.CharField(max_length=32)),
+                ("groups", models.JSONField()),
+                ("error", models.TextField(blank=True)),
+                ("is_taken", models.BooleanField()),
+                (
+                    "upload",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="interchanges",
+                        to="registration.upload",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="SentInterchange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("control", models.PositiveIntegerField()),
+                ("text", models.TextField()),
+                ("made_at", models.DateTimeField()),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("messages", models.PositiveIntegerField()),
+                ("accepted", models.PositiveIntegerField(default=0)),
+                ("refused", models.PositiveIntegerField(default=0)),
+                (
+                    "partner",
+                    models.ForeignKey(
+                        db_column="partner",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="SentSet",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("group_code", models.CharField(max_length=2)),
+                ("group", models.PositiveIntegerField()),
+                ("control", models.PositiveIntegerField()),
+                ("answered_at", models.DateTimeField(null=True)),
+                ("refusal", models.TextField(null=True)),
+                ("set_aside", models.BooleanField(default=False)),
+                (
+                    "entry",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.logentry",
+                    ),
+                ),
+                (
+                    "interchange",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="sets",
+                        to="registration.sentinterchange",
+                    ),
+                ),
+                (
+                    "partner",
+                    models.ForeignKey(
+                        db_column="partner",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="Viewing",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -193,5 +311,33 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="extractfile",
             constraint=models.UniqueConstraint(fields=("run", "tdsp", "layout"), name="one_extract_file"),
+        ),
+        migrations.AddIndex(
+            model_name="receivedinterchange",
+            index=models.Index(fields=["sender_code", "control"], name="received_interchange_control"),
+        ),
+        migrations.AddConstraint(
+            model_name="receivedinterchange",
+            constraint=models.UniqueConstraint(fields=("upload", "number"), name="received_interchange_number"),
+        ),
+        migrations.AddConstraint(
+            model_name="sentinterchange",
+            constraint=models.UniqueConstraint(fields=("partner", "control"), name="sent_interchange_control"),
+        ),
+        migrations.AddConstraint(
+            model_name="sentinterchange",
+            constraint=models.UniqueConstraint(
+                condition=models.Q(("closed_at", None)), fields=("partner",), name="one_open_interchange"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="sentset",
+            index=models.Index(
+                condition=models.Q(("refusal__isnull", False)), fields=["partner", "entry"], name="set_refused"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="sentset",
+            constraint=models.UniqueConstraint(fields=("partner", "group", "control"), name="sent_set_control"),
         ),
     ]
