@@ -1,5 +1,133 @@
-"""Webhooks."""
+"""A company's webhooks, which its admins and the operator manage, and the addresses that the operator allows."""
 
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.db.models import QuerySet
+from django.shortcuts import get_object_or_404
+from django.urls import path
+from drf_spectacular.utils import extend_schema
+from rest_framework import generics, serializers
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.company import CompanyRoute
+from portal.webhook_filters import AttemptFilter, WebhookFilter
+from registration.models.webhooks import AllowedAddress, Webhook, WebhookAttempt
+from registration.operations import webhooks
+
+
+class WebhookSerializer(RowSerializer):
+    status = serializers.ChoiceField(Webhook.Status.choices, read_only=True)
+    retry_at = serializers.DateTimeField(read_only=True, allow_null=True)
+    both_secrets_until = serializers.DateTimeField(read_only=True, allow_null=True)
+
+    class Meta:
+        model = Webhook
+        fields: tuple[str, ...] = (
+            "id", "url", "name", "active", "status", "created_at", "succeeded_at", "failures", "error", "retry_at",
+            "both_secrets_until",
+        )  # fmt: skip
+
+    def update(self, instance: Webhook, validated_data: dict[str, Any]) -> Webhook:
+        return webhooks.change(instance, **validated_data)
+
+
+class WebhookWithSecretSerializer(WebhookSerializer):
+    class Meta(WebhookSerializer.Meta):
+        fields = (*WebhookSerializer.Meta.fields, "secret")
+
+
+class WebhookAttemptSerializer(RowSerializer):
+    headers = serializers.DictField(child=serializers.CharField())
+
+    class Meta:
+        model = WebhookAttempt
+        exclude = ("webhook",)
+
+
+class WebhookRoute(CompanyRoute):
+    roles = roles.IN_THE_MARKET
+    queryset = Webhook.objects.all()
+    serializer_class: type[RowSerializer] = WebhookSerializer
+
+    def with_secret(self, webhook: Webhook, status: int) -> Response:
+        return Response(WebhookWithSecretSerializer(webhook, context=self.get_serializer_context()).data, status)
+
+
+class Webhooks(WebhookRoute, ListRoute):
+    filterset_class = WebhookFilter
+
+    @extend_schema(responses={201: WebhookWithSecretSerializer})
+    def post(self, request: Request, duns: str) -> Response:
+        """Adds a webhook. Its secret is shown this once."""
+        company, wanted = self.company, self.get_serializer(data=request.data)
+        wanted.is_valid(raise_exception=True)
+        return self.with_secret(webhooks.add(company, **wanted.validated_data), 201)
+
+
+class WebhookItem(WebhookRoute, generics.RetrieveUpdateDestroyAPIView[Webhook]):
+    """Set `active` to pause it, or to resume it."""
+
+    def perform_destroy(self, instance: Webhook) -> None:
+        webhooks.remove(instance)
+
+
+class Rotate(WebhookRoute):
+    @extend_schema(request=None, responses=WebhookWithSecretSerializer)
+    def post(self, request: Request, duns: str, pk: int) -> Response:
+        """Makes a new secret, which is shown this once. For 24 hours calls are signed with the last one too."""
+        return self.with_secret(webhooks.rotate(self.get_object()), 200)
+
+
+class SendTest(WebhookRoute):
+    serializer_class = WebhookAttemptSerializer
+
+    @extend_schema(request=None)
+    def post(self, request: Request, duns: str, pk: int) -> Response:
+        """Calls it now, and gives the attempt, whatever its outcome."""
+        return Response(self.get_serializer(webhooks.send_test(self.get_object())).data)
+
+
+class Attempts(CompanyRoute, ListRoute):
+    """The last 500, newest first."""
+
+    roles = roles.IN_THE_MARKET
+    queryset = WebhookAttempt.objects.order_by("-id")
+    serializer_class, filterset_class = WebhookAttemptSerializer, AttemptFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        webhook = get_object_or_404(self.company.webhooks, pk=self.kwargs["pk"])
+        return Route.filter_queryset(self, queryset.filter(webhook=webhook))
+
+
+class AllowedAddressSerializer(RowSerializer):
+    class Meta:
+        model = AllowedAddress
+        fields = ("id", "network", "port", "participant", "reason")
+        extra_kwargs = {"participant": {"pk_field": serializers.CharField()}}
+
+
+class AllowedAddressRoute(Route):
+    roles = roles.OPERATOR_ONLY
+    queryset, serializer_class = AllowedAddress.objects.all(), AllowedAddressSerializer
+
+
+class AllowedAddresses(AllowedAddressRoute, ListRoute, generics.CreateAPIView[AllowedAddress]):
+    """What webhooks may reach besides public HTTPS addresses."""
+
+
+class AllowedAddressItem(AllowedAddressRoute, DetailRoute, generics.DestroyAPIView[AllowedAddress]):
+    pass
+
+
+urlpatterns = [
+    path("participants/<code:duns>/webhooks/", Webhooks.as_view(), name="webhooks"),
+    path("participants/<code:duns>/webhooks/<id:pk>/", WebhookItem.as_view(), name="webhook"),
+    path("participants/<code:duns>/webhooks/<id:pk>/test/", SendTest.as_view(), name="test-webhook"),
+    path("participants/<code:duns>/webhooks/<id:pk>/rotate/", Rotate.as_view(), name="rotate-webhook"),
+    path("participants/<code:duns>/webhooks/<id:pk>/attempts/", Attempts.as_view(), name="webhook-attempts"),
+    path("webhook-addresses/", AllowedAddresses.as_view(), name="webhook-addresses"),
+    path("webhook-addresses/<id:pk>/", AllowedAddressItem.as_view(), name="webhook-address"),
+]

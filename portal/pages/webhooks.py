@@ -1,5 +1,170 @@
-"""Webhooks."""
+"""A company's webhooks, and the log of calls to each."""
 
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.contrib import messages
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+from django.utils.functional import cached_property
+
+from portal import roles
+from portal.pages.actions import Action
+from portal.pages.base import Page
+from portal.pages.company import CompanyList, EditPage
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column
+from portal.webhook_filters import AttemptFilter, WebhookFilter
+from registration.models.webhooks import Webhook, WebhookAttempt
+from registration.operations import webhooks
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+
+TONES = {"working": "good", "delivered": "good", "kept": "info", "paused": "warn", "failing": "bad", "failed": "bad"}
+COPY_IT = "Copy it now: it is shown this once. Your receiver checks each call’s signature with it."
+
+
+class Webhooks(CompanyList):
+    roles = roles.SENDERS
+    title, lead = "Webhooks", "The hub calls each of these when mail is waiting, so your systems need not keep asking."
+    queryset = Webhook.objects.order_by("id")
+    filterset_class = WebhookFilter
+    empty = "No webhooks yet. Add the URL at which your back office wants to hear that mail is waiting."
+
+    def actions(self) -> list[Action]:
+        return [Action("Add a webhook", reverse("add-webhook"))]
+
+    def columns(self) -> list[Column]:
+        return [
+            Column(
+                "Webhook",
+                str,
+                link=lambda row: reverse("webhook", args=[row.pk]),
+                under=lambda row: row.name and row.url,
+            ),
+            Column("URL", "url", on_page=False),
+            Column(
+                "Status",
+                lambda row: row.status.label,
+                status=lambda row: TONES.get(row.status),
+                under=lambda row: row.error,
+            ),
+            Column("Last error", "error", on_page=False),
+            Column("Last success", "succeeded_at"),
+            Column("Next try", "retry_at"),
+        ]
+
+
+class EditWebhook(EditPage):
+    roles = roles.SENDERS
+    model, noun, parent = Webhook, "webhook", "webhooks"
+    fields = ("url", "name", "active")
+
+    def context(self) -> dict[str, Any]:
+        hint = "Where the hub sends its POST: a public https:// address, or one that ERCOT has allowed."
+        if self.market.sandbox:
+            hint = (
+                "Where the hub sends its POST. This sandbox also calls http:// and private addresses. "
+                "With no receiver yet, use https://example.invalid/: the calls are logged, and not sent."
+            )
+        self.form["url"].help_text = hint
+        return super().context()
+
+    def save(self, row: Webhook) -> HttpResponseBase:
+        try:
+            if row.pk:
+                webhooks.change(row, **self.form.cleaned_data)
+                messages.success(self.request, "The webhook is saved.")
+                return redirect("webhook", row.pk)
+            added = webhooks.add(row.participant, **self.form.cleaned_data)
+        except Malformed as error:
+            self.form.add_error("url", error.errors["url"])
+            return self.show()
+        return self.show(title="Your webhook’s secret", advice=COPY_IT, secret=added.secret)
+
+
+class WebhookPage(ListPage):
+    roles, admins_only, template_name = roles.SENDERS, True, "webhooks/webhook.html"
+    title = "Attempts"
+    queryset = WebhookAttempt.objects.order_by("-id")
+    filterset_class = AttemptFilter
+    empty = "It has not been called yet. Send a test, or wait for mail."
+
+    @cached_property
+    def webhook(self) -> Webhook:
+        return get_object_or_404(Webhook.objects.visible_to(self.viewer), **self.kwargs)
+
+    def rows(self) -> QuerySet[Any]:
+        return super().rows().filter(webhook=self.webhook)
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("When", "made_at", link=lambda row: reverse("webhook-attempt", args=[row.pk])),
+            Column("Event", "event"),
+            Column("Outcome", "outcome", status=lambda row: TONES[row.outcome], under=lambda row: row.error),
+            Column("Error", "error", on_page=False),
+            Column("HTTP status", "status_code"),
+            Column("Milliseconds", "milliseconds"),
+        ]
+
+    def context(self) -> dict[str, Any]:
+        webhook = self.webhook
+        facts = {
+            "Added": webhook.created_at,
+            "Last success": webhook.succeeded_at or "None yet",
+            "Failures in a row": webhook.failures,
+            "Next try": webhook.retry_at,
+            "The old secret also signs until": webhook.both_secrets_until,
+        }
+        shown = [(label, value) for label, value in facts.items() if value]
+        return super().context() | {"title": str(webhook), "tone": TONES.get(webhook.status), "facts": shown}
+
+    def post(self, request: HttpRequest, pk: int) -> HttpResponseBase:
+        webhook = self.webhook
+        try:
+            match request.POST.get("action"):
+                case "test":
+                    self.report(webhooks.send_test(webhook))
+                case "pause" | "resume" as action:
+                    webhooks.change(webhook, active=action == "resume")
+                    messages.success(request, f"The webhook is {action}d.")
+                case "rotate":
+                    advice = f"{COPY_IT} For 24 hours calls are signed with the old one too."
+                    return self.show(secret=webhooks.rotate(webhook).secret, advice=advice)
+                case "remove":
+                    webhooks.remove(webhook)
+                    messages.success(request, "The webhook is removed.")
+                    return redirect("webhooks")
+                case _:
+                    raise Refused("Nothing was done. Use one of the buttons.")
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+        return redirect("webhook", pk)
+
+    def report(self, attempt: WebhookAttempt) -> None:
+        if attempt.failed:
+            messages.error(self.request, f"The test failed. {attempt.error}")
+        elif attempt.status_code:
+            messages.success(
+                self.request, f"The test was delivered: {attempt.status_code} in {attempt.milliseconds} ms."
+            )
+        else:
+            messages.success(self.request, "The test was kept in the sandbox. Open it below to see the request.")
+
+
+class AttemptPage(Page):
+    roles, admins_only, template_name = roles.SENDERS, True, "webhooks/attempt.html"
+
+    def context(self) -> dict[str, Any]:
+        attempt = get_object_or_404(WebhookAttempt.objects.visible_to(self.viewer), **self.kwargs)
+        return {"title": attempt.get_event_display(), "attempt": attempt, "tone": TONES[attempt.outcome]}
+
+
+urlpatterns = [
+    path("company/webhooks/", Webhooks.as_view(), name="webhooks"),
+    path("company/webhooks/add/", EditWebhook.as_view(), name="add-webhook"),
+    path("company/webhooks/<id:pk>/", WebhookPage.as_view(), name="webhook"),
+    path("company/webhooks/<id:pk>/change/", EditWebhook.as_view(), name="edit-webhook"),
+    path("company/webhooks/attempts/<id:pk>/", AttemptPage.as_view(), name="webhook-attempt"),
+]

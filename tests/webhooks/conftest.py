@@ -1,0 +1,15 @@
+import pytest
+
+from tests.support.receiver import Network, Receiver
+
+
+@pytest.fixture
+def receiver():
+    with Receiver() as receiver:
+        yield receiver
+
+
+@pytest.fixture(autouse=True)
+def network(monkeypatch, receiver):
+    """No test here can look anything up, or connect to anything but its own receiver."""
+    return Network(monkeypatch, receiver)

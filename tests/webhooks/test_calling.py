@@ -1,0 +1,229 @@
+"""When a webhook is called, and what follows."""
+
+import json
+import threading
+from datetime import timedelta
+
+import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
+from django.utils import timezone
+from django_q.models import OrmQ
+
+from registration import tasks
+from registration.models import LogEntry, Mail, MarketSettings
+from registration.models.webhooks import AllowedAddress, Webhook
+from registration.operations import webhook_calls, webhooks
+from registration.rules.case import Refused
+from tests.support.market import ALPHA, BETA
+
+
+@pytest.fixture
+def hook(market, receiver):
+    return webhooks.add(market.company(ALPHA), f"{receiver.url}/alpha")
+
+
+@pytest.fixture
+def mail(market):
+    """Puts a message in a CR's mailbox, and gives its id."""
+    esi_id = market.premise()
+
+    def send(cr=ALPHA):
+        market.send(cr, "814_16", esi_id, requested_date="03-10", zip="99999", expect="rejected")
+        return market.mailbox(cr)[-1].pk
+
+    return send
+
+
+@pytest.fixture
+def calls(receiver):
+    """Runs the task, and gives the calls that it made."""
+
+    def run():
+        before = len(receiver.calls)
+        tasks.call_webhooks()
+        return receiver.calls[before:]
+
+    return run
+
+
+def wait_out(hook):
+    """Ends the back-off, and gives its length."""
+    hook.refresh_from_db()
+    Webhook.objects.update(next_try_at=timezone.now())
+    return hook.next_try_at - hook.attempts.latest("id").made_at
+
+
+def test_new_mail_makes_one_signed_call_that_says_nothing_of_it(hook, mail, calls):
+    mail(BETA)
+    assert calls() == []
+    ids = [mail(), mail()]
+    [call] = calls()
+    said = json.loads(call.body)
+    assert said == {"type": "mailbox.waiting", "timestamp": said["timestamp"], "data": {"participant": ALPHA}}
+    timestamp = int(call.headers["webhook-timestamp"])
+    assert abs(timestamp - timezone.now().timestamp()) < 300
+    expected = webhook_calls.signed(call.headers["webhook-id"], timestamp, call.body.decode(), [hook.secret])
+    assert {name: call.headers[name] for name in expected} == expected == hook.attempts.get().headers
+
+    assert calls() == []
+    LogEntry.objects.acknowledge(ALPHA, ids[:1])
+    assert calls() == []
+    mail()
+    assert calls()[0].headers["webhook-id"] != call.headers["webhook-id"]
+
+
+@pytest.mark.parametrize("remembered", [2, 100])
+def test_a_message_that_commits_after_a_later_one_is_told_of(hook, mail, calls, monkeypatch, remembered):
+    monkeypatch.setattr(webhooks, "OLDEST_REMEMBERED", remembered)
+    first, second, late, last = (mail() for _ in range(4))
+    LogEntry.objects.filter(pk=late).update(recipient=None)
+    assert len(calls()) == 1
+    LogEntry.objects.acknowledge(ALPHA, [first, second, last])
+    LogEntry.objects.filter(pk=late).update(recipient=ALPHA)
+    assert (len(calls()), len(calls())) == (1, 0)
+
+
+def test_mail_behind_a_long_backlog_is_told_of(hook, mail, calls, monkeypatch):
+    monkeypatch.setattr(webhooks, "OLDEST_REMEMBERED", 1)
+    for _ in range(3):
+        mail()
+        assert (len(calls()), len(calls())) == (1, 0)
+
+
+def test_failures_back_off_for_five_days_and_then_pause_it_and_tell_the_company(market, hook, mail, calls, receiver):
+    receiver.answer, admin, waits = 503, market.user(ALPHA), []
+    mail()
+    while calls():
+        assert calls() == []
+        waits.append(wait_out(hook))
+    assert [each // timedelta(minutes=1) for each in waits[:10]] == [1, 2, 4, 8, 16, 32, 64, 128, 240, 240]
+    assert sum(waits[:-1], timedelta()).days == 5
+    assert len({call.headers["webhook-id"] for call in receiver.calls}) == 1
+    assert hook.status == "paused" and "503 Service Unavailable" in Mail.objects.get(to=admin.email).text
+
+    receiver.answer = 200
+    webhooks.change(hook, active=True)
+    assert len(calls()) == 1 and Webhook.objects.get().status == "working"
+
+
+def test_gone_pauses_it_at_once(hook, mail, calls, receiver):
+    receiver.answer = 410
+    mail()
+    assert len(calls()) == 1 and Webhook.objects.get().status == "paused"
+
+
+def test_a_test_that_succeeds_ends_the_back_off_and_uses_up_no_mail(hook, mail, calls, receiver):
+    receiver.answer = 500
+    mail()
+    calls()
+    assert webhooks.send_test(hook).failed and Webhook.objects.get().failures == 1 and calls() == []
+    receiver.answer = 200
+    assert webhooks.send_test(hook).outcome == "delivered"
+    assert [json.loads(call.body)["type"] for call in calls()] == ["mailbox.waiting"]
+
+
+def test_a_company_waits_on_one_test_at_a_time(market, hook, receiver):
+    other = webhooks.add(market.company(ALPHA), receiver.url)
+    Webhook.objects.filter(pk=other.pk).update(testing_until=timezone.now() + webhooks.CLAIM)
+    with pytest.raises(Refused, match="Another test"):
+        webhooks.send_test(hook)
+    assert not webhooks.send_test(webhooks.add(market.company(BETA), receiver.url)).failed
+
+
+def test_a_worker_that_dies_mid_call_loses_nothing(hook, mail, calls, monkeypatch):
+    def die(call, attempt):
+        raise SystemExit
+
+    mail()
+    with monkeypatch.context() as patched, pytest.raises(SystemExit):
+        patched.setattr(webhooks, "record", die)
+        calls()
+    assert calls() == []
+    Webhook.objects.update(calling_until=timezone.now())
+    assert (len(calls()), len(calls())) == (1, 0)
+
+
+def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(market, hook, mail, receiver, monkeypatch):
+    beta_called, claim_due, other_worker = threading.Event(), webhooks._claim_due, []
+
+    def hang(out):
+        out.write(b"HTTP/1.1 200 OK\r\n\r\n" if beta_called.wait(8) else b"")
+
+    def answer(out):
+        beta_called.set()
+        out.write(b"HTTP/1.1 200 OK\r\n\r\n")
+
+    def meanwhile(most):
+        if receiver.calls and not other_worker:
+            mail(BETA)
+            other_worker.append("woken")
+            other_worker.append((webhooks.work(60), len(receiver.calls)))
+        return claim_due(most)
+
+    receiver.answers = {"/alpha": hang, "/beta": answer}
+    webhooks.add(market.company(BETA), f"{receiver.url}/beta")
+    monkeypatch.setattr(webhooks, "LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(webhooks, "SLOW_MILLISECONDS", -1)
+    monkeypatch.setattr(webhooks, "_claim_due", meanwhile)
+    mail()
+    assert webhooks.work(60)
+    assert other_worker == ["woken", (True, 1)]
+    assert [each.status for each in Webhook.objects.all()] == ["working"] * 2
+    assert wait_out(hook) >= timedelta(minutes=1)
+
+
+def test_a_webhook_that_is_moved_or_removed_during_its_call(hook, mail, calls, receiver):
+    mail()
+    [call] = webhooks._claim_due(1)
+    webhooks.change(hook, url=f"{receiver.url}/new")
+    webhooks.record(call, call.make())
+    assert [each.path for each in calls()] == ["/new"]
+    webhooks.remove(hook)
+    webhooks.record(call, call.make())
+    assert not Webhook.objects.exists()
+
+
+def test_each_call_is_judged_by_what_the_operator_allows_then(hook, mail, calls):
+    mail()
+    MarketSettings.objects.update(sandbox=False)
+    allowed = AllowedAddress.objects.create(network="127.0.0.1", participant_id=BETA)
+    assert calls() == [] and "not a public address" in hook.attempts.get().error
+    allowed.participant_id = ALPHA
+    allowed.save()
+    wait_out(hook)
+    assert len(calls()) == 1
+
+
+def test_the_old_secret_also_signs_for_a_day(hook):
+    def signers(webhook):
+        attempt = webhooks.send_test(webhook)
+        identity, timestamp, signatures = attempt.headers.values()
+        return [
+            webhook_calls.signed(identity, timestamp, attempt.body, [secret])["webhook-signature"] in signatures.split()
+            for secret in (hook.secret, webhook.secret)
+        ]
+
+    rotated = webhooks.rotate(hook)
+    assert signers(rotated) == [True, True]
+    rotated.old_secret_until -= timedelta(hours=24)
+    assert signers(rotated) == [False, True]
+
+
+def test_the_log_keeps_the_newest_attempts(hook, monkeypatch):
+    monkeypatch.setattr(webhooks, "ATTEMPTS_KEPT", 2)
+    made = [webhooks.send_test(hook) for _ in range(4)]
+    assert list(hook.attempts.order_by("id")) == made[2:]
+
+
+def test_a_batch_asks_once_and_wakes_a_worker_only_for_a_webhook(hook, mail, django_capture_on_commit_callbacks):
+    def woken(cr):
+        OrmQ.objects.all().delete()
+        with CaptureQueriesContext(connection) as made, django_capture_on_commit_callbacks(execute=True):
+            mail(cr)
+        assert sum("registration_webhook" in query["sql"] for query in made) == 1
+        return [each.func() for each in OrmQ.objects.all()]
+
+    assert woken(BETA) == [] and woken(ALPHA) == ["registration.tasks.call_webhooks"]
+    webhooks.change(hook, active=False)
+    assert woken(ALPHA) == []
