@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from django.db import transaction
 
-from registration.hub import extract_notes, locks, workers
+from registration.hub import extract_notes, locks, webhooks, workers
 from registration.hub.load import Interest, load_cases
 from registration.hub.store import Snapshot
 from registration.models import MarketSettings
@@ -48,6 +48,7 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
             transaction.set_rollback(True)
             return
         snapshot.store(log)
+        webhooks.wake_for(log)
         changed = extract_notes.differences(extract_rows, extract_notes.rows(desk.cases.values()))
         extract_notes.note(market_date(now), changed)
         if any(case.notices for case in desk.cases.values()):
