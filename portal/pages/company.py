@@ -33,6 +33,7 @@ class CompanyList(ListPage):
 
     def context(self) -> dict[str, Any]:
         names = {"Users": "company", "API tokens": "tokens", "Contacts": "contacts", "Who saw what": "viewings"}
+        names |= {"Webhooks": "webhooks"} if self.viewer.role in roles.SENDERS else {}
         pages = [(label, reverse(name)) for label, name in names.items()]
         return super().context() | {"tabs": [(label, url, url == self.request.path) for label, url in pages]}
 
