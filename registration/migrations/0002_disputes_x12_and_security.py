@@ -1,8 +1,10 @@
+import django.core.validators
 import django.db.models.deletion
 import django.utils.timezone
 from django.db import migrations, models
 
 import registration.models.base
+import registration.models.webhooks
 
 
 class Migration(migrations.Migration):
@@ -81,6 +83,50 @@ class Migration(migrations.Migration):
             model_name="user",
             name="second_factor_since",
             field=models.DateTimeField(blank=True, editable=False, null=True),
+        ),
+        migrations.CreateModel(
+            name="AllowedAddress",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "network",
+                    models.CharField(
+                        help_text="Such as 10.1.2.3, 10.1.2.0/24 or fd00:1::/64. Webhooks may reach it by HTTPS or plain HTTP.",
+                        max_length=50,
+                        validators=[registration.models.webhooks.validate_network],
+                        verbose_name="address or network",
+                    ),
+                ),
+                (
+                    "port",
+                    models.PositiveIntegerField(
+                        blank=True,
+                        help_text="Empty for any.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(65535),
+                        ],
+                    ),
+                ),
+                ("reason", models.CharField(blank=True, max_length=200)),
+                (
+                    "participant",
+                    models.ForeignKey(
+                        blank=True,
+                        help_text="Whose webhooks may. Empty for every company’s.",
+                        limit_choices_to={"role__in": ["cr", "tdsp"]},
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "allowed webhook address",
+                "verbose_name_plural": "allowed webhook addresses",
+            },
         ),
         migrations.CreateModel(
             name="ExtractDue",
@@ -289,6 +335,78 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Webhook",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("url", models.CharField(max_length=500, verbose_name="URL")),
+                ("name", models.CharField(blank=True, help_text="What listens there.", max_length=80)),
+                (
+                    "active",
+                    models.BooleanField(
+                        default=True, help_text="Untick it to pause the calls. Mail waits all the same."
+                    ),
+                ),
+                (
+                    "secret",
+                    models.CharField(default=registration.models.webhooks.new_secret, editable=False, max_length=60),
+                ),
+                ("old_secret", models.CharField(blank=True, editable=False, max_length=60)),
+                ("old_secret_until", models.DateTimeField(editable=False, null=True)),
+                ("created_at", models.DateTimeField(auto_now_add=True)),
+                ("told_newest", models.BigIntegerField(default=0, editable=False)),
+                ("told_oldest", models.JSONField(default=list, editable=False)),
+                ("succeeded_at", models.DateTimeField(editable=False, null=True, verbose_name="last success")),
+                ("failures", models.PositiveIntegerField(default=0, editable=False, verbose_name="failures in a row")),
+                ("error", models.TextField(blank=True, editable=False, verbose_name="last error")),
+                ("next_try_at", models.DateTimeField(default=django.utils.timezone.now, editable=False)),
+                ("calling_until", models.DateTimeField(editable=False, null=True)),
+                ("testing_until", models.DateTimeField(editable=False, null=True)),
+                (
+                    "participant",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="webhooks",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="WebhookAttempt",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "event",
+                    models.CharField(
+                        choices=[("mailbox.waiting", "Mail is waiting"), ("webhook.test", "Test")], max_length=20
+                    ),
+                ),
+                ("url", models.CharField(max_length=500, verbose_name="URL")),
+                ("headers", models.JSONField()),
+                ("body", models.TextField()),
+                ("made_at", models.DateTimeField()),
+                (
+                    "outcome",
+                    models.CharField(
+                        choices=[("delivered", "Delivered"), ("failed", "Failed"), ("kept", "Kept in the sandbox")],
+                        max_length=10,
+                    ),
+                ),
+                ("status_code", models.PositiveSmallIntegerField(null=True)),
+                ("error", models.TextField(blank=True)),
+                ("milliseconds", models.PositiveIntegerField()),
+                (
+                    "webhook",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="attempts",
+                        to="registration.webhook",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="ExtractChunk",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -339,5 +457,9 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="sentset",
             constraint=models.UniqueConstraint(fields=("partner", "group", "control"), name="sent_set_control"),
+        ),
+        migrations.AddIndex(
+            model_name="webhookattempt",
+            index=models.Index(fields=["webhook", "id"], name="webhook_attempts"),
         ),
     ]
