@@ -1,16 +1,140 @@
-"""What the processes write to standard error."""
+"""What the processes write to standard error: JSON under `serve` and `qcluster`, else plain lines for a console."""
+
+import json
+import logging
+import os
+import re
+import socket
+import time
+import traceback
+import uuid
+from datetime import UTC, datetime
+from typing import Any
+
+from django.db import IntegrityError, InterfaceError, OperationalError
+from django.http import HttpRequest, HttpResponse
 
 from portal.middleware import View
+from registration import trace
+
+logger = logging.getLogger("portal.requests")
+
+HOST = socket.gethostname()
+GOOD_ID = re.compile(r"[A-Za-z0-9._:=-]{8,100}")
+METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
+# What libraries and mail servers put into their own words: a notice's code, a password link, a query (which may be
+# someone's address), a token, and an e-mail address.
+SECRETS = re.compile(r"(?<=/n/)\S+|(?<=/accounts/reset/)\S+|(?<=\S\?)\S+|\bsy_\w+|(?<![^\s<'\"])[^\s<'\"@]+@[^\s>'\"]+")
+# Any other error's words may quote the data that caused it.
+DISCREET = (OperationalError, InterfaceError, IntegrityError, AttributeError, NameError, ImportError)
+
+
+def is_json() -> bool:
+    return os.environ.get("SWITCHYARD_LOG_FORMAT", "").lower() == "json"
+
+
+class Formatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        # Django logs some answers after the middleware has returned.
+        request_id = trace.request_id.get() or getattr(getattr(record, "request", None), "id", None)
+        if not is_json():
+            return super().format(record) + f" [{request_id}]" * bool(request_id)
+        line = {
+            "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
+            "level": record.levelname,
+            "logger": record.name,
+            "message": _message(record),
+            "request_id": request_id,
+            "host": HOST,
+            "pid": record.process,
+            **getattr(record, "fields", {}),
+        }
+        if record.exc_info and record.exc_info[1]:
+            line |= {"error": type(record.exc_info[1]).__name__, "traceback": _traceback(record.exc_info[1])}
+        return json.dumps(line, default=str)
+
+
+def _message(record: logging.LogRecord) -> str:
+    if record.name == "django.request" and isinstance(request := getattr(record, "request", None), HttpRequest):
+        return f"{_route(request)} failed"
+    message = record.getMessage()
+    if record.name == "django-q" and message.startswith("Failed '"):
+        # The error's own words follow. The task has logged it without them.
+        message = message.partition(" - ")[0]
+    return SECRETS.sub("[hidden]", message)
+
+
+def _traceback(error: BaseException | None) -> str:
+    """The error and then its causes, each with its place."""
+    chain: list[BaseException] = []
+    while error and error not in chain:
+        chain.append(error)
+        error = error.__cause__ or error.__context__
+    return "\nCaused by ".join(
+        type(each).__name__
+        + (": " + SECRETS.sub("[hidden]", str(each).partition("\n")[0]) if isinstance(each, DISCREET) else "")
+        + "\n"
+        + "".join(traceback.format_tb(each.__traceback__))
+        for each in chain
+    )
+
+
+def _is_wanted(record: logging.LogRecord) -> bool:
+    """A console gets no line for each request and task."""
+    return record.levelno >= logging.WARNING or is_json()
+
 
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"plain": {"format": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "plain"}},
+    "formatters": {"line": {"()": Formatter, "fmt": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line", "filters": [_is_wanted]}},
     "root": {"handlers": ["console"], "level": "WARNING"},
-    "loggers": {"django": {"handlers": [], "level": "ERROR"}},
+    "loggers": {
+        "django": {"handlers": [], "level": "ERROR"},
+        "gunicorn.error": {"handlers": [], "propagate": True},
+        "portal": {"level": "INFO"},
+        "registration": {"level": "INFO"},
+    },
 }
 
 
 def name_request(get_response: View) -> View:
-    return get_response
+    """Gives each request an id, the proxy's if it sent one, and logs and counts its answer."""
+    # The settings import this module, before there are any models.
+    from registration.operations import metrics
+
+    def middleware(request: Any) -> HttpResponse:
+        given, started = request.headers.get("X-Request-ID", ""), time.monotonic()
+        request.id = given if GOOD_ID.fullmatch(given) else uuid.uuid4().hex
+        before = trace.request_id.set(request.id)
+        try:
+            response = get_response(request)
+            response["X-Request-ID"] = request.id
+            route, status, seconds = _route(request), response.status_code, time.monotonic() - started
+            method = request.method if request.method in METHODS else "OTHER"
+            metrics.REQUESTS.labels(route, method, status).inc()
+            metrics.REQUEST_SECONDS.labels(route).observe(seconds)
+            if (route, status) != ("healthz", 200):
+                fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
+                logger.info("%s %s %s", method, route, status, extra={"fields": fields | _caller(request)})
+            return response
+        finally:
+            trace.request_id.reset(before)
+
+    return middleware
+
+
+def _route(request: HttpRequest) -> str:
+    """Its name, never its address, which may hold a secret."""
+    if request.resolver_match:
+        return request.resolver_match.view_name
+    return "static" if request.path.startswith("/static/") else "unrouted"
+
+
+def _caller(request: HttpRequest) -> dict[str, Any]:
+    """Only as far as the request has looked it up already: a log line makes no query."""
+    for kind, attribute in (("token_id", "auth"), ("user_id", "_cached_user")):
+        if (who := getattr(request, attribute, None)) and getattr(who, "pk", None):
+            return {kind: who.pk, "duns": who.participant_id}
+    return {}

@@ -1,16 +1,19 @@
 """What the django-q2 workers run. Each task is short, finds its work in the tables, and is safe to run twice."""
 
+import logging
+import time
 from collections.abc import Callable
 
-from django.utils import timezone
 from django_q.models import Schedule
 
 from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import extract_files, mail, retention, transitions, uploads, webhooks
+from registration.operations import extract_files, mail, metrics, retention, transitions, uploads, webhooks
 from registration.sandbox import simulator
+
+logger = logging.getLogger(__name__)
 
 # Well inside the cluster's timeout. A task with more to do queues itself again.
 SECONDS = 60
@@ -27,19 +30,41 @@ MINUTELY = (
 )
 
 
+# A cluster puts its own here, so that once it is told to stop it begins no more rounds.
+is_stopping: Callable[[], bool] = bool
+
+
 def schedule() -> None:
     for name in MINUTELY:
+        # Names are not unique there, and machines that started together could each have added one.
+        Schedule.objects.filter(pk__in=Schedule.objects.filter(name=name).order_by("pk")[1:]).delete()
         Schedule.objects.update_or_create(
             name=name,
             defaults={"func": f"{__name__}.{name}", "schedule_type": Schedule.MINUTES, "minutes": 1},
         )
+
+
+def wake_all() -> None:
+    for name in MINUTELY:
         workers.wake(name)
 
 
 def _round(task: str, work: Callable[[float], bool]) -> None:
-    if not work(SECONDS):
-        workers.wake(task)
-    Heartbeat.objects.update_or_create(job=task, defaults={"beat_at": timezone.now()})
+    if is_stopping():
+        return
+    started = time.monotonic()
+    try:
+        if not work(SECONDS):
+            workers.wake(task)
+        Heartbeat.beat(task)
+    except BaseException:
+        metrics.ROUNDS.labels(task, "failed").inc()
+        logger.exception("%s failed", task, extra={"fields": {"job": task}})
+        raise
+    seconds = time.monotonic() - started
+    metrics.ROUNDS.labels(task, "done").inc()
+    metrics.ROUND_SECONDS.labels(task).inc(seconds)
+    logger.info("%s finished a round", task, extra={"fields": {"job": task, "ms": round(seconds * 1000, 1)}})
 
 
 def sweep() -> None:

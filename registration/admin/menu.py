@@ -43,6 +43,8 @@ MENU = {
         ("admin:registration_cycledate_changelist", "Cycle dates", "calendar-event"),
         ("admin:registration_readsuspension_changelist", "Read suspensions", "player-pause"),
         ("admin:registration_marketsettings_changelist", "Settings", "settings"),
+        ("admin:health", "Health", "refresh"),
+        ("admin:audit", "Audit a premise", "git-compare"),
         ("admin:django_q_failure_changelist", "Failed tasks", "circle-x"),
     ],
 }

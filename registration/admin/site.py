@@ -10,7 +10,7 @@ from django.shortcuts import redirect
 from django.template.response import TemplateResponse
 from django.urls import URLPattern, URLResolver, path, reverse
 
-from registration.admin import billing, board, menu, reports
+from registration.admin import billing, board, health, menu, reports
 
 
 class MarketAdminSite(admin.AdminSite):
@@ -26,6 +26,8 @@ class MarketAdminSite(admin.AdminSite):
             "allocation": reports.allocation_page,
             "missing_reads": reports.missing_reads_page,
             "billing_contacts": billing.filings_page,
+            "health": health.health_page,
+            "audit": health.audit_page,
         }
         own = [path(f"{name.replace('_', '-')}/", self.admin_view(page), name=name) for name, page in pages.items()]
         return [*own, *super().get_urls()]

@@ -1,8 +1,34 @@
+import fcntl
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
+
+SETTING_UP = 0x5357_594D
+
+
+@contextmanager
+def one_machine_at_a_time() -> Iterator[None]:
+    """For setting the database up. The lock goes with its holder, however that ends."""
+    if connection.vendor != "postgresql":
+        # Not the database's own file: closing that would drop SQLite's locks on it.
+        with open(f"{connection.settings_dict['NAME']}.lock", "w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            yield
+        return
+    # A transaction on a connection of its own, which a pooler keeps whole.
+    with closing(connection.copy()) as holder:
+        holder.set_autocommit(False)
+        with holder.cursor() as cursor:
+            # Asked again and again: a statement that waited would hold up an index that is built concurrently.
+            while not cursor.execute("SELECT pg_try_advisory_xact_lock(%s)", [SETTING_UP]).fetchone()[0]:
+                holder.rollback()
+                time.sleep(0.2)
+        yield
 
 
 class MarketCommand(BaseCommand):

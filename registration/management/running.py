@@ -1,30 +1,49 @@
-"""What `demo` and `serve` share: preparing the database, and keeping the web server and the workers running."""
+"""What `demo`, `serve` and `qcluster` share: preparing the database, and starting the web server and the workers."""
 
+import logging
 import os
 import signal
 import socket
-import subprocess
 import sys
+import tempfile
 import threading
-import time
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
-from subprocess import DEVNULL, PIPE
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler
 
 from django.conf import settings
-from django.core.management import CommandError, call_command
-from django.db import DatabaseError, OperationalError, connections
-from django.utils import timezone
+from django.core.management import CommandError, CommandParser, call_command
+from django.db import OperationalError, connections
+from prometheus_client import make_wsgi_app
+from prometheus_client.exposition import ThreadingWSGIServer
 
 from registration import tasks
 from registration.hub.market import list_default_holidays
-from registration.models import Heartbeat
+from registration.management.base import one_machine_at_a_time
+from registration.management.supervising import Child, Cluster, supervise
+from registration.operations import metrics
 
-LOOK_SECONDS: float = 1
-STOP_SECONDS = 30
-# Longer than a task may take, with the wait for the next minutely round.
-SILENT_SECONDS: float = 420
+logger = logging.getLogger(__name__)
+
+PYTHON = [sys.executable, "-P", "-m"]
+
+
+def log_as_json() -> None:
+    if not os.environ.get("SWITCHYARD_LOG_FORMAT"):
+        os.environ["SWITCHYARD_LOG_FORMAT"] = "json"
+
+
+def silent_seconds() -> int:
+    given = os.environ.get("SWITCHYARD_HANG_SECONDS") or "30"
+    if not given.isdecimal() or not int(given):
+        raise CommandError(f"SWITCHYARD_HANG_SECONDS is {given}. Give a whole number of seconds, such as 30.")
+    return int(given)
+
+
+def add_metrics_option(parser: CommandParser) -> None:
+    parser.add_argument("--metrics", metavar="HOST:PORT", help="a private address for Prometheus, which needs no token")
 
 
 def migrate() -> None:
@@ -46,88 +65,63 @@ def listen(bind: str) -> socket.socket:
         raise CommandError(f"Cannot listen on {bind}: {error.strerror}. Choose another port.") from None
 
 
-class Child:
-    """A program and all that it starts, in a process group that does not outlive this process."""
-
-    def __init__(self, command: list[str], environment: dict[str, str], pass_fds: Sequence[int] = ()) -> None:
-        # The shell waits for its input to close, as it does however this process ends, and then kills the group.
-        self.leash = subprocess.Popen(["/bin/sh", "-c", "read _; kill -s KILL 0"], stdin=PIPE, process_group=0)
-        self.process = subprocess.Popen(
-            command, env=environment, stdin=DEVNULL, pass_fds=pass_fds, process_group=self.leash.pid
-        )
-
-    @property
-    def has_stopped(self) -> bool:
-        return self.process.poll() is not None
-
-    def kill(self) -> None:
-        self.leash.communicate()
-        self.process.wait()
-
-
-def run(listener: socket.socket, workers: bool, url: str | None = None) -> None:
-    """Serves until SIGTERM or Ctrl-C."""
+def run(listener: socket.socket | None, workers: bool, url: str | None = None, metrics_at: str | None = None) -> None:
+    """Runs until SIGTERM or Ctrl-C. With no listener there is no web server."""
+    patience = silent_seconds()
     list_default_holidays()
-    tasks.schedule()
+    with one_machine_at_a_time():
+        tasks.schedule()
     connections.close_all()
-    # The children import this copy of the product, whichever folder they are started in.
-    path = os.pathsep.join(filter(None, [str(Path(tasks.__file__).parents[1]), os.environ.get("PYTHONPATH")]))
-    environment = os.environ | {"PYTHONPATH": path, "SWITCHYARD_URL": url or settings.SITE_URL}
-    python = [sys.executable, "-P", "-m"]
+    stopping = threading.Event()
+    for each in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(each, lambda *_: stopping.set())
+    with tempfile.TemporaryDirectory(prefix="switchyard-metrics-", ignore_cleanup_errors=True) as counts:
+        if metrics_at:
+            _serve_metrics(listen(metrics_at), counts)
+        # The children import this copy of the product, whichever folder they are started in.
+        path = os.pathsep.join(filter(None, [str(Path(tasks.__file__).parents[1]), os.environ.get("PYTHONPATH")]))
+        own = {"PYTHONPATH": path, "SWITCHYARD_URL": url or settings.SITE_URL, metrics.FOLDER: counts}
+        cluster = partial(Cluster, [*PYTHON, "portal.cli", "qcluster", "--supervisor"], os.environ | own, patience)
+        logger.info("Starting")
+        supervise(_start_web(listener, os.environ | own) if listener else None, cluster if workers else None, stopping)
+    logger.info("Stopped")
+
+
+def _start_web(listener: socket.socket, environment: dict[str, str]) -> Child:
     gunicorn = [
         "gunicorn",
         "portal.wsgi",
         f"--bind=fd://{listener.fileno()}",
-        f"--workers={os.environ.get('WEB_CONCURRENCY', '2')}",
+        f"--workers={os.environ.get('WEB_CONCURRENCY') or '2'}",
         "--threads=4",
         "--preload",
         "--log-level=warning",
         "--no-control-socket",
-        f"--graceful-timeout={STOP_SECONDS}",
+        "--graceful-timeout=30",
     ]
-    stopping = threading.Event()
-    for each in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(each, lambda *_: stopping.set())
-    web = Child([*python, *gunicorn], environment, [listener.fileno()])
-    supervise(web, (lambda: Child([*python, "portal.cli", "qcluster"], environment)) if workers else None, stopping)
+    # Closed here, so that once gunicorn stops, a proxy is refused at once and tries another machine.
+    with listener:
+        return Child([*PYTHON, *gunicorn], environment, [listener.fileno()])
 
 
-def supervise(web: Child, start_cluster: Callable[[], Child] | None, stopping: threading.Event) -> None:
-    """Workers that die or fall silent are started again. A web server that dies ends it all."""
-    cluster, pulse = start_cluster() if start_cluster else None, Pulse()
-    try:
-        while not stopping.wait(LOOK_SECONDS):
-            if web.has_stopped:
-                raise CommandError(f"The web server stopped, with status {web.process.returncode}.")
-            if start_cluster and cluster and (cluster.has_stopped or pulse.is_lost()):
-                print("The workers stopped. Starting them again.", file=sys.stderr)
-                cluster.kill()
-                cluster, pulse = start_cluster(), Pulse()
-    finally:
-        children = [child for child in (web, cluster) if child]
-        for child in children:
-            child.process.terminate()
-        deadline = time.monotonic() + STOP_SECONDS
-        for child in children:
-            with suppress(subprocess.TimeoutExpired):
-                child.process.wait(max(deadline - time.monotonic(), 0))
-            child.kill()
+class Unlogged(WSGIRequestHandler):
+    def log_message(self, *args: Any) -> None:
+        pass
 
 
-class Pulse:
-    """A django-q2 cluster can hang for good when an idle worker is killed. Its heartbeats then stop."""
+def _serve_metrics(listener: socket.socket, counts: str) -> None:
+    exposition = make_wsgi_app(metrics.registry(counts))
 
-    def __init__(self) -> None:
-        self.looked, self.looked_at = time.monotonic(), timezone.now()
-
-    def is_lost(self) -> bool:
-        if time.monotonic() - self.looked < SILENT_SECONDS:
-            return False
-        since, self.looked, self.looked_at = self.looked_at, time.monotonic(), timezone.now()
+    def application(*request: Any) -> Iterable[bytes]:
         try:
-            return not Heartbeat.objects.filter(beat_at__gte=since).exists()
-        except DatabaseError:
-            # New workers would do no better.
-            return False
+            return exposition(*request)  # type: ignore[no-any-return]
         finally:
+            # Each scrape has a thread, and so a connection, of its own.
             connections.close_all()
+
+    server = ThreadingWSGIServer(listener.getsockname()[:2], Unlogged, bind_and_activate=False)
+    server.socket.close()
+    server.socket, server.server_name, server.server_port = listener, *listener.getsockname()[:2]
+    server.setup_environ()
+    server.set_app(application)
+    threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -90,10 +90,18 @@ class Holiday(models.Model):
 
 
 class Heartbeat(models.Model):
-    """When a worker last finished a round of each job, in real time."""
+    """When a worker last finished a round of each job, and when each machine's cluster last ran, in real time."""
+
+    # A machine's row has this and its host name for a job.
+    MACHINE = "@"
 
     job = models.CharField(max_length=40, primary_key=True)
     beat_at = models.DateTimeField()
 
     def __str__(self) -> str:
         return self.job
+
+    @classmethod
+    def beat(cls, job: str) -> None:
+        row = cls(job=job[:40], beat_at=timezone.now())
+        cls.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=["beat_at"])

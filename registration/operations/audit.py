@@ -2,29 +2,67 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import asdict
+from datetime import date
 from typing import Any
 
-from django.db import connection, transaction
+from django.db import connection
 from django.db.models import Q
+from pydantic import BaseModel, Field
 
 from registration import models
-from registration.hub import tables
+from registration.hub import mending, tables
 from registration.hub.market import load_market
 from registration.hub.store import TABLES
 from registration.operations.invariants import INVARIANTS, Dossier, Names
 from registration.rules import state
+from registration.rules.case import Refused
 from registration.rules.edition import EDITIONS
 
 CHUNK = 500
 
 
-def faults() -> Iterator[tuple[str, list[str]]]:
-    """Each ESI ID that any table mentions, in order, with what is wrong there."""
-    after: str | None = ""
-    while after is not None:
-        dossiers, after = _load(after)
+class Change(BaseModel):
+    start_date: date
+    kind: str
+    cr: str | None
+    energized: bool
+    order: str | None
+    struck: bool
+    counts: bool
+
+
+class Findings(BaseModel):
+    esi_id: str
+    faults: list[str]
+    history: list[Change] = Field(description="Rebuilt from the log alone, oldest first.")
+
+
+def faults(after: str = "", through: str | None = None) -> Iterator[tuple[str, list[str]]]:
+    """Each ESI ID in the range that any table mentions, in order, with what is wrong there."""
+    while True:
+        with _one_moment():
+            last = min(filter(None, [*_ends_of_runs(after), through]), default=None)
+            dossiers = _dossiers({"gt": after} | ({"lte": last} if last else {}))
         for esi_id in sorted(dossiers):
             yield esi_id, list(_examine(dossiers[esi_id]))
+        if last is None or last == through:
+            return
+        after = last
+
+
+def findings(esi_id: str) -> Findings | None:
+    """None if no table mentions it."""
+    with _one_moment():
+        dossier = _dossiers({"exact": esi_id}).get(esi_id)
+    if dossier is None:
+        return None
+    try:
+        history = [Change(**asdict(each)) for each in mending.history_in(dossier.all(state.LogEntry))]
+    except Refused:
+        history = []
+    return Findings(esi_id=esi_id, faults=list(_examine(dossier)), history=history)
 
 
 def _examine(dossier: Dossier) -> Iterator[str]:
@@ -34,31 +72,36 @@ def _examine(dossier: Dossier) -> Iterator[str]:
     for invariant in INVARIANTS:
         try:
             yield from invariant(dossier)
+        except Refused as refusal:
+            yield str(refusal)
         except Exception as error:
             yield f"Its rows are too damaged for the check {invariant.__name__} ({error!r})."
 
 
-def _load(after: str) -> tuple[dict[str, Dossier], str | None]:
-    """The next run, as of one moment, so that the hub may go on working. The last run has no end."""
-    outermost = not connection.in_atomic_block
-    with transaction.atomic():
-        if outermost and connection.vendor == "postgresql":
-            with connection.cursor() as cursor:
-                cursor.execute("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
-        ends = [
-            esi_id
-            for table in (models.Premise, models.Docket)
-            for esi_id in table.objects.filter(pk__gt=after)
-            .order_by("pk")
-            .values_list("pk", flat=True)[CHUNK - 1 : CHUNK]
-        ]
-        last = min(ends, default=None)
-        return _dossiers(after, last), last
+@contextmanager
+def _one_moment() -> Iterator[None]:
+    """Reads as of one moment and takes no lock, so that the hub may go on working."""
+    if connection.in_atomic_block:
+        yield
+        return
+    # Not `atomic`, which takes SQLite's write lock.
+    begin = "BEGIN DEFERRED" if connection.vendor == "sqlite" else "BEGIN ISOLATION LEVEL REPEATABLE READ, READ ONLY"
+    with connection.cursor() as cursor:
+        cursor.execute(begin)
+        try:
+            yield
+        finally:
+            cursor.execute("ROLLBACK")
 
 
-def _dossiers(after: str, last: str | None) -> dict[str, Dossier]:
+def _ends_of_runs(after: str) -> Iterator[str]:
+    for table in (models.Premise, models.Docket):
+        yield from table.objects.filter(pk__gt=after).order_by("pk").values_list("pk", flat=True)[CHUNK - 1 : CHUNK]
+
+
+def _dossiers(lookups: dict[str, str]) -> dict[str, Dossier]:
     def run(field: str = "esi_id") -> Q:
-        return Q(**{f"{field}__gt": after}) & (Q(**{f"{field}__lte": last}) if last else Q())
+        return Q(**{f"{field}__{lookup}": value for lookup, value in lookups.items()})
 
     settings = models.MarketSettings.load()
     market = load_market(settings, models.Participant.objects.values_list("duns", flat=True))

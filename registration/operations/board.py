@@ -1,27 +1,23 @@
 """The operator's control board. Each figure counts what is open, or the last two weeks, on an index."""
 
 from collections import Counter
-from datetime import date, datetime, timedelta
+from datetime import date, datetime
 from typing import Any
 
 from django.db.models import Case, Count, Min, Q, Value, When
 from django.utils import timezone
-from django_q.models import OrmQ, Schedule
 from pydantic import BaseModel, Field
 
-from registration.hub.sweep import waiting
-from registration.models import Heartbeat, LogEntry, MarketException, MarketSettings, Obligation, Order
+from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order
 from registration.models.log import RECEIVED, WAITING
 from registration.models.uploads import Upload, UploadStatus
-from registration.operations import mail
+from registration.operations import health, mail
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.terms import OPEN, ExceptionKind
 
 DAYS = 14
 # Each band of age, from so many days up to so many.
 AGES = {"under_1_day": (0, 1), "1_to_3_days": (1, 3), "3_to_7_days": (3, 7), "over_7_days": (7, None)}
-# A job runs every minute, and a round may take one more.
-PATIENCE = timedelta(minutes=5)
 
 
 class Volume(BaseModel):
@@ -42,19 +38,6 @@ class PartyExceptions(BaseModel):
     party_name: str
     total: int
     by_age: dict[str, int]
-
-
-class Job(BaseModel):
-    name: str
-    beat_at: datetime | None = Field(description="When it last finished a round, in real time.")
-    healthy: bool
-
-
-class Workers(BaseModel):
-    healthy: bool
-    jobs: list[Job]
-    queued: int
-    lag_seconds: int = Field(description="How long the premise that is longest due has waited for the sweep.")
 
 
 class Post(BaseModel):
@@ -78,7 +61,7 @@ class Board(BaseModel):
     set_aside: int
     files_processing: int
     mail: Post
-    workers: Workers
+    workers: health.Workers
 
 
 def read() -> Board:
@@ -96,7 +79,7 @@ def read() -> Board:
         set_aside=kinds[ExceptionKind.SWEEP_FAILED],
         files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
         mail=Post(**vars(backlog), server_down=backlog.outage is not None),
-        workers=_workers(now),
+        workers=health.workers(now),
         **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
     )
 
@@ -140,18 +123,3 @@ def _exceptions(now: datetime) -> list[PartyExceptions]:
         )
         for row in rows.order_by("-total", "party")
     ]
-
-
-def _workers(now: datetime) -> Workers:
-    """The jobs are those that the workers scheduled for every minute when they started."""
-    minutely = Schedule.objects.filter(func__startswith="registration.tasks.", schedule_type=Schedule.MINUTES)
-    names = minutely.order_by("id").values_list("name", flat=True)
-    beats, recently = dict(Heartbeat.objects.values_list("job", "beat_at")), timezone.now() - PATIENCE
-    jobs = [Job(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently) for name in names]
-    lag = now - (waiting().filter(due_at__lte=now).values_list("due_at", flat=True).first() or now)
-    return Workers(
-        healthy=bool(jobs) and lag < PATIENCE and all(job.healthy for job in jobs),
-        jobs=jobs,
-        queued=OrmQ.objects.count(),
-        lag_seconds=int(lag.total_seconds()),
-    )

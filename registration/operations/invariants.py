@@ -11,8 +11,9 @@ from typing import Any, TypeVar
 
 from pydantic_core import to_json
 
+from registration.hub import mending
 from registration.models import Docket
-from registration.rules import engine, history, registry, transitions
+from registration.rules import engine, registry, transitions
 from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
@@ -101,25 +102,15 @@ def rows_have_their_premise(dossier: Dossier) -> Faults:
 
 
 def history_folds_from_the_log(dossier: Dossier) -> Faults:
-    log, stored = dossier.all(LogEntry), {each.number: each for each in dossier.all(ServiceChange)}
-    struck = {entry.body.get("struck") for entry in log if entry.type == "correction" and not entry.recipient}
-    logged = {each.number: each for each in (_logged_change(entry) for entry in log if entry.service_change)}
-    for change in logged.values():
-        change.struck = change.number in struck
-    counting = {change.number for change in history.fold(logged.values())}
+    stored = {each.number: each for each in dossier.all(ServiceChange)}
+    logged = {each.number: each for each in mending.history_in(dossier.all(LogEntry))}
     for number in sorted(stored.keys() | logged.keys()):
         if number not in logged:
             yield f"The history's change of {say(stored[number].start_date)} is not in the log."
         elif number not in stored:
             yield f"The log's change of {say(logged[number].start_date)} is not in the history."
-        elif stored[number] != replace(logged[number], counts=number in counting):
+        elif stored[number] != logged[number]:
             yield f"The history's change of {say(stored[number].start_date)} is not what the log folds to."
-
-
-def _logged_change(entry: LogEntry) -> ServiceChange:
-    fields = dict(entry.service_change or {})
-    fields |= {"start_date": date.fromisoformat(fields["start_date"]), "kind": ChangeKind(fields["kind"])}
-    return ServiceChange(entry.esi_id, **fields)
 
 
 def periods_do_not_overlap(dossier: Dossier) -> Faults:

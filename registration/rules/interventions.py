@@ -18,6 +18,7 @@ ACTS = {
     "objection": "Customer's objection",
     "exception_closed": "Exception closed",
     "correction": "History correction",
+    "mending": "History rebuilt from the log",
     "merger": "TDSP merger",
     "resend": "Message sent again",
     "retry": "Set-aside premise tried again",

@@ -7,7 +7,7 @@ from django.db import connection, transaction
 from django.db.models import F
 
 from registration import hub
-from registration.hub import transitions
+from registration.hub import interventions, tables, transitions
 from registration.models import (
     Docket,
     Listing,
@@ -20,7 +20,8 @@ from registration.models import (
     ServiceChange,
 )
 from registration.operations import audit
-from tests.support.market import ALPHA, BETA, GAMMA, TESTER, WIRES, day
+from registration.rules import state as rows
+from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, TESTER, WIRES, day
 from tests.support.stories import KINDS, Story, play_on_hub, seeds
 
 
@@ -158,3 +159,92 @@ def test_the_command_lists_the_faults_and_fails(esi_id):
         call_command("audit", stdout=out)
     assert error.value.returncode == 1
     assert f"{esi_id}: Its CR of record is {ALPHA}" in out.getvalue()
+
+
+def run(*arguments):
+    out = io.StringIO()
+    call_command("audit", *arguments, stdout=out)
+    return out.getvalue()
+
+
+def test_ranges_share_the_work_with_no_gap_and_no_overlap(market, monkeypatch):
+    monkeypatch.setattr(audit, "CHUNK", 2)
+    esi_ids = [market.premise() for _ in range(5)]
+    for middle in esi_ids:
+        assert [esi_id for part in (audit.faults("", middle), audit.faults(middle)) for esi_id, _ in part] == esi_ids
+    assert run("--after", esi_ids[0], "--through", esi_ids[3]).endswith("checked: 3.\n")
+
+
+def test_it_shows_the_history_that_the_log_has_whatever_is_stored(market, esi_id):
+    shown = f"  2025-12-01  {ALPHA}      move_in FIRST\n  2026-03-02  {BETA}      switch SW\n"
+    assert shown in run(esi_id)
+    ServiceChange.objects.all().delete()
+    out = io.StringIO()
+    with pytest.raises(CommandError, match="breaks an invariant"):
+        call_command("audit", esi_id, stdout=out)
+    assert shown in out.getvalue()
+
+
+def state():
+    history = ServiceChange.objects.order_by("number").values(*tables.columns(rows.ServiceChange))
+    return list(history), list(Premise.objects.values())
+
+
+def test_it_mends_each_damage_to_a_history_and_logs_what_was_there(market, esi_id):
+    interventions.correct_history(esi_id, "Wrong CR", TESTER, day("02-01"), market.company(GAMMA))
+    interventions.correct_history(esi_id, "Undone", TESTER, strike=changes(None).get())
+    sound, messages = state(), LogEntry.objects.exclude(recipient=None).count()
+    for damage in [
+        lambda: changes().update(cr=GAMMA),
+        lambda: changes().update(counts=False),
+        lambda: changes().update(kind="nonsense"),
+        lambda: changes().update(number=900),
+        lambda: changes(None).update(struck=False),
+        lambda: ServiceChange.objects.all().delete(),
+        lambda: Premise.objects.update(cr=ALPHA),
+        lambda: Premise.objects.update(cr=None, status="de_energized", status_date=day("03-01")),
+    ]:
+        damage()
+        assert faults()
+        assert "Every invariant holds" in run(esi_id, "--mend", "Ticket 12")
+        assert state() == sound
+    first = LogEntry.objects.filter(type="mending").earliest("number")
+    assert (first.body["reason"], first.body["removed"][0]["cr"], first.channel) == ("Ticket 12", GAMMA, "command")
+    assert LogEntry.objects.exclude(recipient=None).count() == messages
+
+
+def test_it_mends_nothing_that_is_sound_and_nothing_from_a_damaged_log(esi_id):
+    read, sound = LogEntry.objects.filter(type="867_04", order="SW"), state()
+    for damage, arguments, words in [
+        (list, [esi_id, "--mend", "Why"], "already agrees"),
+        (list, ["--mend", "Why"], "Name one premise"),
+        (list, [esi_id, "--mend", " "], "Name one premise"),
+        (list, ["NOSUCHESIID"], "Nothing is stored"),
+        (list, ["--after", "2", "--through", "1"], "range is empty"),
+        (lambda: read.update(service_change={"kind": 1}), [esi_id, "--mend", "Why"], "is damaged. Restore it"),
+        (read.delete, [esi_id, "--mend", "Why"], "The log itself is damaged"),
+    ]:
+        damage()
+        with pytest.raises(CommandError, match=words):
+            run(*arguments)
+        assert state() == sound
+
+
+def test_staff_audit_and_mend_a_premise_in_the_admin_and_the_api(market, esi_id):
+    api, browser = market.api(OPERATOR), market.client(OPERATOR)
+    route, page = f"/api/v1/esi-ids/{esi_id}/audit/", f"/admin/audit/?esi_id={esi_id}"
+    changes().update(cr=GAMMA)
+    found = api.get(route).json()
+    assert found["faults"] and [each["cr"] for each in found["history"]] == [ALPHA, BETA]
+    assert api.post(f"{route}mend/", {}).status_code == 400
+    assert api.post(f"{route}mend/", {"reason": "Ticket 12"}).json()["faults"] == []
+
+    Premise.objects.update(cr=GAMMA)
+    assert "Rebuild the history" in browser.get(page).text
+    assert "Rebuild the history" not in market.client(OPERATOR, "read_only").get(page).text
+    assert "Every invariant holds" in browser.post(page, {"reason": "Ticket 13"}, follow=True).text
+    assert "already agrees" in browser.post(page, {"reason": "Again"}).text
+    assert "rebuilt from the log" in browser.get(f"/admin/registration/premise/{esi_id}/change/").text
+    assert api.get("/api/v1/esi-ids/NOSUCHESIID/audit/").status_code == 404
+    assert "Nothing is stored" in browser.get("/admin/audit/?esi_id=NOSUCHESIID").text
+    assert "8 to 36" in browser.get("/admin/audit/?esi_id=<script>").text

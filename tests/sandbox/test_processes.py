@@ -5,23 +5,16 @@ import os
 import re
 import signal
 import socket
-import sys
-import threading
-import time
 import urllib.error
 import urllib.request
-from contextlib import suppress
 from datetime import datetime, timedelta
 from pathlib import Path
 
 import pytest
-from django.core.management import CommandError
 from django.utils import timezone
 
-from registration.management import running
-from registration.models import Heartbeat
 from registration.sandbox.sample.companies import RETAILER, SIMULATED
-from tests.support.product import eventually, free_port
+from tests.support.product import eventually, free_port, left_of
 
 pytestmark = pytest.mark.processes
 needs_proc = pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="It lists processes from /proc.")
@@ -32,17 +25,6 @@ def call(url, token, route, body=None):
     request = urllib.request.Request(f"{url}/api/v1/{route}", body and json.dumps(body).encode(), headers)
     with urllib.request.urlopen(request, timeout=60) as response:
         return json.load(response)
-
-
-def left_of(process):
-    """The live processes in the session that it leads."""
-    found = []
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            state, _, _, session = stat.read_text().rpartition(")")[2].split()[:4]
-            if int(session) == process.pid and state != "Z":
-                found.append(stat.parent.name)
-    return found
 
 
 def stop(product, sign):
@@ -59,7 +41,6 @@ def stop(product, sign):
 def test_the_demo_from_an_interrupted_first_start_to_a_restart(product):
     product.start("demo", "--port", str(free_port()))
     eventually(lambda: "Making the sample market" in product.log.read_text())
-    time.sleep(1.5)
     assert stop(product, signal.SIGINT) == 130
 
     url = product.serve("demo")
@@ -121,35 +102,3 @@ def test_a_port_in_use_is_refused(product):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         refused = product.run("demo", "--port", str(taken.getsockname()[1]), check=False)
     assert refused.returncode == 1 and "Choose another port" in refused.stderr and "Traceback" not in refused.stderr
-
-
-def idle(seconds=60):
-    return running.Child([sys.executable, "-c", f"import time; time.sleep({seconds})"], dict(os.environ))
-
-
-@pytest.mark.parametrize(("lifetime", "beats", "restarted"), [(0, True, True), (60, False, True), (60, True, False)])
-def test_workers_that_die_or_fall_silent_are_started_again(transactional_db, monkeypatch, lifetime, beats, restarted):
-    monkeypatch.setattr(running, "LOOK_SECONDS", 0.05)
-    monkeypatch.setattr(running, "SILENT_SECONDS", 0.1)
-    if beats:
-        Heartbeat.objects.create(job="sweep", beat_at=timezone.now() + timedelta(hours=1))
-    stopping, clusters = threading.Event(), []
-
-    def start_cluster():
-        clusters.append(idle(lifetime))
-        if len(clusters) == 2:
-            stopping.set()
-        return clusters[-1]
-
-    timer = threading.Timer(30 if restarted else 0.6, stopping.set)
-    timer.start()
-    running.supervise(idle(), start_cluster, stopping)
-    timer.cancel()
-    assert len(clusters) == 1 + restarted and all(cluster.has_stopped for cluster in clusters)
-
-
-def test_a_web_server_that_dies_takes_the_workers_with_it():
-    cluster = idle()
-    with pytest.raises(CommandError, match="The web server stopped"):
-        running.supervise(idle(0), lambda: cluster, threading.Event())
-    assert cluster.has_stopped

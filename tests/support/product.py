@@ -31,6 +31,17 @@ def eventually(probe, seconds=90):
     return found
 
 
+def left_of(process):
+    """The live processes in the session that it leads, each with its parent."""
+    found = {}
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, parent, _, session = stat.read_text().rpartition(")")[2].split()[:4]
+            if int(session) == process.pid and state != "Z":
+                found[int(stat.parent.name)] = int(parent)
+    return found
+
+
 @contextmanager
 def scratch_database():
     """A DATABASE_URL: of a new database on the suite's PostgreSQL, or empty when the suite runs on SQLite."""
@@ -50,6 +61,8 @@ class Product:
     def __init__(self, folder, database_url):
         self.folder, self.command, self.started = folder, [sys.executable, str(ROOT / "manage.py")], []
         self.env = os.environ | {"SWITCHYARD_DATA_DIR": str(folder / "data"), "DATABASE_URL": database_url}
+        # A `serve` that is killed leaves its folder of counts behind.
+        self.env["TMPDIR"] = str(folder)
         self.log = folder / "product.log"
 
     def run(self, *arguments, check=True):
@@ -63,8 +76,8 @@ class Product:
         """Runs code inside the product, and gives what it prints."""
         return self.run("shell", "--no-imports", "-c", code).stdout.strip()
 
-    def start(self, *arguments):
-        with self.log.open("a") as log:
+    def start(self, *arguments, log=None):
+        with (log or self.log).open("a") as log:
             process = subprocess.Popen(
                 [*self.command, *arguments], env=self.env, cwd=self.folder, stdout=log, stderr=log,
                 start_new_session=True,

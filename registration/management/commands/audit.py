@@ -1,21 +1,72 @@
 from typing import Any
 
-from django.core.management import CommandError
+from django.core.management import CommandError, CommandParser
 from tqdm import tqdm
 
+from registration.hub import mending
 from registration.management.base import MarketCommand
 from registration.operations import audit
+from registration.rules.case import Refused
+from registration.rules.state import Author
+from registration.rules.terms import Channel
 
 
 class Command(MarketCommand):
-    help = "Checks the invariants of the whole database, and exits 1 with a list if one is broken. It changes nothing."
+    help = (
+        "Checks the invariants of the whole database, and exits 1 with a list if one is broken. "
+        "It changes nothing without --mend."
+    )
 
-    def handle(self, *args: Any, **options: Any) -> None:
+    def add_arguments(self, parser: CommandParser) -> None:
+        code: dict[str, Any] = {"metavar": "ESI_ID", "type": str.upper}
+        parser.add_argument("esi_id", nargs="?", help="check this one, and show its history as the log has it", **code)
+        parser.add_argument("--mend", metavar="REASON", help="make that premise's history what the log says")
+        parser.add_argument("--after", default="", help="begin after this, to resume or to share the work", **code)
+        parser.add_argument("--through", help="end with this", **code)
+
+    def handle(self, *args: Any, esi_id: str | None, mend: str | None, **options: Any) -> None:
+        after, through = options["after"], options["through"]
+        if esi_id and (after or through):
+            raise CommandError("Give one ESI ID or a range, not both.")
+        if through is not None and through <= after:
+            raise CommandError("That range is empty. Give --through a later ESI ID than --after.")
+        if mend is not None and not (esi_id and mend.strip()):
+            raise CommandError('Name one premise and the reason, as in: audit 10443720000000001 --mend "Ticket 12".')
+        if esi_id:
+            self.check_one(esi_id, mend)
+        else:
+            self.check_all(after, through)
+
+    def check_all(self, after: str, through: str | None) -> None:
         checked = broken = 0
-        for esi_id, faults in tqdm(audit.faults(), unit=" ESI IDs", leave=False, disable=None):
-            checked, broken = checked + 1, broken + bool(faults)
-            for fault in faults:
-                self.stdout.write(f"{esi_id}: {fault}")
+        try:
+            for esi_id, faults in tqdm(audit.faults(after, through), unit=" ESI IDs", leave=False, disable=None):
+                checked, broken, after = checked + 1, broken + bool(faults), esi_id
+                for fault in faults:
+                    self.stdout.write(f"{esi_id}: {fault}")
+        except KeyboardInterrupt:
+            raise CommandError(f"Stopped. To go on from here, add --after '{after}'.", returncode=130) from None
         if broken:
             raise CommandError(f"{broken:,} of {checked:,} ESI IDs break an invariant.")
         self.stdout.write(f"Every invariant holds. ESI IDs checked: {checked:,}.")
+
+    def check_one(self, esi_id: str, reason: str | None) -> None:
+        if (found := audit.findings(esi_id)) is None:
+            raise CommandError(f"Nothing is stored about ESI ID {esi_id}. Check it with Find ESI ID.")
+        if reason:
+            try:
+                mending.mend(esi_id, reason, Author("audit", Channel.COMMAND))
+            except Refused as refusal:
+                raise CommandError(str(refusal)) from None
+            self.stdout.write("The stored history has been rebuilt.")
+            return self.check_one(esi_id, None)
+        self.stdout.write(f"The history of {esi_id}, from the log:" if found.history else "Its log has no history.")
+        for each in found.history:
+            serving = each.cr or ("an unknown CR" if each.energized else "nobody")
+            verdict = "" if each.counts else " (struck out)" if each.struck else " (overruled)"
+            self.stdout.write(f"  {each.start_date}  {serving:<13}  {each.kind} {each.order or ''}".rstrip() + verdict)
+        for fault in found.faults:
+            self.stdout.write(f"{esi_id}: {fault}")
+        if found.faults:
+            raise CommandError(f"ESI ID {esi_id} breaks an invariant.")
+        self.stdout.write("Every invariant holds.")

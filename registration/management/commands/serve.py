@@ -13,8 +13,10 @@ class Command(BaseCommand):
     def add_arguments(self, parser: CommandParser) -> None:
         parser.add_argument("--bind", default="127.0.0.1:8000", metavar="HOST:PORT")
         parser.add_argument("--no-workers", action="store_true", help="when `qcluster` runs elsewhere")
+        running.add_metrics_option(parser)
 
-    def handle(self, *args: Any, bind: str, no_workers: bool, **options: Any) -> None:
+    def handle(self, *args: Any, bind: str, no_workers: bool, metrics: str | None, **options: Any) -> None:
+        running.log_as_json()
         with running.listen(bind) as listener:
             running.migrate()
             self.stdout.write(f"Switchyard is listening on {bind}.")
@@ -28,4 +30,4 @@ class Command(BaseCommand):
                     f"SWITCHYARD_URL is not set, so only {url} is answered, and links in mail lead there."
                 )
             self.stdout.flush()
-            running.run(listener, workers=not no_workers, url=url)
+            running.run(listener, workers=not no_workers, url=url, metrics_at=metrics)

@@ -1,0 +1,51 @@
+"""The workers' health, and the audit of one premise."""
+
+from django.http import Http404
+from django.urls import path
+from drf_spectacular.utils import extend_schema
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal.api.operating import OperatorRoute
+from registration.hub import mending
+from registration.operations import audit, health
+from registration.rules.fields import Fields, Sentence
+
+
+class Health(OperatorRoute):
+    @extend_schema(responses=health.Health)
+    def get(self, request: Request) -> Response:
+        """Each job's and machine's last sign of life, and what is waiting. It is 200 whether or not all is well."""
+        return Response(health.read().model_dump(mode="json"))
+
+
+def _findings(esi_id: str) -> Response:
+    if (found := audit.findings(esi_id)) is None:
+        raise Http404
+    return Response(found.model_dump(mode="json"))
+
+
+class Audit(OperatorRoute):
+    @extend_schema(responses=audit.Findings)
+    def get(self, request: Request, esi_id: str) -> Response:
+        """What is wrong with this ESI ID's rows, if anything, and its history as the log alone has it."""
+        return _findings(esi_id)
+
+
+class Mending(Fields):
+    reason: Sentence
+
+
+class Mend(OperatorRoute):
+    @extend_schema(request=Mending, responses=audit.Findings)
+    def post(self, request: Request, esi_id: str) -> Response:
+        """Makes a damaged history, CR of record and status what the log says, and audits the premise again."""
+        mending.mend(esi_id, self.body(Mending).reason, self.author)
+        return _findings(esi_id)
+
+
+urlpatterns = [
+    path("health/", Health.as_view(), name="health"),
+    path("esi-ids/<code:esi_id>/audit/", Audit.as_view(), name="audit"),
+    path("esi-ids/<code:esi_id>/audit/mend/", Mend.as_view(), name="mend"),
+]

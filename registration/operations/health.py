@@ -1,0 +1,98 @@
+"""Whether the workers are keeping up. Each figure reads only what is waiting, on an index."""
+
+from datetime import datetime, timedelta
+
+from django.db.models import Count, Min
+from django.utils import timezone
+from django_q.models import OrmQ, Schedule
+from pydantic import BaseModel, Field
+
+from registration.hub.sweep import waiting
+from registration.models import Heartbeat, MarketSettings
+from registration.models.mail import Mail, MailOutage
+from registration.models.uploads import Upload, UploadStatus
+
+# A job runs every minute, and a round may take one more.
+PATIENCE = timedelta(minutes=5)
+# A machine that has been taken away is listed for this long.
+MACHINES_KEPT = timedelta(days=1)
+# A transition can make a million premises due at once.
+MOST_COUNTED = 100_000
+
+
+class Job(BaseModel):
+    name: str
+    beat_at: datetime | None = Field(description="When it last finished a round, in real time.")
+    healthy: bool
+
+
+class Machine(BaseModel):
+    name: str
+    beat_at: datetime = Field(description="When its workers were last heard from, in real time.")
+    healthy: bool
+
+
+class Workers(BaseModel):
+    healthy: bool
+    jobs: list[Job]
+    machines: list[Machine]
+    queued: int
+    lag_seconds: int = Field(description="How long the premise that is longest due has waited for the sweep.")
+
+
+class Backlog(BaseModel):
+    name: str = Field(description="`premises` that are due, `tasks`, `files` or `mail`.")
+    waiting: int = Field(description=f"Counted up to {MOST_COUNTED:,}.")
+    lag_seconds: int = Field(description="How long the one that is longest ready has waited for a worker.")
+
+
+class Health(BaseModel):
+    healthy: bool = Field(description="Every job runs, nothing has waited five minutes, and mail is being taken.")
+    workers: Workers
+    backlogs: list[Backlog]
+    mail_server_down_since: datetime | None
+
+
+def workers(now: datetime) -> Workers:
+    """The jobs are those that the workers scheduled for every minute when they started."""
+    minutely = Schedule.objects.filter(func__startswith="registration.tasks.", schedule_type=Schedule.MINUTES)
+    names = minutely.order_by("id").values_list("name", flat=True)
+    beats, recently = dict(Heartbeat.objects.values_list("job", "beat_at")), timezone.now() - PATIENCE
+    jobs = [Job(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently) for name in names]
+    machines = [
+        Machine(name=name.removeprefix(Heartbeat.MACHINE), beat_at=beat_at, healthy=beat_at > recently)
+        for name, beat_at in sorted(beats.items())
+        if name.startswith(Heartbeat.MACHINE) and beat_at > recently - MACHINES_KEPT
+    ]
+    lag = _waited(waiting().filter(due_at__lte=now).values_list("due_at", flat=True).first(), now)
+    return Workers(
+        healthy=bool(jobs) and lag < PATIENCE.total_seconds() and all(job.healthy for job in jobs),
+        jobs=jobs,
+        machines=machines,
+        queued=OrmQ.objects.all()[:MOST_COUNTED].count(),
+        lag_seconds=lag,
+    )
+
+
+def read() -> Health:
+    market_now, now = MarketSettings.load().now, timezone.now()
+    crew = workers(market_now)
+    due = waiting().filter(due_at__lte=market_now)[:MOST_COUNTED].count()
+    backlogs = [Backlog(name="premises", waiting=due, lag_seconds=crew.lag_seconds)]
+    # Each has a time from which a worker may take it.
+    for name, rows, ready_at in (
+        ("tasks", OrmQ.objects.filter(lock__lte=now), "lock"),
+        ("files", Upload.objects.filter(status=UploadStatus.PROCESSING), "leased_until"),
+        ("mail", Mail.objects.filter(status=Mail.Status.WAITING), "next_try_at"),
+    ):
+        found = rows.values(ready_at)[:MOST_COUNTED].aggregate(count=Count("*"), first=Min(ready_at))
+        backlogs.append(Backlog(name=name, waiting=found["count"], lag_seconds=_waited(found["first"], now)))
+    outage = MailOutage.objects.values_list("since", flat=True).first()
+    prompt = all(each.lag_seconds < PATIENCE.total_seconds() for each in backlogs)
+    return Health(
+        healthy=crew.healthy and prompt and not outage, workers=crew, backlogs=backlogs, mail_server_down_since=outage
+    )
+
+
+def _waited(since: datetime | None, now: datetime) -> int:
+    return max(int((now - since).total_seconds()), 0) if since else 0
