@@ -4,7 +4,6 @@ import json
 import logging
 import os
 import re
-import socket
 import time
 import traceback
 import uuid
@@ -19,7 +18,6 @@ from registration import trace
 
 logger = logging.getLogger("portal.requests")
 
-HOST = socket.gethostname()
 GOOD_ID = re.compile(r"[A-Za-z0-9._:=-]{8,100}")
 METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 # What libraries and mail servers put into their own words: a notice's code, a password link, a query (which may be
@@ -45,7 +43,7 @@ class Formatter(logging.Formatter):
             "logger": record.name,
             "message": _message(record),
             "request_id": request_id,
-            "host": HOST,
+            "machine": trace.MACHINE,
             "pid": record.process,
             **getattr(record, "fields", {}),
         }

@@ -6,7 +6,6 @@ cluster sees is sent right through it every few seconds, and a worker that is bu
 
 import logging
 import os
-import socket
 import threading
 import time
 import uuid
@@ -32,7 +31,7 @@ PULSE_SECONDS = 5
 
 def pulse() -> None:
     with suppress(DatabaseError, InterfaceError):
-        Heartbeat.beat(Heartbeat.MACHINE + socket.gethostname())
+        Heartbeat.beat(Heartbeat.MACHINE + trace.MACHINE)
 
 
 class Broker(ORM):  # type: ignore[misc]

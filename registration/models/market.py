@@ -92,7 +92,7 @@ class Holiday(models.Model):
 class Heartbeat(models.Model):
     """When a worker last finished a round of each job, and when each machine's cluster last ran, in real time."""
 
-    # A machine's row has this and its host name for a job.
+    # A machine's row has this and its name for a job.
     MACHINE = "@"
 
     job = models.CharField(max_length=40, primary_key=True)

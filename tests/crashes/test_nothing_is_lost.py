@@ -1,0 +1,315 @@
+"""Crashes of real processes. Each story has premises of its own, and they share one site."""
+
+import json
+import os
+import re
+import shlex
+import signal
+import subprocess
+import threading
+from collections import Counter
+from datetime import date, timedelta
+from pathlib import Path
+from urllib.parse import urlsplit
+
+import pytest
+
+from registration import tasks
+from registration.hub.sweep import CHUNK
+from registration.operations import upload_rows
+from tests.crashes.postgres import private_postgres
+from tests.crashes.site import FAILING, Site, among, ask, outcomes
+from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, PREMISE, WIRES
+from tests.support.product import ROOT, Product, eventually, left_of
+
+pytestmark = [
+    pytest.mark.processes,
+    pytest.mark.skipif(not Path("/proc/self/stat").exists(), reason="It lists processes from /proc."),
+]
+
+
+@pytest.fixture(scope="module")
+def shared_site(tmp_path_factory):
+    with private_postgres() as postgres:
+        site = Site(tmp_path_factory.mktemp("site"), postgres)
+        try:
+            site.open()
+            yield site
+        finally:
+            site.close()
+
+
+@pytest.fixture
+def site(shared_site):
+    shared_site.await_machines()
+    return shared_site
+
+
+def move_ins(esi_ids, reference="IN"):
+    day = str(date.today() + timedelta(days=20))
+    fields = {"type": "814_16", "reference": reference, "zip": "75201", "requested_date": day, "customer": CUSTOMER}
+    return [fields | {"esi_id": each} for each in esi_ids]
+
+
+def test_machines_that_start_together_migrate_and_schedule_once(site):
+    applied = site.sql("SELECT app, name FROM django_migrations")
+    assert len(applied) == len(set(applied))
+    assert sorted(name for (name,) in site.sql("SELECT name FROM django_q_schedule")) == sorted(tasks.MINUTELY)
+    eventually(lambda: site.call(OPERATOR, "health/").body["workers"]["healthy"])
+
+
+def test_of_racing_requests_for_a_premise_one_wins_and_a_repeat_is_stored_once(site):
+    esi_ids, start = site.vacant(12), threading.Barrier(6)
+
+    def race(who, on):
+        # One premise at a time, and then a batch that names the others in the opposite order on each machine.
+        for batch in ([esi_ids[0]], [esi_ids[1]], [esi_ids[2]], esi_ids[3:][:: 1 - 2 * on]):
+            start.wait(180)
+            assert site.send(who, move_ins(batch, "SAME"), on).status == 200
+
+    for racer in [site.threads.submit(race, who, on) for who in (ALPHA, BETA, GAMMA) for on in (0, 1)]:
+        racer.result()
+    told = {(who, each["esi_id"], each["outcome"]) for who, each in site.receipts if each["reference"] == "SAME"}
+    winners = sorted((esi_id, who) for who, esi_id, outcome in told if outcome == "accepted")
+    assert len(told) == 36 and [esi_id for esi_id, _ in winners] == esi_ids
+    assert sorted(site.sql(f"SELECT esi_id, sender FROM registration_order WHERE {among(esi_ids)}")) == winners
+    refusals = Counter((who, "814_17") for who, _, outcome in told if outcome == "rejected")
+    site.assert_nothing_lost(esi_ids, {(WIRES, "814_21"): 12, (WIRES, "814_03"): 12, **refusals})
+
+
+def test_a_batch_is_stored_whole_or_not_at_all_when_the_web_is_killed(site):
+    esi_ids = site.vacant(40)
+    batch, orders = move_ins(esi_ids), f"order WHERE {among(esi_ids)}"
+    # The whole machine dies with every row written, and none committed.
+    with site.caught(orders, lambda: site.send(ALPHA, batch, on=0)) as (pid, sending):
+        assert site.machines[0].child_above(pid)
+        site.machines[0].process.kill()
+        assert sending.result().status == 0
+    assert site.count(orders) == 0
+    # The sender tries the other machine, whose process dies between the commit and the answer.
+    with site.caught(orders, lambda: site.send(ALPHA, batch, on=1), after=True) as (pid, sending):
+        os.kill(pid, signal.SIGKILL)
+        assert sending.result().status == 0
+    assert site.count(orders) == 40
+    site.machines[0].start()
+    assert outcomes(site.send(ALPHA, batch, on=1)) == {"accepted": 40}
+    site.assert_nothing_lost(esi_ids, {(WIRES, "814_21"): 40, (WIRES, "814_03"): 40})
+
+
+def test_a_file_is_sent_once_when_the_web_and_then_a_worker_are_killed(site):
+    esi_ids = site.esi_ids(upload_rows.BATCH + 50)
+    header = ",".join(["type", "action", "esi_id", "address", "meter_number", *PREMISE])
+    rows = [",".join(["814_20", "create", each, "1 OAK ST", "M1", *PREMISE.values()]) for each in esi_ids]
+    table = "\n".join([header, *rows])
+    with site.caught("uploadchunk", lambda: site.upload(WIRES, table)) as (pid, uploading):
+        os.kill(pid, signal.SIGKILL)
+        assert uploading.result().status == 0
+    assert site.count("upload") == 0
+
+    with site.caught(f"premise WHERE esi_id = '{esi_ids[-1]}'", lambda: site.upload(WIRES, table)) as (pid, uploading):
+        assert site.count(f"premise WHERE {among(esi_ids)}") == upload_rows.BATCH
+        os.kill(pid, signal.SIGKILL)
+    # This spares the test the wait for the dead worker's lease, and the next file that for the minutely round.
+    site.sql("UPDATE registration_upload SET leased_until = uploaded_at")
+    files = [uploading.result().body["id"], site.upload(WIRES, f"{header}\n{rows[-1]}").body["id"]]
+    eventually(lambda: site.count("upload WHERE status = 'done'") == 2, 180)
+    first, second = (site.call(WIRES, f"files/{each}/").body for each in files)
+    assert (first["accepted"], first["repeats"], second["repeats"]) == (len(esi_ids), 0, 1)
+    site.assert_nothing_lost(esi_ids, {(WIRES, "814_21"): len(esi_ids)})
+
+
+def test_a_launch_drops_each_premise_once_when_the_web_and_then_a_cluster_are_killed(site):
+    esi_ids, began = site.esi_ids(CHUNK + 20), date.today() - timedelta(days=90)
+    rows = [f"{each},{WIRES},75201,1 OAK ST,residential,{FAILING},{began}" for each in esi_ids]
+    (site.folder / "served.csv").write_text("\n".join(["esi_id,tdsp,zip,address,premise_type,cr,start_date", *rows]))
+    site.product.run("import_esi_ids", "served.csv")
+    draft = site.call(OPERATOR, "transitions/", {"kind": "mass", "losing_cr": FAILING, "designated_cr": GAMMA}).body
+    route, drops = f"transitions/{draft['id']}/", "order WHERE kind = 'drop'"
+
+    def launch():
+        return site.call(OPERATOR, f"{route}launch/", {})
+
+    with site.caught("transition WHERE launched_at IS NOT NULL", launch) as (pid, launching):
+        os.kill(pid, signal.SIGKILL)
+        assert launching.result().status == 0
+    assert (site.call(OPERATOR, route).body["status"], site.count("listing")) == ("draft", 0)
+
+    with site.caught(f"{drops} GROUP BY kind HAVING COUNT(*) = {len(esi_ids)}", launch) as (pid, launching):
+        assert 0 < site.count(drops) < len(esi_ids)
+        [machine] = [each for each in site.machines if each.child_above(pid)]
+        os.kill(machine.child_above(pid), signal.SIGKILL)
+        eventually(lambda: not machine.child_above(pid))
+    assert launching.result().status == 200
+    eventually(lambda: site.count("transition WHERE status = 'in_progress'"), 180)
+    assert "The workers died. Starting them again." in machine.log.read_text()
+    assert site.count(drops) == len(esi_ids)
+    site.assert_nothing_lost(esi_ids, {(WIRES, "814_03"): len(esi_ids)})
+
+
+# A switch that the TDSP never answered. Only this process has its clock set back.
+LATE_SWITCH = """
+from datetime import timedelta
+from unittest import mock
+from django.utils import timezone
+from registration import hub
+from registration.hub import workers
+from registration.rules.state import Author
+from registration.rules.terms import Channel
+from registration.rules.transactions import parse
+
+def send(sender, type, reference, **fields):
+    body = {"type": type, "esi_id": ESI_ID, "reference": reference} | fields
+    transaction = parse("tdsp" if sender == WIRES else "cr", body)
+    receipt = hub.submit_one(sender, transaction, Author("seed", Channel.API))
+    assert receipt.outcome == "accepted", receipt
+
+then = timezone.now() - timedelta(days=12)
+began, ahead = (str((then + timedelta(days=days)).date()) for days in (-30, 60))
+with mock.patch.object(timezone, "now", lambda: then):
+    send(WIRES, "814_20", "A", action="create", premise=PREMISE | {"address": "1 OAK ST", "meters": [{"number": "M"}]})
+    send(BETA, "814_16", "MI", zip="75201", requested_date=began, customer=CUSTOMER)
+    send(WIRES, "814_04", "B", order="MI", status="accept", scheduled_date=began)
+    send(WIRES, "867_04", "C", order="MI", read_date=began)
+    send(ALPHA, "814_01", "SW", zip="75201", requested_date=ahead, customer=CUSTOMER | {"email": "pat@example.com"})
+workers.wake("sweep")
+"""
+
+
+def test_a_deadline_fires_while_the_mail_server_is_down_and_each_letter_then_goes_once(site):
+    [esi_id] = site.esi_ids(1)
+    names = {"ESI_ID": esi_id, "WIRES": WIRES, "ALPHA": ALPHA, "BETA": BETA, "PREMISE": PREMISE, "CUSTOMER": CUSTOMER}
+    site.product.python(f"globals().update({names})\n{LATE_SWITCH}")
+    eventually(lambda: site.count(f"notice WHERE kind = 'late_switch' AND {among([esi_id])}"), 180)
+    eventually(lambda: site.call(OPERATOR, "health/").body["mail_server_down_since"], 180)
+    assert site.count("mail WHERE status = 'sent'") == 0
+
+    site.mail.start()
+    # As the operator would, rather than wait out the back-off.
+    [(waiting,)] = site.sql("SELECT MIN(id) FROM registration_mail WHERE status = 'waiting'")
+    site.call(OPERATOR, f"mail/{waiting}/retry/", {})
+    everyone = ["alpha@example.com", "pat@example.com", "puct@example.com"]
+    eventually(lambda: set(everyone) <= set(site.mail.recipients), 180)
+    eventually(lambda: not site.count("mail WHERE status = 'waiting'"), 180)
+    identities = [each["Message-ID"] for each in site.mail.received]
+    assert len(identities) == len(set(identities)) and site.mail.recipients.count("pat@example.com") == 1
+    assert "Sample Wires (DUNS 900000001) is late on a switch" in site.mail.text_to("puct@example.com")
+
+    link = urlsplit(re.search(r"http\S+", site.mail.text_to("pat@example.com"))[0]).path
+    form = {"Content-Type": "application/x-www-form-urlencoded"}
+    ask(site.machines[1].port, "POST", link, "objection=cancel", form)
+    assert "The switch is cancelled" in ask(site.machines[0].port, "GET", link).text
+    assert not [secret for secret in (link, "pat@", CUSTOMER["name"], *site.tokens.values()) if secret in site.logs()]
+    assert "Every invariant holds" in site.product.run("audit", esi_id).stdout
+
+
+if os.environ.get("DATABASE_URL"):
+
+    def test_a_crash_of_the_database_loses_no_receipt_and_nothing_needs_restarting(site):
+        esi_ids = site.vacant(40)
+        before, during = move_ins(esi_ids[:20]), move_ins(esi_ids[20:])
+        assert outcomes(site.send(ALPHA, before, on=1)) == {"accepted": 20}
+        with site.caught(f"order WHERE {among(esi_ids[20:])}", lambda: site.send(ALPHA, during)) as (_, sending):
+            site.postgres.crash()
+        try:
+            assert sending.result().status == site.send(ALPHA, during, on=1).status == 503
+            assert not any(machine.is_up() for machine in site.machines)
+            assert "switchyard_database_up 0" in ask(site.machines[0].metrics_port, "GET", "/metrics").text
+            eventually(lambda: site.logs().count("The workers are waiting for the database.") >= 2)
+        finally:
+            site.postgres.start()
+        assert "automatic recovery in progress" in (site.postgres.folder / "log").read_text()
+        site.await_machines()
+        assert site.count(f"order WHERE {among(esi_ids)}") == 20
+        assert outcomes(site.send(ALPHA, during)) == {"accepted": 20}
+        # The workers write a notice for each move-in.
+        eventually(lambda: site.count(f"notice WHERE status = 'to_print' AND {among(esi_ids)}") == 40, 180)
+        site.assert_nothing_lost(esi_ids, {(WIRES, "814_21"): 40, (WIRES, "814_03"): 40})
+
+
+def test_a_hung_cluster_is_started_again_while_the_others_beat(site, monkeypatch):
+    log = site.folder / "workers.log"
+    monkeypatch.setitem(site.product.env, "SWITCHYARD_HANG_SECONDS", "2")
+    monkeypatch.setitem(site.product.env, "SWITCHYARD_MACHINE", "workers")
+    alone = site.product.start("qcluster", log=log)
+
+    def crew():
+        """The worker, the process that feeds it and the one that takes its results: below the cluster's guard."""
+        parents = left_of(alone)
+        found = {pid for pid in parents if parents.get(parents.get(parents[pid])) == alone.pid}
+        return found if len(found) == 3 else set()
+
+    # A cluster is given longer until its first task has come through, which it has by its second beat.
+    beat = "SELECT beat_at FROM registration_heartbeat WHERE job = '@workers'"
+    first = eventually(lambda: site.sql(beat), 180)
+    eventually(lambda: site.sql(beat) != first, 180)
+    frozen = eventually(crew)
+    for pid in frozen:
+        os.kill(pid, signal.SIGSTOP)
+    eventually(lambda: "The workers hung. Starting them again." in log.read_text(), 180)
+    assert not eventually(lambda: crew() - frozen, 180) & frozen and not frozen & set(left_of(alone))
+    alone.terminate()
+    assert alone.wait(120) == 0
+
+
+def test_each_machine_counts_the_requests_of_all_its_processes(site):
+    def served_by():
+        lines = [json.loads(line) for line in site.machines[1].log.read_text().splitlines() if "api:mailbox" in line]
+        return [line["pid"] for line in lines]
+
+    def two_processes_have_answered():
+        list(site.threads.map(lambda _: site.call(BETA, "mailbox/?limit=1", on=1), range(8)))
+        return len(set(served_by())) > 1
+
+    eventually(two_processes_have_answered)
+    counter = 'switchyard_requests_total{method="GET",route="api:mailbox",status="200"}'
+    first, second = (ask(machine.metrics_port, "GET", "/metrics").text for machine in site.machines)
+    assert f"{counter} {len(served_by())}.0" in second and counter not in first
+    assert 'switchyard_queue_lag_seconds{queue="premises"}' in first
+    assert ask(site.machines[1].port, "GET", "/metrics").status == 401
+
+
+def test_a_backup_by_the_manual_restores_a_running_market(site, tmp_path):
+    esi_ids = site.vacant(3)
+    site.send(ALPHA, move_ins(esi_ids))
+    manual = (ROOT / "docs" / "operating.md").read_text()
+    section = manual.partition(f"### On {'PostgreSQL' if site.postgres else 'SQLite'}\n")[2]
+    back_up, restore = re.findall(r"```sh\n(.*?)```", section, re.S)[:2]
+    restored = Product(tmp_path, site.postgres.url("restored") if site.postgres else "")
+    if site.postgres:
+        site.sql("CREATE DATABASE restored")
+
+    def follow(commands, product):
+        path = os.pathsep.join([*([str(site.postgres.programs)] if site.postgres else []), os.environ["PATH"]])
+        script = f'switchyard() {{ {shlex.join(product.command)} "$@"; }}\n{commands}'
+        done = subprocess.run(
+            ["bash", "-ec", script], env=product.env | {"PATH": path}, cwd=tmp_path, capture_output=True, text=True
+        )
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    entries, dockets = site.count("logentry"), site.count("docket")
+    follow(back_up, site.product)
+    assert f"Every invariant holds. ESI IDs checked: {dockets:,}." in follow(restore, restored)
+    # An old token works there, a repeat is known for one, and a new transaction finds its numbers free.
+    checked = restored.python(
+        "from django.test import Client; from registration.models import LogEntry\n"
+        "print(LogEntry.objects.count())\n"
+        f"client = Client(HTTP_HOST='127.0.0.1', headers={{'Authorization': 'Bearer {site.tokens[ALPHA]}'}})\n"
+        f"for body in {[*move_ins(esi_ids[:1]), *move_ins(esi_ids[:1], 'NEXT')]}:\n"
+        "    print(client.post('/api/v1/transactions/', body, 'application/json').status_code)"
+    )
+    assert checked.split() == [str(entries), "200", "201"]
+
+
+def test_sigterm_lets_a_batch_finish_and_leaves_nothing_running(site):
+    esi_ids, machine = site.vacant(5), site.machines[1]
+    with site.caught(f"order WHERE {among(esi_ids)}", lambda: site.send(ALPHA, move_ins(esi_ids), on=1)) as held:
+        processes = len(left_of(machine.process))
+        machine.process.terminate()
+        eventually(lambda: len(left_of(machine.process)) < processes)
+    assert outcomes(held[1].result()) == {"accepted": 5}
+    assert machine.process.wait(120) == 0
+    eventually(lambda: not left_of(machine.process))
+    log = machine.log.read_text()
+    assert json.loads(log.splitlines()[-1])["message"] == "Stopped" and "is killed" not in log
+    site.assert_every_receipt_is_in_the_log()
