@@ -94,6 +94,10 @@ class Site:
         self.tokens = json.loads(self.product.python(COMPANIES))
 
     def await_machines(self):
+        """Starts again any that a story has stopped."""
+        for machine in self.machines:
+            if machine.process.poll() is not None:
+                machine.start()
         eventually(lambda: all(machine.is_up() for machine in self.machines), 300)
 
     def close(self):
