@@ -1,19 +1,27 @@
 PYTHON ?= python3
 BIN = .venv/bin
+PYTEST = $(BIN)/pytest -n auto --dist worksteal
 
-.PHONY: demo test lint docs
+.PHONY: demo test test-sqlite test-postgresql lint docs
 
 demo: .venv/product
 	$(BIN)/python manage.py demo $(ARGS)
 
-# The suite on SQLite, and again on PostgreSQL if DATABASE_URL names a server.
+# The suite on SQLite, and on PostgreSQL if DATABASE_URL names a server: side by side, so that no core waits.
 test: .venv/tools
-	DATABASE_URL= $(BIN)/pytest -n auto --dist worksteal $(ARGS)
 ifdef DATABASE_URL
-	$(BIN)/pytest -n auto --dist worksteal -m "not once" $(ARGS)
+	@echo "Running on SQLite and PostgreSQL. Each reports when it ends."
+	@$(MAKE) --no-print-directory --jobs=2 --keep-going --output-sync test-sqlite test-postgresql
 else
+	@$(MAKE) --no-print-directory test-sqlite
 	@echo "Skipped the run on PostgreSQL: DATABASE_URL is not set."; test -z "$$CI"
 endif
+
+test-sqlite: .venv/tools
+	DATABASE_URL= $(PYTEST) $(ARGS)
+
+test-postgresql: .venv/tools
+	$(PYTEST) -m "not once" $(ARGS)
 
 lint: .venv/tools
 	$(BIN)/ruff check .

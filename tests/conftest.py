@@ -40,6 +40,7 @@ def pytest_collection_modifyitems(items):
 def pytest_collection_finish():
     # What is imported by now lives to the end, and the garbage collector need not walk it again.
     gc.freeze()
+    gc.set_threshold(20_000)
 
 
 @pytest.hookimpl(wrapper=True)
