@@ -5,8 +5,9 @@ from pathlib import Path
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
-from django.db import transaction
+from django.db import connection, transaction
 from django.test import Client
+from django.test.utils import CaptureQueriesContext
 from django.urls import get_resolver, reverse
 
 from tests.support.market import AGGREGATOR, ALPHA, OPERATOR, WIRES
@@ -80,6 +81,7 @@ class Door(NamedTuple):
 TABLES = sorted(Path(__file__).with_name("tables").glob("*.txt"))
 LINES = (line.partition("#")[0].split() for table in TABLES for line in table.read_text().splitlines())
 DOORS = [Door(*words) for words in LINES if words]
+PAGES = [door for door in DOORS if door.is_page and door.queries != "-"]
 
 
 class Caller:
@@ -99,6 +101,11 @@ class Caller:
             response.body = b"".join(response.streaming_content) if response.streaming else response.content
             transaction.set_rollback(True)
         return response
+
+    def count_queries(self, door, values):
+        with CaptureQueriesContext(connection) as queries:
+            assert self.knock(door, values).status_code == 200, door.name
+        return sum("SAVEPOINT" not in query["sql"] for query in queries)
 
 
 def is_refusal(response):

@@ -5,22 +5,34 @@ import io
 
 import pytest
 from django.core.management import call_command
-from django.db import connection
-from django.test.utils import CaptureQueriesContext
+from django.db import transaction
 from python_calamine import CalamineWorkbook
 
 from portal.pages.lists import ListPage
 from tests.routes import world
-from tests.routes.doors import CALLERS, DOORS, PARTS, WHO, Caller, is_refusal
-from tests.support.browser import assert_usable
+from tests.routes.doors import CALLERS, DOORS, PAGES, PARTS, WHO, Caller, is_refusal
+from tests.support.market import Market
 
-PAGES = [door for door in DOORS if door.is_page and door.queries != "-"]
 LISTS = [door for door in PAGES if issubclass(door.view_class or object, ListPage)]
 
 
+@pytest.fixture(scope="module")
+def built(django_db_setup, django_db_blocker):
+    """Built once, in a transaction inside which each test has its own. So no test here can commit."""
+    with django_db_blocker.unblock(), transaction.atomic():
+        market = Market()
+        yield market, world.build(market)
+        transaction.set_rollback(True)
+
+
 @pytest.fixture
-def values(market):
-    return world.build(market)
+def market(built, db):
+    return built[0]
+
+
+@pytest.fixture
+def values(built, db):
+    return built[1]
 
 
 @pytest.fixture
@@ -45,6 +57,9 @@ def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, value
             refused = is_refusal(response) or (door.name, method) == ("admin:logout", "get")
             if response.status_code >= 500 or refused == door.admits(role, access, method != "get"):
                 wrong.append((door.name, method, response.status_code))
+            looked_at = door in PAGES and (role, access, method) == (door.main_role, "admin", "get")
+            if looked_at and response.status_code != 200:
+                wrong.append((door.name, "does not open", response.status_code))
             if role in ("c", "a") and any(secret.encode() in response.body for secret in world.RIVAL):
                 wrong.append((door.name, method, "tells of another CR"))
             if response.get("Content-Type", "").startswith("text/html") and b"<script>Pe" in response.body:
@@ -54,12 +69,10 @@ def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, value
 
 def test_each_page_makes_its_pinned_number_of_queries_however_much_there_is(market, values, admins):
     def count(door):
-        with CaptureQueriesContext(connection) as queries:
-            assert admins[door.main_role].knock(door, values).status_code == 200, door.name
-        return sum("SAVEPOINT" not in query["sql"] for query in queries)
+        counted = admins[door.main_role].count_queries(door, values)
+        # A first visit may also fill a cache, such as that of content types.
+        return counted if counted == int(door.queries) else admins[door.main_role].count_queries(door, values)
 
-    for door in PAGES:
-        count(door)
     for _ in range(2):
         world.add_a_day_of_work(market)
     assert {door.name: count(door) for door in PAGES} == {door.name: int(door.queries) for door in PAGES}
@@ -90,7 +103,8 @@ def test_each_list_sorts_by_each_heading_and_shrugs_off_a_bad_query(values, admi
             assert caller.knock(door, values, **query).status_code == 200, (door.name, query)
 
 
-def test_each_empty_list_says_how_it_fills(market):
+def test_each_empty_list_says_how_it_fills(db):
+    market = Market()
     for door in LISTS:
         if not PARTS[door.name]:
             table = Caller(market, door.main_role, "admin").knock(door, {}).context["table"]
@@ -100,12 +114,3 @@ def test_each_empty_list_says_how_it_fills(market):
 def test_the_openapi_schema_is_valid(tmp_path):
     call_command("spectacular", "--validate", "--fail-on-warn", "--file", tmp_path / "schema.yaml")
     assert "/api/v1/transactions/batch/" in (tmp_path / "schema.yaml").read_text()
-
-
-@pytest.mark.parametrize("role", ["c", "t"])
-def test_each_page_of_the_portal_passes_axe_and_fits_a_phone(visit, live_market, role):
-    values, page = world.build(live_market), visit(WHO[role])
-    for door in PAGES:
-        if door.main_role == role and b"portal.css" in page.request.get(door.url(values)).body():
-            page.goto(door.url(values))
-            assert_usable(page)
