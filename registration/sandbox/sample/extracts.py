@@ -1,0 +1,12 @@
+"""The sample market's extract files."""
+
+from registration.models import MarketSettings
+from registration.models.extracts import ExtractNote
+from registration.operations import extract_files
+from registration.rules.calendar import DAY
+
+
+def make_files() -> None:
+    """This month's full files, and the last few days' changes. The weeks before those would only slow the demo."""
+    ExtractNote.objects.filter(date__lt=MarketSettings.load().today - 4 * DAY).delete()
+    extract_files.work()
