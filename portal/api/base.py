@@ -5,7 +5,9 @@ from typing import Any, TypeVar
 from django.db.models import QuerySet
 from pydantic import BaseModel
 from rest_framework import generics, serializers
+from rest_framework.request import Request
 
+from portal.api.schema import RouteSchema
 from portal.roles import Roles
 from registration.models import Viewer
 from registration.rules.fields import validated
@@ -21,6 +23,11 @@ class Route(generics.GenericAPIView[Any]):
     roles: Roles = ()
     writers: Roles | None = None
     admins_only = False
+    schema = RouteSchema()
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        """`Accept: text/csv` is no reason to refuse: the address alone says what a route gives."""
+        return super().perform_content_negotiation(request, force=True)
 
     @property
     def viewer(self) -> Viewer:

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
+from django.core.exceptions import TooManyFieldsSent, TooManyFilesSent
 from django.core.exceptions import ValidationError as ModelError
 from django.http import Http404
 from pydantic import BaseModel
@@ -28,6 +29,8 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
         error = Malformed(dict(_flatten(error.message_dict if hasattr(error, "error_dict") else error.messages)))
     if isinstance(error, Malformed):
         return Response({"detail": str(error), "errors": error.errors}, 403 if isinstance(error, WrongRole) else 400)
+    if isinstance(error, TooManyFieldsSent | TooManyFilesSent):
+        return Response({"detail": "The request has too many parameters or files. Send only those that it takes."}, 400)
     if isinstance(error, Refused):
         return Response({"detail": str(error)}, 400)
     return views.exception_handler(exceptions.NotFound(NOT_FOUND) if isinstance(error, Http404) else error, context)

@@ -24,10 +24,6 @@ class ExtractQuery(serializers.Serializer[Any]):
 class Extract(Route):
     roles = roles.EVERYONE
 
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        """`Accept: text/csv` is no reason to refuse."""
-        return super().perform_content_negotiation(request, force=True)
-
     @extend_schema(
         parameters=[ExtractQuery],
         responses={(200, "text/csv"): OpenApiTypes.STR, (200, "application/zip"): OpenApiTypes.BINARY, 400: Error},

@@ -56,10 +56,6 @@ class ExtractFiles(ExtractFileRoute, ListRoute):
 
 
 class ExtractFileContent(ExtractFileRoute):
-    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
-        """`Accept: application/zip` is no reason to refuse."""
-        return super().perform_content_negotiation(request, force=True)
-
     @extend_schema(responses={(200, "application/zip"): OpenApiTypes.BINARY})
     def get(self, request: Request, pk: int) -> StreamingHttpResponse:
         """A zip archive of one CSV file."""

@@ -44,7 +44,9 @@ BY_ELEMENT = {f"{{{RETAIL}}}{name}Request": name for name in OPERATIONS}
 class RetailApi(View):
     def get(self, request: HttpRequest) -> HttpResponse:
         wsdl = files("portal.soap").joinpath("retail.wsdl").read_text("utf-8")
-        return HttpResponse(wsdl.replace("{address}", escape(request.build_absolute_uri(request.path))), XML)
+        response = HttpResponse(wsdl.replace("{address}", escape(request.build_absolute_uri(request.path))), XML)
+        response.shows_nothing = True  # type: ignore[attr-defined]
+        return response
 
     def post(self, request: HttpRequest) -> HttpResponse:
         try:
@@ -69,7 +71,16 @@ def _call(request: HttpRequest) -> bytes:
     operation = OPERATIONS[name]
     if refusal := roles.refusal(viewer, operation.roles, writes=False):
         raise Fault("FORBIDDEN", refusal, 403)
-    return envelopes.answer(f"{name}Response", operation.run(Request(element, operation.fields), viewer))
+    found = operation.run(Request(element, operation.fields), viewer)
+    request.esi_id = _about(found)  # type: ignore[attr-defined]
+    return envelopes.answer(f"{name}Response", found)
+
+
+def _about(found: dict[str, Any]) -> str | None:
+    """For the record of who saw what: the premise, if the answer is about just one."""
+    rows = found["ESIIDResponse"]["ESIID"] if "ESIIDResponse" in found else found["TransactionResponse"]
+    esi_ids = {row.get("ESIID") or row["Id"] for row in rows}
+    return esi_ids.pop() if len(esi_ids) == 1 else None
 
 
 def _caller(request: Any) -> Viewer:

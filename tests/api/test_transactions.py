@@ -104,3 +104,9 @@ def test_who_serves_a_premise_is_known_only_to_that_cr_its_tdsp_and_the_operator
     callers = (ALPHA, WIRES, OPERATOR, BETA)
     assert [market.api(each).get(url).json().get("cr") for each in callers] == [ALPHA, ALPHA, ALPHA, None]
     assert [len(market.api(each).get(f"{url}history/").json()["results"]) for each in callers] == [1, 1, 1, 0]
+
+
+def test_the_accept_header_is_no_reason_to_refuse_and_a_flood_of_parameters_is(market):
+    api = market.api(ALPHA)
+    assert api.get("/api/v1/orders/", HTTP_ACCEPT="text/csv").json() == {"results": [], "next": None}
+    assert "too many parameters" in api.get("/api/v1/orders/?" + "a=1&" * 1001).json()["detail"]

@@ -10,6 +10,7 @@ from zeep.exceptions import Fault
 from zeep.wsse import UsernameToken
 
 from registration.models import Premise, Token
+from registration.models.viewings import Viewing
 from tests.support.market import AGGREGATOR, ALPHA, BETA, GAMMA, OPERATOR, WIRES, day, instant
 
 PATH = "/BusinessService/WS/Public/RetailAPIExternal.serviceagent/input"
@@ -106,6 +107,8 @@ def test_zeep_calls_all_four_operations(market, house):
             ("814_04", WIRES, ERCOT, "Accepted"),
         ]
     assert wires.GetTrxn(ids | {"tranID": first.tranID}).Count == 0
+    assert Viewing.objects.filter(route="retail-api", duns=WIRES, esi_id=house).exists()
+    assert not Viewing.objects.filter(who="anonymous").exists()
 
 
 @pytest.mark.once
@@ -207,9 +210,9 @@ def test_a_bad_call_gets_a_fault_that_names_the_cause(market):
 
 
 def test_queries_do_not_grow_with_the_premises(market, django_assert_max_num_queries):
-    esi_ids = [market.premise() for _ in range(4)]
+    esi_ids = [market.premise() for _ in range(6)]
     for esi_id in esi_ids:
         market.send(ALPHA, "814_16", esi_id, requested_date="03-20")
     alpha = service(market, ALPHA)
-    with django_assert_max_num_queries(7):
-        assert alpha.GetESIIDByID({"ESIID": esi_ids}).Count == 4
+    with django_assert_max_num_queries(10):
+        assert alpha.GetESIIDByID({"ESIID": esi_ids}).Count == 6
