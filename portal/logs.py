@@ -86,13 +86,15 @@ LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"line": {"()": Formatter, "fmt": "{asctime} {levelname} {name}: {message}", "style": "{"}},
-    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line", "filters": [_is_wanted]}},
+    "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {
         "django": {"handlers": [], "level": "ERROR"},
         "gunicorn.error": {"handlers": [], "propagate": True},
-        "portal": {"level": "INFO"},
-        "registration": {"level": "INFO"},
+        **{
+            name: {"level": "INFO", "filters": [_is_wanted]}
+            for name in ("portal.requests", "registration.tasks", "registration.management.running")
+        },
     },
 }
 

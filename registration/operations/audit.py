@@ -23,7 +23,7 @@ from registration.rules.edition import EDITIONS
 CHUNK = 500
 
 
-class Change(BaseModel):
+class LoggedChange(BaseModel):
     start_date: date
     kind: str
     cr: str | None
@@ -36,7 +36,7 @@ class Change(BaseModel):
 class Findings(BaseModel):
     esi_id: str
     faults: list[str]
-    history: list[Change] = Field(description="Rebuilt from the log alone, oldest first.")
+    history: list[LoggedChange] = Field(description="Rebuilt from the log alone, oldest first.")
 
 
 def faults(after: str = "", through: str | None = None) -> Iterator[tuple[str, list[str]]]:
@@ -59,7 +59,7 @@ def findings(esi_id: str) -> Findings | None:
     if dossier is None:
         return None
     try:
-        history = [Change(**asdict(each)) for each in mending.history_in(dossier.all(state.LogEntry))]
+        history = [LoggedChange(**asdict(each)) for each in mending.history_in(dossier.all(state.LogEntry))]
     except Refused:
         history = []
     return Findings(esi_id=esi_id, faults=list(_examine(dossier)), history=history)
