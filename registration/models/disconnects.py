@@ -1,1 +1,112 @@
-"""Disconnects, reconnects and moratoriums."""
+"""Disconnects and reconnects, and the weather moratoriums that stop a disconnect."""
+
+from django.db import models
+
+from registration.models.access import Viewer
+from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
+from registration.models.cycles import validate_year
+from registration.models.obligations import UNCLOSED
+from registration.models.participants import Participant
+from registration.rules.calendar import say
+from registration.rules.terms import Role, ServiceAction, ServiceCause, ServiceStatus
+
+
+class ServiceOrderQuerySet(Guarded["ServiceOrder"]):
+    def shown_to(self, viewer: Viewer) -> models.Q:
+        return models.Q(tdsp=viewer.duns) if viewer.is_tdsp else models.Q(cr=viewer.duns)
+
+    def open(self) -> "ServiceOrderQuerySet":
+        return self.filter(UNCLOSED)
+
+
+class ServiceOrder(PremiseRow):
+    reference = Identifier(max_length=30)
+    action = term(ServiceAction)
+    cause = term(ServiceCause)
+    cr = models.ForeignKey(Participant, verbose_name="CR", db_column="cr", null=True, related_name="+", **UNCHECKED)
+    tdsp = models.ForeignKey(Participant, verbose_name="TDSP", db_column="tdsp", related_name="+", **UNCHECKED)
+    received_at = models.DateTimeField()
+    requested_date = models.DateField()
+    request = models.JSONField()
+    emergency = models.BooleanField()
+    purpose_code = text(5)
+    status = term(ServiceStatus)
+    closed_at = models.DateTimeField(null=True)
+    code = text(30)
+    reason = models.TextField(null=True)
+    premium_location = models.BooleanField()
+    fee = text(60)
+
+    # The workers': an emergency's follow-up e-mail has been queued.
+    followed_up = models.BooleanField(db_default=False)
+
+    objects = ServiceOrderQuerySet.as_manager()
+
+    class Meta:
+        verbose_name, verbose_name_plural = "disconnect or reconnect", "disconnects and reconnects"
+        indexes = (
+            models.Index(fields=["esi"], condition=UNCLOSED, name="service_order_open"),
+            models.Index(fields=["tdsp", "id"], condition=UNCLOSED, name="service_order_unworked"),
+            models.Index(fields=["tdsp", "id"], name="service_order_tdsp"),
+            models.Index(fields=["cr", "id"], name="service_order_cr"),
+            models.Index(fields=["reference"], name="service_order_reference"),
+            models.Index(
+                fields=["id"], condition=models.Q(emergency=True, followed_up=False), name="service_order_follow_up"
+            ),
+        )
+        constraints = (numbered("service_order"),)
+
+    def __str__(self) -> str:
+        return f"{self.title} {self.reference}"
+
+    @property
+    def title(self) -> str:
+        return "Emergency reconnect" if self.emergency else str(self.get_action_display())
+
+
+class MoratoriumQuerySet(Guarded["Moratorium"]):
+    def shown_to(self, viewer: Viewer) -> models.Q | None:
+        """Every CR must know where it cannot disconnect."""
+        if viewer.is_tdsp:
+            return models.Q(tdsp=None) | models.Q(tdsp=viewer.duns)
+        return models.Q() if viewer.is_cr else None
+
+
+class Moratorium(models.Model):
+    """Nobody in a county is disconnected from `start_date` up to, not including, `end_date`."""
+
+    county = models.CharField(max_length=40)
+    tdsp = models.ForeignKey(
+        Participant,
+        models.CASCADE,
+        null=True,
+        blank=True,
+        verbose_name="TDSP",
+        related_name="+",
+        limit_choices_to={"role": Role.TDSP},
+        help_text="Empty for every TDSP in the county.",
+    )
+    start_date = models.DateField(validators=[validate_year])
+    end_date = models.DateField(
+        null=True, blank=True, validators=[validate_year], help_text="Disconnects resume on it. Empty until you know."
+    )
+    reason = models.CharField(max_length=200, help_text="The CRs read this.")
+    declared_by = models.CharField(max_length=200, editable=False)
+    by_operator = models.BooleanField(editable=False)
+
+    objects = MoratoriumQuerySet.as_manager()
+
+    class Meta:
+        constraints = (
+            models.CheckConstraint(
+                condition=models.Q(end_date=None) | models.Q(end_date__gte=models.F("start_date")),
+                name="moratorium_ends_after_it_starts",
+                violation_error_message="The end date cannot be before the start date.",
+            ),
+        )
+
+    def __str__(self) -> str:
+        return f"{self.county} County, from {say(self.start_date)}"
+
+    def may_be_ended_by(self, viewer: Viewer) -> bool:
+        return viewer.can_write and (viewer.is_operator or (self.tdsp_id == viewer.duns and not self.by_operator))

@@ -1,0 +1,266 @@
+"""Disconnects for non-payment, and reconnects. They never change the CR of record, nor the premise's status."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+
+from registration.rules import answers
+from registration.rules.calendar import market_instant, say
+from registration.rules.case import Case
+from registration.rules.checks import check
+from registration.rules.codes import Code
+from registration.rules.state import HUB, LogEntry, Moratorium, Order, Party, ServiceOrder
+from registration.rules.terms import (
+    ENROLLMENTS,
+    Duty,
+    Kind,
+    NoticeKind,
+    Ownership,
+    PremiseStatus,
+    ServiceAction,
+    ServiceCause,
+    ServiceStatus,
+)
+from registration.rules.transactions import ServiceAnswer, ServiceRequest, Suspension
+
+DUTIES = {ServiceAction.DISCONNECT: Duty.DISCONNECT, ServiceAction.RECONNECT: Duty.RECONNECT}
+PURPOSES = {
+    "DC001": "Disconnect for non-payment",
+    "RC001": "Reconnect after the CR’s own disconnect",
+    "RC003": "Reconnect after another’s disconnect",
+}
+SUSPENDED = "Disconnected for Non-Pay"
+
+
+def unworked(case: Case, *actions: ServiceAction) -> list[ServiceOrder]:
+    return [each for each in case.service_orders if not each.closed_at and (not actions or each.action in actions)]
+
+
+def moratorium_on(case: Case, day: date) -> Moratorium | None:
+    return next((each for each in case.market.moratoriums if each.covers(case.premise, day)), None)
+
+
+def _weather(case: Case, day: date) -> str | None:
+    if moratorium := moratorium_on(case, day):
+        until = f"until {say(moratorium.end_date)}" if moratorium.end_date else "until further notice"
+        return f"{moratorium.county.title()} County is under a weather moratorium {until}. Ask again after it ends."
+    return None
+
+
+def _competitor(case: Case, day: date) -> str | None:
+    for order in case.scheduled_orders(*ENROLLMENTS):
+        if order.date <= day:
+            return f"A {order.kind.noun} is scheduled here for {say(order.date)}. Nobody is cut off from that day on."
+    return None
+
+
+def _obstacle(case: Case, requested_date: date | None) -> tuple[Code, str] | None:
+    """Why a disconnect for that date must not be worked. A date that has passed is worked today at the earliest."""
+    day = max(requested_date or case.today, case.today)
+    if reason := _competitor(case, day):
+        return Code.CCA, reason
+    return (Code.A13, reason) if (reason := _weather(case, day)) else None
+
+
+@check(Code.DIV)
+def service_date_is_plausible(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """The requested date is within two years of today."""
+    return answers.implausible(request.requested_date or case.today, case)
+
+
+@check(Code.API)
+def special_needs_are_confirmed(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """At a special-needs premise, the CR confirms the disconnect."""
+    if case.premise.special_needs and not request.confirm_special_needs:
+        return (
+            "Someone here is on record as depending on electricity for their health. "
+            "If the power is to be cut all the same, confirm the special needs and send it again."
+        )
+    return None
+
+
+@check(Code.A13)
+def nothing_forbids_the_disconnect(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """In an MOU/EC area, it is dated before any scheduled switch or move-in, and no moratorium covers it. Elsewhere
+    such a disconnect is accepted, and the hub answers it unexecutable."""
+    obstacle = _obstacle(case, request.requested_date)
+    return obstacle[1] if obstacle and case.tdsp.ownership == Ownership.MOU_EC else None
+
+
+@check(Code.A83)
+def disconnect_is_no_emergency(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """A disconnect is not marked as an emergency."""
+    return "Only a reconnect can be an emergency. Check the action." if request.emergency else None
+
+
+@check(Code.API)
+def emergency_has_a_reason(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """An emergency reconnect gives its reason."""
+    if request.emergency and not request.reason:
+        return "An emergency reconnect needs a reason: a threat to life, a request of the PUCT, or a mistaken disconnect."
+    return None
+
+
+def ask_to_disconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> None:
+    """Goes to the TDSP, unless a competing order or a moratorium stands in its way."""
+    work = _requested(request, entry, case, "DC001")
+    if obstacle := _obstacle(case, work.requested_date):
+        _call_off(case, work, *obstacle, tell_tdsp=False)
+    else:
+        _send_to_tdsp(case, work, entry)
+
+
+def ask_to_reconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> None:
+    """Goes to the TDSP, and withdraws any disconnect that is still unworked."""
+    own = case.premise.disconnected_by in (None, entry.sender)
+    _send_to_tdsp(case, _requested(request, entry, case, "RC001" if own else "RC003"), entry)
+    for each in unworked(case, ServiceAction.DISCONNECT):
+        _call_off(case, each, Code.B40, f"Your reconnect {entry.reference} withdrew it.", tell_tdsp=False)
+
+
+def _add(case: Case, reference: str, action: str, cause: ServiceCause, cr: str | None, day: date) -> ServiceOrder:
+    work = ServiceOrder(
+        case.esi_id, case.next_number(), reference, ServiceAction(action), cause, cr, case.premise.tdsp, case.now, day
+    )
+    case.service_orders.append(work)
+    return work
+
+
+def _requested(request: ServiceRequest, entry: LogEntry, case: Case, purpose_code: str) -> ServiceOrder:
+    day = request.requested_date or case.today
+    work = _add(case, request.reference, request.action, ServiceCause.REQUEST, entry.sender, day)
+    work.request, work.emergency, work.purpose_code = entry.body, request.emergency, purpose_code
+    return work
+
+
+def _send_to_tdsp(case: Case, work: ServiceOrder, entry: LogEntry) -> None:
+    cr = case.market.parties[str(work.cr)]
+    added = {"requested_date": work.requested_date, "purpose_code": work.purpose_code, "cr": cr.duns}
+    case.send(work.tdsp, "650_01", work.reference, **entry.body | added, cr_name=cr.name)
+    case.owe(DUTIES[work.action], work.reference)
+
+
+def _call_off(case: Case, work: ServiceOrder, code: Code, reason: str, tell_tdsp: bool = True) -> None:
+    work.status, work.closed_at, work.code, work.reason = ServiceStatus.UNEXECUTABLE, case.now, code, reason
+    case.release(work.reference, DUTIES[work.action])
+    told = [work.cr, work.tdsp if tell_tdsp else None]
+    case.send_each(told, "650_02", work.reference, status=work.status, action=work.action, code=code, reason=reason)
+
+
+@check(Code.BIM)
+def service_order_is_unworked(answer: ServiceAnswer, sender: Party, case: Case) -> str | None:
+    """It names a disconnect or reconnect that is still unworked."""
+    if any(each.reference == answer.order for each in unworked(case)):
+        return None
+    if not answers.accepted_request(case, answer.order, "650_01"):
+        return answers.misfit(answer, case)
+    return (
+        f"{answer.order} has been answered, withdrawn or called off, and is not to be worked. "
+        "If the power was cut for it all the same, restore it now."
+    )
+
+
+def take_service_answer(answer: ServiceAnswer, entry: LogEntry, case: Case) -> None:
+    """Closes the disconnect or reconnect, and goes to its CR."""
+    work = next(each for each in unworked(case) if each.reference == answer.order)
+    work.status, work.closed_at = ServiceStatus(answer.status), case.now
+    work.code, work.reason, work.premium_location = answer.code, answer.reason, answer.premium_location
+    case.meet(DUTIES[work.action], work.reference)
+    if work.status == ServiceStatus.COMPLETE:
+        case.premise.disconnected_by = work.cr if work.action == ServiceAction.DISCONNECT else None
+    case.send(str(work.cr), "650_02", work.reference, action=work.action, **entry.body)
+
+
+@check(Code.A83, stops=True)
+def sender_is_an_mou_ec(notice: Suspension, sender: Party, case: Case) -> str | None:
+    """The sender is an MOU/EC."""
+    if sender.ownership != Ownership.MOU_EC:
+        return "Only a municipal or cooperative TDSP disconnects on its own. Answer a CR's 650_01 with a 650_02."
+    return None
+
+
+@check(Code.BIM)
+def suspension_changes_something(notice: Suspension, sender: Party, case: Case) -> str | None:
+    """A disconnect is of an energized premise that the MOU/EC has not disconnected; a reconnect, of one that it has."""
+    premise = case.premise
+    if notice.action == ServiceAction.RECONNECT:
+        return None if premise.suspended else "Your company has no disconnect of its own here, so none can be lifted."
+    if premise.suspended:
+        return "Your company has already disconnected this premise. Nothing more is needed."
+    return None if premise.status == PremiseStatus.ACTIVE else "The premise is not energized. Check the ESI ID."
+
+
+def take_suspension(notice: Suspension, entry: LogEntry, case: Case) -> None:
+    """Marks the premise, or lifts the mark, and goes to the CR of record."""
+    case.premise.suspended = notice.action == ServiceAction.DISCONNECT
+    work = _add(case, notice.reference, notice.action, ServiceCause.TDSP, case.premise.cr, case.today)
+    work.status, work.closed_at, work.reason = ServiceStatus.COMPLETE, case.now, notice.reason
+    case.send_each([case.premise.cr], "650_04", notice.reference, **entry.body)
+
+
+def fee_for(order: Order, tdsp: Party) -> str | None:
+    """The name of the fee with which the order restores the power. None if it does not restore it."""
+    if order.kind == Kind.MOVE_IN:
+        return tdsp.move_in_fee
+    if order.kind == Kind.SWITCH and not order.standard:
+        return tdsp.self_selected_switch_fee
+    return tdsp.standard_switch_fee if order.kind == Kind.SWITCH and tdsp.standard_switch_reconnects else None
+
+
+def follow_completion(case: Case, order: Order) -> None:
+    """The gainer's customer is not cut off for another's debt."""
+    premise, gainer = case.premise, order.gainer
+    if gainer is None or gainer != premise.cr:
+        return
+    for work in unworked(case, ServiceAction.DISCONNECT):
+        _call_off(case, work, Code.CCA, f"A {order.kind.noun} has completed here, so it is not to be worked.")
+    if premise.disconnected_by is None:
+        return
+    if (fee := fee_for(order, case.tdsp)) is None:
+        case.note("stays_disconnected", order.reference, HUB, cr=gainer)
+        case.notify(NoticeKind.RECONNECT, order, gainer)
+        return
+    premise.disconnected_by = None
+    work = _add(case, order.reference, ServiceAction.RECONNECT, ServiceCause.ORDER, gainer, case.today)
+    work.status, work.closed_at, work.fee = ServiceStatus.COMPLETE, case.now, fee
+
+
+def review(case: Case) -> None:
+    """Calls off what must no longer be worked."""
+    if case.record and case.premise.status != PremiseStatus.ACTIVE:
+        case.premise.disconnected_by = None
+    for work in unworked(case):
+        cuts = work.action == ServiceAction.DISCONNECT
+        if case.premise.status != PremiseStatus.ACTIVE:
+            _call_off(case, work, Code.INACTIVE, "The premise is no longer energized. A move-in turns it on again.")
+        elif cuts and (work.cr != case.premise.cr or work.cr in case.market.departures):
+            _call_off(case, work, Code.A84, "Its CR no longer serves the premise, or has left the market.")
+        elif cuts and (reason := _competitor(case, case.today)):
+            _call_off(case, work, Code.CCA, reason)
+        elif cuts and (reason := _weather(case, max(work.requested_date, case.today))):
+            _call_off(case, work, Code.A13, reason)
+
+
+def due_times(case: Case) -> Iterator[datetime]:
+    if unworked(case, ServiceAction.DISCONNECT):
+        yield from (market_instant(order.date) for order in case.scheduled_orders(*ENROLLMENTS))
+        yield from (market_instant(each.start_date) for each in case.market.moratoriums)
+
+
+def cautions(case: Case, request: ServiceRequest) -> Iterator[str]:
+    """For a preview of a request that the hub has accepted."""
+    premise, tdsp = case.premise, case.tdsp
+    work = next(each for each in reversed(case.service_orders) if each.reference == request.reference)
+    others = [each.reference for each in unworked(case, work.action) if each is not work]
+    if work.closed_at:
+        yield f"The hub will not send it on, and will answer it unexecutable. {work.reason}"
+    elif others:
+        yield f"The {work.action} {others[0]} is still waiting for the TDSP. This one would be a second."
+    if work.action == ServiceAction.DISCONNECT:
+        if premise.disconnected:
+            yield "The premise is disconnected already."
+        if not premise.county and any(each.applies(tdsp.duns, work.requested_date) for each in case.market.moratoriums):
+            yield "The registry has no county for this premise, and a weather moratorium is in force. Check it first."
+    elif premise.suspended:
+        yield f"{tdsp.name} has disconnected the premise on its own, and only it can lift that."
+    if work.emergency and tdsp.emergency_phone:
+        yield f"If a life is at risk, call {tdsp.name} now, at any hour: {tdsp.emergency_phone}."

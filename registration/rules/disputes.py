@@ -1,0 +1,298 @@
+"""Disputes between participants: how each kind opens, whose turn it is, and how it closes."""
+
+from dataclasses import dataclass
+from datetime import date
+
+from registration.rules import orders, regains
+from registration.rules.calendar import say, say_instant
+from registration.rules.case import Case, Refused
+from registration.rules.codes import Code
+from registration.rules.orders import Grounds
+from registration.rules.state import HUB, Author, Dispute, DisputeEvent, Order
+from registration.rules.terms import (
+    REVERSALS,
+    DisputeKind,
+    DisputeStatus,
+    DisputeStep,
+    Duty,
+    Kind,
+    Refusal,
+    Status,
+)
+
+DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN)
+REFUSALS = {
+    DisputeKind.RESCISSION: (Refusal.LATE_RESCISSION, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
+    DisputeKind.INADVERTENT_GAIN: (Refusal.AUTHORIZED, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
+    DisputeKind.SWITCH_HOLD: (Refusal.SAME_OCCUPANT, Refusal.NO_PROOF),
+    DisputeKind.MISSING: (Refusal.ALREADY_SENT, Refusal.NOT_DUE),
+    DisputeKind.QUESTION: (Refusal.NOT_OURS,),
+}
+
+
+@dataclass(frozen=True)
+class Filing:
+    kind: DisputeKind
+    order: str | None = None
+    note: str = ""
+    terms_date: date | None = None
+    rescinded_date: date | None = None
+
+
+@dataclass(frozen=True)
+class Actor:
+    """With no `party` it is ERCOT's staff, the hub or the customer."""
+
+    party: str | None
+    author: Author
+
+
+THE_HUB = Actor(None, HUB)
+
+
+def live(case: Case) -> list[Dispute]:
+    return [each for each in case.disputes if each.closed_at is None]
+
+
+def record(case: Case, dispute: Dispute, step: DisputeStep, actor: Actor, text: str = "") -> DisputeEvent:
+    party, (name, channel) = actor.party, (actor.author.name, actor.author.channel)
+    event = DisputeEvent(case.esi_id, case.next_number(), dispute.reference, step, party, name, channel, text, case.now)
+    case.dispute_events.append(event)
+    return event
+
+
+def _new(case: Case, filing: Filing, actor: Actor) -> Dispute:
+    number = case.next_number()
+    dispute = Dispute(
+        case.esi_id, number, f"D{case.hub_reference(number)[1:10]}", filing.kind, filing.order, actor.party,
+        case.premise.tdsp, case.now, terms_date=filing.terms_date, rescinded_date=filing.rescinded_date,
+    )  # fmt: skip
+    case.disputes.append(dispute)
+    record(case, dispute, DisputeStep.OPENED, actor, filing.note)
+    return dispute
+
+
+def open_dispute(case: Case, filing: Filing, actor: Actor) -> Dispute:
+    """A CR's. The order, if it names one, is one that the CR may see. Raises `Refused` if it cannot go on."""
+    if filing.kind in REVERSALS:
+        return _open_reversal(case, filing, actor)
+    for other in live(case):
+        same = (other.kind, other.opener, other.order) == (filing.kind, actor.party, filing.order)
+        if same and filing.kind != DisputeKind.QUESTION:
+            raise Refused(f"Your company already has the dispute {other.reference} open on this. Add a comment to it.")
+    if not filing.note:
+        raise Refused("Say in the note what you need, since the other party has nothing else to go on.")
+    if filing.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
+        raise Refused("This premise has no switch hold, so a move-in or switch can be sent now.")
+    dispute = _new(case, filing, actor)
+    if filing.kind != DisputeKind.SWITCH_HOLD:
+        dispute.awaited = [dispute.tdsp]
+    elif case.premise.cr in (None, actor.party):
+        dispute.status = DisputeStatus.AGREED
+    else:
+        dispute.loser, dispute.awaited = case.premise.cr, [str(case.premise.cr)]
+    return dispute
+
+
+def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
+    order = case.orders[str(filing.order)]
+    _check_no_reversal(case, actor.party)
+    loser = regains.loser_of(case, order)
+    if actor.party not in (order.gainer, loser):
+        raise Refused(f"Only the CR that gained the premise by {order.reference}, or the one that lost it, can do that.")
+    rescinded_date = filing.rescinded_date
+    if filing.kind == DisputeKind.RESCISSION:
+        if actor.party != order.gainer:
+            raise Refused("The gaining CR files a rescission. Ask the customer to call it, or open an inadvertent gain.")
+        regains.check_rescission(case, order)
+        rescinded_date = rescinded_date or case.today
+    regains.check_customers_dates(case, filing.terms_date, rescinded_date)
+    dispute = _new(case, filing, actor)
+    dispute.gainer, dispute.rescinded_date = order.gainer, rescinded_date
+    dispute.awaited = [loser if actor.party == order.gainer else str(order.gainer)]
+    regains.start_clock(dispute, order, loser, case)
+    return dispute
+
+
+def _check_no_reversal(case: Case, asker: str | None) -> None:
+    for other in live(case):
+        if other.kind in REVERSALS:
+            own = f" It is {other.reference}: add a comment to it." * (asker in (other.gainer, other.loser))
+            raise Refused(f"A dispute to reverse an order is already open on this premise.{own}")
+
+
+def open_for_customer(case: Case, filing: Filing, author: Author) -> Dispute:
+    """A late objection. If the order has yet to complete, the dispute waits for that."""
+    order = case.orders[str(filing.order)]
+    _check_no_reversal(case, order.gainer)
+    if not order.is_open:
+        regains.loser_of(case, order)
+    dispute = _new(case, filing, Actor(None, author))
+    dispute.gainer, dispute.status = order.gainer, DisputeStatus.WAITING
+    if filing.kind == DisputeKind.RESCISSION and case.today > regains.last_day_to_file(case, order):
+        dispute.kind = DisputeKind.INADVERTENT_GAIN
+    return dispute
+
+
+def turn(dispute: Dispute) -> tuple[str, Duty] | None:
+    """Who must act next, and what it owes."""
+    if dispute.status == DisputeStatus.OPEN:
+        return dispute.awaited[0], Duty.DISPUTE_ANSWER
+    if dispute.status == DisputeStatus.AGREED:
+        return dispute.tdsp, Duty.DISPUTE_READY
+    return (str(dispute.loser), Duty.REGAIN) if dispute.status == DisputeStatus.READY and not dispute.regain else None
+
+
+def steps_open(kind: str, status: str) -> tuple[DisputeStep, ...]:
+    """What the party whose turn it is may do. A regaining move-in is sent like any other."""
+    if status == DisputeStatus.OPEN:
+        asks_tdsp = kind in (DisputeKind.MISSING, DisputeKind.QUESTION)
+        return DisputeStep.ANSWERED if asks_tdsp else DisputeStep.AGREED, DisputeStep.REFUSED
+    if status == DisputeStatus.AGREED:
+        return (DisputeStep.READY,) if kind in REVERSALS else (DisputeStep.READY, DisputeStep.REFUSED)
+    return ()
+
+
+def whose_turn(case: Case, dispute: Dispute) -> str:
+    """It names no CR, for the CRs in a switch-hold dispute do not learn of each other."""
+    if dispute.status == DisputeStatus.WAITING:
+        return f"It is nobody’s turn until the order {dispute.order} completes."
+    if (found := turn(dispute)) is None:
+        return f"It is nobody’s turn: the regaining move-in {dispute.regain} is on its way."
+    party, duty = found
+    who = "the gaining CR" if party == dispute.gainer else "the losing CR"
+    who = case.tdsp.name if party == dispute.tdsp else who if dispute.kind in REVERSALS else "the CR of record"
+    asked = [each.verb for each in steps_open(dispute.kind, dispute.status)]
+    what = "send the regaining move-in" if duty == Duty.REGAIN else " or ".join(asked)
+    return f"It is the turn of {who}, to {what}{f' by {say_instant(dispute.due_at)}' if dispute.due_at else ''}."
+
+
+def take_turn(
+    case: Case, dispute: Dispute, step: DisputeStep, actor: Actor, note: str = "", reason: Refusal | None = None
+) -> None:
+    """ERCOT's staff may take the step for the party whose turn it is, saying why."""
+    found = turn(dispute)
+    if found is None or actor.party not in (None, found[0]) or step not in steps_open(dispute.kind, dispute.status):
+        raise Refused(whose_turn(case, dispute))
+    if not note and (actor.party is None or step == DisputeStep.ANSWERED):
+        raise Refused("Give the answer in the note." if actor.party else "Say in the note why ERCOT takes this step.")
+    if step == DisputeStep.REFUSED and reason not in (allowed := REFUSALS[dispute.kind]):
+        raise Refused(f"Give one of these reasons: {', '.join(allowed)}.")
+    if actor.party:
+        case.meet(found[1], dispute.reference)
+    if step == DisputeStep.REFUSED and reason:
+        dispute.refusal = reason
+        close(case, dispute, DisputeStatus.REFUSED, step, actor, f"{reason.label}. {note}".strip())
+    elif step == DisputeStep.ANSWERED:
+        close(case, dispute, DisputeStatus.RESOLVED, step, actor, note)
+    else:
+        record(case, dispute, step, actor, note)
+        if step == DisputeStep.AGREED:
+            dispute.awaited = dispute.awaited[1:]
+            dispute.status = DisputeStatus.OPEN if dispute.awaited else DisputeStatus.AGREED
+        elif dispute.kind in REVERSALS:
+            dispute.status = DisputeStatus.READY
+
+
+def withdraw(case: Case, dispute: Dispute, actor: Actor, note: str) -> None:
+    """Whoever opened it takes it back, or ERCOT's staff end it."""
+    if actor.party not in (None, dispute.opener):
+        raise Refused("Only the company that opened a dispute can withdraw it. ERCOT can end any.")
+    if not note:
+        raise Refused("Say why in the note: the other parties read it.")
+    if actor.party and dispute.regain:
+        raise Refused(f"The regaining move-in {dispute.regain} is on its way. The losing CR must cancel it first.")
+    close(case, dispute, DisputeStatus.VOID, DisputeStep.WITHDRAWN, actor, note)
+
+
+def extend(case: Case, dispute: Dispute, actor: Actor, note: str) -> None:
+    """ERCOT's staff give the losing CR its 12 days again, since the others may have used them up."""
+    if actor.party or dispute.regain_by is None:
+        raise Refused("Only ERCOT can give more time, and only for a regaining move-in.")
+    if not note:
+        raise Refused("Say why in the note: the parties read it.")
+    dispute.regain_by = case.today + regains.DAYS_TO_SEND
+    record(case, dispute, DisputeStep.EXTENDED, actor, f"The last day is now {say(dispute.regain_by)}. {note}")
+
+
+def close(case: Case, dispute: Dispute, status: DisputeStatus, step: DisputeStep, actor: Actor, text: str) -> None:
+    dispute.status, dispute.closed_at, dispute.outcome = status, case.now, text
+    dispute.turn, dispute.due_at, dispute.overdue = None, None, False
+    case.release(dispute.reference, *DUTIES)
+    record(case, dispute, step, actor, text)
+    regain = case.orders.get(dispute.regain or "")
+    if regain and regain.is_open:
+        sentence = f"The dispute {dispute.reference}, for which it was to regain the premise, has ended: {text}"
+        orders.cancel_by_hub(case, regain, Grounds(Code.CCA, sentence, "dispute_ended", "15.1.4"))
+
+
+def _end(case: Case, dispute: Dispute, text: str, resolved: bool) -> None:
+    status = DisputeStatus.RESOLVED if resolved else DisputeStatus.VOID
+    close(case, dispute, status, DisputeStep.RESOLVED if resolved else DisputeStep.VOID, THE_HUB, text)
+
+
+def review(case: Case) -> None:
+    """Moves each dispute on by what has happened to the premise, and keeps what is owed in step with it."""
+    for dispute in live(case):
+        if dispute.status == DisputeStatus.WAITING:
+            _begin(case, dispute, case.orders[str(dispute.order)])
+        elif dispute.kind in REVERSALS:
+            _follow_regain(case, dispute, case.orders[str(dispute.order)])
+        elif dispute.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
+            _end(case, dispute, "The switch hold is lifted.", resolved=True)
+    for dispute in live(case):
+        found = turn(dispute)
+        dispute.turn = found[0] if found else None
+        if [(each.party, each.duty) for each in case.owed(dispute.reference)] != ([found] if found else []):
+            case.release(dispute.reference, *DUTIES)
+            dispute.overdue = False
+            if found:
+                case.owe(found[1], dispute.reference, party=found[0])
+
+
+def _begin(case: Case, dispute: Dispute, order: Order) -> None:
+    if order.is_open:
+        return
+    if order.status != Status.COMPLETE:
+        _end(case, dispute, f"The {order.kind.noun} is {order.status.label.lower()}, so nothing changed.", True)
+        return
+    try:
+        loser = regains.loser_of(case, order)
+    except Refused as refusal:
+        _end(case, dispute, str(refusal), resolved=False)
+        return
+    regains.start_clock(dispute, order, loser, case)
+    # A customer who rescinded in time needs no consent of the gaining CR. One who denies the order may be answered.
+    dispute.awaited = [loser] if dispute.rescinded_date else [str(order.gainer), loser]
+    dispute.status = DisputeStatus.OPEN
+    record(case, dispute, DisputeStep.BEGUN, THE_HUB, f"The {order.kind.noun} was read on {say(order.read_date)}.")  # type: ignore[arg-type]
+
+
+def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
+    for each in case.open_orders(Kind.MOVE_IN):
+        if each.request.get("regain") and each.sender == dispute.loser and not dispute.regain:
+            dispute.regain = each.reference
+            case.meet(Duty.REGAIN, dispute.reference)
+            text = f"It is {each.reference}, for {say(each.requested_date)}."
+            record(case, dispute, DisputeStep.REGAIN_SENT, Actor(each.sender, HUB), text)
+    regain, loser = case.orders.get(dispute.regain or ""), str(dispute.loser)
+    if regain and regain.read_date:
+        _end(case, dispute, f"The losing CR has the premise back from {say(regain.read_date)}.", resolved=True)
+    elif reason := regains.is_back(case, order, loser):
+        _end(case, dispute, reason, resolved=True)
+    elif reason := regains.obstacle(case, order, loser):
+        _end(case, dispute, reason, resolved=False)
+    elif regain and not regain.is_open:
+        dispute.regain = None
+        text = f"{regain.reference} is {regain.status.label.lower()}. The losing CR must send another."
+        record(case, dispute, DisputeStep.REGAIN_FAILED, THE_HUB, text)
+
+
+def note_due_times(case: Case) -> None:
+    """Once the obligations have theirs."""
+    for dispute in live(case):
+        owed = next(iter(case.owed(dispute.reference)), None)
+        was_overdue = dispute.overdue
+        dispute.due_at, dispute.overdue = (owed.due_at, owed.late) if owed else (None, False)
+        if dispute.overdue and not was_overdue:
+            record(case, dispute, DisputeStep.OVERDUE, THE_HUB, whose_turn(case, dispute))

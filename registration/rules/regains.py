@@ -1,0 +1,133 @@
+"""A customer who was gained by mistake, or who rescinded, goes back to the losing CR by a backdated move-in."""
+
+from datetime import date, timedelta
+
+from registration.rules import history
+from registration.rules.calendar import DAY, market_date, say
+from registration.rules.case import Case, Refused
+from registration.rules.checks import check
+from registration.rules.codes import Code
+from registration.rules.rescission import last_day_to_rescind, rescinds_in_time
+from registration.rules.state import Dispute, Order, Party
+from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, DisputeKind, DisputeStatus, Kind, Status
+from registration.rules.transactions import MoveIn
+
+MARKS = {DisputeKind.RESCISSION: "CR", DisputeKind.INADVERTENT_GAIN: "IA"}
+DAYS_TO_SEND = timedelta(days=12)
+MOST_DAYS_AFTER_FILING = timedelta(days=10)
+MOST_DAYS_BACK = timedelta(days=150)
+
+
+def loser_of(case: Case, order: Order) -> str:
+    """The CR that the order took the premise from. Raises `Refused` if the premise cannot go back to it."""
+    if order.kind not in ENROLLMENTS:
+        raise Refused(f"{order.reference} is a {order.kind.noun}. Only a switch or a move-in can be reversed.")
+    if order.is_open:
+        raise Refused(
+            f"The {order.kind.noun} {order.reference} has not completed. "
+            "Its sender should cancel it if that is still possible; otherwise open the dispute after its read."
+        )
+    if order.status != Status.COMPLETE or order.read_date is None:
+        raise Refused(f"{order.reference} is {order.status.label.lower()}, so nobody gained the premise by it.")
+    loser = history.holder(case, order.read_date - DAY).cr
+    if loser is None:
+        raise Refused(f"No known CR served the premise before {say(order.read_date)}, so there is none to return it to.")
+    if loser == order.gainer:
+        raise Refused(f"The same CR served the premise before {order.reference}, so nobody lost it.")
+    if reason := is_back(case, order, loser) or obstacle(case, order, loser):
+        raise Refused(reason)
+    return loser
+
+
+def is_back(case: Case, order: Order, loser: str) -> str | None:
+    return "The losing CR serves the premise again." if case.premise.cr == loser else None
+
+
+def obstacle(case: Case, order: Order, loser: str) -> str | None:
+    """Why it cannot go on. It names no third CR."""
+    assert order.read_date
+    counting = history.fold(case.changes, case.floor)
+    if not any(change.order == order.reference for change in counting):
+        return f"The {order.kind.noun} {order.reference} does not count in the service history."
+    for change in (each for each in counting if each.start_date > order.read_date):
+        if change.kind == ChangeKind.MOVE_OUT or not change.energized:
+            return f"The customer moved out on {say(change.start_date)}, so there is nobody to return."
+        if change.cr not in (order.gainer, loser):
+            return f"A third CR gained the premise on {say(change.start_date)}, so it cannot go back."
+    for move_out in case.scheduled_orders(*MOVE_OUTS):
+        return f"A move-out is scheduled for {say(move_out.date)}, so the premise cannot go back."
+    return "The losing CR has left the market." if loser in case.market.departures else None
+
+
+def last_day_to_file(case: Case, order: Order) -> date:
+    """Of a rescission."""
+    return case.market.calendar.first_available_switch_date(order.received_at) + case.market.rescission_days * DAY
+
+
+def check_rescission(case: Case, order: Order) -> None:
+    if order.kind != Kind.SWITCH:
+        raise Refused("A customer may rescind a switch, never a move-in. If it was a mistake, open an inadvertent gain.")
+    if case.today > (last := last_day_to_file(case, order)):
+        raise Refused(f"The last day to file this rescission was {say(last)}. Open an inadvertent gain instead.")
+
+
+def check_customers_dates(case: Case, terms_date: date | None, rescinded_date: date | None) -> None:
+    if any(day and day > case.today for day in (terms_date, rescinded_date)):
+        raise Refused("The customer cannot have had the terms of service, or rescinded, after today. Check the dates.")
+    if terms_date and rescinded_date and not rescinds_in_time(terms_date, rescinded_date):
+        raise Refused(
+            f"The customer could rescind until {say(last_day_to_rescind(terms_date))}, and did on "
+            f"{say(rescinded_date)}. That is neither a rescission nor an inadvertent gain: tell them that they may "
+            "choose another CR, and owe the charges until then."
+        )
+
+
+def dates_allowed(kind: str, loss_date: date, last_day_to_send: date, today: date) -> tuple[date, date]:
+    """The first and last date that the move-in may ask for. More time to send it moves the last date as far."""
+    first = loss_date + DAY
+    if kind == DisputeKind.RESCISSION:
+        return first, first
+    return max(first, today - MOST_DAYS_BACK), last_day_to_send - DAYS_TO_SEND + MOST_DAYS_AFTER_FILING
+
+
+def ready_for(case: Case, cr: str) -> Dispute | None:
+    return next((each for each in case.disputes if (each.status, each.loser) == (DisputeStatus.READY, cr)), None)
+
+
+@check(Code.A83)
+def regain_has_a_dispute(request: MoveIn, sender: Party, case: Case) -> str | None:
+    """A move-in marked `regain` is the losing CR's, for a dispute of that kind that is ready and has none open."""
+    if not request.regain:
+        return None
+    if (dispute := ready_for(case, sender.duns)) is None:
+        return "No dispute on this premise is ready for a regaining move-in from your company. Send an ordinary move-in."
+    if request.regain != MARKS[dispute.kind]:
+        return f"The dispute is of the kind “{dispute.kind.label}”. Mark the move-in {MARKS[dispute.kind]}."
+    if dispute.regain:
+        return f"Your move-in {dispute.regain} is already regaining the premise. Wait for it, or cancel it first."
+    return None
+
+
+@check(Code.DIV)
+def regain_is_in_time(request: MoveIn, sender: Party, case: Case) -> str | None:
+    """It is sent within 12 days of the filing. After a rescission it is dated the day after the loss; otherwise from
+    that day to 10 days after the filing, and at most 150 days back."""
+    if not request.regain or (dispute := ready_for(case, sender.duns)) is None:
+        return None
+    assert dispute.regain_by
+    if case.today > dispute.regain_by:
+        return f"The last day to send it was {say(dispute.regain_by)}. Ask ERCOT, in the dispute, for more time."
+    return outside_range(dispute, request.requested_date, case)
+
+
+def outside_range(dispute: Dispute, day: date, case: Case) -> str | None:
+    assert dispute.loss_date and dispute.regain_by
+    first, last = dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, case.today)
+    if first <= day <= last:
+        return None
+    allowed = f"{say(first)}, the day after the loss" if first == last else f"from {say(first)} to {say(last)}"
+    return f"The regaining move-in cannot be for {say(day)}. Date it {allowed}."
+
+
+def start_clock(dispute: Dispute, order: Order, loser: str, case: Case) -> None:
+    dispute.loser, dispute.loss_date, dispute.regain_by = loser, order.read_date, market_date(case.now) + DAYS_TO_SEND
