@@ -1,5 +1,127 @@
-"""Disconnects, moratoriums and the field list."""
+"""Disconnects and reconnects, which are sent as transactions; moratoriums; and a TDSP's field list and settings."""
 
-from django.urls import URLPattern
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from pydantic import BaseModel
+from rest_framework import generics, serializers
+from rest_framework.exceptions import PermissionDenied, ValidationError
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import ListRoute, Route, RowSerializer
+from portal.dispute_filters import FieldListForm, MoratoriumFilter, ServiceOrderFilter
+from registration.hub import moratoriums
+from registration.models import MarketSettings, Moratorium, Participant, ServiceOrder
+from registration.models.access import OPERATOR
+from registration.models.participants import DISCONNECT_SETTINGS
+from registration.operations import field_list
+from registration.rules.fields import Date, Fields
+from registration.rules.terms import Role
+
+
+class ServiceOrderSerializer(RowSerializer):
+    esi_id = serializers.CharField()
+
+    class Meta:
+        model = ServiceOrder
+        exclude = ("esi", "number", "followed_up")
+
+
+class ServiceOrders(ListRoute):
+    """Each 650_01 and 650_04, and each time that a move-in or switch restored the power, with its `fee`."""
+
+    roles, queryset = roles.IN_THE_MARKET, ServiceOrder.objects.all()
+    serializer_class = ServiceOrderSerializer
+    filterset_class = ServiceOrderFilter
+
+
+class MoratoriumSerializer(RowSerializer):
+    class Meta:
+        model = Moratorium
+        fields = ("id", "county", "tdsp", "start_date", "end_date", "reason", "by_operator")
+
+    def create(self, validated_data: dict[str, Any]) -> Moratorium:
+        viewer, moratorium = self.context["request"].viewer, Moratorium(**validated_data)
+        if moratorium.tdsp_id and not viewer.is_among(moratorium.tdsp_id):
+            raise ValidationError({"tdsp": "A TDSP declares one only for itself. Leave this out."})
+        moratoriums.declare(moratorium, viewer)
+        return moratorium
+
+
+class MoratoriumRoute(Route):
+    roles, writers = roles.IN_THE_MARKET, (OPERATOR, Role.TDSP)
+    queryset = Moratorium.objects.all()
+    serializer_class = MoratoriumSerializer
+
+
+class Moratoriums(MoratoriumRoute, ListRoute, generics.CreateAPIView[Moratorium]):
+    """Declaring one calls off the unworked disconnects that it covers."""
+
+    filterset_class = MoratoriumFilter
+
+
+class MoratoriumEnd(Fields):
+    end_date: Date | None = None
+
+
+class EndMoratorium(MoratoriumRoute):
+    @extend_schema(request=MoratoriumEnd)
+    def post(self, request: Request, pk: int) -> Response:
+        """Sets the day on which disconnects resume: today, if none is given."""
+        moratorium = self.get_object()
+        if not moratorium.may_be_ended_by(self.viewer):
+            raise PermissionDenied("ERCOT declared this moratorium, and only ERCOT can end it.")
+        moratoriums.set_end(moratorium, self.body(MoratoriumEnd).end_date)
+        return Response(self.get_serializer(moratorium).data)
+
+
+class Jobs(BaseModel):
+    results: list[field_list.Job]
+    next: None = None
+
+
+class FieldList(Route):
+    roles = roles.TDSP_ONLY
+
+    @extend_schema(parameters=[OpenApiParameter("date", OpenApiTypes.DATE), OpenApiParameter("zip")], responses=Jobs)
+    def get(self, request: Request) -> Response:
+        """The unworked work for a day, today by default, in the order of dispatch."""
+        form = FieldListForm(request.query_params)
+        if not form.is_valid():
+            raise ValidationError(dict(form.errors))
+        day = form.cleaned_data["date"] or MarketSettings.load().today
+        jobs = field_list.jobs(self.viewer.duns, day, form.cleaned_data["zip"][:5])
+        return Response(Jobs(results=jobs).model_dump(mode="json"))
+
+
+class DisconnectSettingsSerializer(RowSerializer):
+    class Meta:
+        model, fields = Participant, DISCONNECT_SETTINGS
+
+    def update(self, instance: Participant, validated_data: dict[str, Any]) -> Participant:
+        Participant.objects.filter(pk=instance.pk).update(**validated_data)
+        return Participant.objects.get(pk=instance.pk)
+
+
+class Settings(Route, generics.UpdateAPIView[Participant]):
+    """A TDSP's own. Everyone reads them in `participants/`, where the operator can change them too."""
+
+    roles, admins_only = roles.TDSP_ONLY, True
+    serializer_class = DisconnectSettingsSerializer
+    http_method_names = ["patch", "options"]
+
+    def get_object(self) -> Participant:
+        return Participant.objects.get(pk=self.viewer.duns)
+
+
+urlpatterns = [
+    path("disconnects/", ServiceOrders.as_view(), name="disconnects"),
+    path("disconnects/settings/", Settings.as_view(), name="disconnect-settings"),
+    path("moratoriums/", Moratoriums.as_view(), name="moratoriums"),
+    path("moratoriums/<id:pk>/end/", EndMoratorium.as_view(), name="end-moratorium"),
+    path("field-list/", FieldList.as_view(), name="field-list"),
+]

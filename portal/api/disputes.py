@@ -1,5 +1,197 @@
 """Disputes."""
 
-from django.urls import URLPattern
+from typing import Annotated, Any
 
-urlpatterns: list[URLPattern] = []
+from django.urls import path
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema, extend_schema_field
+from pydantic import StringConstraints
+from rest_framework import serializers
+from rest_framework.parsers import MultiPartParser
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from portal import roles
+from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.exact_json import ExactJSONParser
+from portal.dispute_downloads import download
+from portal.dispute_filters import DisputeFilter
+from registration.models import Dispute, DisputeEvent, Evidence, MarketSettings, Viewer
+from registration.operations import disputes
+from registration.rules.disputes import REFUSALS, Filing
+from registration.rules.fields import ADVICE, Date, EsiId, Fields, Reference
+from registration.rules.terms import Channel, DisputeKind, DisputeStep, Refusal
+
+PARAGRAPHS = rf"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]{{1,{disputes.MOST_CHARACTERS}}}$"
+ADVICE[PARAGRAPHS] = f"Use at most {disputes.MOST_CHARACTERS:,} characters of plain text."
+Note = Annotated[str, StringConstraints(pattern=PARAGRAPHS, strict=True)]
+COMPANIES = ("opener", "gainer", "loser", "turn")
+
+
+class AttachmentSerializer(RowSerializer):
+    class Meta:
+        model = Evidence
+        fields = ("id", "name", "size")
+
+
+class DisputeEventSerializer(RowSerializer):
+    who = serializers.SerializerMethodField()
+    attachments = AttachmentSerializer(many=True)
+
+    class Meta:
+        model = DisputeEvent
+        fields = ("step", "who", "text", "happened_at", "attachments")
+
+    def get_who(self, event: DisputeEvent) -> str:
+        return disputes.who(event, self.context["dispute"], self.context["request"].viewer)
+
+
+class DisputeSerializer(RowSerializer):
+    """The CRs in a switch-hold dispute are not told who the other is."""
+
+    esi_id = serializers.CharField()
+    standing = serializers.SerializerMethodField()
+
+    class Meta:
+        model = Dispute
+        fields: tuple[str, ...] = (
+            "id", "reference", "kind", "status", "esi_id", "order", "tdsp", *COMPANIES, "due_at", "overdue", "standing",
+            "opened_at", "loss_date", "terms_date", "rescinded_date", "regain_by", "regain", "closed_at", "refusal",
+        )  # fmt: skip
+        extra_kwargs = {name: {"required": False} for name in COMPANIES}
+
+    def get_standing(self, dispute: Dispute) -> str:
+        return disputes.standing(dispute, self.context["request"].viewer)
+
+    def hidden(self, row: Dispute, viewer: Viewer) -> list[str]:
+        return [name for name in COMPANIES if (party := getattr(row, name)) and not row.shows(party, viewer)]
+
+
+class WholeDisputeSerializer(DisputeSerializer):
+    events = serializers.SerializerMethodField()
+    reasons = serializers.SerializerMethodField(help_text="Those for which this kind may be refused.")
+    move_in = serializers.SerializerMethodField(help_text="When it is the losing CR’s turn: add a reference, and send.")
+
+    class Meta(DisputeSerializer.Meta):
+        fields = (*DisputeSerializer.Meta.fields, "reasons", "move_in", "events")
+
+    @extend_schema_field(DisputeEventSerializer(many=True))
+    def get_events(self, dispute: Dispute) -> Any:
+        events = dispute.events.select_related("party").prefetch_related("attachments").order_by("number")
+        return DisputeEventSerializer(events, many=True, context={**self.context, "dispute": dispute}).data
+
+    def get_reasons(self, dispute: Dispute) -> list[str]:
+        return list(REFUSALS[DisputeKind(dispute.kind)])
+
+    def get_move_in(self, dispute: Dispute) -> dict[str, Any] | None:
+        return disputes.regaining_move_in(dispute, self.context["request"].viewer, MarketSettings.load().today)
+
+
+class DisputeRoute(Route):
+    roles = roles.IN_THE_MARKET
+    queryset = Dispute.objects.with_parties()
+    serializer_class: type[DisputeSerializer] = WholeDisputeSerializer
+
+    def whole(self, pk: int, status: int = 200) -> Response:
+        return Response(WholeDisputeSerializer(self.get_queryset().get(pk=pk), context={"request": self.request}).data, status)
+
+
+class NewDispute(Fields):
+    kind: DisputeKind
+    esi_id: EsiId
+    order: Reference | None = None
+    note: Note = ""
+    terms_date: Date | None = None
+    rescinded_date: Date | None = None
+
+
+class Disputes(DisputeRoute, ListRoute):
+    writers = roles.CR_ONLY
+    serializer_class = DisputeSerializer
+    filterset_class = DisputeFilter
+
+    @extend_schema(request=NewDispute, responses={201: WholeDisputeSerializer})
+    def post(self, request: Request) -> Response:
+        """Opens one. With no `order`, a rescission or inadvertent gain is of the latest switch or move-in."""
+        given = dict(self.body(NewDispute))
+        esi_id = given.pop("esi_id")
+        return self.whole(disputes.open_dispute(self.viewer, esi_id, Filing(**given), Channel.API).pk, 201)
+
+
+class DisputeItem(DisputeRoute, DetailRoute):
+    pass
+
+
+class DisputeNote(Fields):
+    note: Note = ""
+
+
+class DisputeRefusal(DisputeNote):
+    reason: Refusal | None = None
+
+
+class TakeStep(DisputeRoute):
+    step = DisputeStep.AGREED
+
+    @extend_schema(request=DisputeNote)
+    def post(self, request: Request, pk: int) -> Response:
+        """`agree`, `ready` and `answer` are for whoever's turn it is, or the operator in its place, with a note.
+        `withdraw` is for the opener or the operator, and `extend` for the operator."""
+        dispute = self.get_object()
+        disputes.take(self.viewer, dispute, self.step, Channel.API, self.body(DisputeNote).note)
+        return self.whole(pk)
+
+
+class Refuse(DisputeRoute):
+    @extend_schema(request=DisputeRefusal)
+    def post(self, request: Request, pk: int) -> Response:
+        """Whoever's turn it is refuses, for one of the dispute's `reasons`."""
+        dispute, given = self.get_object(), self.body(DisputeRefusal)
+        disputes.take(self.viewer, dispute, DisputeStep.REFUSED, Channel.API, given.note, given.reason)
+        return self.whole(pk)
+
+
+class CommentSerializer(serializers.Serializer[Any]):
+    note = serializers.CharField(default="", allow_blank=True, max_length=disputes.MOST_CHARACTERS)
+    file = serializers.FileField(required=False, allow_empty_file=True)
+
+
+class Comment(DisputeRoute):
+    parser_classes = (ExactJSONParser, MultiPartParser)
+
+    @extend_schema(request={"application/json": DisputeNote, "multipart/form-data": CommentSerializer})
+    def post(self, request: Request, pk: int) -> Response:
+        """Any party comments, at any time. As a multipart form it may attach a `file`."""
+        dispute = self.get_object()
+        if request.content_type.startswith("multipart/"):
+            (form := CommentSerializer(data=request.data)).is_valid(raise_exception=True)
+            given = form.validated_data
+        else:
+            given = dict(self.body(DisputeNote))
+        disputes.take(self.viewer, dispute, DisputeStep.COMMENTED, Channel.API, **given)
+        return self.whole(pk)
+
+
+class Download(Route):
+    roles, queryset = roles.IN_THE_MARKET, Evidence.objects.all()
+
+    @extend_schema(responses={(200, "application/octet-stream"): OpenApiTypes.BINARY})
+    def get(self, request: Request, pk: int) -> Any:
+        return download(self.get_object())
+
+
+STEPS = {
+    "agree": DisputeStep.AGREED,
+    "ready": DisputeStep.READY,
+    "answer": DisputeStep.ANSWERED,
+    "withdraw": DisputeStep.WITHDRAWN,
+    "extend": DisputeStep.EXTENDED,
+}
+urlpatterns = [
+    path("disputes/", Disputes.as_view(), name="disputes"),
+    path("disputes/<id:pk>/", DisputeItem.as_view(), name="dispute"),
+    *(path(f"disputes/<id:pk>/{name}/", TakeStep.as_view(step=step), name=f"{name}-dispute") for name, step in STEPS.items()),
+    path("disputes/<id:pk>/refuse/", Refuse.as_view(), name="refuse-dispute"),
+    path("disputes/<id:pk>/comments/", Comment.as_view(), name="comment-on-dispute"),
+    path("disputes/attachments/<id:pk>/", Download.as_view(), name="dispute-attachment"),
+]

@@ -1,5 +1,193 @@
-"""Disconnects, moratoriums and the field list."""
+"""Disconnects and reconnects, weather moratoriums, and a TDSP's field list and settings."""
 
-from django.urls import URLPattern
+from itertools import groupby
+from typing import Any
 
-urlpatterns: list[URLPattern] = []
+from django import forms
+from django.contrib import messages
+from django.core.exceptions import PermissionDenied
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import redirect
+from django.urls import path, reverse
+from django.utils.html import format_html
+
+from portal import roles
+from portal.dispute_filters import FieldListForm, MoratoriumFilter, ServiceOrderFilter
+from portal.pages import columns
+from portal.pages.actions import Action, form_url
+from portal.pages.base import Page
+from portal.pages.lists import ListPage
+from portal.pages.tables import Column, Table, premise_url
+from portal.tags import pill
+from registration.formats.downloads import FORMATS, table_download
+from registration.formats.forms.fields import Day
+from registration.hub import moratoriums
+from registration.models import Moratorium, Participant, ServiceOrder
+from registration.models.participants import DISCONNECT_SETTINGS
+from registration.operations import field_list
+from registration.operations.field_list import Job
+from registration.rules.case import Refused
+from registration.rules.terms import Kind, ServiceAction
+
+
+class ServiceOrders(ListPage):
+    roles, title, template_name = roles.IN_THE_MARKET, "Disconnects", "disconnects/list.html"
+    lead = "Disconnects for non-payment, and reconnects. They never change who serves a premise."
+    queryset = ServiceOrder.objects.select_related("esi", "cr").order_by("-id")
+    filterset_class = ServiceOrderFilter
+    tabs = (("Unworked", {"open": "true"}), ("All", {"open": ""}))
+    empty = "Nothing here. A CR asks for a disconnect or a reconnect on a premise that it serves."
+
+    def actions(self) -> list[Action]:
+        return [Action(name.capitalize(), form_url(name)) for name in ("reconnect", "disconnect") if self.viewer.is_cr]
+
+    def columns(self) -> list[Column]:
+        return columns.service_orders(self.viewer)
+
+    def context(self) -> dict[str, Any]:
+        standing = Moratorium.objects.visible_to(self.viewer).standing(self.market.today)
+        return super().context() | {"counties": sorted(set(standing.values_list("county", flat=True)))}
+
+
+class MoratoriumForm(forms.ModelForm[Moratorium]):
+    start_date = Day()
+    end_date = Day(required=False, help_text="Disconnects resume on it. Empty until you know.")
+
+    class Meta:
+        model = Moratorium
+        fields = ("county", "tdsp", "start_date", "end_date", "reason")
+
+
+class Moratoriums(ListPage):
+    roles, title, template_name = roles.IN_THE_MARKET, "Weather moratoriums", "disconnects/moratoriums.html"
+    lead = "Nobody in these counties is disconnected. Declaring one calls off the unworked disconnects that it covers."
+    queryset = Moratorium.objects.select_related("tdsp").order_by("-id")
+    filterset_class = MoratoriumFilter
+    tabs = (("In force or coming", {"ended": "false"}), ("Ended", {"ended": "true"}))
+    empty = "None here. ERCOT or a TDSP declares one, by county, in extreme heat or cold."
+
+    def columns(self) -> list[Column]:
+        def end(row: Moratorium) -> str:
+            if not row.may_be_ended_by(self.viewer) or (row.end_date and row.end_date <= self.market.today):
+                return ""
+            button = '<button class="btn btn-sm" form="end" name="only" value="{}" aria-label="End {}">End it</button>'
+            return format_html(button, row.pk, row)
+
+        return [
+            Column("County", "county", sort="county"),
+            Column("Binds", lambda row: row.tdsp.name if row.tdsp else "Every TDSP"),
+            Column("From", "start_date", sort="start_date"),
+            Column("Disconnects resume", lambda row: row.end_date or "Not yet known"),
+            Column("Reason", "reason", under=lambda row: "Declared by ERCOT" * row.by_operator),
+            Column("Action", end, in_export=False),
+        ]
+
+    def form(self, *data: Any) -> MoratoriumForm:
+        form = MoratoriumForm(*data, initial={"start_date": self.market.today}, label_suffix="")
+        if not self.viewer.is_operator:
+            del form.fields["tdsp"]
+        return form
+
+    def context(self) -> dict[str, Any]:
+        return super().context() | {"form": self.form() if self.viewer.can_write and not self.viewer.is_cr else None}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        if self.viewer.is_cr:
+            raise PermissionDenied("Only ERCOT and the TDSPs declare and end moratoriums.")
+        form = self.form(request.POST)
+        try:
+            if "only" in request.POST:
+                ended = [each for each in self.selected() if each.may_be_ended_by(self.viewer)]
+                for each in ended:
+                    moratoriums.set_end(each, None)
+                return self.done(len(ended), "ended")
+            if form.is_valid():
+                moratoriums.declare(form.instance, self.viewer)
+                messages.success(request, f"Declared: {form.instance}.")
+                return redirect("moratoriums")
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+        return self.back() if "only" in request.POST else self.show(form=form)
+
+
+REPORTS = {
+    Kind.MOVE_OUT: "final-read",
+    ServiceAction.DISCONNECT: "service-answer",
+    ServiceAction.RECONNECT: "service-answer",
+}
+
+
+def _report(job: Job) -> Action:
+    return Action("Report", form_url(REPORTS.get(job.kind, "initial-read"), esi_id=job.esi_id, order=job.order))  # type: ignore[call-overload]
+
+
+def _priority(job: Job) -> str:
+    return pill("bad", "Emergency") if job.priority == field_list.EMERGENCY else str(job.priority)
+
+
+JOBS = [
+    Column("Area", "area", on_page=False),
+    Column("Priority", _priority, in_export=False),
+    Column("Priority", "priority", on_page=False),
+    Column("Work", "title", under=lambda job: job.order),
+    Column("Reference", "order", on_page=False),
+    Column("Address", "address", link=premise_url, under=lambda job: job.esi_id),
+    Column("ESI ID", "esi_id", on_page=False),
+    Column("Meter", lambda job: ", ".join(job.meters), code=True),
+    Column("Date", "requested_date", under=lambda job: job.cr_name),
+    Column("CR", "cr_name", on_page=False),
+    Column("Take note", lambda job: ". ".join(note.rstrip(".") for note in job.notes)),
+]
+
+
+class FieldList(Page):
+    roles, title, template_name = roles.TDSP_ONLY, "Field list", "disconnects/field_list.html"
+    lead = "Emergencies; then by area: move-ins, reconnects, self-selected switches and move-outs, and last disconnects."
+    # More than this is more than one depot's day, and too long a page.
+    most = 2000
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        form = FieldListForm(request.GET, label_suffix="")
+        asked = form.cleaned_data if form.is_valid() else {}
+        day = asked.get("date") or self.market.today
+        jobs = field_list.jobs(self.viewer.duns, day, asked["zip"][:5]) if asked else []
+        if (export := request.GET.get("export", "")) in FORMATS and asked:
+            shown = [each for each in JOBS if each.in_export]
+            rows = ([each.plain(job) for each in shown] for job in jobs)
+            return table_download(f"field-list-{day}", export, [each.label for each in shown], rows)
+        shown = JOBS + [columns.button(_report)] * self.viewer.can_write
+        areas = groupby(jobs[: self.most], lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area)
+        tables = [Table(area, shown, rows, "") for area, rows in areas]
+        return self.show(form=form, day=day, tables=tables, left_out=max(len(jobs) - self.most, 0))
+
+
+class SettingsForm(forms.ModelForm[Participant]):
+    class Meta:
+        model, fields = Participant, DISCONNECT_SETTINGS
+
+
+class Settings(Page):
+    roles, admins_only, title, template_name = roles.TDSP_ONLY, True, "Disconnect settings", "edit.html"
+    lead = "How your company restores power, and where CRs reach it. Every CR can read these."
+
+    def form(self, *data: Any) -> SettingsForm:
+        return SettingsForm(*data, instance=Participant.objects.get(pk=self.viewer.duns), label_suffix="")
+
+    def context(self) -> dict[str, Any]:
+        return {"form": self.form(), "parent": reverse("disconnects")}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = self.form(request.POST)
+        if not form.is_valid():
+            return self.show(form=form)
+        form.instance.save(update_fields=DISCONNECT_SETTINGS)
+        messages.success(request, "The settings are saved.")
+        return redirect("disconnects")
+
+
+urlpatterns = [
+    path("disconnects/", ServiceOrders.as_view(), name="disconnects"),
+    path("disconnects/moratoriums/", Moratoriums.as_view(), name="moratoriums"),
+    path("disconnects/settings/", Settings.as_view(), name="disconnect-settings"),
+    path("field-list/", FieldList.as_view(), name="field-list"),
+]

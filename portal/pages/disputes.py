@@ -1,5 +1,253 @@
-"""Disputes."""
+"""Disputes: the list, the form that opens one, and the page on which the parties take their turns."""
 
-from django.urls import URLPattern
+from typing import Any, NamedTuple
 
-urlpatterns: list[URLPattern] = []
+from django import forms
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+from django.utils.functional import cached_property
+
+from portal import roles
+from portal.dispute_downloads import download
+from portal.dispute_filters import DisputeFilter
+from portal.pages import columns
+from portal.pages.actions import Action
+from portal.pages.base import Page
+from portal.pages.details import Step
+from portal.pages.lists import ListPage
+from portal.pages.sending import Request
+from portal.pages.tables import Column
+from registration.formats.forms import FORMS
+from registration.formats.forms.fields import Day, choice, text
+from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise
+from registration.operations import disputes
+from registration.rules.case import Refused
+from registration.rules.disputes import REFUSALS, Filing
+from registration.rules.terms import Channel, DisputeKind, DisputeStatus, DisputeStep, Refusal
+
+KINDS = {
+    DisputeKind.INADVERTENT_GAIN: "a switch or move-in took the wrong premise, or was never authorized",
+    DisputeKind.RESCISSION: "the customer rescinded your switch in time, but it has completed",
+    DisputeKind.SWITCH_HOLD: "a new occupant is held up by the last one’s switch hold",
+    DisputeKind.MISSING: "the TDSP has not sent something",
+    DisputeKind.QUESTION: "anything else for the TDSP",
+}
+BUTTONS = {
+    DisputeStep.AGREED: "Agree",
+    DisputeStep.READY: "We are ready",
+    DisputeStep.ANSWERED: "Answer and close",
+    DisputeStep.REFUSED: "Refuse",
+    DisputeStep.EXTENDED: "Give 12 more days",
+    DisputeStep.WITHDRAWN: "Withdraw the dispute",
+    DisputeStep.COMMENTED: "Comment",
+}
+TONES = {"resolved": "good", "answered": "good", "refused": "bad", "overdue": "bad", "void": "bad", "withdrawn": "warn"}
+
+
+class Disputes(ListPage):
+    roles, title = roles.IN_THE_MARKET, "Disputes"
+    lead = "Wrong gains, rescissions, switch holds and questions. Only a dispute’s parties and ERCOT see it."
+    queryset = Dispute.objects.with_parties().order_by("-id")
+    filterset_class = DisputeFilter
+    tabs = (("Open", {"open": "true"}), ("Your turn", {"my_turn": "true"}), ("Overdue", {"overdue": "true"}), ("All", {"open": ""}))
+    empty = "No disputes here. A CR opens one from a premise’s page, or from an order’s."
+
+    def actions(self) -> list[Action]:
+        return [Action("Open a dispute", reverse("open-dispute"))] * self.viewer.is_cr
+
+    def columns(self) -> list[Column]:
+        return columns.disputes(self.viewer)
+
+
+class NoteForm(forms.Form):
+    note = forms.CharField(required=False, max_length=disputes.MOST_CHARACTERS, widget=forms.Textarea({"rows": 3}))
+    file = forms.FileField(
+        label="Attach a file",
+        required=False,
+        allow_empty_file=True,
+        help_text=f"Up to {disputes.MOST_MEGABYTES} MB. Every party to the dispute can download it.",
+    )
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, label_suffix="", **options)
+
+
+class FilingForm(NoteForm):
+    field_order = ["kind", "esi_id", "order", "note", "file"]
+    kind = forms.TypedChoiceField(
+        label="What is wrong?",
+        coerce=DisputeKind,
+        choices=[(kind.value, f"{kind.label}: {meaning}") for kind, meaning in KINDS.items()],
+        widget=forms.RadioSelect,
+    )
+    esi_id = forms.RegexField(r"^[A-Za-z0-9]{8,36}$", label="ESI ID", strip=True, error_messages={"invalid": "An ESI ID is 8 to 36 letters and digits."})
+    order = forms.RegexField(
+        r"^[A-Za-z0-9]{1,30}$",
+        label="Order’s reference",
+        required=False,
+        strip=True,
+        help_text="To reverse the latest switch or move-in, leave it empty.",
+        error_messages={"invalid": "A reference is 1 to 30 letters and digits."},
+    )
+    terms_date = Day(label="Got the terms of service", required=False, help_text="Empty if they have not come.")
+    rescinded_date = Day(label="Rescinded", required=False, help_text="Empty for today.")
+
+
+class OpenDispute(Page):
+    roles, writes, title, template_name = roles.CR_ONLY, True, "Open a dispute", "disputes/open.html"
+    lead = "The hub finds the other parties and the dates, and says at once if the dispute cannot go on."
+
+    def context(self) -> dict[str, Any]:
+        esi_id = self.request.GET.get("esi_id", "")
+        premise = Premise.objects.visible_to(self.viewer).filter(pk=esi_id.upper()).first() if esi_id else None
+        return {"form": FilingForm(initial=self.request.GET.dict()), "premise": premise}
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        form = FilingForm(request.POST, request.FILES)
+        if form.is_valid():
+            given = form.cleaned_data
+            dates = [given["terms_date"], given["rescinded_date"]]
+            filing = Filing(given["kind"], given["order"].upper() or None, given["note"], *dates)
+            try:
+                dispute = disputes.open_dispute(self.viewer, given["esi_id"].upper(), filing, Channel.PORTAL, given["file"])
+                return redirect(columns.dispute_url(dispute))
+            except Refused as refusal:
+                form.add_error(None, str(refusal))
+        return self.show(form=form)
+
+
+class StepForm(NoteForm):
+    step = forms.TypedChoiceField(coerce=DisputeStep, choices=[(each.value, each.value) for each in BUTTONS])
+    reason = choice("If you refuse, why?", Refusal.choices())
+
+    def clean(self) -> None:
+        if self.cleaned_data.get("step") == DisputeStep.REFUSED and not self.cleaned_data.get("reason"):
+            self.add_error("reason", "Choose the reason for refusing.")
+
+
+class Turn(NamedTuple):
+    event: DisputeEvent
+    who: str
+    author: str | None
+    tone: str
+
+
+class OneDispute(Page):
+    @cached_property
+    def dispute(self) -> Dispute:
+        visible = Dispute.objects.visible_to(self.viewer).with_parties()
+        return get_object_or_404(visible, esi=self.kwargs["esi_id"], reference=self.kwargs["reference"])
+
+    @cached_property
+    def move_in(self) -> dict[str, Any] | None:
+        return disputes.regaining_move_in(self.dispute, self.viewer, self.market.today)
+
+
+class DisputePage(OneDispute):
+    roles, template_name = roles.IN_THE_MARKET, "disputes/dispute.html"
+
+    def actions(self) -> list[Action]:
+        url = reverse("regain", kwargs=self.kwargs)
+        return [Action("Send the regaining move-in", url)] if self.move_in else []
+
+    def form(self, *data: Any) -> StepForm:
+        form = StepForm(*data)
+        reasons = [(each.value, each.label) for each in REFUSALS[DisputeKind(self.dispute.kind)]]
+        form.fields["reason"].choices = [("", "—"), *reasons]  # type: ignore[attr-defined]
+        return form
+
+    def context(self) -> dict[str, Any]:
+        dispute, viewer = self.dispute, self.viewer
+        events = dispute.events.select_related("party").prefetch_related("attachments").order_by("number")
+        steps = [*disputes.steps_for(viewer, dispute), DisputeStep.COMMENTED]
+        orders = Order.objects.visible_to(viewer).filter(esi=dispute.esi_id, reference__in=[dispute.order, dispute.regain])
+        lifts = {DisputeStep.READY: "Lift the hold"} if dispute.kind == DisputeKind.SWITCH_HOLD else {}
+        return {
+            "title": str(dispute),
+            "dispute": dispute,
+            "standing": disputes.standing(dispute, viewer),
+            "stages": _stages(dispute),
+            "turns": [
+                Turn(each, disputes.who(each, dispute, viewer), disputes.author_of(each, viewer), TONES.get(each.step, ""))
+                for each in events
+            ],
+            "facts": self._facts(),
+            "orders": orders.order_by("number"),
+            "form": self.form(),
+            "buttons": [(step.value, (BUTTONS | lifts)[step]) for step in steps],
+            "may_refuse": DisputeStep.REFUSED in steps,
+        }
+
+    def _facts(self) -> list[tuple[str, Any]]:
+        dispute = self.dispute
+        loser = "Losing CR" if dispute.is_reversal else "CR of record"
+        parties = {"Opened by": dispute.opener, "Gaining CR": dispute.gainer, loser: dispute.loser, "TDSP": dispute.tdsp}
+        facts: dict[str, Any] = {"Opened by": "The customer"}
+        facts |= {label: dispute.name_of(each, self.viewer) for label, each in parties.items() if each}
+        facts |= {
+            "About": dispute.order,
+            "Opened": dispute.opened_at,
+            "Day of the loss": dispute.loss_date,
+            "Got the terms of service": dispute.terms_date,
+            "Rescinded": dispute.rescinded_date,
+            "Last day to send the move-in": dispute.regain_by,
+            "Closed": dispute.closed_at,
+        }
+        return [(label, value) for label, value in facts.items() if value]
+
+    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        form = self.form(request.POST, request.FILES)
+        if form.is_valid():
+            given = form.cleaned_data
+            reason = Refusal(given["reason"]) if given["reason"] else None
+            try:
+                disputes.take(self.viewer, self.dispute, given["step"], Channel.PORTAL, given["note"], reason, given["file"])
+                return redirect(request.path)
+            except Refused as refusal:
+                form.add_error(None, str(refusal))
+        return self.show(form=form)
+
+
+def _stages(dispute: Dispute) -> list[Step]:
+    """Of a dispute that is live or resolved."""
+    if not dispute.is_reversal or dispute.status in (DisputeStatus.REFUSED, DisputeStatus.VOID):
+        return []
+    labels = ("Opened", "CRs agree", "TDSP is ready", "Move-in sent", "Customer is back")
+    reached = {DisputeStatus.AGREED: 2, DisputeStatus.READY: 4 if dispute.regain else 3, DisputeStatus.RESOLVED: 5}
+    if dispute.status == DisputeStatus.RESOLVED and not dispute.regain:
+        return []
+    return [Step(label, None, "done" * (at < reached.get(dispute.status, 1))) for at, label in enumerate(labels)]
+
+
+class Regain(OneDispute, Request):
+    """The move-in's form, filled in."""
+
+    roles, template_name, form_class = roles.CR_ONLY, Request.template_name, FORMS["move-in"]
+
+    @cached_property
+    def initial(self) -> dict[str, Any]:
+        return self.move_in or {"esi_id": self.dispute.esi_id}
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        if self.move_in is None:
+            messages.warning(request, "This dispute does not wait for a move-in from your company.")
+            return redirect(columns.dispute_url(self.dispute))
+        return super().get(request)
+
+
+class Download(Page):
+    roles = roles.IN_THE_MARKET
+
+    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
+        return download(get_object_or_404(Evidence.objects.visible_to(self.viewer), pk=kwargs["pk"]))
+
+
+urlpatterns = [
+    path("disputes/", Disputes.as_view(), name="disputes"),
+    path("disputes/new/", OpenDispute.as_view(), name="open-dispute"),
+    path("disputes/attachments/<id:pk>/", Download.as_view(), name="dispute-attachment"),
+    path("disputes/<code:esi_id>/<code:reference>/", DisputePage.as_view(), name="dispute"),
+    path("disputes/<code:esi_id>/<code:reference>/regain/", Regain.as_view(), name="regain"),
+]

@@ -51,7 +51,7 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
         webhooks.wake_for(log)
         changed = extract_notes.differences(extract_rows, extract_notes.rows(desk.cases.values()))
         extract_notes.note(market_date(now), changed)
-        if any(case.notices for case in desk.cases.values()):
+        if any(case.notices or case.dispute_events or case.service_orders for case in desk.cases.values()):
             workers.wake("deliver")
         if settings.sandbox and _writes_to_a_simulator(desk, log):
             workers.wake("simulate")

@@ -1,7 +1,7 @@
 """Loads what the rules need to know about some premises: never their whole past, and in a fixed number of queries."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime, timedelta
 
 from django.db.models import Q
@@ -9,9 +9,9 @@ from django.db.models import Q
 from registration import models
 from registration.hub import tables
 from registration.hub.bulk import listed
-from registration.hub.market import load_market
+from registration.hub.market import load_market, load_moratoriums
 from registration.models.log import RECEIVED, WAITING
-from registration.rules import state
+from registration.rules import disconnects, state
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.engine import held_transaction
@@ -30,6 +30,7 @@ class Interest:
     cancelled_reads: set[tuple[str, str]] = field(default_factory=set)
     earliest: dict[str, date] = field(default_factory=dict)
     parties: set[str] = field(default_factory=set)
+    has_disconnects: bool = False
 
     def add_dates(self, esi_id: str, dates: Iterable[date | None]) -> None:
         self.earliest[esi_id] = min([self.earliest.get(esi_id, date.max), *filter(None, dates)])
@@ -38,6 +39,7 @@ class Interest:
         esi_id = transaction.esi_id
         self.esi_ids.add(esi_id)
         self.parties.add(sender)
+        self.has_disconnects |= transaction.type == "650_01"
         self.references |= {(esi_id, reference) for reference in transaction.references()}
         self.add_dates(esi_id, transaction.dates())
         if cancels := getattr(transaction, "cancels", None):
@@ -61,10 +63,14 @@ def load_cases(
         interest.parties.add(premise.tdsp)
     _load_listings(cases, interest)
     _load_log(cases, interest)
+    _load_disputes(cases, interest)
     _load_open_business(cases, interest)
+    _load_service_orders(cases, interest)
     _load_history(cases, interest)
     _load_csas(cases, interest)
     market = load_market(settings, interest.parties)
+    if interest.has_disconnects:
+        market = replace(market, moratoriums=load_moratoriums(min(case.floor for case in cases.values())))
     for case in cases.values():
         case.market = market
     return cases
@@ -94,6 +100,22 @@ def _load_log(cases: dict[str, Case], interest: Interest) -> None:
         case.received.setdefault(entry.reference, []).append(entry)
         if entry.judged_at is None:
             case.holds.append(entry)
+
+
+def _load_disputes(cases: dict[str, Case], interest: Interest) -> None:
+    live = models.Dispute.objects.open().filter(esi_id__in=listed(cases)).order_by("number")
+    for dispute in tables.read(state.Dispute, live):
+        cases[dispute.esi_id].disputes.append(dispute)
+        interest.references |= {(dispute.esi_id, each) for each in (dispute.order, dispute.regain) if each}
+
+
+def _load_service_orders(cases: dict[str, Case], interest: Interest) -> None:
+    """Each unworked one has an obligation, so most batches need no query."""
+    waiting = [esi_id for esi_id, case in cases.items() if case.owed(None, *disconnects.DUTIES.values())]
+    unworked = models.ServiceOrder.objects.open().filter(esi_id__in=waiting).order_by("number")
+    for work in tables.read(state.ServiceOrder, unworked):
+        cases[work.esi_id].service_orders.append(work)
+        interest.has_disconnects = True
 
 
 def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:

@@ -8,9 +8,18 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Q
 
-from registration.hub import locks, workers
-from registration.models import Docket, Holiday, MarketSettings, Obligation, Participant, PolrShare, Transition
-from registration.rules import allocation
+from registration.hub import locks, tables, workers
+from registration.models import (
+    Docket,
+    Holiday,
+    MarketSettings,
+    Moratorium,
+    Obligation,
+    Participant,
+    PolrShare,
+    Transition,
+)
+from registration.rules import allocation, state
 from registration.rules.calendar import Calendar, default_holidays
 from registration.rules.state import Departure, Market, Party
 from registration.rules.terms import Ownership, PolrClass, Role, TransitionKind
@@ -43,7 +52,13 @@ def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
         departures,
         polrs,
         settings.no_fee_switch,
+        settings.rescission_days,
     )
+
+
+def load_moratoriums(since: date) -> tuple[state.Moratorium, ...]:
+    rows = Moratorium.objects.filter(Q(end_date=None) | Q(end_date__gt=since)).order_by("start_date", "id")
+    return tuple(tables.read(state.Moratorium, rows))
 
 
 def _departures() -> dict[str, Departure]:
@@ -103,6 +118,11 @@ def _party(row: Participant, areas: set[str], calendar: Calendar) -> Party:
         combines_delivery_points=row.combines_delivery_points,
         simulated=row.simulated,
         calendar=calendar,
+        standard_switch_reconnects=row.standard_switch_reconnects,
+        move_in_fee=row.move_in_fee,
+        self_selected_switch_fee=row.self_selected_switch_fee,
+        standard_switch_fee=row.standard_switch_fee,
+        emergency_phone=row.emergency_phone,
     )
 
 

@@ -10,7 +10,7 @@ from django.db.models import F
 from registration.hub import locks, tables, workers
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
-from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
+from registration.models import Dispute, LogEntry, MarketSettings, Order, Participant, Premise, ServiceOrder
 from registration.models.mergers import Merger
 from registration.rules import engine, interventions, state
 from registration.rules.case import Refused
@@ -105,7 +105,8 @@ def _move(merger: Merger, esi_ids: list[str]) -> None:
             interventions.move_to_tdsp(case, author, new, sent[case.esi_id] + fresh)
             engine.settle(case, desk.edition)
     # The old, closed orders, which the rules did not load.
-    Order.objects.filter(esi__in=[case.esi_id for case in cases]).exclude(tdsp=new).update(tdsp=new)
+    for table in (Order, ServiceOrder, Dispute):
+        table.objects.filter(esi__in=[case.esi_id for case in cases]).exclude(tdsp=new).update(tdsp=new)
     Merger.objects.filter(pk=merger.pk).update(moved=F("moved") + len(cases))
 
 

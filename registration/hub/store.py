@@ -26,6 +26,9 @@ TABLES: dict[type, type[Model]] = {
     state.AttributeChange: models.AttributeChange,
     state.Notice: models.Notice,
     state.Listing: models.Listing,
+    state.ServiceOrder: models.ServiceOrder,
+    state.Dispute: models.Dispute,
+    state.DisputeEvent: models.DisputeEvent,
 }
 KEYS: dict[type, tuple[str, ...]] = {state.Premise: ("esi_id",), state.Listing: ("esi_id", "transition")}
 
@@ -44,6 +47,9 @@ def _rows(case: Case) -> Iterator[Any]:
         case.attribute_changes,
         case.notices,
         case.listings,
+        case.service_orders,
+        case.disputes,
+        case.dispute_events,
     )
 
 

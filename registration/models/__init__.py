@@ -2,9 +2,7 @@
 
 from registration.models import (  # noqa: F401
     billing,
-    disconnects,
     dispatches,
-    disputes,
     extracts,
     flights,
     interchanges,
@@ -14,6 +12,8 @@ from registration.models import (  # noqa: F401
 )
 from registration.models.access import Access, Token, User, Viewer
 from registration.models.cycles import CycleDate, ReadSuspension
+from registration.models.disconnects import Moratorium, ServiceOrder
+from registration.models.disputes import Dispute, DisputeEvent, Evidence
 from registration.models.log import LogEntry
 from registration.models.mail import Digest, Mail, MailOutage
 from registration.models.market import Heartbeat, Holiday, MarketSettings
@@ -37,7 +37,10 @@ __all__ = [
     "CycleDate",
     "Difference",
     "Digest",
+    "Dispute",
+    "DisputeEvent",
     "Docket",
+    "Evidence",
     "Heartbeat",
     "Holiday",
     "Listing",
@@ -48,6 +51,7 @@ __all__ = [
     "MarketSettings",
     "Merger",
     "MeterNumber",
+    "Moratorium",
     "Notice",
     "NoticeBatch",
     "Obligation",
@@ -59,6 +63,7 @@ __all__ = [
     "ReadSuspension",
     "Reconciliation",
     "ServiceChange",
+    "ServiceOrder",
     "Setback",
     "Token",
     "Transition",

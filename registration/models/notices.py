@@ -115,7 +115,7 @@ class Notice(PremiseRow):
 
     @property
     def is_for_customer(self) -> bool:
-        return bool(self.kind != NoticeKind.LATE_SWITCH)
+        return self.kind not in (NoticeKind.LATE_SWITCH, NoticeKind.RECONNECT)
 
     @property
     def takes_objection(self) -> bool:

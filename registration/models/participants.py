@@ -14,6 +14,8 @@ from registration.rules.terms import Ownership, Role
 if TYPE_CHECKING:
     from registration.models.access import Viewer
 
+FEE = "Its tariff’s name for the fee, when that order restores the power."
+
 
 def usual_bill_presenters() -> list[str]:
     return ["ESP"]
@@ -97,6 +99,25 @@ class Participant(models.Model):
     outside_ercot = models.BooleanField("outside the ERCOT region", default=False)
     reads_opt_out = models.BooleanField(
         "opted out of reads", default=False, help_text="It owes no reads, and its orders complete on their dates."
+    )
+    standard_switch_reconnects = models.BooleanField(
+        default=True, help_text="A standard switch restores the power after a disconnect for non-payment."
+    )
+    move_in_fee = models.CharField("move-in’s fee", max_length=60, default="Connect charge", help_text=FEE)
+    self_selected_switch_fee = models.CharField(
+        "self-selected switch’s fee", max_length=60, default="Reconnect charge", help_text=FEE
+    )
+    standard_switch_fee = models.CharField(
+        "standard switch’s fee", max_length=60, default="Reconnect charge", help_text=FEE
+    )
+    emergency_phone = models.CharField(
+        "24-hour phone", max_length=40, blank=True, help_text="For a reconnect on which a life depends."
+    )
+    emergency_email = models.EmailField(
+        "emergency e-mail", blank=True, help_text="Gets each emergency reconnect’s spreadsheet. Empty: its contacts do."
+    )
+    forecast_email = models.EmailField(
+        "forecast e-mail", blank=True, help_text="Where CRs send their forecasts of disconnects."
     )
     simulated = models.BooleanField(default=False, help_text="In a sandbox, it answers and reads on its own.")
     behaviour = models.CharField(

@@ -108,6 +108,8 @@ class Premise(models.Model):
     settlement_ams = models.BooleanField("settlement AMS", default=False)
     zip5 = Identifier(max_length=5)
     search_address = Identifier(max_length=250)
+    disconnected_by = text(13)
+    suspended = models.BooleanField("disconnected by the MOU/EC", db_default=False)
 
     objects = PremiseQuerySet.as_manager()
     pending: list[Order]
@@ -136,6 +138,10 @@ class Premise(models.Model):
     @property
     def locality(self) -> str:
         return f"{self.city or ''}, {self.state or ''} {self.zip5}".strip(", ")
+
+    @property
+    def disconnected(self) -> bool:
+        return self.suspended or self.disconnected_by is not None
 
     @property
     def equipment(self) -> str:

@@ -40,7 +40,7 @@ def accepted_request(case: Case, reference: str, *types: str) -> LogEntry | None
 def order_exists(transaction: Transaction, sender: Party, case: Case) -> str | None:
     """The order or request named exists."""
     reference = transaction.subject
-    if reference not in case.orders and not accepted_request(case, reference, "814_18", "814_26"):
+    if reference not in case.orders and not accepted_request(case, reference, "814_18", "814_26", "650_01"):
         return f"There is no order {reference} on ESI ID {case.esi_id}. Use the `order` of the message that you got."
     return None
 
@@ -48,7 +48,7 @@ def order_exists(transaction: Transaction, sender: Party, case: Case) -> str | N
 def misfit(transaction: Transaction, case: Case) -> str:
     """For a reference that is known, but is not what this type answers."""
     order = case.orders.get(transaction.subject)
-    what = f"a {order.kind.noun}" if order else "a CSA or usage request"
+    what = f"a {order.kind.noun}" if order else "a request that makes no order"
     return f"{transaction.subject} is {what}, which takes no {transaction.type}. Check the type and the order."
 
 

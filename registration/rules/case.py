@@ -14,6 +14,8 @@ from registration.rules.state import (
     AttributeChange,
     Author,
     Csa,
+    Dispute,
+    DisputeEvent,
     Listing,
     LogEntry,
     Market,
@@ -24,6 +26,7 @@ from registration.rules.state import (
     Party,
     Premise,
     ServiceChange,
+    ServiceOrder,
     Usage,
 )
 from registration.rules.terms import Duty, ExceptionKind, Kind, NoticeKind, Status
@@ -55,12 +58,15 @@ class Case:
     csas: list[Csa] = field(default_factory=list)
     usage: list[Usage] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
+    service_orders: list[ServiceOrder] = field(default_factory=list)
+    disputes: list[Dispute] = field(default_factory=list)
     # The cases locked with this one, for the one rule that spans premises: virtual meters.
     others: Mapping[str, "Case"] = field(default_factory=dict, repr=False, compare=False)
 
     log: list[LogEntry] = field(default_factory=list)
     attribute_changes: list[AttributeChange] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
+    dispute_events: list[DisputeEvent] = field(default_factory=list)
     # The messages sent since the premise last settled.
     just_sent: list[LogEntry] = field(default_factory=list)
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from registration.rules import agreements, orders, reads
+from registration.rules import agreements, disconnects, orders, reads, regains
 from registration.rules.calendar import CLOSING, OPENING, market_instant, say, say_instant
 from registration.rules.case import Case
 from registration.rules.checks import summary_of
@@ -20,6 +20,12 @@ class Deadline:
     business_days: int
     after: str
     when_late: ExceptionKind | None
+    # Its days are calendar days.
+    every_day: bool = False
+
+    def timing(self, days: int | None = None, after: str | None = None) -> str:
+        days = days or self.business_days
+        return f"{days} {'' if self.every_day else 'business '}day{'s' * (days != 1)} from {after or self.after}"
 
 
 LATE = ExceptionKind
@@ -33,6 +39,11 @@ DEADLINES = {
     Duty.COMPLETING_READ: Deadline("867_04 or final 867_03", 3, "the scheduled date", LATE.LATE_READ),
     Duty.INITIAL_READ: Deadline("867_04", 3, "the completing read", LATE.LATE_READ),
     Duty.FINAL_READ: Deadline("final 867_03", 3, "the completing read", LATE.LATE_READ),
+    Duty.DISCONNECT: Deadline("650_02", 3, "the requested date", None),
+    Duty.RECONNECT: Deadline("650_02", 1, "the requested date", None),
+    Duty.DISPUTE_ANSWER: Deadline("Dispute", 2, "the start of its turn", LATE.OVERDUE_DISPUTE),
+    Duty.DISPUTE_READY: Deadline("Dispute", 2, "the CRs’ agreement", LATE.OVERDUE_DISPUTE),
+    Duty.REGAIN: Deadline("814_16", regains.DAYS_TO_SEND.days, "the filing", LATE.OVERDUE_DISPUTE, every_day=True),
 }
 
 
@@ -64,7 +75,12 @@ def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
     calendar, days = _party(case, obligation).calendar, obligation.business_days or deadline.business_days
     if obligation.duty == Duty.COMPLETING_READ:
         return calendar.close_of(case.orders[obligation.order].date, days)
-    return calendar.within(obligation.since, days)
+    if obligation.duty == Duty.REGAIN:
+        last_day = next(each.regain_by for each in case.disputes if each.reference == obligation.order)
+        return market_instant(last_day or case.today, CLOSING)
+    asked = (market_instant(each.requested_date) for each in case.service_orders if each.reference == obligation.order)
+    dated = obligation.duty in disconnects.DUTIES.values()
+    return calendar.within(max([obligation.since, *asked]) if dated else obligation.since, days)
 
 
 def say_due(case: Case, obligation: Obligation) -> str:

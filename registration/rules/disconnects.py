@@ -96,7 +96,9 @@ def disconnect_is_no_emergency(request: ServiceRequest, sender: Party, case: Cas
 def emergency_has_a_reason(request: ServiceRequest, sender: Party, case: Case) -> str | None:
     """An emergency reconnect gives its reason."""
     if request.emergency and not request.reason:
-        return "An emergency reconnect needs a reason: a threat to life, a request of the PUCT, or a mistaken disconnect."
+        return (
+            "An emergency reconnect needs a reason: a threat to life, a request of the PUCT, or a mistaken disconnect."
+        )
     return None
 
 

@@ -99,11 +99,15 @@ def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
     _check_no_reversal(case, actor.party)
     loser = regains.loser_of(case, order)
     if actor.party not in (order.gainer, loser):
-        raise Refused(f"Only the CR that gained the premise by {order.reference}, or the one that lost it, can do that.")
+        raise Refused(
+            f"Only the CR that gained the premise by {order.reference}, or the one that lost it, can do that."
+        )
     rescinded_date = filing.rescinded_date
     if filing.kind == DisputeKind.RESCISSION:
         if actor.party != order.gainer:
-            raise Refused("The gaining CR files a rescission. Ask the customer to call it, or open an inadvertent gain.")
+            raise Refused(
+                "The gaining CR files a rescission. Ask the customer to call it, or open an inadvertent gain."
+            )
         regains.check_rescission(case, order)
         rescinded_date = rescinded_date or case.today
     regains.check_customers_dates(case, filing.terms_date, rescinded_date)

@@ -11,11 +11,13 @@ from registration.rules import (
     amendments,
     answers,
     deadlines,
+    disconnects,
     evaluation,
     maintenance,
     no_fee,
     of_2002,
     reads,
+    regains,
     requests,
     usage,
 )
@@ -48,11 +50,14 @@ ENROLLMENT = (
 OWN_ORDER = (hold(amendments.sender_has_the_order), amendments.order_can_be_amended)
 OWN_PREMISE = (requests.esi_id_exists, answers.premise_is_the_senders)
 OWN_PREMISE_IN_USE = (hold(requests.esi_id_exists), answers.premise_is_the_senders, requests.esi_id_is_not_retired)
+SUSPENSION = (disconnects.sender_is_an_mou_ec, disconnects.suspension_changes_something)
 PREMISE_DATA = (
     maintenance.no_required_field_is_emptied,
     maintenance.split_is_not_changed,
     maintenance.delivery_points_belong_together,
 )
+# Disconnects are in the Retail Market Guide, not in the Protocols.
+GUIDE = "Retail Market Guide 7.6"
 
 
 def from_cr(title: str, section: str, rejection: str | None, effect: Effect, *checks: Check) -> Process:
@@ -87,7 +92,8 @@ PROCESSES = {
         *ENROLLMENT,
         requests.date_is_in_range,
         requests.request_is_first_in,
-        requests.regain_has_a_dispute,
+        regains.regain_has_a_dispute,
+        regains.regain_is_in_time,
     ),
     "814_24": from_cr(
         "Move-out", "15.1.5.7", "814_25", requests.open_order,
@@ -136,6 +142,22 @@ PROCESSES = {
         "Usage history request", "15.1.1.2.2", "814_27", usage.ask_for_usage,
         *ANY_REQUEST,
         requests.sender_serves,
+    ),
+    "650_01 disconnect": from_cr(
+        "Disconnect for non-payment", GUIDE, "650_02", disconnects.ask_to_disconnect,
+        *ANY_REQUEST,
+        requests.sender_serves,
+        disconnects.service_date_is_plausible,
+        disconnects.disconnect_is_no_emergency,
+        disconnects.special_needs_are_confirmed,
+        disconnects.nothing_forbids_the_disconnect,
+    ),
+    "650_01 reconnect": from_cr(
+        "Reconnect", GUIDE, "650_02", disconnects.ask_to_reconnect,
+        *ANY_REQUEST,
+        requests.sender_serves,
+        disconnects.service_date_is_plausible,
+        disconnects.emergency_has_a_reason,
     ),
     "acknowledgement": from_cr("Acknowledgement", "15", None, no_effect),
     "814_04": from_tdsp(
@@ -190,6 +212,17 @@ PROCESSES = {
         answers.order_exists,
         usage.usage_request_awaits_an_answer,
         answers.reject_has_a_code,
+    ),
+    "650_02": from_tdsp(
+        "Answer to a disconnect or reconnect", GUIDE, None, disconnects.take_service_answer,
+        answers.order_exists,
+        disconnects.service_order_is_unworked,
+    ),
+    "650_04 disconnect": from_tdsp(
+        "An MOU/EC’s own disconnect", GUIDE, None, disconnects.take_suspension, *SUSPENSION,
+    ),
+    "650_04 reconnect": from_tdsp(
+        "An MOU/EC’s own reconnect", GUIDE, None, disconnects.take_suspension, *SUSPENSION,
     ),
     "867_02": from_tdsp(
         "Usage history", "15.1.1.2", "824", usage.take_history,

@@ -5,7 +5,16 @@ from datetime import datetime
 from itertools import chain
 from typing import Any
 
-from registration.rules import agreements, deadlines, evaluation, reads, transactions, transitions
+from registration.rules import (
+    agreements,
+    deadlines,
+    disconnects,
+    disputes,
+    evaluation,
+    reads,
+    transactions,
+    transitions,
+)
 from registration.rules.case import Case
 from registration.rules.checks import Process
 from registration.rules.codes import Code
@@ -138,9 +147,11 @@ def settle(case: Case, edition: Edition) -> None:
         before = case.last_number
         agreements.review(case)
         deadlines.fire_timeouts(case, edition.timeouts)
+        disputes.review(case)
         for review in edition.reviews:
             review(case)
         evaluation.evaluate(case, edition.evaluation)
+        disconnects.review(case)
         transitions.leave_nobody_behind(case)
         # Evaluation can spare a move-out whose time has run out already.
         if deadlines.fire_timeouts(case, edition.timeouts):
@@ -151,7 +162,9 @@ def settle(case: Case, edition: Edition) -> None:
     case.just_sent.clear()
     reads.review_owed_reads(case)
     deadlines.review_obligations(case, edition.deadlines)
+    disputes.note_due_times(case)
     due_times = chain(
+        disconnects.due_times(case),
         agreements.due_times(case),
         deadlines.due_times(case, edition.timeouts),
         evaluation.due_times(case),

@@ -25,6 +25,7 @@ ACTS = {
     "transition_amended": "Transition amended",
     "withdrawal": "Held transaction withdrawn",
     "import": "Import",
+    "stays_disconnected": "Gained while disconnected",
     "completion": "Completion without a read",
 }
 MARKET_OPENED = date(2001, 1, 1)
@@ -35,6 +36,8 @@ ASKED_BY = {
     Duty.DATE_CHANGE_ANSWER: ("814_12",),
     Duty.USAGE_ANSWER: ("814_26",),
     Duty.CSA_ANSWER: ("814_18",),
+    Duty.DISCONNECT: ("650_01",),
+    Duty.RECONNECT: ("650_01",),
 }
 
 
@@ -181,8 +184,10 @@ def move_to_tdsp(case: Case, author: Author, tdsp: str, sent: Iterable[LogEntry]
     for obligation in case.owed():
         if obligation.party == old:
             obligation.party = tdsp
-    for listing in case.listings:
-        listing.tdsp = tdsp
+    for each in (*case.listings, *case.service_orders, *case.disputes):
+        each.tdsp = tdsp
+    for dispute in case.disputes:
+        dispute.awaited = [tdsp if party == old else party for party in dispute.awaited]
     for exception in case.open_exceptions():
         if exception.party == old:
             exception.party = tdsp

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from registration.rules import deadlines, engine, history
+from registration.rules import deadlines, disconnects, engine, history
 from registration.rules.calendar import CENTRAL, DAY, market_instant, say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
@@ -17,6 +17,7 @@ from registration.rules.transactions import (
     InitialRead,
     PeriodRead,
     Request,
+    ServiceRequest,
     Transaction,
 )
 
@@ -43,7 +44,7 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
         return Preview(receipt, [], [])
 
     effects = [
-        f"{_who(case, entry.recipient, sender)} an {entry.type} ({NAMES[entry.type].lower()})."
+        f"{_who(case, entry.recipient, sender)} {'a' if entry.type[0] == '6' else 'an'} {entry.type} ({NAMES[entry.type].lower()})."
         for entry in case.log[logged:]
         if entry.recipient
     ]
@@ -67,6 +68,8 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
         for entry in case.holds
         if (entry.sender, entry.type) == (sender, transaction.type)
     ]
+    if isinstance(transaction, ServiceRequest):
+        warnings += disconnects.cautions(case, transaction)
     if order and isinstance(transaction, Request | DateChange):
         if isinstance(transaction, DateChange):
             order.requested_date, order.scheduled_date = transaction.requested_date, None
@@ -112,6 +115,15 @@ def _cautions(case: Case, order: Order) -> Iterator[str]:
     tdsp, premise, day = case.tdsp, case.premise, order.date
     if premise.switch_hold and order.kind in ENROLLMENTS:
         yield f"The premise has a switch hold. {tdsp.name} will reject this (SHF) until the hold is lifted."
+    if premise.suspended and order.kind in ENROLLMENTS:
+        rejects = " Until then it will reject a switch (A13)." * (order.kind == Kind.SWITCH)
+        yield f"{tdsp.name} has disconnected the premise for non-payment, and only it can lift that.{rejects}"
+    elif premise.disconnected and order.kind in ENROLLMENTS:
+        fee = disconnects.fee_for(order, tdsp)
+        then = f"This restores the power, with the fee “{fee}”." if fee else "You will have to send a reconnect."
+        yield f"The premise is disconnected for non-payment. {then}"
+    if order.request.get("regain"):
+        return
     if day < case.today:
         yield f"{say(day)} is in the past. {tdsp.name} may reject a backdated request."
     if day == case.today and not order.standard and case.now.astimezone(CENTRAL).time() >= tdsp.same_day_cutoff:

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from registration.rules import evaluation, history, orders
+from registration.rules import disconnects, evaluation, history, orders
 from registration.rules.answers import implausible, is_closed, misfit
 from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
@@ -79,6 +79,7 @@ def complete(case: Case, order: Order, read_date: date, cause: LogEntry) -> None
     orders.close(case, order, Status.COMPLETE)
     history.enter(case, history.change_by(order, read_date), cause)
     evaluation.displace_switches(case, order, read_date)
+    disconnects.follow_completion(case, order)
     if case.tdsp.reads_opt_out:
         return
     if order.gainer and not order.has_initial_read:

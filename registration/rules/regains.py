@@ -31,7 +31,9 @@ def loser_of(case: Case, order: Order) -> str:
         raise Refused(f"{order.reference} is {order.status.label.lower()}, so nobody gained the premise by it.")
     loser = history.holder(case, order.read_date - DAY).cr
     if loser is None:
-        raise Refused(f"No known CR served the premise before {say(order.read_date)}, so there is none to return it to.")
+        raise Refused(
+            f"No known CR served the premise before {say(order.read_date)}, so there is none to return it to."
+        )
     if loser == order.gainer:
         raise Refused(f"The same CR served the premise before {order.reference}, so nobody lost it.")
     if reason := is_back(case, order, loser) or obstacle(case, order, loser):
@@ -66,7 +68,9 @@ def last_day_to_file(case: Case, order: Order) -> date:
 
 def check_rescission(case: Case, order: Order) -> None:
     if order.kind != Kind.SWITCH:
-        raise Refused("A customer may rescind a switch, never a move-in. If it was a mistake, open an inadvertent gain.")
+        raise Refused(
+            "A customer may rescind a switch, never a move-in. If it was a mistake, open an inadvertent gain."
+        )
     if case.today > (last := last_day_to_file(case, order)):
         raise Refused(f"The last day to file this rescission was {say(last)}. Open an inadvertent gain instead.")
 
@@ -100,7 +104,9 @@ def regain_has_a_dispute(request: MoveIn, sender: Party, case: Case) -> str | No
     if not request.regain:
         return None
     if (dispute := ready_for(case, sender.duns)) is None:
-        return "No dispute on this premise is ready for a regaining move-in from your company. Send an ordinary move-in."
+        return (
+            "No dispute on this premise is ready for a regaining move-in from your company. Send an ordinary move-in."
+        )
     if request.regain != MARKS[dispute.kind]:
         return f"The dispute is of the kind “{dispute.kind.label}”. Mark the move-in {MARKS[dispute.kind]}."
     if dispute.regain:

@@ -213,14 +213,6 @@ def sender_serves(request: Request, sender: Party, case: Case) -> str | None:
 
 
 @check(Code.A83)
-def regain_has_a_dispute(request: MoveIn, sender: Party, case: Case) -> str | None:
-    """A move-in marked `regain` has a dispute that is ready."""
-    if request.regain:
-        return "No dispute on this premise is ready for a regaining move-in. Send an ordinary move-in."
-    return None
-
-
-@check(Code.A83)
 def drops_are_allowed(request: Drop, sender: Party, case: Case) -> str | None:
     """Always fails: a CR may no longer drop a customer."""
     return "A CR can no longer drop a customer to the provider of last resort. Send a move-out if service is ending."
@@ -258,7 +250,7 @@ def send_to_tdsp(case: Case, order: Order) -> None:
 def _notify_customer(request: OrderRequest, order: Order, case: Case) -> None:
     if isinstance(request, Switch) and not request.waive_notice:
         case.notify(NoticeKind.SWITCH, order, order.sender, **order.request["customer"])
-    elif isinstance(request, MoveIn) and order.sender != case.premise.cr:
+    elif isinstance(request, MoveIn) and order.sender != case.premise.cr and not request.regain:
         # To whoever lives there, who may know nothing of it: so not to an address that the sender chose.
         case.notify(NoticeKind.MOVE_IN, order, order.sender, **service_address(case))
 

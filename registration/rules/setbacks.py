@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import Any
 
 from registration.rules.case import Case
+from registration.rules.codes import Code
 from registration.rules.state import LogEntry, Row
 from registration.rules.terms import Kind, Outcome, Term
 from registration.rules.transactions import SENT_BY, Acknowledgement
@@ -25,6 +26,7 @@ class SetbackKind(Term):
     REFUSED = "refused", "Rejected by the TDSP"
     UNEXECUTABLE = "unexecutable", "Unexecutable"
     CANCELLED = "cancelled", "Cancelled by the hub"
+    DISCONNECTED = "disconnected", "Gained while disconnected"
 
 
 @dataclass(slots=True)
@@ -51,6 +53,10 @@ def shown_by(entry: LogEntry, case: Case) -> Setback | None:
     elif entry.recipient and (bad_news := _bad_news(entry)):
         cr, kind, reference, grounds = entry.recipient, bad_news, str(entry.order), entry.body
         request = _request_behind(entry, case)
+    elif entry.type == "stays_disconnected":
+        cr, kind, reference = entry.body["cr"], SetbackKind.DISCONNECTED, str(entry.order)
+        grounds = {"reason": "The premise is yours now, but is still disconnected for non-payment. Send a reconnect."}
+        request = "650_01", {"zip": case.premise.zip5, "action": "reconnect"}
     else:
         return None
     why = (grounds.get("code"), grounds.get("reason"), grounds.get("rule"))
@@ -69,6 +75,10 @@ def _bad_news(message: LogEntry) -> SetbackKind | None:
         return SetbackKind.REFUSED
     if message.type == "814_28" and body["action"] == "unexecutable":
         return SetbackKind.UNEXECUTABLE
+    if message.type == "650_02":
+        # One that the CR's own reconnect withdrew, or that another's order overtook, leaves it nothing to do.
+        needless = body["status"] == "complete" or body.get("code") in (Code.B40, Code.A84, Code.INACTIVE)
+        return None if needless else SetbackKind.UNEXECUTABLE
     return SetbackKind.CANCELLED if message.type == "814_08" and body.get("rule") else None
 
 
@@ -81,6 +91,9 @@ def _request_behind(message: LogEntry, case: Case) -> tuple[str, dict[str, Any]]
         return "814_12", about | {"requested_date": message.body["requested_date"]}
     if message.type == "814_27":
         return "814_26", premise
+    if message.type == "650_02":
+        work = next(each for each in case.service_orders if each.reference == message.order)
+        return ("650_01", work.request) if work.cr == message.recipient else None
     if order := case.orders.get(str(message.order)):
         # A transition's drop is the hub's own request.
         if order.sender != message.recipient or "transition" in order.request:

@@ -1,4 +1,4 @@
-"""What the rules know about a premise. Each class but the first four is a table's row, field for field."""
+"""What the rules know about a premise. From `Premise` on, each class is a table's row, field for field."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -12,6 +12,9 @@ from registration.rules.terms import (
     ChangeKind,
     Channel,
     CsaStatus,
+    DisputeKind,
+    DisputeStatus,
+    DisputeStep,
     Duty,
     ExceptionKind,
     Kind,
@@ -19,7 +22,11 @@ from registration.rules.terms import (
     Outcome,
     Ownership,
     PremiseStatus,
+    Refusal,
     Role,
+    ServiceAction,
+    ServiceCause,
+    ServiceStatus,
     Status,
     TransitionKind,
     UsageKind,
@@ -50,6 +57,32 @@ class Party:
     combines_delivery_points: bool = True
     simulated: bool = False
     calendar: Calendar = field(default_factory=Calendar)
+    standard_switch_reconnects: bool = True
+    move_in_fee: str = "Connect charge"
+    self_selected_switch_fee: str = "Reconnect charge"
+    standard_switch_fee: str = "Reconnect charge"
+    emergency_phone: str = ""
+
+
+def county_key(county: str | None) -> str:
+    """`De Witt County` and `DEWITT` are one county."""
+    return "".join(filter(str.isalnum, (county or "").upper())).removesuffix("COUNTY")
+
+
+@dataclass(frozen=True, slots=True)
+class Moratorium:
+    """With no `tdsp` it binds every TDSP in the county."""
+
+    county: str
+    tdsp: str | None
+    start_date: date
+    end_date: date | None
+
+    def applies(self, tdsp: str, day: date) -> bool:
+        return self.tdsp in (None, tdsp) and self.start_date <= day < (self.end_date or date.max)
+
+    def covers(self, premise: "Premise", day: date) -> bool:
+        return self.applies(premise.tdsp, day) and county_key(self.county) == county_key(premise.county)
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +102,9 @@ class Market:
     # By TDSP and POLR class: the POLR that takes a single drop.
     polrs: Mapping[tuple[str, str], str] = field(default_factory=dict)
     no_fee_switch: bool = True
+    rescission_days: int = 25
+    # Loaded only where a disconnect is in play.
+    moratoriums: tuple[Moratorium, ...] = ()
 
 
 @dataclass(frozen=True, slots=True)
@@ -130,6 +166,13 @@ class Premise:
     settlement_ams: bool = False
     zip5: str = ""
     search_address: str = ""
+    # The CR whose disconnect for non-payment stands, and whether an MOU/EC has one of its own.
+    disconnected_by: str | None = None
+    suspended: bool = False
+
+    @property
+    def disconnected(self) -> bool:
+        return self.suspended or self.disconnected_by is not None
 
     @property
     def is_equipped(self) -> bool:
@@ -304,6 +347,69 @@ class Notice(Row):
     cr: str
     made_at: datetime
     details: dict[str, Any]
+
+
+@dataclass(slots=True)
+class ServiceOrder(Row):
+    """A disconnect or a reconnect: a CR's request, an MOU/EC's own, or the power that an order restored."""
+
+    reference: str
+    action: ServiceAction
+    cause: ServiceCause
+    cr: str | None
+    tdsp: str
+    received_at: datetime
+    requested_date: date
+    request: dict[str, Any] = field(default_factory=dict)
+    emergency: bool = False
+    purpose_code: str | None = None
+    status: ServiceStatus = ServiceStatus.OPEN
+    closed_at: datetime | None = None
+    code: str | None = None
+    reason: str | None = None
+    premium_location: bool = False
+    fee: str | None = None
+
+
+@dataclass(slots=True)
+class Dispute(Row):
+    reference: str
+    kind: DisputeKind
+    order: str | None
+    opener: str | None
+    tdsp: str
+    opened_at: datetime
+    status: DisputeStatus = DisputeStatus.OPEN
+    gainer: str | None = None
+    # In a switch-hold dispute, the CR of record.
+    loser: str | None = None
+    # Those who have yet to agree or answer, in turn.
+    awaited: list[str] = field(default_factory=list)
+    terms_date: date | None = None
+    rescinded_date: date | None = None
+    loss_date: date | None = None
+    regain_by: date | None = None
+    regain: str | None = None
+    # These three repeat its open obligation, for lists.
+    turn: str | None = None
+    due_at: datetime | None = None
+    overdue: bool = False
+    closed_at: datetime | None = None
+    refusal: Refusal | None = None
+    outcome: str | None = None
+
+
+@dataclass(slots=True)
+class DisputeEvent(Row):
+    """A step or a comment in the dispute that has this `reference`."""
+
+    reference: str
+    step: DisputeStep
+    party: str | None
+    author: str
+    channel: Channel
+    text: str
+    happened_at: datetime
 
 
 @dataclass(slots=True)

@@ -115,6 +115,11 @@ class Duty(Term):
     COMPLETING_READ = "completing_read", "Meter read"
     INITIAL_READ = "initial_read", "Initial read"
     FINAL_READ = "final_read", "Final read"
+    DISCONNECT = "disconnect", "Disconnect"
+    RECONNECT = "reconnect", "Reconnect"
+    DISPUTE_ANSWER = "dispute_answer", "Answer in a dispute"
+    DISPUTE_READY = "dispute_ready", "Readiness in a dispute"
+    REGAIN = "regain", "Regaining move-in"
     # What a CR owes, in the 2002 edition.
     LOSS_ACKNOWLEDGEMENT = "ack_loss", "Acknowledgement of the loss"
     CANCEL_ACKNOWLEDGEMENT = "ack_cancel", "Acknowledgement of the cancel"
@@ -138,6 +143,7 @@ class ExceptionKind(Term):
     STRANDED = "stranded", "Stranded"
     FORCED_MOVE_OUT = "forced_move_out", "Forced move-out"
     LATE_ACKNOWLEDGEMENT = "late_acknowledgement", "Late acknowledgement"
+    OVERDUE_DISPUTE = "overdue_dispute", "Overdue dispute"
     SWEEP_FAILED = "sweep_failed", "Sweep failed"
 
 
@@ -167,6 +173,81 @@ class NoticeKind(Term):
     TRANSITION = "transition", "Customer's transition notice"
     DROP = "drop", "Customer's drop notice"
     LATE_SWITCH = "late_switch", "A TDSP is late on a switch"
+    RECONNECT = "reconnect", "A gained premise stays disconnected"
+
+
+class ServiceAction(Term):
+    DISCONNECT = "disconnect", "Disconnect"
+    RECONNECT = "reconnect", "Reconnect"
+
+
+class ServiceCause(Term):
+    REQUEST = "request", "The CR’s request"
+    TDSP = "tdsp", "The MOU/EC’s own"
+    ORDER = "order", "A move-in or switch"
+
+
+class ServiceStatus(Term):
+    OPEN = "open", "Unworked"
+    COMPLETE = "complete", "Complete"
+    UNEXECUTABLE = "unexecutable", "Unexecutable"
+
+
+class DisputeKind(Term):
+    RESCISSION = "rescission", "Rescission"
+    INADVERTENT_GAIN = "inadvertent_gain", "Inadvertent gain"
+    SWITCH_HOLD = "switch_hold", "Switch-hold removal"
+    MISSING = "missing", "Missing transaction or read"
+    QUESTION = "question", "Question"
+
+
+# These take a premise back to the CR that lost it.
+REVERSALS = (DisputeKind.RESCISSION, DisputeKind.INADVERTENT_GAIN)
+
+
+class DisputeStatus(Term):
+    WAITING = "waiting", "Waiting for the order"
+    OPEN = "open", "Open"
+    AGREED = "agreed", "Agreed"
+    READY = "ready", "Ready"
+    RESOLVED = "resolved", "Resolved"
+    REFUSED = "refused", "Refused"
+    VOID = "void", "Void"
+
+
+class DisputeStep(Term):
+    """Each label follows the name of whoever took the step."""
+
+    OPENED = "opened", "opened the dispute"
+    BEGUN = "begun", "put it to the CRs"
+    AGREED = "agreed", "agreed"
+    REFUSED = "refused", "refused"
+    READY = "ready", "said that it is ready"
+    ANSWERED = "answered", "answered"
+    COMMENTED = "commented", "commented"
+    REGAIN_SENT = "regain_sent", "sent the regaining move-in"
+    REGAIN_FAILED = "regain_failed", "found that the regaining move-in fell through"
+    OVERDUE = "overdue", "told ERCOT’s staff that it is overdue"
+    EXTENDED = "extended", "gave more time"
+    WITHDRAWN = "withdrawn", "withdrew it"
+    RESOLVED = "resolved", "closed it as resolved"
+    VOID = "void", "closed it, as it cannot go on"
+
+    @property
+    def verb(self) -> str:
+        return {"agreed": "agree", "refused": "refuse", "ready": "say that it is ready", "answered": "answer"}[self]
+
+
+class Refusal(Term):
+    AUTHORIZED = "authorized", "The customer authorized the order"
+    LATE_RESCISSION = "late_rescission", "The customer rescinded too late"
+    NOT_OUR_CUSTOMER = "not_our_customer", "The customer was no longer ours"
+    CUSTOMER_DECLINES = "customer_declines", "The customer does not want to go back"
+    SAME_OCCUPANT = "same_occupant", "The applicant is the present occupant, or is tied to them"
+    NO_PROOF = "no_proof", "The documents do not show a new occupant"
+    ALREADY_SENT = "already_sent", "It was sent already"
+    NOT_DUE = "not_due", "It is not due, or not yet"
+    NOT_OURS = "not_ours", "The question is not for the TDSP"
 
 
 class TransitionKind(Term):

@@ -1,0 +1,52 @@
+"""Declares and ends weather moratoriums, and calls off the unworked disconnects that one comes to cover."""
+
+from datetime import date
+
+from django.db import transaction
+from django.db.models import Q
+
+from registration.hub import locks, workers
+from registration.hub.sweep import sweep
+from registration.models import Docket, MarketSettings, Moratorium, ServiceOrder, Viewer
+from registration.rules.calendar import say
+from registration.rules.case import Refused
+from registration.rules.state import county_key
+from registration.rules.terms import ServiceAction
+
+SECONDS = 10
+
+
+def declare(moratorium: Moratorium, viewer: Viewer) -> None:
+    """A TDSP's binds only itself."""
+    if not county_key(moratorium.county):
+        raise Refused("Give the county’s name, such as Dallas.")
+    if moratorium.end_date and moratorium.end_date <= max(moratorium.start_date, MarketSettings.load().today):
+        raise Refused("The end is the first day not covered, so it must be after both today and the start.")
+    moratorium.county = " ".join(word for word in moratorium.county.title().split() if word != "County")
+    moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
+    if not viewer.is_operator:
+        moratorium.tdsp = viewer.participant
+    _save(moratorium)
+
+
+def set_end(moratorium: Moratorium, end_date: date | None) -> None:
+    """With no date it ends today; one that has not begun then covers no day."""
+    today = MarketSettings.load().today
+    if moratorium.end_date and moratorium.end_date <= today:
+        raise Refused(f"It ended on {say(moratorium.end_date)}. Declare a new one if need be.")
+    if end_date and end_date < today:
+        raise Refused("A moratorium cannot end in the past. Give today or a later date.")
+    moratorium.end_date = max(end_date or today, moratorium.start_date)
+    _save(moratorium)
+
+
+def _save(moratorium: Moratorium) -> None:
+    with transaction.atomic():
+        locks.shut_out_writers()
+        moratorium.save()
+        now = MarketSettings.load().now
+        unworked = ServiceOrder.objects.open().filter(action=ServiceAction.DISCONNECT)
+        Docket.objects.filter(Q(due_at=None) | Q(due_at__gt=now), esi_id__in=unworked.values("esi")).update(due_at=now)
+        workers.wake("sweep")
+    # A crew may be about to leave, so this does not wait for a worker.
+    sweep(SECONDS)

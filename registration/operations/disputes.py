@@ -1,0 +1,149 @@
+"""A dispute as its parties meet it: filing one, taking a step with a file attached, and the move-in that ends it."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+from datetime import date
+from functools import partial
+from typing import Any
+
+from django.core.files import File
+from django.db import transaction
+
+from registration.hub import disputes as hub
+from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise, Viewer
+from registration.models.disputes import EvidenceChunk
+from registration.rules import regains
+from registration.rules.case import Refused
+from registration.rules.disputes import Actor, Filing, steps_open
+from registration.rules.terms import (
+    ENROLLMENTS,
+    REVERSALS,
+    Channel,
+    DisputeKind,
+    DisputeStatus,
+    DisputeStep,
+    Refusal,
+    Status,
+)
+
+MOST_MEGABYTES = 10
+MOST_ATTACHMENTS = 30
+MOST_CHARACTERS = 4000
+CHUNK = 1024 * 1024
+
+
+@transaction.atomic
+def open_dispute(viewer: Viewer, esi_id: str, filing: Filing, channel: Channel, file: "File[Any] | None" = None) -> Dispute:
+    if not Premise.objects.filter(pk=esi_id).exists():
+        raise Refused(f"ESI ID {esi_id} is not in the registry. Check it with Find ESI ID.")
+    orders = Order.objects.visible_to(viewer).filter(esi=esi_id)
+    if filing.kind in REVERSALS and not filing.order:
+        latest = orders.filter(kind__in=ENROLLMENTS, status=Status.COMPLETE).order_by("read_date", "number").last()
+        if latest is None:
+            raise Refused("Your company neither gained nor lost this premise by a switch or move-in. Check the ESI ID.")
+        filing = replace(filing, order=latest.reference)
+    elif filing.kind in REVERSALS and not orders.filter(reference=filing.order).exists():
+        raise Refused(f"Your company has no part in an order {filing.order} on this ESI ID. Check the reference.")
+    dispute = hub.file(esi_id, filing, viewer.duns, viewer.author(channel))
+    if file is not None:
+        _attach(dispute.events.earliest("number"), file)
+    return dispute
+
+
+@transaction.atomic
+def take(
+    viewer: Viewer,
+    dispute: Dispute,
+    step: DisputeStep,
+    channel: Channel,
+    note: str = "",
+    reason: Refusal | None = None,
+    file: "File[Any] | None" = None,
+) -> None:
+    if step == DisputeStep.COMMENTED and not note and file is None:
+        raise Refused("Write a comment, or choose a file to attach.")
+    number = hub.take(dispute, step, Actor(viewer.duns or None, viewer.author(channel)), note, reason)
+    if file is not None:
+        _attach(dispute.events.get(number=number), file)
+
+
+def _attach(event: DisputeEvent, file: "File[Any]") -> None:
+    if not file.size:
+        raise Refused("The file is empty. Choose it again.")
+    if file.size > MOST_MEGABYTES * CHUNK:
+        raise Refused(f"An attachment has at most {MOST_MEGABYTES} MB. Split the file, or scan it at a lower quality.")
+    if Evidence.objects.filter(event__dispute=event.dispute).count() >= MOST_ATTACHMENTS:
+        raise Refused(f"A dispute holds at most {MOST_ATTACHMENTS} attachments. Say the rest in a comment.")
+    name = "".join(filter(str.isprintable, re.split(r"[/\\]", file.name or "")[-1]))[-120:] or "attachment"
+    evidence = event.attachments.create(name=name, size=file.size)
+    file.seek(0)
+    for data in iter(partial(file.read, CHUNK), b""):
+        evidence.chunks.create(data=data)
+
+
+def content_of(evidence: Evidence) -> Iterator[bytes]:
+    for pk in list(evidence.chunks.order_by("pk").values_list("pk", flat=True)):
+        yield bytes(EvidenceChunk.objects.get(pk=pk).data)
+
+
+def steps_for(viewer: Viewer, dispute: Dispute) -> list[DisputeStep]:
+    """Those worth offering. The hub still judges each."""
+    if not viewer.can_write or dispute.closed_at:
+        return []
+    steps = list(steps_open(dispute.kind, dispute.status)) if viewer.is_among(dispute.turn_id) else []
+    steps += [DisputeStep.EXTENDED] * (viewer.is_operator and dispute.regain_by is not None)
+    return steps + [DisputeStep.WITHDRAWN] * viewer.is_among(dispute.opener_id)
+
+
+def who(event: DisputeEvent, dispute: Dispute, viewer: Viewer) -> str:
+    if party := next((each for each in dispute.parties if each.duns == event.party_id), event.party):
+        return dispute.name_of(party, viewer)
+    return {Channel.HUB: "The hub", Channel.CUSTOMER: "The customer"}.get(event.channel, "ERCOT")
+
+
+def author_of(event: DisputeEvent, viewer: Viewer) -> str | None:
+    """A user's name is for their own company and the operator."""
+    by_a_user = event.channel not in (Channel.HUB, Channel.CUSTOMER)
+    return event.author if by_a_user and viewer.is_among(event.party_id) else None
+
+
+def next_step(dispute: Dispute) -> str:
+    """What the dispute waits for, to follow the name of whoever's turn it is."""
+    if dispute.status == DisputeStatus.READY:
+        return "send the regaining move-in"
+    if (dispute.status, dispute.kind) == (DisputeStatus.AGREED, DisputeKind.SWITCH_HOLD):
+        return "lift the hold or refuse"
+    return " or ".join(step.verb for step in steps_open(dispute.kind, dispute.status))
+
+
+def standing(dispute: Dispute, viewer: Viewer) -> str:
+    """One sentence: whose turn it is, what is awaited, or how it ended."""
+    if dispute.turn:
+        whose = "Your turn" if dispute.turn_id == viewer.duns else f"Waiting for {dispute.name_of(dispute.turn, viewer)}"
+        return f"{whose.replace('for The ', 'for the ')} to {next_step(dispute)}."
+    if dispute.closed_at:
+        return dispute.outcome or ""
+    if dispute.regain:
+        return f"The regaining move-in {dispute.regain} is on its way. The dispute closes when it completes."
+    return f"It begins when {dispute.order} completes. The gaining CR should cancel that if it still can."
+
+
+def regaining_move_in(dispute: Dispute, viewer: Viewer, today: date) -> dict[str, Any] | None:
+    """For the losing CR when its turn has come: all but a reference, with the customer that it last enrolled."""
+    if dispute.status != DisputeStatus.READY or not viewer.is_cr or dispute.turn_id != viewer.duns:
+        return None
+    assert dispute.loss_date and dispute.regain_by
+    enrolled = Order.objects.filter(
+        esi=dispute.esi_id, sender=viewer.duns, kind__in=ENROLLMENTS, read_date__lt=dispute.loss_date
+    )
+    request = enrolled.order_by("read_date").values_list("request", flat=True).last() or {}
+    kept = ("customer", "special_needs", "bill_presenter", "bill_calculator")
+    first, _ = regains.dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, today)
+    return {
+        "type": "814_16",
+        "esi_id": dispute.esi_id,
+        "zip": dispute.esi.zip5,
+        "requested_date": first.isoformat(),
+        "regain": regains.MARKS[DisputeKind(dispute.kind)],
+    } | {name: request[name] for name in kept if name in request}

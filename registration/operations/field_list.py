@@ -1,0 +1,98 @@
+"""A TDSP's work in the field for one day, in the order of dispatch."""
+
+from collections.abc import Iterator
+from datetime import date
+
+from django.db.models import Q
+from pydantic import BaseModel, Field
+
+from registration.hub.market import load_moratoriums
+from registration.models import Order, Premise, ServiceOrder
+from registration.rules.terms import MOVE_OUTS, Kind, ServiceAction, Status
+
+EMERGENCY, FIRST, SECOND = range(3)
+# Within a priority.
+SEQUENCE = (Kind.MOVE_IN, ServiceAction.RECONNECT, Kind.SWITCH, *MOVE_OUTS, ServiceAction.DISCONNECT)
+
+
+class Job(BaseModel):
+    area: str = Field(description="The city and ZIP.")
+    priority: int = Field(description="0 for an emergency reconnect; 2 for a disconnect; else 1.")
+    kind: str
+    title: str
+    esi_id: str
+    address: str
+    meters: list[str]
+    order: str
+    cr_name: str
+    requested_date: date = Field(description="For an order, its scheduled date.")
+    notes: list[str]
+
+    def __str__(self) -> str:
+        return f"{self.title} {self.order}"
+
+
+def jobs(tdsp: str, day: date, zip5: str = "") -> list[Job]:
+    """All that is unworked and dated that day or before. Emergencies come first, whatever their area or date."""
+    here = Q(tdsp=tdsp, esi__zip5=zip5) if zip5 else Q(tdsp=tdsp)
+    # A standard switch is read with its cycle, and takes a visit only to restore the power.
+    restores = Q(esi__disconnected_by__isnull=False, tdsp__standard_switch_reconnects=True)
+    visits = Q(kind__in=[Kind.MOVE_IN, *MOVE_OUTS]) | (Q(kind=Kind.SWITCH) & (Q(standard=False) | restores))
+    orders = Order.objects.open().filter(here, visits, status=Status.SCHEDULED, scheduled_date__lte=day)
+    work = ServiceOrder.objects.open().filter(here, Q(requested_date__lte=day) | Q(emergency=True))
+    weather = any(each.applies(tdsp, day) for each in load_moratoriums(day))
+    found = [
+        *map(_order, orders.select_related("esi", "sender")),
+        *(_service_order(each, weather) for each in work.select_related("esi", "cr")),
+    ]
+    return sorted(
+        found,
+        key=lambda job: (job.priority != EMERGENCY, job.area, job.priority, SEQUENCE.index(job.kind), job.address),
+    )
+
+
+def _job(premise: Premise, notes: Iterator[str], **fields: object) -> Job:
+    return Job.model_validate(
+        {
+            "area": f"{premise.city or ''} {premise.zip5}".strip(),
+            "esi_id": premise.esi_id,
+            "address": premise.street,
+            "meters": [meter["number"] for meter in premise.meters],
+            "notes": [*["Special needs"] * premise.special_needs, *notes],
+        }
+        | fields
+    )
+
+
+def _order(order: Order) -> Job:
+    def notes() -> Iterator[str]:
+        if order.priority_code:
+            yield f"Priority code {order.priority_code}"
+        if order.request.get("remove_meter"):
+            yield "Remove the meter"
+        if order.esi.disconnected and order.kind not in MOVE_OUTS:
+            yield "Under your own disconnect" if order.esi.suspended else "Disconnected: restore the power"
+
+    return _job(
+        order.esi, notes(), priority=FIRST, kind=order.kind, title=order.get_kind_display(), order=order.reference,
+        cr_name=order.sender.name, requested_date=order.date,
+    )  # fmt: skip
+
+
+def _service_order(work: ServiceOrder, weather: bool) -> Job:
+    cuts = work.action == ServiceAction.DISCONNECT
+
+    def notes() -> Iterator[str]:
+        if work.emergency:
+            yield work.request["reason"]
+        if work.request.get("premium_location"):
+            yield "May be worked at a premium location"
+        if cuts and weather and not work.esi.county:
+            yield "County unknown: check the moratorium first"
+        if work.esi.suspended and not cuts:
+            yield "Under your own disconnect"
+
+    return _job(
+        work.esi, notes(), priority=EMERGENCY if work.emergency else SECOND if cuts else FIRST, kind=work.action,
+        title=work.title, order=work.reference, cr_name=str(work.cr), requested_date=work.requested_date,
+    )  # fmt: skip
