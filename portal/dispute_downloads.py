@@ -9,5 +9,8 @@ from registration.operations.disputes import content_of
 
 def download(evidence: Evidence) -> StreamingHttpResponse:
     """Never of the type that its sender gave, so that a browser saves it and does not run it."""
-    headers = {"Content-Disposition": str(content_disposition_header(True, evidence.name)), "Content-Length": evidence.size}
+    headers = {
+        "Content-Disposition": str(content_disposition_header(True, evidence.name)),
+        "Content-Length": evidence.size,
+    }
     return StreamingHttpResponse(content_of(evidence), content_type="application/octet-stream", headers=headers)

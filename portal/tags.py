@@ -11,14 +11,16 @@ from django.utils.timezone import localtime
 
 from portal import menu as menus
 from registration.rules.calendar import say
+from registration.rules.checks import cite
 
 register = template.Library()
+register.filter(cite)
 
 _TONES = {
-    "good": "good accepted complete active done success sent",
-    "busy": "busy in_review scheduled pending awaiting_tdsp processing info",
+    "good": "good accepted complete active done success sent resolved",
+    "busy": "busy in_review scheduled pending awaiting_tdsp processing info waiting agreed ready",
     "warn": "warn held permit_pending cancel_pending de_energized warning open",
-    "bad": "bad rejected unexecutable refused invalid late error overdue",
+    "bad": "bad rejected unexecutable refused invalid late error overdue disconnected",
 }
 TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
 

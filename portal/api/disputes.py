@@ -93,7 +93,9 @@ class DisputeRoute(Route):
     serializer_class: type[DisputeSerializer] = WholeDisputeSerializer
 
     def whole(self, pk: int, status: int = 200) -> Response:
-        return Response(WholeDisputeSerializer(self.get_queryset().get(pk=pk), context={"request": self.request}).data, status)
+        return Response(
+            WholeDisputeSerializer(self.get_queryset().get(pk=pk), context={"request": self.request}).data, status
+        )
 
 
 class NewDispute(Fields):
@@ -190,7 +192,10 @@ STEPS = {
 urlpatterns = [
     path("disputes/", Disputes.as_view(), name="disputes"),
     path("disputes/<id:pk>/", DisputeItem.as_view(), name="dispute"),
-    *(path(f"disputes/<id:pk>/{name}/", TakeStep.as_view(step=step), name=f"{name}-dispute") for name, step in STEPS.items()),
+    *(
+        path(f"disputes/<id:pk>/{name}/", TakeStep.as_view(step=step), name=f"{name}-dispute")
+        for name, step in STEPS.items()
+    ),
     path("disputes/<id:pk>/refuse/", Refuse.as_view(), name="refuse-dispute"),
     path("disputes/<id:pk>/comments/", Comment.as_view(), name="comment-on-dispute"),
     path("disputes/attachments/<id:pk>/", Download.as_view(), name="dispute-attachment"),

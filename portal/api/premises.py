@@ -29,8 +29,7 @@ class PremiseSerializer(RowSerializer):
 
     csa_cr = serializers.CharField(allow_null=True, required=False)
     pending = PendingSerializer(many=True)
-    # The hub carries no disconnects for non-payment, so it knows of none.
-    disconnected = serializers.BooleanField(default=False)
+    disconnected = serializers.BooleanField()
 
     class Meta:
         model = Premise

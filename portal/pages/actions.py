@@ -10,8 +10,19 @@ from django.utils.html import format_html
 
 from registration.formats.forms import FORMS
 from registration.models import Csa, Obligation, Order, Premise, Viewer
-from registration.rules import acknowledgements
-from registration.rules.terms import MOVE_OUTS, CsaStatus, Duty, Kind, PremiseStatus, Role, Status
+from registration.rules import acknowledgements, disputes
+from registration.rules.terms import (
+    ENROLLMENTS,
+    MOVE_OUTS,
+    CsaStatus,
+    DisputeKind,
+    Duty,
+    Kind,
+    Ownership,
+    PremiseStatus,
+    Role,
+    Status,
+)
 
 
 class Action(NamedTuple):
@@ -49,12 +60,24 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) 
         offered += (
             [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
         )
+        offered += [("Disconnect", "disconnect")] * (serves and not premise.disconnected)
+        offered = [("Reconnect", "reconnect")] * (serves and premise.disconnected) + offered
         offered += [("Ask for usage", "usage-request")] * serves
         offered += [("Drop to POLR", "drop")] * (serves and edition == "2002")
     elif premise.tdsp_id == viewer.duns:
         offered = [("Reinstate", "reinstate")] if retired else [("Change", "change"), ("Monthly read", "monthly-read")]
         offered += [("Retire", "retire")] * (premise.status == PremiseStatus.DE_ENERGIZED)
-    return [Action(label, form_url(name, esi_id=premise.esi_id)) for label, name in offered if viewer.can_write]
+        if premise.suspended:
+            offered.insert(0, ("Lift your disconnect", "lift"))
+        elif premise.tdsp.ownership == Ownership.MOU_EC and premise.status == PremiseStatus.ACTIVE:
+            offered.append(("Report your own disconnect", "suspend"))
+    actions = [Action(label, form_url(name, esi_id=premise.esi_id)) for label, name in offered]
+    actions += [to_dispute(esi_id=premise.esi_id)] * (viewer.is_cr and not retired)
+    return actions if viewer.can_write else []
+
+
+def to_dispute(**query: str) -> Action:
+    return Action("Open a dispute", reverse("open-dispute", query=query))
 
 
 def on_order(viewer: Viewer, order: Order, owed: list[Obligation], today: date) -> list[Action]:
@@ -63,6 +86,10 @@ def on_order(viewer: Viewer, order: Order, owed: list[Obligation], today: date) 
     actions = [to_meet(each) for each in owed if each.party_id == viewer.duns]
     offered = {order.tdsp_id: _for_tdsp(order), order.sender_id: _for_sender(order, today)}.get(viewer.duns, ())
     actions += [Action(label, form_url(name, esi_id=order.esi_id, order=order.reference)) for label, name in offered]
+    if viewer.is_cr:
+        reversible = order.kind in ENROLLMENTS and order.status == Status.COMPLETE
+        kind = DisputeKind.INADVERTENT_GAIN if reversible else DisputeKind.MISSING
+        actions.append(to_dispute(esi_id=order.esi_id, order=order.reference, kind=kind))
     return list({action.url: action for action in actions}.values())
 
 
@@ -98,11 +125,15 @@ MEETS = {
     Duty.COMPLETING_READ: ("Initial read", "initial-read"),
     Duty.INITIAL_READ: ("Initial read", "initial-read"),
     Duty.FINAL_READ: ("Final read", "final-read"),
+    Duty.DISCONNECT: ("Report", "service-answer"),
+    Duty.RECONNECT: ("Report", "service-answer"),
 }
 MEETS_ON_A_MOVE_OUT = {Duty.ANSWER: ("Answer", "move-out-answer"), Duty.COMPLETING_READ: MEETS[Duty.FINAL_READ]}
 
 
 def to_meet(owed: Obligation) -> Action:
+    if owed.duty in disputes.DUTIES:
+        return Action("Take your turn", reverse("dispute", args=[owed.esi_id, owed.order]))
     if deadline := acknowledgements.DEADLINES.get(Duty(owed.duty)):
         return Action(
             "Acknowledge", form_url("acknowledge", esi_id=owed.esi_id, order=owed.order, type=deadline.transaction)

@@ -6,18 +6,37 @@ from typing import Any
 
 from django.urls import reverse
 from django.utils.html import format_html_join
+from django.utils.text import Truncator
 
 from portal.pages import actions
 from portal.pages.tables import ESI_ID, Column, premise_url
 from portal.tags import pill
-from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback, Viewer
+from registration.models import (
+    Dispute,
+    DisputeEvent,
+    LogEntry,
+    MarketException,
+    Obligation,
+    Order,
+    Premise,
+    ServiceOrder,
+    Setback,
+    Viewer,
+)
+from registration.operations.disputes import standing
 from registration.operations.sentences import describe
 from registration.rules.calendar import say
 from registration.rules.codes import MEANINGS, Code
+from registration.rules.setbacks import SetbackKind
+from registration.rules.terms import ServiceAction
 
 
 def order_url(order: Order) -> str:
     return reverse("order", args=[order.esi_id, order.reference])
+
+
+def dispute_url(dispute: Dispute | DisputeEvent) -> str:
+    return reverse("dispute", args=[dispute.esi_id, dispute.reference])
 
 
 def entry_url(entry: LogEntry) -> str:
@@ -53,6 +72,7 @@ def button(action: Any) -> Column:
 
 def flags(premise: Premise) -> str:
     raised = [("bad", "Switch hold")] * premise.switch_hold + [("warn", "Special needs")] * premise.special_needs
+    raised += [("bad", "Disconnected")] * premise.disconnected
     raised += [("busy", f"{order.get_kind_display()} {say(order.date)}") for order in premise.pending]
     return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in raised))
 
@@ -124,6 +144,7 @@ def obligations(viewer: Viewer) -> list[Column]:
 
     def mark(owed: Obligation) -> str:
         marks = [("bad", "Late")] * owed.late + [("warn", "Priority")] * getattr(owed, "urgent", False)
+        marks += [("bad", "Emergency")] * getattr(owed, "emergency", False)
         return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in marks))
 
     def to_meet(owed: Obligation) -> actions.Action | None:
@@ -151,7 +172,8 @@ def setbacks(viewer: Viewer) -> list[Column]:
         # A move-in has done this move-out's work.
         if setback.closed_at or (setback.code == Code.MOX and setback.rule):
             return None
-        return actions.Action("Replace" if setback.is_held else "Send again", reverse("resend", args=[setback.pk]))
+        label = {SetbackKind.HELD: "Replace", SetbackKind.DISCONNECTED: "Reconnect"}.get(setback.kind, "Send again")
+        return actions.Action(label, reverse("resend", args=[setback.pk]))
 
     def customer(setback: Setback) -> str | None:
         return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]
@@ -199,6 +221,54 @@ def csas(viewer: Viewer) -> list[Column]:
         Column("Reason", "reason", on_page=False),
         Column("Start", "start_date"),
         Column("End", "end_date"),
+    ]
+
+
+def disputes(viewer: Viewer) -> list[Column]:
+    def due(dispute: Dispute) -> str:
+        return pill("overdue") if dispute.overdue else ""
+
+    return [
+        Column("Dispute", "kind", "id", dispute_url, lambda row: row.reference),
+        Column("Reference", "reference", on_page=False),
+        *AT_PREMISE,
+        Column("Order", "order", on_page=False),
+        STATUS,
+        Column("Where it stands", lambda row: Truncator(standing(row, viewer)).chars(140)),
+        Column("Due", "due_at", under=due),
+        Column("Overdue", "overdue", on_page=False),
+        Column("Opened", "opened_at", on_page=False),
+        Column("Closed", "closed_at", on_page=False),
+    ]
+
+
+def service_orders(viewer: Viewer) -> list[Column]:
+    def cause(work: ServiceOrder) -> str:
+        return f"{work.reference}, {work.purpose_code or work.get_cause_display()}"
+
+    def remarks(work: ServiceOrder) -> str:
+        said = [work.reason, work.fee and f"Fee: {work.fee}.", work.premium_location and "At a premium location."]
+        return " ".join(filter(None, said))
+
+    def act(work: ServiceOrder) -> actions.Action | None:
+        if work.closed_at is None and viewer.is_tdsp:
+            return actions.Action(
+                "Report", actions.form_url("service-answer", esi_id=work.esi_id, order=work.reference)
+            )
+        withdraws = work.closed_at is None and viewer.is_cr and work.action == ServiceAction.DISCONNECT
+        return actions.Action("Withdraw", actions.form_url("reconnect", esi_id=work.esi_id)) if withdraws else None
+
+    return [
+        Column("What", "title", "id", under=cause),
+        Column("Reference", "reference", on_page=False),
+        Column("Purpose code", "purpose_code", on_page=False),
+        *AT_PREMISE,
+        *[Column("CR", lambda row: row.cr and row.cr.name)] * (not viewer.is_cr),
+        Column("Requested", "requested_date"),
+        replace(STATUS, under=lambda row: row.closed_at),
+        Column("Closed", "closed_at", on_page=False),
+        Column("Remarks", remarks, under=lambda row: row.code),
+        *[button(act)] * viewer.can_write,
     ]
 
 

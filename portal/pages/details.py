@@ -1,7 +1,7 @@
 """The pages about one thing: a premise, an order, an entry in the log."""
 
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from django.db.models import QuerySet
@@ -14,8 +14,21 @@ from portal.pages import actions, columns, pictures
 from portal.pages.base import Page
 from portal.pages.tables import Column, Table
 from registration.hub.market import load_market
-from registration.models import AttributeChange, Csa, LogEntry, MarketException, Obligation, Order, Premise, Usage
-from registration.operations import search
+from registration.models import (
+    AttributeChange,
+    Csa,
+    Dispute,
+    DisputeEvent,
+    LogEntry,
+    MarketException,
+    Obligation,
+    Order,
+    Premise,
+    ServiceOrder,
+    Usage,
+    Viewer,
+)
+from registration.operations import disputes, search
 from registration.operations.sentences import describe
 from registration.rules import engine, registry
 from registration.rules.edition import EDITIONS
@@ -65,9 +78,23 @@ def facts(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
 
 
 class Moment(NamedTuple):
-    entry: LogEntry
+    number: int
+    at: datetime
+    url: str
     sentence: str
-    tone: str
+    source: str
+    tone: str = ""
+
+
+def _logged(entry: LogEntry, viewer: Viewer) -> Moment:
+    source = f"{entry.type} · {entry.author}, by {entry.get_channel_display()}" if entry.sender_id else entry.type
+    sentence = describe(entry, viewer.duns)
+    return Moment(entry.number, entry.as_of, columns.entry_url(entry), sentence, source, entry.outcome or "")
+
+
+def _disputed(event: DisputeEvent, dispute: Dispute, viewer: Viewer) -> Moment:
+    sentence = f"{disputes.who(event, dispute, viewer)} {event.get_step_display()}."
+    return Moment(event.number, event.happened_at, columns.dispute_url(event), sentence, str(dispute), "warning")
 
 
 class DetailPage(Page):
@@ -75,7 +102,7 @@ class DetailPage(Page):
         """The rows about this premise that the viewer may see."""
         return rows.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **more)  # type: ignore[no-any-return]
 
-    def timeline(self, **more: Any) -> dict[str, Any]:
+    def timeline(self, disputed: list[Dispute], **more: Any) -> dict[str, Any]:
         entries = list(
             self.about(LogEntry.objects, **more).select_related("sender", "recipient").order_by("-number")[:SHOWN]
         )
@@ -85,8 +112,15 @@ class DetailPage(Page):
             for each in entries
             if ("rejected_reference" not in each.body and each.type != "814_21") or each.sender_id
         ]
-        moments = [Moment(each, describe(each, self.viewer.duns), each.outcome or "") for each in told]
-        return {"moments": moments, "has_more": len(entries) == SHOWN}
+        moments = [_logged(each, self.viewer) for each in told]
+        by_reference, has_more = {each.reference: each for each in disputed}, len(entries) == SHOWN
+        events = self.about(DisputeEvent.objects, reference__in=by_reference).select_related("party")
+        events = events.filter(number__gt=entries[-1].number if has_more else 0).order_by("-number")[:SHOWN]
+        moments += [_disputed(each, by_reference[each.reference], self.viewer) for each in events]
+        return {"moments": sorted(moments, reverse=True), "has_more": has_more}
+
+    def disputes(self, **more: Any) -> list[Dispute]:
+        return list(self.about(Dispute.objects.with_parties(), **more).order_by("-number")[:SHOWN])
 
     def table(self, name: str, shown: list[Column], rows: Any, empty: str = "") -> Table:
         return Table(name, columns.without_premise(shown), rows, empty)
@@ -118,8 +152,11 @@ class PremisePage(DetailPage):
     def context(self) -> dict[str, Any]:
         viewer, premise = self.viewer, self.premise
         orders = self.about(Order.objects).select_related("sender").order_by("-number")[:SHOWN]
+        work, disputed = self.about(ServiceOrder.objects).select_related("cr").order_by("-number"), self.disputes()
         tables = [
             *self.open_business()[1],
+            self.table("Disputes", columns.disputes(viewer), disputed),
+            self.table("Disconnects and reconnects", columns.service_orders(viewer), work[:SHOWN]),
             self.table("Orders", columns.orders(viewer), orders),
             self.table("CSAs", columns.csas(viewer), self.csas),
         ]
@@ -134,7 +171,7 @@ class PremisePage(DetailPage):
             "facts": list(facts(self._attributes())),
             "changes": self._changes(),
             "siblings": search.siblings(Premise.objects.visible_to(viewer), [premise])[: search.SHOWN],
-        } | self.timeline()
+        } | self.timeline(disputed)
 
     def _attributes(self) -> dict[str, Any]:
         premise = self.premise
@@ -183,6 +220,8 @@ class OrderPage(DetailPage):
             self.about(Order.objects).select_related("esi", "sender", "gainer", "tdsp"), reference=reference
         )
         owed, tables = self.open_business(order=reference)
+        disputed = self.disputes(order=reference)
+        tables.append(self.table("Disputes", columns.disputes(viewer), disputed))
         shown = {"requested_date": order.requested_date, "TDSP": order.tdsp.name}
         if order.gainer and order.shows_gainer(viewer):
             shown["gaining CR"] = order.gainer.name
@@ -197,7 +236,7 @@ class OrderPage(DetailPage):
             "facts": list(facts(shown)),
             "tables": [table for table in tables if table.rows],
             "offered": actions.on_order(viewer, order, owed, self.market.today),
-        } | self.timeline(order=reference)
+        } | self.timeline(disputed, order=reference)
 
 
 class EntryPage(Page):

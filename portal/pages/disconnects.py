@@ -142,7 +142,7 @@ JOBS = [
 
 class FieldList(Page):
     roles, title, template_name = roles.TDSP_ONLY, "Field list", "disconnects/field_list.html"
-    lead = "Emergencies; then by area: move-ins, reconnects, self-selected switches and move-outs, and last disconnects."
+    lead = "Emergencies, then each area: move-ins, reconnects, self-selected switches, move-outs, and disconnects."
     # More than this is more than one depot's day, and too long a page.
     most = 2000
 
@@ -156,7 +156,9 @@ class FieldList(Page):
             rows = ([each.plain(job) for each in shown] for job in jobs)
             return table_download(f"field-list-{day}", export, [each.label for each in shown], rows)
         shown = JOBS + [columns.button(_report)] * self.viewer.can_write
-        areas = groupby(jobs[: self.most], lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area)
+        areas = groupby(
+            jobs[: self.most], lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area
+        )
         tables = [Table(area, shown, rows, "") for area, rows in areas]
         return self.show(form=form, day=day, tables=tables, left_out=max(len(jobs) - self.most, 0))
 

@@ -20,7 +20,7 @@ from portal.pages.lists import ListPage
 from portal.pages.sending import Request
 from portal.pages.tables import Column
 from registration.formats.forms import FORMS
-from registration.formats.forms.fields import Day, choice, text
+from registration.formats.forms.fields import Day, choice
 from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise
 from registration.operations import disputes
 from registration.rules.case import Refused
@@ -51,7 +51,12 @@ class Disputes(ListPage):
     lead = "Wrong gains, rescissions, switch holds and questions. Only a dispute’s parties and ERCOT see it."
     queryset = Dispute.objects.with_parties().order_by("-id")
     filterset_class = DisputeFilter
-    tabs = (("Open", {"open": "true"}), ("Your turn", {"my_turn": "true"}), ("Overdue", {"overdue": "true"}), ("All", {"open": ""}))
+    tabs = (
+        ("Open", {"open": "true"}),
+        ("Your turn", {"my_turn": "true"}),
+        ("Overdue", {"overdue": "true"}),
+        ("All", {"open": ""}),
+    )
     empty = "No disputes here. A CR opens one from a premise’s page, or from an order’s."
 
     def actions(self) -> list[Action]:
@@ -82,7 +87,12 @@ class FilingForm(NoteForm):
         choices=[(kind.value, f"{kind.label}: {meaning}") for kind, meaning in KINDS.items()],
         widget=forms.RadioSelect,
     )
-    esi_id = forms.RegexField(r"^[A-Za-z0-9]{8,36}$", label="ESI ID", strip=True, error_messages={"invalid": "An ESI ID is 8 to 36 letters and digits."})
+    esi_id = forms.RegexField(
+        r"^[A-Za-z0-9]{8,36}$",
+        label="ESI ID",
+        strip=True,
+        error_messages={"invalid": "An ESI ID is 8 to 36 letters and digits."},
+    )
     order = forms.RegexField(
         r"^[A-Za-z0-9]{1,30}$",
         label="Order’s reference",
@@ -111,7 +121,9 @@ class OpenDispute(Page):
             dates = [given["terms_date"], given["rescinded_date"]]
             filing = Filing(given["kind"], given["order"].upper() or None, given["note"], *dates)
             try:
-                dispute = disputes.open_dispute(self.viewer, given["esi_id"].upper(), filing, Channel.PORTAL, given["file"])
+                dispute = disputes.open_dispute(
+                    self.viewer, given["esi_id"].upper(), filing, Channel.PORTAL, given["file"]
+                )
                 return redirect(columns.dispute_url(dispute))
             except Refused as refusal:
                 form.add_error(None, str(refusal))
@@ -162,7 +174,9 @@ class DisputePage(OneDispute):
         dispute, viewer = self.dispute, self.viewer
         events = dispute.events.select_related("party").prefetch_related("attachments").order_by("number")
         steps = [*disputes.steps_for(viewer, dispute), DisputeStep.COMMENTED]
-        orders = Order.objects.visible_to(viewer).filter(esi=dispute.esi_id, reference__in=[dispute.order, dispute.regain])
+        orders = Order.objects.visible_to(viewer).filter(
+            esi=dispute.esi_id, reference__in=[dispute.order, dispute.regain]
+        )
         lifts = {DisputeStep.READY: "Lift the hold"} if dispute.kind == DisputeKind.SWITCH_HOLD else {}
         return {
             "title": str(dispute),
@@ -170,7 +184,12 @@ class DisputePage(OneDispute):
             "standing": disputes.standing(dispute, viewer),
             "stages": _stages(dispute),
             "turns": [
-                Turn(each, disputes.who(each, dispute, viewer), disputes.author_of(each, viewer), TONES.get(each.step, ""))
+                Turn(
+                    each,
+                    disputes.who(each, dispute, viewer),
+                    disputes.author_of(each, viewer),
+                    TONES.get(each.step, ""),
+                )
                 for each in events
             ],
             "facts": self._facts(),
@@ -183,7 +202,12 @@ class DisputePage(OneDispute):
     def _facts(self) -> list[tuple[str, Any]]:
         dispute = self.dispute
         loser = "Losing CR" if dispute.is_reversal else "CR of record"
-        parties = {"Opened by": dispute.opener, "Gaining CR": dispute.gainer, loser: dispute.loser, "TDSP": dispute.tdsp}
+        parties = {
+            "Opened by": dispute.opener,
+            "Gaining CR": dispute.gainer,
+            loser: dispute.loser,
+            "TDSP": dispute.tdsp,
+        }
         facts: dict[str, Any] = {"Opened by": "The customer"}
         facts |= {label: dispute.name_of(each, self.viewer) for label, each in parties.items() if each}
         facts |= {
@@ -203,7 +227,9 @@ class DisputePage(OneDispute):
             given = form.cleaned_data
             reason = Refusal(given["reason"]) if given["reason"] else None
             try:
-                disputes.take(self.viewer, self.dispute, given["step"], Channel.PORTAL, given["note"], reason, given["file"])
+                disputes.take(
+                    self.viewer, self.dispute, given["step"], Channel.PORTAL, given["note"], reason, given["file"]
+                )
                 return redirect(request.path)
             except Refused as refusal:
                 form.add_error(None, str(refusal))

@@ -13,7 +13,7 @@ from portal.pages import columns
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
 from portal.pages.tables import Column, Table, premise_url
-from registration.models import Obligation, Order, Setback
+from registration.models import Dispute, Obligation, Order, Setback
 from registration.operations import attention, search
 
 SHOWN = 5
@@ -36,8 +36,13 @@ class Home(Page):
     def context(self) -> dict[str, Any]:
         return {
             "figures": attention.summary(self.viewer, self.market),
-            "lists": self._for_cr() if self.viewer.is_cr else self._for_tdsp(),
+            "lists": self._disputes() + (self._for_cr() if self.viewer.is_cr else self._for_tdsp()),
         }
+
+    def _disputes(self) -> list[tuple[Table, str]]:
+        mine = Dispute.objects.open().filter(turn=self.viewer.duns).with_parties().order_by("due_at")[:SHOWN]
+        table = Table("Disputes on your turn", columns.disputes(self.viewer), mine, "")
+        return [(table, f"{reverse('disputes')}?my_turn=true")] if table.rows else []
 
     def _for_cr(self) -> list[tuple[Table, str]]:
         viewer, day = self.viewer, attention.Day.of(self.market)

@@ -12,6 +12,7 @@ from registration.admin import cells
 from registration.admin.lists import CompanyFilter, MarketAdmin, viewer_of
 from registration.hub.market import recompute_due_times
 from registration.models import Contact, MarketSettings, Participant, User
+from registration.models.participants import DISCONNECT_SETTINGS
 from registration.rules.terms import Role
 
 CODE = re.compile(r"[A-Z0-9]{1,30}")
@@ -83,6 +84,7 @@ SECTIONS: dict[str, list[tuple[str, list[str]]]] = {
         ("Its area", ["prefixes", "ownership", "outside_ercot", "reads_opt_out"]),
         ("Its tariff", ["bill_presenters", "bill_calculators", "priority_codes", "same_day_cutoff",
                         "combines_delivery_points"]),
+        ("Disconnects", list(DISCONNECT_SETTINGS)),
     ],
 }  # fmt: skip
 

@@ -8,6 +8,7 @@ MENU = {
     "Today": [
         ("admin:index", "Control board", "gauge"),
         ("admin:registration_marketexception_changelist", "Exceptions", "alert-triangle"),
+        ("admin:registration_dispute_changelist", "Disputes", "scale"),
         ("admin:registration_obligation_changelist", "What is owed", "clock"),
         ("admin:missing_reads", "Missing reads", "bolt"),
         ("admin:registration_notice_batch", "Notices to print", "printer"),
@@ -15,6 +16,7 @@ MENU = {
     "Records": [
         ("admin:registration_premise_changelist", "Premises", "building"),
         ("admin:registration_order_changelist", "Orders", "clipboard-list"),
+        ("admin:registration_serviceorder_changelist", "Disconnects", "plug-off"),
         ("admin:registration_csa_changelist", "CSAs", "heart-handshake"),
         ("admin:registration_usage_changelist", "Usage", "chart-bar"),
         ("admin:registration_logentry_changelist", "Log", "history"),
@@ -42,6 +44,7 @@ MENU = {
         ("admin:registration_holiday_changelist", "Holidays", "sunrise"),
         ("admin:registration_cycledate_changelist", "Cycle dates", "calendar-event"),
         ("admin:registration_readsuspension_changelist", "Read suspensions", "player-pause"),
+        ("moratoriums", "Weather moratoriums", "snowflake"),
         ("admin:registration_marketsettings_changelist", "Settings", "settings"),
         ("admin:health", "Health", "refresh"),
         ("admin:audit", "Audit a premise", "git-compare"),

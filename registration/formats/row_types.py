@@ -40,6 +40,8 @@ OFFERED: dict[str, list[RowType]] = {
         RowType("814_12", "Date change"),
         RowType("814_18", "CSA"),
         RowType("814_26", "Usage history request", ("usage request", "HU")),
+        RowType("650_01", "Disconnect", ("DNP",), {"action": "disconnect"}),
+        RowType("650_01", "Reconnect", ("RNP",), {"action": "reconnect"}),
     ],
     Role.TDSP: [
         RowType("814_04", "Switch or move-in answer"),
@@ -49,6 +51,8 @@ OFFERED: dict[str, list[RowType]] = {
         RowType("814_19", "CSA answer"),
         RowType("814_27", "Usage request answer"),
         RowType("814_28", "Permit or unexecutable"),
+        RowType("650_02", "Disconnect or reconnect report"),
+        RowType("650_04", "Own disconnect or reconnect"),
         RowType("867_04", "Initial read", pasted=("esi_id", "order", "read_date", "reads_meter", "reads_value")),
         RowType("867_03", "Final read", implies={"final": True}, pasted=("esi_id", "order", *PERIOD)),
         RowType("867_03", "Monthly read", pasted=("esi_id", *PERIOD)),

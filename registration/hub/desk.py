@@ -61,4 +61,4 @@ def _writes_to_a_simulator(desk: Desk, log: list[LogEntry]) -> bool:
     return any(
         (recipient := desk.cases[entry.esi_id].market.parties.get(entry.recipient or "")) and recipient.simulated
         for entry in log
-    )
+    ) or any(case.dispute_events and case.tdsp.simulated for case in desk.cases.values())

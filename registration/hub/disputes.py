@@ -46,7 +46,7 @@ def take_step(
     if step == DisputeStep.COMMENTED:
         disputes.record(case, dispute, step, actor, note)
     elif dispute.closed_at:
-        raise Refused(f"The dispute is closed as {dispute.status.label.lower()}, so it is nobody’s turn. Open a new one.")
+        raise Refused(f"The dispute is closed as {dispute.status.label.lower()}. It is nobody’s turn.")
     elif step == DisputeStep.WITHDRAWN:
         disputes.withdraw(case, dispute, actor, note)
     elif step == DisputeStep.EXTENDED:

@@ -122,7 +122,6 @@ def _party(row: Participant, areas: set[str], calendar: Calendar) -> Party:
         move_in_fee=row.move_in_fee,
         self_selected_switch_fee=row.self_selected_switch_fee,
         standard_switch_fee=row.standard_switch_fee,
-        emergency_phone=row.emergency_phone,
     )
 
 

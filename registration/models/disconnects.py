@@ -1,5 +1,7 @@
 """Disconnects and reconnects, and the weather moratoriums that stop a disconnect."""
 
+from datetime import date
+
 from django.db import models
 
 from registration.models.access import Viewer
@@ -70,6 +72,11 @@ class MoratoriumQuerySet(Guarded["Moratorium"]):
         if viewer.is_tdsp:
             return models.Q(tdsp=None) | models.Q(tdsp=viewer.duns)
         return models.Q() if viewer.is_cr else None
+
+    def standing(self, today: date) -> "MoratoriumQuerySet":
+        """In force, or to come."""
+        ahead = models.Q(end_date__gt=today) & models.Q(end_date__gt=models.F("start_date"))
+        return self.filter(models.Q(end_date=None) | ahead)
 
 
 class Moratorium(models.Model):

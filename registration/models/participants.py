@@ -15,6 +15,10 @@ if TYPE_CHECKING:
     from registration.models.access import Viewer
 
 FEE = "Its tariff’s name for the fee, when that order restores the power."
+DISCONNECT_SETTINGS = (
+    "standard_switch_reconnects", "move_in_fee", "self_selected_switch_fee", "standard_switch_fee", "emergency_phone",
+    "emergency_email", "forecast_email",
+)  # fmt: skip
 
 
 def usual_bill_presenters() -> list[str]:
@@ -141,6 +145,10 @@ class Participant(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    def phone_at_any_hour(self) -> str:
+        on_call = self.contacts.filter(around_the_clock=True).order_by("pk").values_list("phone", flat=True)
+        return self.emergency_phone or on_call.first() or self.phone
 
     def clean(self) -> None:
         if not isinstance(self.prefixes, list) or not all(map(_is_code, self.prefixes)):

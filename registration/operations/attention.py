@@ -4,18 +4,20 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet
+from django.db.models import Case, Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet, When
 from django.db.models.fields import BooleanField
 from django.db.models.functions import Coalesce
 
 from registration.hub.market import load_market
 from registration.models import (
+    Dispute,
     Listing,
     LogEntry,
     MarketException,
     MarketSettings,
     Obligation,
     Order,
+    ServiceOrder,
     Setback,
     Transition,
     Viewer,
@@ -108,11 +110,14 @@ def work(kind: str, today: date) -> Q:
 
 
 def by_urgency(obligations: "QuerySet[Obligation]", today: date) -> "QuerySet[Obligation]":
-    """Move-ins with a priority code, or whose day has come, first; then by due time. Adds `urgent`."""
+    """An `emergency` reconnect; `urgent` move-ins, with a priority code or whose day has come; then by due time."""
     waiting = Q(duty=Duty.ANSWER, about__requested_date__lte=today)
     coded = Q(duty__in=[Duty.ANSWER, Duty.COMPLETING_READ], about__priority_code__isnull=False)
     urgent = ExpressionWrapper(Q(about__kind=Kind.MOVE_IN) & (waiting | coded), BooleanField())
-    return obligations.annotate(urgent=Coalesce(urgent, False)).order_by("-urgent", "due_at", "id")
+    asked = ServiceOrder.objects.open().filter(esi=OuterRef("esi"), reference=OuterRef("order"), emergency=True)
+    emergency = Case(When(duty=Duty.RECONNECT, then=Exists(asked)), default=False)
+    marked = obligations.annotate(urgent=Coalesce(urgent, False), emergency=emergency)
+    return marked.order_by("-emergency", "-urgent", "due_at", "id")
 
 
 class Figure(NamedTuple):
@@ -136,6 +141,11 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
         number = rows.order_by().values("pk")[:MOST_COUNTED].count()
         return Figure(label, number, page, query, alarming and number > 0)
 
+    disputes, unworked = Dispute.objects.open(), ServiceOrder.objects.visible_to(viewer).open()
+
+    def my_turn() -> Figure:
+        return figure("Disputes on your turn", disputes.filter(turn=viewer.duns), "disputes", "my_turn=true", True)
+
     def watch(name: str, alarming: bool = False) -> Figure:
         return figure(WATCHES[name][0], watched(orders, name, viewer, day), "orders", f"watch={name}", alarming)
 
@@ -145,6 +155,8 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
             watch("at_risk", alarming=True),
             watch("cut_off"),
             watch("losing"),
+            my_turn(),
+            figure("Unworked disconnects and reconnects", unworked, "disconnects"),
         ]
         if market.edition == "2002":
             own = f"open=true&party={viewer.duns}"
@@ -156,11 +168,14 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
             figure("Reads owed", owed.filter(work("reads", day.today)), "worklist", "work=reads"),
             figure("Awaiting a permit", orders.filter(status=Status.PERMIT_PENDING), "permits"),
             figure("Missing meters", watched(orders, "no_meter", viewer, day), "meters"),
+            figure("Emergency reconnects", unworked.filter(emergency=True), "field-list", alarming=True),
+            my_turn(),
         ]
     elif viewer.is_operator:
         figures = [
             figure("Late from TDSPs", owed.filter(late=True), "owed", "open=true&late=true", alarming=True),
             figure("Held transactions", LogEntry.objects.filter(WAITING), "log", "outcome=held"),
+            figure("Overdue disputes", disputes.filter(overdue=True), "disputes", "overdue=true", alarming=True),
         ]
     else:
         return []

@@ -83,10 +83,6 @@ def _times(row: Any) -> dict[str, Any]:
     }
 
 
-def _business_days(days: int, after: str) -> str:
-    return f"{days} business day{'s' * (days != 1)} from {after}"
-
-
 class _Sheet:
     def __init__(self, month: Month, settings: MarketSettings, companies: dict[str, Participant]) -> None:
         self.month, self.settings, self.companies, self.now = month, settings, companies, settings.now
@@ -123,7 +119,7 @@ class _Sheet:
             duty = Duty(row["duty"])
             # What was owed under an edition that is no longer in force is still judged by it.
             deadline = self.edition.deadlines.get(duty) or acknowledgements.DEADLINES[duty]
-            days, after = row["business_days"] or deadline.business_days, deadline.after
+            after = deadline.after
             if duty in ACKNOWLEDGED:
                 after = f"the {ACKNOWLEDGED[duty]}"
             elif row["business_days"]:
@@ -134,7 +130,7 @@ class _Sheet:
                 transaction=transaction,
                 title=duty.label,
                 process=PROCESSES.get(row["process"], ""),
-                timing=_business_days(days, after),
+                timing=deadline.timing(row["business_days"], after),
                 section=self._section(Role(self.companies[row["party"]].role), transaction),
                 total=row["total"],
                 on_time=row["on_time"],
@@ -178,7 +174,7 @@ class _Sheet:
                     transaction="867_03",
                     title="Monthly read",
                     process="Monthly",
-                    timing=_business_days(cycles.BUSINESS_DAYS, "the cycle date"),
+                    timing=f"{cycles.BUSINESS_DAYS} business days from the cycle date",
                     section=self.edition.processes["867_03 monthly"].section,
                     total=count.total(),
                     on_time=count["on_time"],

@@ -34,7 +34,9 @@ CHUNK = 1024 * 1024
 
 
 @transaction.atomic
-def open_dispute(viewer: Viewer, esi_id: str, filing: Filing, channel: Channel, file: "File[Any] | None" = None) -> Dispute:
+def open_dispute(
+    viewer: Viewer, esi_id: str, filing: Filing, channel: Channel, file: "File[Any] | None" = None
+) -> Dispute:
     if not Premise.objects.filter(pk=esi_id).exists():
         raise Refused(f"ESI ID {esi_id} is not in the registry. Check it with Find ESI ID.")
     orders = Order.objects.visible_to(viewer).filter(esi=esi_id)
@@ -120,7 +122,9 @@ def next_step(dispute: Dispute) -> str:
 def standing(dispute: Dispute, viewer: Viewer) -> str:
     """One sentence: whose turn it is, what is awaited, or how it ended."""
     if dispute.turn:
-        whose = "Your turn" if dispute.turn_id == viewer.duns else f"Waiting for {dispute.name_of(dispute.turn, viewer)}"
+        whose = (
+            "Your turn" if dispute.turn_id == viewer.duns else f"Waiting for {dispute.name_of(dispute.turn, viewer)}"
+        )
         return f"{whose.replace('for The ', 'for the ')} to {next_step(dispute)}."
     if dispute.closed_at:
         return dispute.outcome or ""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail, MailOutage
-from registration.operations import delivery, digest, notices, printing
+from registration.operations import alerts, delivery, digest, notices, printing
 from registration.operations.outbox import queue
 
 __all__ = ["Backlog", "backlog", "queue", "work"]
@@ -41,7 +41,7 @@ def work(seconds: float) -> bool:
     digests_done = digest.queue_due(deadline - seconds / 2)
     # A chunk at a time, so that a password link never waits behind a whole file's notices.
     while delivery.send_due(deadline):
-        if not notices.prepare():
+        if not (alerts.queue() | notices.prepare()):
             return digests_done
         if time.monotonic() > deadline:
             break

@@ -15,7 +15,7 @@ from registration.operations import outbox
 from registration.operations.letters import Letter, letters
 from registration.rules.calendar import say_instant
 from registration.rules.case import Refused
-from registration.rules.terms import Duty
+from registration.rules.terms import Duty, NoticeKind
 
 CHUNK = 200
 # The market's texts set no time for a notice. This is what they give ERCOT to pass a switch on (15.1.1.6).
@@ -41,7 +41,7 @@ def prepare() -> bool:
         for letter in chunk:
             notice = letter.notice
             notice.due_at = calendar.within(notice.made_at, BUSINESS_DAYS)
-            outgoing += _to_customer(letter) if notice.is_for_customer else _of_late_switch(letter, market)
+            outgoing += _to_customer(letter) if notice.is_for_customer else _to_companies(letter, market)
             if market.sandbox and notice.status == NoticeStatus.EMAILING:
                 notice.status, notice.sent_at = NoticeStatus.EMAILED, market.now
         fields = ["status", "code", "due_at", "sent_at", "problem"]
@@ -65,7 +65,7 @@ def _to_customer(letter: Letter) -> list[Mail]:
     return [Mail(to=to, subject=letter.subject, text=letter.text, participant=notice.cr, notice=notice, bulk=bulk)]
 
 
-def _of_late_switch(letter: Letter, market: MarketSettings) -> list[Mail]:
+def _of_late_switch(letter: Letter) -> tuple[str, str, str | None]:
     """The affected CR may be the one that loses the premise, so only the PUCT is told who asked for the switch."""
     notice, order = letter.notice, letter.order
     tdsp = Participant.objects.get(duns=notice.details["tdsp"])
@@ -79,15 +79,29 @@ def _of_late_switch(letter: Letter, market: MarketSettings) -> list[Mail]:
     own = order.sender_id == notice.cr_id
     page = outbox.site_url("order", notice.esi_id, notice.order) if own else outbox.site_url("premise", notice.esi_id)
     for_cr = f"{facts}\nERCOT has opened an exception, which closes when this arrives. You need send nothing.\n{page}\n"
+    return subject, for_cr, for_puct
 
+
+def _of_reconnect(letter: Letter) -> tuple[str, str, str | None]:
+    notice = letter.notice
+    text = (
+        f"Your company has gained ESI ID {notice.esi_id} by {notice.order}, but the premise is still disconnected for "
+        f"non-payment. Send a reconnect. It is ready in your work queue:\n{outbox.site_url('queue')}\n"
+    )
+    return f"Send a reconnect for ESI ID {notice.esi_id}", text, None
+
+
+def _to_companies(letter: Letter, market: MarketSettings) -> list[Mail]:
+    notice = letter.notice
+    subject, for_cr, for_puct = (_of_reconnect if notice.kind == NoticeKind.RECONNECT else _of_late_switch)(letter)
     outgoing = [
         Mail(to=address, subject=subject, text=for_cr, participant=notice.cr, notice=notice)
         for address in outbox.company_addresses(notice.cr_id)
     ]
     problems = [] if outgoing else [f"{notice.cr.name} has no F1 contact, and no admin with an e-mail address."]
-    if market.puct_email:
+    if for_puct and market.puct_email:
         outgoing.append(Mail(to=market.puct_email, subject=subject, text=for_puct, notice=notice))
-    else:
+    elif for_puct:
         problems.append("The market's settings have no address for the PUCT's contact.")
 
     # When it is sent again, it goes only to those who have not had it.

@@ -1,12 +1,13 @@
 """What a customer answers to a notice, and who is told of it."""
 
+from dataclasses import replace
 from datetime import date, timedelta
 from typing import Literal
 
 from django.db import transaction
 from django.db.models import QuerySet
 
-from registration.hub import interventions, locks
+from registration.hub import disputes, interventions, locks
 from registration.models import MarketSettings, Notice
 from registration.models.notices import Answer
 from registration.operations import outbox
@@ -14,9 +15,11 @@ from registration.operations.letters import Letter, letters
 from registration.operations.notices import code_as_typed
 from registration.rules.calendar import say
 from registration.rules.case import Refused
+from registration.rules.disputes import Filing
 from registration.rules.fields import Malformed
 from registration.rules.rescission import rescinds_in_time
 from registration.rules.state import Author
+from registration.rules.terms import DisputeKind
 
 Objection = Literal["cancel", "not_authorized", "changed_mind"]
 
@@ -25,7 +28,7 @@ LINK_DAYS = 180
 
 NEWS = {
     Answer.NOT_AUTHORIZED: "says that they never authorized it. The hub has not cancelled or reversed it. {cr} should "
-    "look into it at once: cancel the order if it still can, or else treat it as an inadvertent gain",
+    "look into it at once, and cancel the order if it still can",
     Answer.RESCINDED: "has rescinded it within three federal business days of getting the terms of service. The hub "
     "has not cancelled or reversed it. {cr} should arrange the customer's return to their previous CR",
     Answer.TOO_LATE: "has changed their mind, more than three federal business days after getting the terms of "
@@ -44,7 +47,7 @@ def find(typed_code: str, market: MarketSettings) -> Letter | None:
 
 @transaction.atomic
 def object_to(notice: Notice, objection: Objection, terms_date: date | None, author: Author) -> None:
-    """Cancels the switch if that can still be done, whatever the reason. Otherwise records the reason, and tells."""
+    """Cancels the switch if that can still be done, whatever the reason. Otherwise it opens a dispute, if it may."""
     locks.share_market()
     market = MarketSettings.load()
     [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), market.now)
@@ -73,18 +76,33 @@ def object_to(notice: Notice, objection: Objection, terms_date: date | None, aut
         notice.answer = Answer.RESCINDED if rescinds_in_time(terms_date, market.today) else Answer.TOO_LATE
     notice.answered_at = market.now
     # Of a cancel the hub has told everyone, with an 814_08.
-    if notice.answer != Answer.CANCELLED:
-        _tell(letter, Answer(notice.answer))
+    if notice.answer == Answer.TOO_LATE:
+        _tell(letter, Answer.TOO_LATE)
+    elif notice.answer != Answer.CANCELLED:
+        _dispute(letter, Answer(notice.answer), author)
     notice.save()
 
 
-def _tell(letter: Letter, answer: Answer) -> None:
+def _dispute(letter: Letter, answer: Answer, author: Author) -> None:
+    """Where no dispute can be opened, the objection stays on the operator's list."""
+    notice, filing = letter.notice, Filing(DisputeKind.INADVERTENT_GAIN, letter.notice.order, answer.label + ".")
+    if answer == Answer.RESCINDED:
+        filing = replace(filing, kind=DisputeKind.RESCISSION, terms_date=notice.terms_date, rescinded_date=letter.today)
+    try:
+        dispute = disputes.file(notice.esi_id, filing, None, author)
+    except Refused as refusal:
+        _tell(letter, answer, f"No dispute could be opened. {refusal}\n\n")
+    else:
+        notice.followed_up_at, notice.followed_up_by = letter.now, f"dispute {dispute.reference}"
+
+
+def _tell(letter: Letter, answer: Answer, more: str = "") -> None:
     notice, noun = letter.notice, "switch" if letter.is_switch else "move-in"
     subject = f"A customer objects to {noun} {notice.order}, ESI ID {notice.esi_id}"
     who = "customer" if letter.is_switch else "occupant"
     text = (
         f"On {say(letter.today)} the {who} answered the notice of {noun} {notice.order} on ESI ID {notice.esi_id}, "
-        f"and {NEWS[answer].format(cr=notice.cr.name)}.\n\n"
+        f"and {NEWS[answer].format(cr=notice.cr.name)}.\n\n{more}"
     )
     if answer != Answer.NOT_AUTHORIZED:
         got = f"got the terms of service on {say(notice.terms_date)}" if notice.terms_date else "have had no terms"

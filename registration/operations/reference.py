@@ -58,7 +58,9 @@ class DeadlineEntry(BaseModel):
     title: str
     transaction: str
     business_days: int
+    every_day: bool
     after: str
+    timing: str
     when_late: str | None
 
 
@@ -178,6 +180,7 @@ def build(edition_name: str) -> RuleReference:
                 duty=duty,
                 owed_by=owed_by.get(duty, "TDSP"),
                 title=duty.label,
+                timing=each.timing(),
                 **vars(each),
             )
             for duty, each in edition.deadlines.items()

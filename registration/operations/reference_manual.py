@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator
 from registration.operations import reference
 from registration.operations.flows import Flow
 from registration.operations.reference import CancelEntry, DeadlineEntry, Layout, ProcessEntry, RuleEntry, RuleReference
+from registration.rules.checks import cite
 
 
 def markdown() -> str:
@@ -91,8 +92,8 @@ def _rules(rules: list[RuleEntry]) -> str:
 
 def _deadlines(column: str, deadlines: list[DeadlineEntry]) -> str:
     return _table(
-        (column, "Transaction", "Business days", "From", "Exception when late"),
-        ((each.title, each.transaction, each.business_days, each.after, each.when_late) for each in deadlines),
+        (column, "Transaction", "Within", "Exception when late"),
+        ((each.title, each.transaction, each.timing, each.when_late) for each in deadlines),
     )
 
 
@@ -117,7 +118,7 @@ def _process(process: ProcessEntry, when: str = "") -> Iterator[str]:
     rejection = f"as an {process.rejection}" if process.rejection else "on the receipt alone"
     yield f"### {process.title} ({process.name}){when}"
     yield (
-        f"From a {process.sender}. Protocols {process.section}. If accepted: {process.effect} "
+        f"From a {process.sender}. {cite(process.section)}. If accepted: {process.effect} "
         f"A rejection comes {rejection}."
     )
     yield process.redate or ""

@@ -61,6 +61,22 @@ def _changed(body: Body) -> str:
     return ", ".join(name.replace("_", " ") for name in body.get("premise", {})) or "nothing"
 
 
+def _service_request(reference: str | None, body: Body) -> str:
+    when = _day(body, "requested_date") if "requested_date" in body else "the same day"
+    return f"the {'emergency ' * bool(body.get('emergency'))}{body['action']} {reference}, for {when}{_because(body)}"
+
+
+def _worked(body: Body) -> str:
+    if body["status"] == "unexecutable":
+        return f"is closed unworked{_because(body)}"
+    return f"is worked{', at a premium location' * bool(body.get('premium_location'))}{_because(body)}"
+
+
+def _suspension(body: Body) -> str:
+    did = "disconnected the premise on its own" if body["action"] == "disconnect" else "lifted its own disconnect"
+    return f"{did}{_because(body)}"
+
+
 ANSWERED = {
     "814_04": "",
     "814_25": "",
@@ -106,6 +122,8 @@ def _by_cr(entry: LogEntry) -> str:
     if entry.type == "814_18":
         action = {"establish": "establish a CSA", "change": "change the CSA to run", "delete": "end the CSA"}
         return f"asked to {action[body['action']]}{_span(body) or ' with no end' * (body['action'] == 'change')}."
+    if entry.type == "650_01":
+        return f"asked for {_service_request(entry.reference, body)}"
     if entry.type == "814_26":
         return "asked for the usage history."
     if body.get("status") == "reject":
@@ -121,6 +139,10 @@ def _by_tdsp(entry: LogEntry) -> str:
         if body["action"] == "maintain":
             return f"changed the ESI ID’s data: {_changed(body)}."
         return f"{body['action']}d the ESI ID."
+    if entry.type == "650_02":
+        return f"said that {entry.order} {_worked(body)}"
+    if entry.type == "650_04":
+        return _suspension(body)
     if entry.type == "814_28":
         obstacle = "needs a permit" if body["action"] == "permit" else "cannot be worked"
         return f"said that {entry.order} {obstacle}{_because(body)}"
@@ -158,6 +180,7 @@ REJECTED = {
     "814_27": "your usage request",
     "814_29": "your permit or unexecutable report",
     "824": "your read",
+    "650_02": "your request",
 }
 
 
@@ -169,6 +192,8 @@ def _request(entry: LogEntry, body: Body) -> str:
     if body["kind"] == Kind.DROP:
         cause = CAUSES[body.get("transition")]
         return f"The premise is dropped to {body['cr_name']} {cause} ({entry.order}), for {when}."
+    if body.get("regain"):
+        return f"{body['cr_name']} regains the premise after a dispute, by the {_order(entry)}, for {when}."
     no_fee = " It follows a mass transition, so it has no fee." * bool(body.get("no_fee"))
     return f"{body['cr_name']} asks for the {_order(entry)}, for {when}.{priority}{no_fee}"
 
@@ -266,6 +291,9 @@ MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {
     "814_26": lambda entry, body: f"{body['cr_name']} asks for the usage history ({entry.order}).",
     "814_27": lambda entry, body: f"The TDSP accepted your usage request {entry.order}.",
     "814_28": _obstacle,
+    "650_01": lambda entry, body: f"{body['cr_name']} asks for {_service_request(entry.order, body)}",
+    "650_02": lambda entry, body: f"The {body['action']} {entry.order} {_worked(body)}",
+    "650_04": lambda entry, body: f"The TDSP {_suspension(body)}",
     "correction": _correction,
 }
 
@@ -289,6 +317,8 @@ def _act(entry: LogEntry) -> str:
         return f"An import by {who} says that {serving} from {_day(body, 'start_date')}."
     if entry.type == "merger":
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
+    if entry.type == "stays_disconnected":
+        return f"{entry.order} did not restore the power. Its gainer was told to send a reconnect."
     if entry.type == "completion":
         return f"{entry.order} completed on {_day(body, 'read_date')}. Its TDSP sends no reads."
     return f"{entry.title}, by {who}{_because(body)}"

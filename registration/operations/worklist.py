@@ -50,6 +50,8 @@ class Acceptance:
             self.left.append(f"{order} needs its own answer: the registry has no {lacks}.")
         elif order.esi.switch_hold and order.kind in ENROLLMENTS:
             self.left.append(f"{order} needs its own answer: the premise has a switch hold.")
+        elif order.esi.suspended and order.kind == Kind.SWITCH:
+            self.left.append(f"{order} needs its own answer: your company has disconnected the premise.")
         else:
             type_ = "814_25" if order.kind == Kind.MOVE_OUT else "814_04"
             day = self.scheduled_date or order.first_date_to_offer(self.today)

@@ -72,5 +72,10 @@ def no_effect(transaction: Any, entry: LogEntry, case: Case) -> None:
     """It is logged, and changes nothing."""
 
 
+def cite(section: str) -> str:
+    """A section is of the Protocols, unless it names another text."""
+    return f"Protocols {section}" if section[:1].isdigit() else section
+
+
 def listed(words: list[str] | tuple[str, ...], joiner: str = "and") -> str:
     return f"{', '.join(words[:-1])} {joiner} {words[-1]}" if len(words) > 1 else "".join(words)

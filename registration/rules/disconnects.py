@@ -96,9 +96,7 @@ def disconnect_is_no_emergency(request: ServiceRequest, sender: Party, case: Cas
 def emergency_has_a_reason(request: ServiceRequest, sender: Party, case: Case) -> str | None:
     """An emergency reconnect gives its reason."""
     if request.emergency and not request.reason:
-        return (
-            "An emergency reconnect needs a reason: a threat to life, a request of the PUCT, or a mistaken disconnect."
-        )
+        return "An emergency needs a reason: a threat to life, a request of the PUCT, or a mistaken disconnect."
     return None
 
 
@@ -264,5 +262,3 @@ def cautions(case: Case, request: ServiceRequest) -> Iterator[str]:
             yield "The registry has no county for this premise, and a weather moratorium is in force. Check it first."
     elif premise.suspended:
         yield f"{tdsp.name} has disconnected the premise on its own, and only it can lift that."
-    if work.emergency and tdsp.emergency_phone:
-        yield f"If a life is at risk, call {tdsp.name} now, at any hour: {tdsp.emergency_phone}."

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from registration.rules import orders, regains
+from registration.rules import history, orders, regains
 from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
@@ -16,6 +16,7 @@ from registration.rules.terms import (
     DisputeStep,
     Duty,
     Kind,
+    PremiseStatus,
     Refusal,
     Status,
 )
@@ -99,15 +100,11 @@ def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
     _check_no_reversal(case, actor.party)
     loser = regains.loser_of(case, order)
     if actor.party not in (order.gainer, loser):
-        raise Refused(
-            f"Only the CR that gained the premise by {order.reference}, or the one that lost it, can do that."
-        )
+        raise Refused(f"Only the CR that gained the premise by {order.reference}, or that lost it, can dispute it.")
     rescinded_date = filing.rescinded_date
     if filing.kind == DisputeKind.RESCISSION:
         if actor.party != order.gainer:
-            raise Refused(
-                "The gaining CR files a rescission. Ask the customer to call it, or open an inadvertent gain."
-            )
+            raise Refused("The gaining CR files a rescission. Have the customer call it, or open an inadvertent gain.")
         regains.check_rescission(case, order)
         rescinded_date = rescinded_date or case.today
     regains.check_customers_dates(case, filing.terms_date, rescinded_date)
@@ -131,6 +128,8 @@ def open_for_customer(case: Case, filing: Filing, author: Author) -> Dispute:
     _check_no_reversal(case, order.gainer)
     if not order.is_open:
         regains.loser_of(case, order)
+    elif history.loser(case, order, order.date) in (None, order.gainer):
+        raise Refused("No other CR is known to serve the premise, so there is none to return it to.")
     dispute = _new(case, filing, Actor(None, author))
     dispute.gainer, dispute.status = order.gainer, DisputeStatus.WAITING
     if filing.kind == DisputeKind.RESCISSION and case.today > regains.last_day_to_file(case, order):
@@ -242,6 +241,8 @@ def review(case: Case) -> None:
             _begin(case, dispute, case.orders[str(dispute.order)])
         elif dispute.kind in REVERSALS:
             _follow_regain(case, dispute, case.orders[str(dispute.order)])
+        elif dispute.kind == DisputeKind.SWITCH_HOLD and case.premise.status == PremiseStatus.INACTIVE:
+            _end(case, dispute, "The ESI ID is retired.", resolved=False)
         elif dispute.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
             _end(case, dispute, "The switch hold is lifted.", resolved=True)
     for dispute in live(case):
@@ -269,7 +270,7 @@ def _begin(case: Case, dispute: Dispute, order: Order) -> None:
     # A customer who rescinded in time needs no consent of the gaining CR. One who denies the order may be answered.
     dispute.awaited = [loser] if dispute.rescinded_date else [str(order.gainer), loser]
     dispute.status = DisputeStatus.OPEN
-    record(case, dispute, DisputeStep.BEGUN, THE_HUB, f"The {order.kind.noun} was read on {say(order.read_date)}.")  # type: ignore[arg-type]
+    record(case, dispute, DisputeStep.BEGUN, THE_HUB, f"The {order.kind.noun} is complete.")
 
 
 def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:

@@ -118,6 +118,7 @@ PROCESSES = {
         amendments.new_date_is_in_range,
         amendments.new_date_is_first_in,
         amendments.iteration_rises,
+        regains.regain_keeps_to_its_dates,
     ),
     "814_18 establish": from_cr(
         "Establish a CSA", "15.1.9.1", "814_19", agreements.establish,

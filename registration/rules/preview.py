@@ -19,6 +19,7 @@ from registration.rules.transactions import (
     Request,
     ServiceRequest,
     Transaction,
+    with_article,
 )
 
 FAR = 14 * DAY
@@ -44,7 +45,7 @@ def preview(case: Case, edition: Edition, sender: str, transaction: Transaction,
         return Preview(receipt, [], [])
 
     effects = [
-        f"{_who(case, entry.recipient, sender)} {'a' if entry.type[0] == '6' else 'an'} {entry.type} ({NAMES[entry.type].lower()})."
+        f"{_who(case, entry.recipient, sender)} {with_article(entry.type)} ({NAMES[entry.type].lower()})."
         for entry in case.log[logged:]
         if entry.recipient
     ]

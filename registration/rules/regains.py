@@ -3,14 +3,14 @@
 from datetime import date, timedelta
 
 from registration.rules import history
-from registration.rules.calendar import DAY, market_date, say
+from registration.rules.calendar import DAY, say
 from registration.rules.case import Case, Refused
 from registration.rules.checks import check
 from registration.rules.codes import Code
 from registration.rules.rescission import last_day_to_rescind, rescinds_in_time
 from registration.rules.state import Dispute, Order, Party
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, DisputeKind, DisputeStatus, Kind, Status
-from registration.rules.transactions import MoveIn
+from registration.rules.transactions import DateChange, MoveIn
 
 MARKS = {DisputeKind.RESCISSION: "CR", DisputeKind.INADVERTENT_GAIN: "IA"}
 DAYS_TO_SEND = timedelta(days=12)
@@ -31,9 +31,7 @@ def loser_of(case: Case, order: Order) -> str:
         raise Refused(f"{order.reference} is {order.status.label.lower()}, so nobody gained the premise by it.")
     loser = history.holder(case, order.read_date - DAY).cr
     if loser is None:
-        raise Refused(
-            f"No known CR served the premise before {say(order.read_date)}, so there is none to return it to."
-        )
+        raise Refused(f"No known CR served the premise before {say(order.read_date)}, so it cannot go back.")
     if loser == order.gainer:
         raise Refused(f"The same CR served the premise before {order.reference}, so nobody lost it.")
     if reason := is_back(case, order, loser) or obstacle(case, order, loser):
@@ -68,9 +66,7 @@ def last_day_to_file(case: Case, order: Order) -> date:
 
 def check_rescission(case: Case, order: Order) -> None:
     if order.kind != Kind.SWITCH:
-        raise Refused(
-            "A customer may rescind a switch, never a move-in. If it was a mistake, open an inadvertent gain."
-        )
+        raise Refused("A customer may rescind a switch, never a move-in. For a mistake, open an inadvertent gain.")
     if case.today > (last := last_day_to_file(case, order)):
         raise Refused(f"The last day to file this rescission was {say(last)}. Open an inadvertent gain instead.")
 
@@ -104,9 +100,7 @@ def regain_has_a_dispute(request: MoveIn, sender: Party, case: Case) -> str | No
     if not request.regain:
         return None
     if (dispute := ready_for(case, sender.duns)) is None:
-        return (
-            "No dispute on this premise is ready for a regaining move-in from your company. Send an ordinary move-in."
-        )
+        return "No dispute here is ready for a regaining move-in from your company. Send an ordinary move-in."
     if request.regain != MARKS[dispute.kind]:
         return f"The dispute is of the kind “{dispute.kind.label}”. Mark the move-in {MARKS[dispute.kind]}."
     if dispute.regain:
@@ -123,10 +117,17 @@ def regain_is_in_time(request: MoveIn, sender: Party, case: Case) -> str | None:
     assert dispute.regain_by
     if case.today > dispute.regain_by:
         return f"The last day to send it was {say(dispute.regain_by)}. Ask ERCOT, in the dispute, for more time."
-    return outside_range(dispute, request.requested_date, case)
+    return _outside_range(dispute, request.requested_date, case)
 
 
-def outside_range(dispute: Dispute, day: date, case: Case) -> str | None:
+@check(Code.DIV)
+def regain_keeps_to_its_dates(change: DateChange, sender: Party, case: Case) -> str | None:
+    """A regaining move-in stays within the dates that its dispute allows."""
+    dispute = ready_for(case, sender.duns)
+    return _outside_range(dispute, change.requested_date, case) if dispute and dispute.regain == change.order else None
+
+
+def _outside_range(dispute: Dispute, day: date, case: Case) -> str | None:
     assert dispute.loss_date and dispute.regain_by
     first, last = dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, case.today)
     if first <= day <= last:
@@ -136,4 +137,4 @@ def outside_range(dispute: Dispute, day: date, case: Case) -> str | None:
 
 
 def start_clock(dispute: Dispute, order: Order, loser: str, case: Case) -> None:
-    dispute.loser, dispute.loss_date, dispute.regain_by = loser, order.read_date, market_date(case.now) + DAYS_TO_SEND
+    dispute.loser, dispute.loss_date, dispute.regain_by = loser, order.read_date, case.today + DAYS_TO_SEND

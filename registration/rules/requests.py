@@ -250,7 +250,7 @@ def send_to_tdsp(case: Case, order: Order) -> None:
 def _notify_customer(request: OrderRequest, order: Order, case: Case) -> None:
     if isinstance(request, Switch) and not request.waive_notice:
         case.notify(NoticeKind.SWITCH, order, order.sender, **order.request["customer"])
-    elif isinstance(request, MoveIn) and order.sender != case.premise.cr and not request.regain:
+    elif isinstance(request, MoveIn) and order.sender != case.premise.cr:
         # To whoever lives there, who may know nothing of it: so not to an address that the sender chose.
         case.notify(NoticeKind.MOVE_IN, order, order.sender, **service_address(case))
 

@@ -61,7 +61,6 @@ class Party:
     move_in_fee: str = "Connect charge"
     self_selected_switch_fee: str = "Reconnect charge"
     standard_switch_fee: str = "Reconnect charge"
-    emergency_phone: str = ""
 
 
 def county_key(county: str | None) -> str:

@@ -484,6 +484,10 @@ NAMES = {
 }
 
 
+def with_article(type_: str) -> str:
+    return f"{'an' if type_.startswith('8') else 'a'} {type_}"
+
+
 class WrongRole(Malformed):
     """A real type of transaction, but not one that this role sends."""
 
@@ -497,5 +501,5 @@ def parse(role: str, data: object) -> Transaction:
         return validated(own[name], data)
     advice = f"Use one of {', '.join(sorted(own))}." if own else "Only CRs and TDSPs send transactions."
     if isinstance(name, str) and any(name in types for types in SENT_BY.values()):
-        raise WrongRole({"type": f"Your role never sends an {name}. {advice}"})
+        raise WrongRole({"type": f"Your role never sends {with_article(name)}. {advice}"})
     raise Malformed({"type": f"{'That is not a type that the hub takes.' if name else 'It is required.'} {advice}"})

@@ -4,7 +4,7 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from registration.models.participants import Behaviour
-from registration.rules import history
+from registration.rules import disconnects, history
 from registration.rules.answers import implausible
 from registration.rules.calendar import OPENING, Calendar, market_date, market_instant
 from registration.rules.case import Case
@@ -29,7 +29,7 @@ def time_for(owed: Obligation, scheduled_date: date | None, behaviour: str, cale
         # Late, but before the hub gives the order up. A late approval of a CSA would find it cancelled.
         days_late = 0 if owed.duty == Duty.CSA_ANSWER else 1
         return market_instant(calendar.add(market_date(owed.due_at), days_late), NOON)
-    if owed.duty == Duty.COMPLETING_READ and scheduled_date:
+    if owed.duty in (Duty.COMPLETING_READ, *disconnects.DUTIES.values()) and scheduled_date:
         return max(market_instant(scheduled_date, OPENING), min(owed.since + DRIVE, owed.due_at))
     return owed.since
 
@@ -41,6 +41,8 @@ def to(owed: Obligation, case: Case, behaviour: str) -> Reply:
         return {"type": type_, **verdict}
     if owed.duty == Duty.USAGE:
         return {"type": "867_02", "usage": metering.past_year(case.premise, case.today)}
+    if owed.duty in disconnects.DUTIES.values():
+        return {"type": "650_02", **({"status": "unexecutable", **REFUSAL} if refuses else {"status": "complete"})}
     order = case.orders[owed.order]
     if owed.duty == Duty.DATE_CHANGE_ANSWER:
         day = None if refuses else _new_date(owed, order, case)
@@ -61,6 +63,8 @@ def _answer(order: Order, case: Case, refuses: bool) -> Reply:
     answer: Reply = {"type": "814_25" if order.kind == Kind.MOVE_OUT else "814_04"}
     if order.kind in ENROLLMENTS and case.premise.switch_hold:
         return answer | {"status": "reject", **SWITCH_HOLD}
+    if order.kind == Kind.SWITCH and case.premise.suspended:
+        return answer | {"status": "reject", "code": Code.A13.value, "reason": disconnects.SUSPENDED}
     if refuses:
         return answer | {"status": "reject", **REFUSAL}
     backdated = order.requested_date < order.received_date

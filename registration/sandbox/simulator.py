@@ -7,10 +7,12 @@ from typing import Literal, cast
 
 from registration.hub import tables
 from registration.hub.desk import Desk, working_on
+from registration.hub.disputes import take_step
 from registration.hub.load import Interest
 from registration.hub.market import load_market
-from registration.models import MarketSettings, Obligation, Order, Participant
-from registration.rules import engine, state
+from registration.models import MarketSettings, Obligation, Order, Participant, ServiceOrder
+from registration.models.participants import Behaviour
+from registration.rules import disputes, engine, state
 from registration.rules.case import Case
 from registration.rules.terms import Channel, Role
 from registration.rules.transactions import parse
@@ -77,7 +79,8 @@ def _agenda(settings: MarketSettings, behaviours: dict[str, str]) -> Iterator[tu
         return
     parties = load_market(settings, behaviours).parties
     orders = Order.objects.open().filter(tdsp__in=behaviours).values_list("esi_id", "reference", "scheduled_date")
-    dates = {(esi_id, reference): day for esi_id, reference, day in orders}
+    work = ServiceOrder.objects.open().filter(tdsp__in=behaviours).values_list("esi_id", "reference", "requested_date")
+    dates = {(esi_id, reference): day for esi_id, reference, day in (*orders, *work)}
     for owed in tables.read(state.Obligation, Obligation.objects.open().filter(party__in=behaviours)):
         day = dates.get((owed.esi_id, owed.order))
         yield replies.time_for(owed, day, behaviours[owed.party], parties[owed.party].calendar), owed
@@ -90,6 +93,9 @@ def _reference(owed: state.Obligation) -> str:
 def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
     """One at a time, because each reply changes what is owed."""
     while owed := next(_due(case, behaviours), None):
+        if owed.duty in disputes.DUTIES:
+            _take_turn(case, desk, owed, behaviours[owed.party] == Behaviour.REFUSING)
+            continue
         reply = replies.to(owed, case, behaviours[owed.party])
         if "reads" in reply and not case.premise.is_equipped:
             _send(case, desk, owed.party, f"{_reference(owed)}M", replies.new_meter(case))
@@ -97,13 +103,21 @@ def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
         _send(case, desk, owed.party, _reference(owed), reply | {"order": owed.order})
 
 
+def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) -> None:
+    dispute = next(each for each in case.disputes if each.reference == owed.order)
+    step = disputes.steps_open(dispute.kind, dispute.status)[-1 if refuses else 0]
+    actor, reason = disputes.Actor(owed.party, AUTHOR), disputes.REFUSALS[dispute.kind][0]
+    take_step(desk, case, dispute, step, actor, "This simulated TDSP answers every dispute alike.", reason)
+
+
 def _due(case: Case, behaviours: dict[str, str]) -> Iterator[state.Obligation]:
     for owed in case.owed():
         order = case.orders.get(owed.order)
         # A request that came after the agenda was read is left for the round that it woke.
-        loaded = order is not None or owed.order in case.received
+        loaded = order is not None or owed.order in case.received or owed.duty in disputes.DUTIES
         if loaded and owed.party in behaviours and _reference(owed) not in case.received:
-            day = order.scheduled_date if order else None
+            asked = (each.requested_date for each in case.service_orders if each.reference == owed.order)
+            day = order.scheduled_date if order else next(asked, None)
             if replies.time_for(owed, day, behaviours[owed.party], case.tdsp.calendar) <= case.now:
                 yield owed
 

@@ -95,6 +95,8 @@ def build(market):
         "draft": draft.pk,
         "contacts": models.Upload.objects.filter(kind="billing_contacts").latest("pk").pk,
         "x12": models.Upload.objects.filter(kind="x12").latest("pk").pk,
+        "disputed": rows["dispute"].esi_id,
+        "dispute_reference": rows["dispute"].reference,
         "reference": "IN",
         "duns": ALPHA,
         "code": rows["notice"].code,

@@ -8,7 +8,9 @@ from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.esi_ids import PremiseDataForm, section
 from registration.formats.forms.fields import Day, flag, text
 from registration.rules import registry
-from registration.rules.terms import Role
+from registration.rules.codes import Code
+from registration.rules.disconnects import SUSPENDED
+from registration.rules.terms import Kind, Role
 
 STATUS = Section("Answer", "status")
 DATE = Section("Schedule", "scheduled_date no_usage", "accept")
@@ -76,6 +78,8 @@ class EnrollmentAnswerForm(MoveOutAnswerForm, WithUsageFlag):
         super().prepare()
         order = self.subject.order
         self.missing = order.missing_to_serve() if order else []
+        if order and order.kind == Kind.SWITCH and order.esi.suspended:
+            self.initial |= {"status": "reject", "code": Code.A13.value, "reason": SUSPENDED}
         if order and not order.request.get("historical_usage"):
             del self.fields["no_usage"]
         asked = list(self.missing)

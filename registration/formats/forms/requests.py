@@ -1,10 +1,13 @@
 """A CR's forms."""
 
+from typing import Any
+
 from django import forms
 
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day, choice, flag, text
 from registration.rules.acknowledgements import MET_BY
+from registration.rules.regains import MARKS
 from registration.rules.terms import PremiseType, Role
 
 CUSTOMER = Section("Customer", "customer_name customer_phone customer_email customer_language special_needs")
@@ -79,13 +82,20 @@ class MoveInForm(EnrollmentForm):
     process, title, button = "814_16", "Move-in", "Send the move-in"
     lead = "A new customer starts service with your company."
     sections = (
-        Section("When", "requested_date priority_code"),
+        Section("When", "requested_date priority_code regain"),
         CUSTOMER,
         Section("Mailing address", MAILING, "folded"),
         OPTIONS,
     )
     requested_date = Day(label="Move-in date")
     priority_code = text("Priority")
+    regain = choice("Regains the premise after", [(mark, kind.label) for kind, mark in MARKS.items()])
+
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        # Only a dispute's page offers this, filled in.
+        if not (self.initial.get("regain") or self.data.get("regain")):
+            del self.fields["regain"]
 
     def prepare(self) -> None:
         super().prepare()

@@ -22,7 +22,7 @@ from registration.rules.engine import Receipt
 from registration.rules.imports import Listing
 from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
-from registration.sandbox.sample import companies, contacts, failure, offices, places, routine, stories
+from registration.sandbox.sample import companies, contacts, failure, mistakes, offices, places, routine, stories
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
 
@@ -41,7 +41,7 @@ def write(now: datetime) -> tuple[list[state.Premise], Script]:
     premises = places.premises(random)
     script = Script(now, random, [replace(each) for each in premises])
     routine.monthly_reads(script)
-    for story in (*stories.ALL, *offices.ALL, *failure.ALL, contacts.on_file):
+    for story in (*stories.ALL, *offices.ALL, *mistakes.ALL, *failure.ALL, contacts.on_file):
         story(script)
     routine.orders(script)
     offices.post(script)

@@ -13,9 +13,19 @@ ENROLLING = (RETAILER, RIVAL, TOAD, PECAN, POLR)
 
 PRIORITIES = {"02": "Same day", "03": "Same day, after hours"}
 TDSPS: dict[str, dict[str, Any]] = {
-    WIRES: {"name": "Armadillo Wires", "priority_codes": PRIORITIES},
+    WIRES: {
+        "name": "Armadillo Wires",
+        "priority_codes": PRIORITIES,
+        "emergency_phone": "800-555-0199",
+        "forecast_email": "armadillo.forecasts@example.com",
+    },
     SIMULATED: {"name": "Clockwork Electric Delivery", "priority_codes": PRIORITIES},
-    COAST: {"name": "Sandcastle Coast Lines", "priority_codes": {"02": "Same day"}, "same_day_cutoff": time(14)},
+    COAST: {
+        "name": "Sandcastle Coast Lines",
+        "priority_codes": {"02": "Same day"},
+        "same_day_cutoff": time(14),
+        "standard_switch_reconnects": False,
+    },
     COOP: {
         "name": "Tumbleweed Electric Co-op",
         "ownership": Ownership.MOU_EC,

@@ -1,0 +1,91 @@
+"""The sample market's disputes and disconnects."""
+
+from io import BytesIO
+
+from django.core.files import File
+
+from registration.hub import moratoriums
+from registration.models import Access, Dispute, Moratorium, Participant, Viewer
+from registration.operations import disputes
+from registration.rules.calendar import DAY
+from registration.rules.disputes import Filing
+from registration.rules.state import Premise
+from registration.rules.terms import Channel, DisputeKind, DisputeStep
+from registration.sandbox.sample.companies import COAST, COOP, PECAN, RETAILER, RIVAL, TOAD, WIRES
+from registration.sandbox.sample.script import AFTERNOON, NOON, Script, When
+
+NAMES = {RETAILER: "retailer", RIVAL: "rival", WIRES: "wires"}
+
+
+def _clerk(duns: str) -> Viewer:
+    return Viewer(NAMES.get(duns, "back office"), Participant.objects.get(duns=duns), access=Access.CLERK)
+
+
+def _file(s: Script, when: When, cr: str, premise: Premise, kind: DisputeKind, note: str, paper: str = "") -> None:
+    def file() -> None:
+        attached = File(BytesIO(b"A made-up document.\n"), paper) if paper else None
+        disputes.open_dispute(_clerk(cr), premise.esi_id, Filing(kind, note=note), Channel.PORTAL, attached)
+
+    s.do(when, file)
+
+
+def _take(s: Script, when: When, party: str, premise: Premise, step: DisputeStep) -> None:
+    s.do(when, lambda: disputes.take(_clerk(party), Dispute.objects.get(esi=premise.esi_id), step, Channel.PORTAL))
+
+
+def wrong_gains(s: Script) -> None:
+    """One waits for the retailer's move-in, one for its agreement, and one is overdue with another CR."""
+    note = "Our agent keyed the wrong unit. The customer here never asked to switch."
+    taken = s.served(RETAILER)
+    s.switch(s.at(-9), RIVAL, taken, s.day(-7)).schedule(s.at(-9, NOON)).read()
+    _file(s, s.at(-3), RIVAL, taken, DisputeKind.INADVERTENT_GAIN, note, "call-notes.txt")
+    _take(s, s.at(-2, NOON), RETAILER, taken, DisputeStep.AGREED)
+    _take(s, s.at(-1, NOON), WIRES, taken, DisputeStep.READY)
+
+    rescinded = s.served(RETAILER)
+    s.switch(s.at(-4), RIVAL, rescinded, s.day(-3)).schedule(s.at(-4, NOON)).read()
+    _file(s, s.at(-1, NOON), RIVAL, rescinded, DisputeKind.RESCISSION, "The customer called to rescind.")
+
+    slow = s.served(TOAD)
+    s.switch(s.at(-9), RETAILER, slow, s.day(-7)).schedule(s.at(-9, NOON)).read()
+    _file(s, s.at(-4), RETAILER, slow, DisputeKind.INADVERTENT_GAIN, note)
+
+
+def switch_hold(s: Script) -> None:
+    held = s.served(PECAN)
+    s.send(s.at(-20), WIRES, "814_20", held, action="maintain", premise={"switch_hold": True})
+    _file(
+        s,
+        s.at(-1),
+        RETAILER,
+        held,
+        DisputeKind.SWITCH_HOLD,
+        "A new tenant has signed. The lease is attached.",
+        "lease.txt",
+    )
+    _take(s, s.at(-1, NOON), PECAN, held, DisputeStep.AGREED)
+
+
+def disconnects(s: Script) -> None:
+    def cut_off(day: int, cr: str) -> Premise:
+        premise = s.take(lambda each: each.cr == cr and not each.special_needs)
+        request = s.request(s.at(day), cr, "650_01", premise, action="disconnect")
+        if day < 0:
+            request.from_tdsp(s.at(day, AFTERNOON), "650_02", status="complete")
+        return premise
+
+    cut_off(0, RETAILER)
+    cut_off(-2, RETAILER)
+    s.request(s.at(0), RETAILER, "650_01", cut_off(-3, RETAILER), action="reconnect")
+    reason = "A resident uses an oxygen concentrator."
+    s.request(s.at(0), RIVAL, "650_01", cut_off(-1, RIVAL), action="reconnect", emergency=True, reason=reason)
+    s.send(s.at(-2), COOP, "650_04", s.served(tdsp=COOP), action="disconnect", reason="Unpaid delivery charges.")
+
+
+def moratorium(s: Script) -> None:
+    county = next(each.county for each in s.unused if each.tdsp == COAST and each.county)
+    row = Moratorium(county=county, start_date=s.day(-1), end_date=s.today + 3 * DAY, reason="A weather advisory.")
+    s.do(s.at(-1, NOON), lambda: moratoriums.declare(row, _clerk(COAST)))
+
+
+ALL = (wrong_gains, switch_hold, disconnects, moratorium)

@@ -1,0 +1,107 @@
+"""Disconnects through the forms, a file and the API."""
+
+import io
+
+from django.core.files.uploadedfile import SimpleUploadedFile
+from python_calamine import CalamineWorkbook
+
+from registration import tasks
+from registration.models import Mail, ServiceOrder, Setback
+from tests.support.forms import Form, fill, send
+from tests.support.market import ALPHA, BETA, COOP, OPERATOR, WIRES
+
+
+def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market):
+    alpha, beta, wires = (market.client(each) for each in (ALPHA, BETA, WIRES))
+    settings = Form(wires, "/disconnects/settings/")
+    del settings.values["standard_switch_reconnects"]
+    settings.post(emergency_phone="555-0199", emergency_email="night@example.com")
+    esi_id = market.premise(cr=ALPHA, special_needs=True)
+    send(alpha, "disconnect", esi_id, expect="rejected")
+    off = send(alpha, "disconnect", esi_id, confirm_special_needs="on")
+    send(wires, "service-answer", esi_id, off.reference)
+    market.send(BETA, "814_01", esi_id, "SW")
+    market.send(WIRES, "867_04", esi_id, order="SW", read_date="03-02")
+
+    told = Setback.objects.open().get(cr=BETA)
+    form = Form(beta, f"/queue/{told.pk}/")
+    assert "still disconnected" in form.page.text and "at any hour: 555-0199" in form.page.text
+    form.post(emergency="on", reason="=Oxygen", customer_name="Peña")
+    assert not Setback.objects.open().filter(cr=BETA).exists()
+    tasks.deliver()
+    tasks.deliver()
+    assert Mail.objects.get(subject__startswith="Send a reconnect").participant_id == BETA
+    sheet = Mail.objects.get(to="night@example.com").attachments.get()
+    row = dict(
+        zip(*CalamineWorkbook.from_filelike(io.BytesIO(sheet.data)).get_sheet_by_index(0).to_python(), strict=True)
+    )
+    assert [row[name] for name in ("ESI ID", "Customer", "Reason", "Purpose code")] == [
+        esi_id,
+        "Peña",
+        "=Oxygen",
+        "RC003",
+    ]
+    assert market.api(WIRES).get("/api/v1/worklist/").data["results"][0]["duty"] == "reconnect"
+    assert [each["action"] for each in market.api(BETA).get("/api/v1/disconnects/").data["results"]] == ["reconnect"]
+
+
+def test_a_moratorium_calls_off_what_is_unworked_until_it_ends(market):
+    here, elsewhere = market.premise(cr=ALPHA), market.premise(cr=ALPHA, county="HARRIS")
+    rows = "".join(f"Disconnect,{each},75201\n" for each in (here, elsewhere))
+    file = SimpleUploadedFile("dnp.csv", f"Type,ESI ID,ZIP\n{rows}".encode())
+    market.api(ALPHA).post("/api/v1/files/", {"file": file}, "multipart")
+    tasks.process_files()
+    Form(market.client(OPERATOR), "/disconnects/moratoriums/").post(county="dallas county", reason="Ice.")
+    assert dict(ServiceOrder.objects.values_list("esi", "status")) == {here: "unexecutable", elsewhere: "open"}
+    assert (market.mailbox(WIRES)[-1].type, Setback.objects.open().get().esi_id) == ("650_02", here)
+
+    [declared] = market.api(ALPHA).get("/api/v1/moratoriums/?ended=false").data["results"]
+    end = f"/api/v1/moratoriums/{declared['id']}/end/"
+    assert (declared["county"], market.api(WIRES).post(end).status_code) == ("Dallas", 403)
+    assert market.api(OPERATOR).post(end).data["end_date"] == "2026-03-02"
+    market.send(ALPHA, "650_01", here, "AGAIN", action="disconnect")
+    assert ServiceOrder.objects.get(reference="AGAIN").status == "open"
+
+
+def test_a_tdsp_declares_a_moratorium_only_for_itself_and_with_possible_dates(market):
+    api, body = market.api(WIRES), {"county": "Dallas", "start_date": "2026-03-05", "reason": "Heat."}
+    for wrong in ({"tdsp": COOP}, {"end_date": "2026-03-05"}, {"county": "-"}):
+        assert api.post("/api/v1/moratoriums/", body | wrong).status_code == 400
+    assert api.post("/api/v1/moratoriums/", body).data["tdsp"] == WIRES
+    assert market.api(COOP).get("/api/v1/moratoriums/").data["results"] == []
+
+
+def test_an_mou_ec_is_offered_the_rejection_of_a_switch_until_it_lifts_its_own_disconnect(market):
+    esi_id, coop = market.premise(cr=ALPHA, tdsp=COOP), market.client(COOP)
+    send(coop, "suspend", esi_id, reason="Unpaid.")
+    market.send(BETA, "814_01", esi_id, "SW")
+    offered = fill(coop, "answer", esi_id, "SW").values
+    assert [offered[name] for name in ("status", "code", "reason")] == ["reject", "A13", "Disconnected for Non-Pay"]
+    send(coop, "lift", esi_id)
+    assert fill(coop, "answer", esi_id, "SW").values["status"] == "accept"
+
+
+def test_the_field_list_has_emergencies_first_then_each_area_by_priority(market):
+    def at(zip_code, type_, reference, cr=ALPHA, **fields):
+        esi_id = market.premise(cr=ALPHA, zip=zip_code)
+        market.send(cr, type_, esi_id, reference, zip=zip_code, **fields)
+        if type_ != "650_01":
+            market.accept(esi_id, reference)
+
+    at("75202", "814_16", "FARIN", requested_date="03-02")
+    at("75201", "650_01", "OFF", action="disconnect")
+    at("75201", "814_24", "OUT", requested_date="03-02")
+    at("75201", "814_01", "STANDARD", BETA)
+    at("75201", "814_01", "CHOSEN", BETA, requested_date="03-02")
+    at("75201", "650_01", "ON", action="reconnect")
+    at("75201", "814_16", "TOMORROW", requested_date="03-03")
+    at("75209", "650_01", "NOW", action="reconnect", emergency=True, reason="Oxygen.")
+
+    def listed(who=WIRES, **query):
+        return " ".join(each["order"] for each in market.api(who).get("/api/v1/field-list/", query).data["results"])
+
+    assert listed() == "NOW ON CHOSEN OUT OFF FARIN"
+    assert listed(date="2026-03-03", zip="75201") == "TOMORROW ON CHOSEN OUT OFF"
+    assert listed(COOP) == ""
+    exported = b"".join(market.client(WIRES).get("/field-list/?export=csv").streaming_content).decode().splitlines()
+    assert (len(exported), exported[1].split(",")[:4]) == (7, ["DALLAS 75209", "0", "Emergency reconnect", "NOW"])

@@ -1,0 +1,215 @@
+import pytest
+
+from registration.rules import disputes, engine
+from registration.rules.case import Refused
+from registration.rules.disputes import Actor, Filing
+from registration.rules.terms import DisputeKind, DisputeStep, Refusal
+from tests.support.market import ALPHA, BETA, GAMMA, TESTER, WIRES, day, instant
+
+GAIN, RESCISSION = DisputeKind.INADVERTENT_GAIN, DisputeKind.RESCISSION
+SWITCHED = "scheduled BETA switch SW 03-03; at 03-03 09:00; read SW 03-03; at 03-04 09:00"
+REGAIN = "ALPHA 814_16 BACK regain=IA requested_date=03-04"
+
+
+def file(bench, cr=BETA, kind=GAIN, order="SW", **more):
+    filing = Filing(kind, order, **more)
+    if cr:
+        dispute = disputes.open_dispute(bench.case, filing, Actor(cr, TESTER))
+    else:
+        dispute = disputes.open_for_customer(bench.case, filing, TESTER)
+    engine.settle(bench.case, bench.edition)
+    return dispute
+
+
+def take(bench, party, step, note="", reason=None):
+    disputes.take_turn(bench.case, bench.case.disputes[-1], DisputeStep(step), Actor(party, TESTER), note, reason)
+    engine.settle(bench.case, bench.edition)
+
+
+def ready(bench, kind=GAIN, story=SWITCHED):
+    bench.premise(cr=ALPHA).play(story)
+    dispute = file(bench, kind=kind)
+    take(bench, ALPHA, "agreed")
+    take(bench, WIRES, "ready")
+    return dispute
+
+
+@pytest.mark.parametrize(("opener", "other"), [(BETA, ALPHA), (ALPHA, BETA)])
+def test_an_inadvertent_gain_from_either_cr_to_the_customers_return(bench, opener, other):
+    bench.premise(cr=ALPHA).play(f"{SWITCHED}; {REGAIN} => A83")
+    dispute = file(bench, opener)
+    assert (dispute.gainer, dispute.loser, dispute.tdsp, dispute.loss_date) == (BETA, ALPHA, WIRES, day("03-03"))
+    assert (dispute.status, dispute.turn, dispute.due_at) == ("open", other, instant("03-06 17:00"))
+    take(bench, other, "agreed")
+    assert (dispute.status, dispute.turn) == ("agreed", WIRES)
+    bench.play("ALPHA 814_16 regain=IA requested_date=03-04 => A83")
+    take(bench, WIRES, "ready")
+    assert (dispute.status, dispute.turn, dispute.due_at) == ("ready", ALPHA, instant("03-16 17:00"))
+    bench.play("ALPHA 814_16 HOME regain=IA requested_date=03-04; accept HOME")
+    assert (dispute.status, dispute.turn, dispute.regain) == ("ready", None, "HOME")
+    bench.play("read HOME 03-04")
+    assert (dispute.status, bench.history()) == ("resolved", "12-01 ALPHA, 03-03 BETA, 03-04 ALPHA")
+    assert [each.met for each in bench.case.obligations if each.order == dispute.reference] == [True] * 3
+
+
+@pytest.mark.parametrize(
+    ("story", "filing", "reason"),
+    [
+        ("scheduled BETA switch SW 03-03", {}, "has not completed"),
+        ("asks BETA switch SW 03-03; WIRES 814_04 order=SW status=reject code=SHF", {}, "nobody gained"),
+        ("done ALPHA move_out SW 03-01", {"cr": ALPHA}, "Only a switch or a move-in"),
+        ("done ALPHA move_in SW 03-01", {"cr": ALPHA}, "nobody lost it"),
+        ("done ALPHA move_out OUT 02-01; done BETA move_in SW 03-01", {}, "No known CR"),
+        (SWITCHED, {"cr": GAMMA}, "Only the CR that gained"),
+        (f"{SWITCHED}; done GAMMA move_in IN 03-04", {}, "A third CR gained the premise on Mar 4"),
+        (f"{SWITCHED}; done ALPHA move_in IN 03-04", {}, "serves the premise again"),
+        (f"{SWITCHED}; scheduled BETA move_out OUT 03-20", {}, "A move-out is scheduled for Mar 20"),
+        (f"{SWITCHED}; done BETA move_out OUT 03-04", {}, "moved out on Mar 4"),
+        (f"{SWITCHED}; launch", {}, "left the market"),
+        (SWITCHED, {"kind": RESCISSION, "cr": ALPHA}, "The gaining CR files"),
+        ("done BETA move_in SW 03-01", {"kind": RESCISSION}, "never a move-in"),
+        (f"{SWITCHED}; at 03-28", {"kind": RESCISSION}, "was Mar 27, 2026. Open an inadvertent gain"),
+        (SWITCHED, {"kind": RESCISSION, "terms_date": day("02-26")}, "until Mar 3, 2026, and did on Mar 4"),
+        (SWITCHED, {"terms_date": day("02-20"), "rescinded_date": day("03-03")}, "neither a rescission nor"),
+        (SWITCHED, {"rescinded_date": day("03-05")}, "after today"),
+        (SWITCHED, {"kind": DisputeKind.SWITCH_HOLD, "note": "Please."}, "no switch hold"),
+        (SWITCHED, {"kind": DisputeKind.QUESTION}, "Say in the note"),
+    ],
+)
+def test_a_dispute_that_cannot_go_on_is_refused_with_the_reason(bench, story, filing, reason):
+    bench.premise(cr=ALPHA).play(story)
+    with pytest.raises(Refused, match=reason):
+        file(bench, **filing)
+    assert not bench.case.disputes
+
+
+def test_a_rescission_may_be_filed_on_its_last_day_and_only_once(bench):
+    bench.premise(cr=ALPHA).play(f"{SWITCHED}; at 03-27 23:00")
+    dispute = file(bench, kind=RESCISSION, terms_date=day("03-02"), rescinded_date=day("03-05"))
+    with pytest.raises(Refused, match=f"already open on this premise. It is {dispute.reference}"):
+        file(bench, ALPHA)
+
+
+@pytest.mark.parametrize(
+    ("party", "step"), [(BETA, "agreed"), (BETA, "refused"), (WIRES, "ready"), (WIRES, "agreed"), (ALPHA, "ready")]
+)
+def test_a_step_out_of_turn_says_whose_turn_it_is(bench, party, step):
+    bench.premise(cr=ALPHA).play(SWITCHED)
+    file(bench)
+    with pytest.raises(Refused, match="turn of the losing CR, to agree or refuse by Mar 6, 2026 at 17:00"):
+        take(bench, party, step, reason=Refusal.AUTHORIZED)
+
+
+def test_a_refusal_needs_a_reason_of_that_kinds_list_and_lets_the_dispute_be_filed_again(bench):
+    bench.premise(cr=ALPHA).play(SWITCHED)
+    dispute = file(bench, ALPHA)
+    for reason in (None, Refusal.NO_PROOF):
+        with pytest.raises(Refused, match="one of these reasons: authorized"):
+            take(bench, BETA, "refused", reason=reason)
+    take(bench, BETA, "refused", reason=Refusal.AUTHORIZED)
+    assert (dispute.status, dispute.turn, bench.case.owed(dispute.reference)) == ("refused", None, [])
+    assert file(bench, ALPHA).status == "open"
+
+
+@pytest.mark.parametrize(
+    ("kind", "line"),
+    [
+        (GAIN, "ALPHA 814_16 regain=IA requested_date=03-03 => DIV"),
+        (GAIN, "ALPHA 814_16 regain=IA requested_date=03-14"),
+        (GAIN, "ALPHA 814_16 regain=IA requested_date=03-15 => DIV"),
+        (GAIN, "ALPHA 814_16 regain=CR requested_date=03-04 => A83"),
+        (GAIN, "GAMMA 814_16 regain=IA requested_date=03-04 => A83"),
+        (GAIN, f"at 03-16 23:59; {REGAIN}"),
+        (GAIN, f"at 03-17; {REGAIN} => DIV"),
+        (GAIN, f"{REGAIN}; ALPHA 814_16 regain=IA requested_date=03-05 => A83"),
+        (GAIN, f"{REGAIN}; ALPHA 814_12 order=BACK requested_date=03-15 => DIV"),
+        (RESCISSION, "ALPHA 814_16 regain=CR requested_date=03-04"),
+        (RESCISSION, "ALPHA 814_16 regain=CR requested_date=03-05 => DIV"),
+    ],
+)
+def test_the_regaining_move_ins_mark_and_dates(bench, kind, line):
+    ready(bench, kind)
+    assert bench.play(line).outcome == ("rejected" if "=>" in line else "accepted")
+
+
+def test_a_regaining_move_in_goes_back_at_most_150_days(bench):
+    dispute = ready(bench, story=f"{SWITCHED}; at 08-03 09:00")
+    bench.play("ALPHA 814_16 regain=IA requested_date=03-05 => DIV; ALPHA 814_16 BACK regain=IA requested_date=03-06")
+    assert dispute.regain == "BACK"
+
+
+def test_a_move_in_that_falls_through_gives_the_losing_cr_its_turn_again(bench):
+    dispute = ready(bench)
+    bench.play(f"{REGAIN}; WIRES 814_04 order=BACK status=reject code=A13")
+    assert (dispute.status, dispute.turn, dispute.regain) == ("ready", ALPHA, None)
+
+
+@pytest.mark.parametrize("story", ["at 03-06 09:00; done GAMMA switch NEW 03-06", "scheduled BETA move_out NEW 03-05"])
+def test_a_third_cr_or_a_move_out_voids_it_and_stops_its_move_in(bench, story):
+    dispute = ready(bench)
+    bench.play(f"{REGAIN}; {story}")
+    assert (dispute.status, bench.fates()["BACK"]) == ("void", "CCA")
+    assert bench.fates()["NEW"] in ("complete", "scheduled") and "Gamma" not in dispute.outcome
+
+
+def test_an_overdue_turn_opens_an_exception_and_the_operator_can_move_it_on(bench):
+    bench.premise(cr=ALPHA).play(SWITCHED)
+    dispute = file(bench, ALPHA)
+    bench.play("WIRES 867_03 order=SW final=true end_date=03-03; at 03-06 16:59")
+    assert not dispute.overdue
+    bench.play("at 03-20 09:00")
+    assert [(each.kind, each.party) for each in bench.case.open_exceptions() if each.order == dispute.reference] == [
+        ("overdue_dispute", BETA)
+    ]
+    assert [each.step for each in bench.case.dispute_events] == ["opened", "overdue"]
+    with pytest.raises(Refused, match="why ERCOT"):
+        take(bench, None, "agreed")
+    take(bench, None, "agreed", "Confirmed by phone.")
+    take(bench, WIRES, "ready")
+    bench.play("ALPHA 814_16 regain=IA requested_date=03-04 => DIV")
+    disputes.extend(bench.case, dispute, Actor(None, TESTER), "The other CR was slow.")
+    bench.play(REGAIN)
+    assert not dispute.overdue and "overdue_dispute" not in bench.exceptions()
+
+
+def test_a_customers_objection_waits_for_the_order_and_then_asks_both_crs(bench):
+    bench.premise(cr=ALPHA).play("scheduled BETA switch SW 03-03; at 03-03 09:00")
+    dispute = file(bench, None)
+    assert (dispute.status, dispute.turn, dispute.loser) == ("waiting", None, None)
+    bench.play("read SW 03-03")
+    assert (dispute.status, dispute.turn) == ("open", BETA)
+    take(bench, BETA, "agreed")
+    assert (dispute.status, dispute.turn) == ("open", ALPHA)
+    take(bench, ALPHA, "agreed")
+    assert (dispute.status, dispute.turn) == ("agreed", WIRES)
+
+
+def test_a_customers_objection_to_an_order_that_then_fails_is_resolved(bench):
+    bench.premise(cr=ALPHA).play("scheduled BETA move_in SW 03-10")
+    dispute = file(bench, None)
+    bench.play("BETA 814_08 order=SW; WIRES 814_09 order=SW")
+    assert (dispute.status, dispute.outcome) == ("resolved", "The move-in is cancelled, so nothing changed.")
+
+
+def test_a_customers_rescission_after_the_days_to_file_is_an_inadvertent_gain(bench):
+    bench.premise(cr=ALPHA).play(f"{SWITCHED}; at 03-28")
+    dispute = file(bench, None, RESCISSION, rescinded_date=day("03-28"))
+    assert (dispute.kind, dispute.turn) == (GAIN, ALPHA)
+
+
+def test_a_switch_hold_dispute_asks_the_cr_of_record_and_ends_when_the_hold_is_lifted(bench):
+    bench.premise(cr=ALPHA, switch_hold=True)
+    dispute = file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
+    take(bench, ALPHA, "agreed")
+    assert (dispute.status, dispute.turn) == ("agreed", WIRES)
+    bench.play("WIRES 814_20 action=maintain premise.switch_hold=false")
+    assert dispute.status == "resolved"
+
+
+def test_the_tdsps_answer_closes_a_question(bench):
+    bench.premise(cr=ALPHA)
+    dispute = file(bench, ALPHA, DisputeKind.MISSING, None, note="No February read.")
+    with pytest.raises(Refused, match="Give the answer"):
+        take(bench, WIRES, "answered")
+    take(bench, WIRES, "answered", "Sent again today.")
+    assert (dispute.status, dispute.outcome) == ("resolved", "Sent again today.")
