@@ -19,6 +19,7 @@ from registration.rules.case import Case
 from registration.rules.edition import Edition
 from registration.rules.state import (
     Csa,
+    Dispute,
     Listing,
     LogEntry,
     Market,
@@ -28,6 +29,7 @@ from registration.rules.state import (
     Premise,
     Row,
     ServiceChange,
+    ServiceOrder,
 )
 from registration.rules.terms import (
     ChangeKind,
@@ -128,6 +130,19 @@ def premise_agrees_with_its_history(dossier: Dossier) -> Faults:
         yield f"Its CR of record is {premise.cr or 'nobody'}, but its history ends with {cr or 'nobody'}."
     if (premise.status == PremiseStatus.ACTIVE) != energized:
         yield f"Its status is {premise.status}, but its history leaves the power {'on' if energized else 'off'}."
+
+
+def disconnects_agree_with_the_log(dossier: Dossier) -> Faults:
+    if (premise := dossier.premise) is None:
+        return
+    accepted = [each for each in dossier.all(LogEntry) if each.outcome == Outcome.ACCEPTED]
+    own = [each.body["action"] for each in accepted if each.type == "650_04"]
+    if premise.suspended != (own[-1:] == ["disconnect"]):
+        yield "Whether its MOU/EC has disconnected it differs from the last 650_04."
+    worked = {each.order for each in accepted if each.type == "650_02" and each.body["status"] == "complete"}
+    cut_by = {each.cr for each in dossier.all(ServiceOrder) if each.action == "disconnect" and each.reference in worked}
+    if premise.disconnected_by not in (None, *cut_by):
+        yield f"It is marked as disconnected for {premise.disconnected_by}, and the log has no such disconnect."
 
 
 def orders_agree_with_the_log(dossier: Dossier) -> Faults:
@@ -301,7 +316,9 @@ def _case(dossier: Dossier, esi_id: str, now: datetime, last_number: int) -> Cas
         [replace(row) for row in dossier.rows.get(row_type, [])]
         for row_type in (ServiceChange, Obligation, MarketException, Csa)
     )
-    case.listings = copy.deepcopy(dossier.all(Listing))
+    case.listings, case.disputes, case.service_orders = (
+        copy.deepcopy(dossier.rows.get(row_type, [])) for row_type in (Listing, Dispute, ServiceOrder)
+    )
     case.holds = [replace(entry) for entry in held]
     for entry in case.holds:
         case.received.setdefault(entry.reference, []).append(entry)
@@ -314,6 +331,7 @@ INVARIANTS: tuple[Callable[[Dossier], Faults], ...] = (
     periods_do_not_overlap,
     premise_agrees_with_its_history,
     orders_agree_with_the_log,
+    disconnects_agree_with_the_log,
     losers_were_told,
     no_message_names_another_cr,
     listings_agree_with_their_drops,

@@ -14,7 +14,7 @@ from registration.rules.checks import listed, summary_of
 from registration.rules.codes import CONFIRMED, MEANINGS, Code
 from registration.rules.edition import EDITIONS, Edition
 from registration.rules.fields import ADVICE
-from registration.rules.terms import Role
+from registration.rules.terms import Duty, Role
 
 
 class CheckEntry(BaseModel):
@@ -162,7 +162,7 @@ def build(edition_name: str) -> RuleReference:
     edition = EDITIONS[edition_name]
     processes, evaluation, cancels = list(_processes(edition)), list(_evaluation(edition)), list(_cancels(edition))
     rules = _rules(edition)
-    owed_by = dict.fromkeys(acknowledgements.DEADLINES, "CR")
+    owed_by = dict.fromkeys([*acknowledgements.DEADLINES, Duty.DISPUTE_ANSWER, Duty.REGAIN], "CR")
     others = {name: each for other in EDITIONS.values() for name, each in _rules(other).items() if name not in rules}
     layouts, groups = _layouts()
     return RuleReference(
