@@ -4,7 +4,9 @@ import django.utils.timezone
 from django.db import migrations, models
 
 import registration.models.base
+import registration.models.cycles
 import registration.models.webhooks
+import registration.rules.terms
 
 
 class Migration(migrations.Migration):
@@ -60,6 +62,83 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddField(
+            model_name="participant",
+            name="emergency_email",
+            field=models.EmailField(
+                blank=True,
+                help_text="Gets each emergency reconnect’s spreadsheet. Empty: its contacts do.",
+                max_length=254,
+                verbose_name="emergency e-mail",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="emergency_phone",
+            field=models.CharField(
+                blank=True,
+                help_text="For a reconnect on which a life depends.",
+                max_length=40,
+                verbose_name="24-hour phone",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="forecast_email",
+            field=models.EmailField(
+                blank=True,
+                help_text="Where CRs send their forecasts of disconnects.",
+                max_length=254,
+                verbose_name="forecast e-mail",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="move_in_fee",
+            field=models.CharField(
+                default="Connect charge",
+                help_text="Its tariff’s name for the fee, when that order restores the power.",
+                max_length=60,
+                verbose_name="move-in’s fee",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="self_selected_switch_fee",
+            field=models.CharField(
+                default="Reconnect charge",
+                help_text="Its tariff’s name for the fee, when that order restores the power.",
+                max_length=60,
+                verbose_name="self-selected switch’s fee",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="standard_switch_fee",
+            field=models.CharField(
+                default="Reconnect charge",
+                help_text="Its tariff’s name for the fee, when that order restores the power.",
+                max_length=60,
+                verbose_name="standard switch’s fee",
+            ),
+        ),
+        migrations.AddField(
+            model_name="participant",
+            name="standard_switch_reconnects",
+            field=models.BooleanField(
+                default=True, help_text="A standard switch restores the power after a disconnect for non-payment."
+            ),
+        ),
+        migrations.AddField(
+            model_name="premise",
+            name="disconnected_by",
+            field=models.CharField(blank=True, max_length=13, null=True),
+        ),
+        migrations.AddField(
+            model_name="premise",
+            name="suspended",
+            field=models.BooleanField(db_default=False, verbose_name="disconnected by the MOU/EC"),
+        ),
+        migrations.AddField(
             model_name="token",
             name="expires_at",
             field=models.DateTimeField(blank=True, editable=False, null=True),
@@ -83,6 +162,89 @@ class Migration(migrations.Migration):
             model_name="user",
             name="second_factor_since",
             field=models.DateTimeField(blank=True, editable=False, null=True),
+        ),
+        migrations.AlterField(
+            model_name="marketexception",
+            name="kind",
+            field=models.CharField(
+                choices=[
+                    ("late_response", "Late response"),
+                    ("late_usage", "Late usage history"),
+                    ("late_read", "Late read"),
+                    ("rejected_response", "Rejected response"),
+                    ("cancel_refused", "Cancel refused"),
+                    ("meter_missing", "Meter missing"),
+                    ("cr_mismatch", "CR mismatch"),
+                    ("history_conflict", "History conflict"),
+                    ("stranded", "Stranded"),
+                    ("forced_move_out", "Forced move-out"),
+                    ("late_acknowledgement", "Late acknowledgement"),
+                    ("overdue_dispute", "Overdue dispute"),
+                    ("sweep_failed", "Sweep failed"),
+                ],
+                max_length=30,
+            ),
+        ),
+        migrations.AlterField(
+            model_name="notice",
+            name="kind",
+            field=models.CharField(
+                choices=[
+                    ("switch", "Customer's switch notice"),
+                    ("move_in", "Customer's move-in notice"),
+                    ("transition", "Customer's transition notice"),
+                    ("drop", "Customer's drop notice"),
+                    ("late_switch", "A TDSP is late on a switch"),
+                    ("reconnect", "A gained premise stays disconnected"),
+                ],
+                max_length=30,
+            ),
+        ),
+        migrations.AlterField(
+            model_name="obligation",
+            name="duty",
+            field=models.CharField(
+                choices=[
+                    ("answer", "Answer to the request"),
+                    ("cancel_answer", "Answer to the cancel"),
+                    ("date_change_answer", "Answer to the date change"),
+                    ("usage_answer", "Answer to the usage request"),
+                    ("csa_answer", "Answer to the CSA request"),
+                    ("usage", "Usage history"),
+                    ("completing_read", "Meter read"),
+                    ("initial_read", "Initial read"),
+                    ("final_read", "Final read"),
+                    ("disconnect", "Disconnect"),
+                    ("reconnect", "Reconnect"),
+                    ("dispute_answer", "Answer in a dispute"),
+                    ("dispute_ready", "Readiness in a dispute"),
+                    ("regain", "Regaining move-in"),
+                    ("ack_loss", "Acknowledgement of the loss"),
+                    ("ack_cancel", "Acknowledgement of the cancel"),
+                    ("ack_date_change", "Acknowledgement of the date change"),
+                    ("ack_drop", "Acknowledgement of the drop"),
+                    ("ack_csa", "Acknowledgement of the CSA’s end"),
+                    ("ack_maintenance", "Acknowledgement of the ESI ID change"),
+                    ("ack_csa_move_in", "Acknowledgement of the CSA move-in"),
+                    ("ack_obstacle", "Acknowledgement of the permit or unexecutable"),
+                ],
+                max_length=30,
+            ),
+        ),
+        migrations.AlterField(
+            model_name="setback",
+            name="kind",
+            field=models.CharField(
+                choices=[
+                    ("held", "Held"),
+                    ("rejected", "Rejected by the hub"),
+                    ("refused", "Rejected by the TDSP"),
+                    ("unexecutable", "Unexecutable"),
+                    ("cancelled", "Cancelled by the hub"),
+                    ("disconnected", "Gained while disconnected"),
+                ],
+                max_length=30,
+            ),
         ),
         migrations.CreateModel(
             name="AllowedAddress",
@@ -129,6 +291,258 @@ class Migration(migrations.Migration):
             },
         ),
         migrations.CreateModel(
+            name="Dispute",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("rescission", "Rescission"),
+                            ("inadvertent_gain", "Inadvertent gain"),
+                            ("switch_hold", "Switch-hold removal"),
+                            ("missing", "Missing transaction or read"),
+                            ("question", "Question"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("order", models.CharField(blank=True, max_length=30, null=True)),
+                ("opened_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting for the order"),
+                            ("open", "Open"),
+                            ("agreed", "Agreed"),
+                            ("ready", "Ready"),
+                            ("resolved", "Resolved"),
+                            ("refused", "Refused"),
+                            ("void", "Void"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("awaited", models.JSONField()),
+                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
+                ("rescinded_date", models.DateField(null=True, verbose_name="rescinded")),
+                ("loss_date", models.DateField(null=True, verbose_name="day of the loss")),
+                ("regain_by", models.DateField(null=True, verbose_name="last day to send the move-in")),
+                ("regain", models.CharField(blank=True, max_length=30, null=True, verbose_name="regaining move-in")),
+                ("due_at", models.DateTimeField(null=True)),
+                ("overdue", models.BooleanField()),
+                ("closed_at", models.DateTimeField(null=True)),
+                (
+                    "refusal",
+                    models.CharField(
+                        choices=[
+                            ("authorized", "The customer authorized the order"),
+                            ("late_rescission", "The customer rescinded too late"),
+                            ("not_our_customer", "The customer was no longer ours"),
+                            ("customer_declines", "The customer does not want to go back"),
+                            ("same_occupant", "The applicant is the present occupant, or is tied to them"),
+                            ("no_proof", "The documents do not show a new occupant"),
+                            ("already_sent", "It was sent already"),
+                            ("not_due", "It is not due, or not yet"),
+                            ("not_ours", "The question is not for the TDSP"),
+                        ],
+                        max_length=30,
+                        null=True,
+                    ),
+                ),
+                ("outcome", models.TextField(null=True)),
+                (
+                    "esi",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="%(class)s_set",
+                        to="registration.premise",
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                (
+                    "gainer",
+                    models.ForeignKey(
+                        db_column="gainer",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "loser",
+                    models.ForeignKey(
+                        db_column="loser",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "opener",
+                    models.ForeignKey(
+                        db_column="opener",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+                (
+                    "turn",
+                    models.ForeignKey(
+                        db_column="turn",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="DisputeEvent",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "step",
+                    models.CharField(
+                        choices=[
+                            ("opened", "opened the dispute"),
+                            ("begun", "put it to the CRs"),
+                            ("agreed", "agreed"),
+                            ("refused", "refused"),
+                            ("ready", "said that it is ready"),
+                            ("answered", "answered"),
+                            ("commented", "commented"),
+                            ("regain_sent", "sent the regaining move-in"),
+                            ("regain_failed", "found that the regaining move-in fell through"),
+                            ("overdue", "told ERCOT’s staff that it is overdue"),
+                            ("extended", "gave more time"),
+                            ("withdrawn", "withdrew it"),
+                            ("resolved", "closed it as resolved"),
+                            ("void", "closed it, as it cannot go on"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("author", models.CharField(max_length=200)),
+                (
+                    "channel",
+                    models.CharField(
+                        choices=[
+                            ("portal", "Portal"),
+                            ("api", "API"),
+                            ("file", "File"),
+                            ("admin", "Admin"),
+                            ("command", "Command line"),
+                            ("customer", "Customer's page"),
+                            ("simulator", "Simulator"),
+                            ("hub", "Hub"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("text", models.TextField()),
+                ("happened_at", models.DateTimeField()),
+                ("told", models.BooleanField(db_default=False)),
+                (
+                    "dispute",
+                    models.ForeignObject(
+                        from_fields=["reference", "esi"],
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="events",
+                        to="registration.dispute",
+                        to_fields=["reference", "esi"],
+                    ),
+                ),
+                (
+                    "esi",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="%(class)s_set",
+                        to="registration.premise",
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                (
+                    "party",
+                    models.ForeignKey(
+                        db_column="party",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Evidence",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=120)),
+                ("size", models.PositiveIntegerField()),
+                (
+                    "event",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="attachments",
+                        to="registration.disputeevent",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "attachment",
+            },
+        ),
+        migrations.CreateModel(
+            name="EvidenceChunk",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("data", models.BinaryField()),
+                (
+                    "evidence",
+                    models.ForeignKey(
+                        on_delete=django.db.models.deletion.CASCADE, related_name="chunks", to="registration.evidence"
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
             name="ExtractDue",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -138,6 +552,49 @@ class Migration(migrations.Migration):
             options={
                 "constraints": [models.UniqueConstraint(fields=("esi_id", "tdsp"), name="one_extract_due")],
             },
+        ),
+        migrations.CreateModel(
+            name="ExtractFile",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "layout",
+                    models.CharField(choices=[("ercot", "ERCOT’s"), ("header", "With a header")], max_length=30),
+                ),
+                ("rows", models.PositiveIntegerField(default=0)),
+                ("crc", models.PositiveBigIntegerField(default=0)),
+                ("plain_size", models.PositiveBigIntegerField(default=0)),
+                ("packed_size", models.PositiveBigIntegerField(default=0)),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractChunk",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("data", models.BinaryField()),
+                (
+                    "file",
+                    models.ForeignKey(
+                        db_index=False,
+                        on_delete=django.db.models.deletion.CASCADE,
+                        related_name="chunks",
+                        to="registration.extractfile",
+                    ),
+                ),
+            ],
         ),
         migrations.CreateModel(
             name="ExtractNote",
@@ -169,37 +626,45 @@ class Migration(migrations.Migration):
                 "constraints": [models.UniqueConstraint(fields=("kind", "date"), name="one_extract_run")],
             },
         ),
+        migrations.AddField(
+            model_name="extractfile",
+            name="run",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="files",
+                to="registration.extractrun",
+            ),
+        ),
         migrations.CreateModel(
-            name="ExtractFile",
+            name="Moratorium",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("county", models.CharField(max_length=40)),
+                ("start_date", models.DateField(validators=[registration.models.cycles.validate_year])),
                 (
-                    "layout",
-                    models.CharField(choices=[("ercot", "ERCOT’s"), ("header", "With a header")], max_length=30),
+                    "end_date",
+                    models.DateField(
+                        blank=True,
+                        help_text="Disconnects resume on it. Empty until you know.",
+                        null=True,
+                        validators=[registration.models.cycles.validate_year],
+                    ),
                 ),
-                ("rows", models.PositiveIntegerField(default=0)),
-                ("crc", models.PositiveBigIntegerField(default=0)),
-                ("plain_size", models.PositiveBigIntegerField(default=0)),
-                ("packed_size", models.PositiveBigIntegerField(default=0)),
+                ("reason", models.CharField(help_text="The CRs read this.", max_length=200)),
+                ("declared_by", models.CharField(editable=False, max_length=200)),
+                ("by_operator", models.BooleanField(editable=False)),
                 (
                     "tdsp",
                     models.ForeignKey(
-                        db_column="tdsp",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        blank=True,
+                        help_text="Empty for every TDSP in the county.",
+                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                        null=True,
+                        on_delete=django.db.models.deletion.CASCADE,
                         related_name="+",
                         to="registration.participant",
                         verbose_name="TDSP",
-                    ),
-                ),
-                (
-                    "run",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="files",
-                        to="registration.extractrun",
                     ),
                 ),
             ],
@@ -291,6 +756,87 @@ class Migration(migrations.Migration):
                     ),
                 ),
             ],
+        ),
+        migrations.CreateModel(
+            name="ServiceOrder",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "action",
+                    models.CharField(choices=[("disconnect", "Disconnect"), ("reconnect", "Reconnect")], max_length=30),
+                ),
+                (
+                    "cause",
+                    models.CharField(
+                        choices=[
+                            ("request", "The CR’s request"),
+                            ("tdsp", "The MOU/EC’s own"),
+                            ("order", "A move-in or switch"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("received_at", models.DateTimeField()),
+                ("requested_date", models.DateField()),
+                ("request", models.JSONField()),
+                ("emergency", models.BooleanField()),
+                ("purpose_code", models.CharField(blank=True, max_length=5, null=True)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("open", "Unworked"), ("complete", "Complete"), ("unexecutable", "Unexecutable")],
+                        max_length=30,
+                    ),
+                ),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("code", models.CharField(blank=True, max_length=30, null=True)),
+                ("reason", models.TextField(null=True)),
+                ("premium_location", models.BooleanField()),
+                ("fee", models.CharField(blank=True, max_length=60, null=True)),
+                ("followed_up", models.BooleanField(db_default=False)),
+                (
+                    "cr",
+                    models.ForeignKey(
+                        db_column="cr",
+                        db_constraint=False,
+                        db_index=False,
+                        null=True,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="CR",
+                    ),
+                ),
+                (
+                    "esi",
+                    models.ForeignKey(
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="%(class)s_set",
+                        to="registration.premise",
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                (
+                    "tdsp",
+                    models.ForeignKey(
+                        db_column="tdsp",
+                        db_constraint=False,
+                        db_index=False,
+                        on_delete=django.db.models.deletion.DO_NOTHING,
+                        related_name="+",
+                        to="registration.participant",
+                        verbose_name="TDSP",
+                    ),
+                ),
+            ],
+            options={
+                "verbose_name": "disconnect or reconnect",
+                "verbose_name_plural": "disconnects and reconnects",
+            },
         ),
         migrations.CreateModel(
             name="Viewing",
@@ -406,29 +952,61 @@ class Migration(migrations.Migration):
                 ),
             ],
         ),
-        migrations.CreateModel(
-            name="ExtractChunk",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("data", models.BinaryField()),
-                (
-                    "file",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="chunks",
-                        to="registration.extractfile",
-                    ),
-                ),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("file", "number"), name="extract_chunk_number")],
-            },
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["esi"], name="dispute_open"),
+        ),
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["turn", "due_at"], name="dispute_turn"),
+        ),
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(fields=["opener", "id"], name="dispute_opener"),
+        ),
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(fields=["gainer", "id"], name="dispute_gainer"),
+        ),
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(fields=["loser", "id"], name="dispute_loser"),
+        ),
+        migrations.AddIndex(
+            model_name="dispute",
+            index=models.Index(fields=["tdsp", "id"], name="dispute_tdsp"),
+        ),
+        migrations.AddConstraint(
+            model_name="dispute",
+            constraint=models.UniqueConstraint(fields=("esi", "number"), name="dispute_number"),
+        ),
+        migrations.AddConstraint(
+            model_name="dispute",
+            constraint=models.UniqueConstraint(fields=("reference", "esi"), name="one_dispute_per_reference"),
+        ),
+        migrations.AddIndex(
+            model_name="disputeevent",
+            index=models.Index(condition=models.Q(("told", False)), fields=["id"], name="dispute_event_to_tell"),
+        ),
+        migrations.AddConstraint(
+            model_name="disputeevent",
+            constraint=models.UniqueConstraint(fields=("esi", "number"), name="dispute_event_number"),
+        ),
+        migrations.AddConstraint(
+            model_name="extractchunk",
+            constraint=models.UniqueConstraint(fields=("file", "number"), name="extract_chunk_number"),
         ),
         migrations.AddConstraint(
             model_name="extractfile",
             constraint=models.UniqueConstraint(fields=("run", "tdsp", "layout"), name="one_extract_file"),
+        ),
+        migrations.AddConstraint(
+            model_name="moratorium",
+            constraint=models.CheckConstraint(
+                condition=models.Q(("end_date", None), ("end_date__gte", models.F("start_date")), _connector="OR"),
+                name="moratorium_ends_after_it_starts",
+                violation_error_message="The end date cannot be before the start date.",
+            ),
         ),
         migrations.AddIndex(
             model_name="receivedinterchange",
@@ -457,6 +1035,40 @@ class Migration(migrations.Migration):
         migrations.AddConstraint(
             model_name="sentset",
             constraint=models.UniqueConstraint(fields=("partner", "group", "control"), name="sent_set_control"),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["esi"], name="service_order_open"),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(
+                condition=models.Q(("closed_at", None)), fields=["tdsp", "id"], name="service_order_unworked"
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(fields=["tdsp", "id"], name="service_order_tdsp"),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(fields=["cr", "id"], name="service_order_cr"),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(fields=["reference"], name="service_order_reference"),
+        ),
+        migrations.AddIndex(
+            model_name="serviceorder",
+            index=models.Index(
+                condition=models.Q(("emergency", True), ("followed_up", False)),
+                fields=["id"],
+                name="service_order_follow_up",
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="serviceorder",
+            constraint=models.UniqueConstraint(fields=("esi", "number"), name="service_order_number"),
         ),
         migrations.AddIndex(
             model_name="webhookattempt",
