@@ -1,5 +1,125 @@
-"""The test flight."""
+"""A retailer's test flight, and the list of flights."""
 
-from django.urls import URLPattern
+import json
+from typing import Any, NamedTuple
 
-urlpatterns: list[URLPattern] = []
+from django.contrib import messages
+from django.http import HttpRequest, HttpResponseBase
+from django.shortcuts import get_object_or_404, redirect
+from django.urls import path, reverse
+
+from portal import roles
+from portal.pages.base import Page
+from portal.pages.tables import Column, Table
+from registration.models import Participant, Viewer
+from registration.models.access import OPERATOR
+from registration.models.flights import Flight
+from registration.rules.case import Refused
+from registration.sandbox import simulator
+from registration.sandbox.flight import judging, starting
+from registration.sandbox.flight.checklist import STEPS, Send
+from registration.sandbox.flight.examples import Examples
+from registration.sandbox.flight.judging import Progress, Turn
+
+FLIGHTS_LISTED = 50
+CHANNELS = {"api": "JSON", "x12": "X12", "file": "a table", "portal": "the portal"}
+TONES = {
+    Progress.PASSED: "good",
+    Progress.UNDER_WAY: "info",
+    Turn.DONE: "good",
+    Turn.TO_SEND: "warn",
+    Turn.TO_ACKNOWLEDGE: "warn",
+    Turn.AWAITED: "info",
+}
+
+
+class Line(NamedTuple):
+    mark: judging.Mark
+    verb: str
+    tone: str
+    how: str
+
+
+class Card(NamedTuple):
+    result: judging.Result
+    tone: str
+    by: str
+    lines: list[Line]
+    json: str | None
+    x12: str | None
+
+
+def _line(mark: judging.Mark) -> Line:
+    tone = TONES.get(mark.state, "")
+    if isinstance(mark.item, Send):
+        return Line(mark, "Send", tone, f"sent by {CHANNELS.get(mark.channel or '', mark.channel)}")
+    return Line(mark, "Acknowledge", tone, "acknowledged by a 997" if mark.channel else "acknowledged")
+
+
+def _card(result: judging.Result, examples: Examples, cr: Participant) -> Card:
+    example = examples.json(result)
+    return Card(
+        result,
+        TONES.get(result.status, ""),
+        " and ".join(CHANNELS.get(each, each) for each in result.channels),
+        [_line(mark) for mark in result.marks],
+        json.dumps(example, indent=2) if example else None,
+        examples.x12(example, cr) if example else None,
+    )
+
+
+class FlightPage(Page):
+    """One flight, or with no `pk` the retailer's latest and a list of the rest."""
+
+    roles, sandbox_only = (OPERATOR, *roles.CR_ONLY), True
+    template_name = "sandbox/flight.html"
+    title = "Test flight"
+    lead = "Show that your back office can do a retailer’s everyday work, by JSON or X12."
+
+    def context(self) -> dict[str, Any]:
+        flights = Flight.objects.visible_to(self.viewer).select_related("cr").order_by("-id")
+        shown = [get_object_or_404(flights, **self.kwargs)] if self.kwargs else list(flights[:FLIGHTS_LISTED])
+        others = judging.judge(shown, self.market.today)
+        report = others.pop(0) if others and (self.kwargs or self.viewer.is_cr) else None
+        context = {"report": report, "steps": STEPS, "table": self.table(others)}
+        if report:
+            examples, tdsp = Examples(self.market), Participant.objects.get(duns=starting.TDSP)
+            context["cards"] = [_card(result, examples, report.flight.cr) for result in report.results]
+            context["hindering"] = tdsp if simulator.setting_of(tdsp) != "promptly" else None
+        return context
+
+    def table(self, reports: list[judging.Report]) -> Table:
+        columns = [
+            Column("Flight", "flight", link=lambda row: reverse("flight", args=[row.flight.pk])),
+            Column("Retailer", lambda row: row.flight.cr, on_page=self.viewer.is_operator),
+            Column("Started", lambda row: row.flight.started_at, under=lambda row: row.flight.started_by),
+            Column(
+                "Steps passed", lambda row: f"{row.passed} of {len(STEPS)}", status=lambda row: row.passed_at and "good"
+            ),
+            Column("Passed", "passed_at"),
+        ]
+        name = "Earlier flights" if self.viewer.is_cr else "The latest flights"
+        return Table(name, columns, reports, "No retailer has started a test flight yet. Each starts its own, here.")
+
+
+class Flights(FlightPage):
+    @classmethod
+    def refusal(cls, viewer: Viewer, posting: bool = False) -> str | None:
+        return roles.refusal(viewer, roles.CR_ONLY if posting else cls.roles, posting)
+
+    def post(self, request: HttpRequest) -> HttpResponseBase:
+        assert self.viewer.participant
+        try:
+            starting.start(self.viewer.participant, self.author)
+            messages.success(
+                request, "The flight has begun. Each step has a premise of its own; take them in any order."
+            )
+        except Refused as refusal:
+            messages.error(request, str(refusal))
+        return redirect("flights")
+
+
+urlpatterns = [
+    path("test-flight/", Flights.as_view(), name="flights"),
+    path("test-flight/<id:pk>/", FlightPage.as_view(), name="flight"),
+]

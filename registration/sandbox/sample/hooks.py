@@ -1,12 +1,28 @@
-"""What the sample retailer's back office has set up."""
+"""What the sample retailer's back office has set up: a test flight that is under way, and a webhook."""
 
-from registration.models import Participant
+from registration import hub
+from registration.models import LogEntry, MarketSettings, Participant
 from registration.operations import webhooks
+from registration.rules.state import Author
+from registration.rules.terms import Channel, Role
+from registration.rules.transactions import parse
+from registration.sandbox import simulator
+from registration.sandbox.flight import judging, starting
+from registration.sandbox.flight.examples import Examples
 from registration.sandbox.sample.companies import RETAILER
 
+BACK_OFFICE = Author("back office", Channel.API)
 
-def add_webhook() -> None:
-    """A sandbox logs the calls to such a name, and sends nothing."""
-    retailer = Participant.objects.get(duns=RETAILER)
+
+def set_up_back_office() -> None:
+    retailer, market = Participant.objects.get(duns=RETAILER), MarketSettings.load()
+    flight, examples = starting.start(retailer, BACK_OFFICE), Examples(market)
+    results = judging.judge([flight], market.today)[0].results
+    sent = [examples.json(each) for each in results if each.step.name in ("csa", "cancel")]
+    hub.submit([hub.Submission(RETAILER, parse(Role.CR, each)) for each in sent], BACK_OFFICE)
+    simulator.work()
+    confirmed = LogEntry.objects.filter(esi_id=flight.premises["csa"])
+    LogEntry.objects.acknowledge(RETAILER, confirmed.values_list("id", flat=True))
+    # A sandbox logs the calls to such a name, and sends nothing.
     webhooks.send_test(webhooks.add(retailer, "https://back-office.example.invalid/mail", name="Back office"))
     webhooks.work(seconds=5)

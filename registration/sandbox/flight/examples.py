@@ -1,0 +1,43 @@
+"""The next transaction of a step, ready to send as of the market's date."""
+
+from itertools import count
+from typing import Any
+from zlib import crc32
+
+from registration.formats.x12 import writing
+from registration.formats.x12.mapping import ERCOT, GROUP_OF, LAYOUTS
+from registration.formats.x12.writing import HUB, Address, Company, Envelope, Parties
+from registration.hub.market import load_market
+from registration.models import MarketSettings, Participant
+from registration.rules.calendar import CENTRAL
+from registration.rules.terms import Role
+from registration.sandbox.flight import starting
+from registration.sandbox.flight.judging import Result
+
+
+class Examples:
+    def __init__(self, market: MarketSettings) -> None:
+        self.now, self.today, self.calendar = market.now, market.today, load_market(market, ()).calendar
+
+    def json(self, result: Result) -> dict[str, Any] | None:
+        if (item := result.to_send) is None:
+            return None
+        references = (f"{result.step.name.replace('_', '').upper()}{number}" for number in count(1))
+        reference = next(each for each in references if each not in result.references and each != result.order)
+        body = {"type": item.type, "esi_id": result.esi_id, "reference": reference}
+        if item.names_order and result.order:
+            body["order"] = result.order
+        if item.days is not None:
+            day = self.calendar.add(self.today, item.days) if item.days else self.today
+            body["requested_date"] = day.isoformat()
+        return body | dict(item.fields)
+
+    def x12(self, body: dict[str, Any], cr: Participant) -> str:
+        """A whole interchange. Its control number comes from its contents, so two examples do not share one."""
+        tdsp = Company(starting.TDSP, starting.COMPANIES[starting.TDSP]["name"])
+        segments = writing.segments(body, Parties(Role.CR, HUB, tdsp, Company(cr.duns, cr.name)), self.today)
+        name = LAYOUTS[body["type"]].set
+        control = 900_000_000 + crc32(repr(segments).encode()) % 100_000_000
+        envelope = Envelope(Address.of(cr.duns), Address.of(ERCOT), self.now.astimezone(CENTRAL), is_test=True)
+        group = envelope.group(GROUP_OF[name], control, [writing.transaction_set(name, 1, segments)])
+        return "\n".join(envelope.interchange(control, [group]))

@@ -1,0 +1,103 @@
+"""Gives a retailer all that a test flight needs, even in an empty sandbox."""
+
+from datetime import date, timedelta
+from itertools import count
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.db import transaction
+
+from registration import hub
+from registration.hub import locks
+from registration.hub.imports import Import
+from registration.models import MarketSettings, Participant, Premise
+from registration.models.flights import Flight
+from registration.rules import state
+from registration.rules.case import Refused
+from registration.rules.imports import Listing
+from registration.rules.terms import Outcome, PremiseType, Role
+from registration.rules.transactions import parse
+from registration.sandbox import metering, simulator
+from registration.sandbox.flight.checklist import ADDRESS, ENROLLMENT, STEPS
+
+TDSP, RIVAL, PREFIX = "999000091", "999000092", "1099991"
+COMPANIES: dict[str, dict[str, Any]] = {
+    TDSP: {"name": "Test Flight Wires", "role": Role.TDSP, "prefixes": [PREFIX]},
+    # A POLR, or a retailer that had flown could not be put through a mass transition.
+    RIVAL: {"name": "Paper Plane Power", "role": Role.CR, "polr": True},
+}
+SERVED_FOR = timedelta(days=60)
+
+
+def start(cr: Participant, author: state.Author) -> Flight:
+    """In one commit. Each flight has premises of its own, so an earlier one stays as it is."""
+    with transaction.atomic():
+        locks.shut_out_writers()
+        market = MarketSettings.load()
+        if not market.sandbox:
+            raise Refused("This is not a sandbox.")
+        if cr.duns == RIVAL:
+            raise Refused("This company plays the rival in every test flight. Fly as another.")
+        if not (cr.registered and cr.certified) or cr.barred or cr.left_market:
+            raise Refused(
+                "The hub would reject every request of your company’s: it must be registered, certified, not barred "
+                "and still in the market. Ask the sandbox’s operator to put that right."
+            )
+        tdsp, rival = _company(TDSP), _company(RIVAL)
+        tdsp.crs.add(cr, rival)
+        flight = Flight.objects.create(cr=cr, started_at=market.now, started_by=author.name)
+        _make_premises(flight, market.today)
+        _take_away(flight.premises["loss"])
+    simulator.choose(tdsp, "promptly")
+    return flight
+
+
+def _company(duns: str) -> Participant:
+    usual = Participant(duns, address="1 Example Runway, Austin, TX 78701", phone="800-555-0190", **COMPANIES[duns])
+    if found := Participant.objects.filter(duns=duns).first():
+        if found.role != usual.role:
+            raise Refused(f"A test flight needs the DUNS number {duns}, which another company has. Reset the sandbox.")
+        return found
+    try:
+        usual.clean()
+    except ValidationError:
+        # Another TDSP's prefix overlaps. The premises are imported, so this one can do without.
+        usual.prefixes = []
+    usual.save()
+    return usual
+
+
+def _make_premises(flight: Flight, today: date) -> None:
+    """As an import does, so that the log has nothing in the retailer's name that it did not send."""
+
+    def stop(line: int, reason: str, refused: bool) -> None:
+        raise Refused(f"The test flight’s premises could not be made. {reason}")
+
+    block = f"{PREFIX}{flight.pk:06}"
+    taken = set(Premise.objects.filter(pk__range=(block, f"{block}Z")).values_list("pk", flat=True))
+    free = (esi_id for number in count(1) if (esi_id := f"{block}{number:04}") not in taken)
+    flight.premises = {step.name: next(free) for step in STEPS}
+    flight.save()
+    holders, rows = {"retailer": flight.cr_id, "rival": RIVAL, None: None}, []
+    for number, step in enumerate(STEPS, 1):
+        esi_id = flight.premises[step.name]
+        values = ADDRESS | {
+            "address": f"{flight.pk}{number:02} RUNWAY RD",
+            "county": "TRAVIS",
+            "read_cycle": "01",
+            "premise_type": PremiseType.RESIDENTIAL,
+            "start_date": today - SERVED_FOR,
+            **metering.equipment(state.Premise(esi_id, TDSP), "SCENT"),
+        }
+        rows.append(Listing(number, esi_id, TDSP, None, values, holders[step.served_by]))
+    Import(simulator.AUTHOR, stop).load(rows)
+
+
+def _take_away(esi_id: str) -> None:
+    switch = parse(Role.CR, {"type": "814_01", "esi_id": esi_id, "reference": "LOSS1", **ENROLLMENT})
+    receipt = hub.submit_one(RIVAL, switch, simulator.AUTHOR)
+    if receipt.outcome != Outcome.ACCEPTED:
+        raise Refused(
+            f"The switch of the test flight’s made-up rival was rejected ({receipt.code}). "
+            "Ask the sandbox’s operator to undo any change to that company."
+        )
