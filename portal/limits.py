@@ -12,6 +12,7 @@ from registration.operations.uploads import MB, MOST_BILLING_BYTES
 
 KNOWN = Throttle("requests", settings.RATE_LIMIT, MINUTE)
 UNKNOWN = Throttle("requests", settings.RATE_LIMIT // 5, MINUTE)
+MOST_DISCARDED = 200 * MB
 
 
 def _caller(request: HttpRequest) -> str | None:
@@ -24,7 +25,7 @@ def _caller(request: HttpRequest) -> str | None:
 def _refusal(request: HttpRequest) -> HttpResponse | None:
     caller = _caller(request)
     throttle = KNOWN if caller else UNKNOWN
-    if seconds := throttle.wait(caller or f"address {client_network(request)}"):
+    if settings.RATE_LIMIT and (seconds := throttle.wait(caller or f"address {client_network(request)}")):
         whose = f"one {caller.split()[0]}" if caller else "one address with no log-in or working token"
         advice = (
             f"That is over {throttle.most:,} requests in a minute from {whose}. Try again in {seconds} seconds. "
@@ -41,9 +42,19 @@ def _refusal(request: HttpRequest) -> HttpResponse | None:
     return None
 
 
+def _discard_body(request: HttpRequest) -> None:
+    """After the refusal has gone. Many clients read it only once they have sent all, and else see a broken pipe."""
+    for _ in range(MOST_DISCARDED // MB):
+        if not request.read(MB):
+            break
+
+
 def limit_requests(get_response: View) -> View:
     def middleware(request: HttpRequest) -> HttpResponse:
         # A load balancer's checks must not fail because of other callers at its address.
-        return (None if request.path == "/healthz" else _refusal(request)) or get_response(request)
+        if request.path == "/healthz" or not (refusal := _refusal(request)):
+            return get_response(request)
+        refusal._resource_closers.append(lambda: _discard_body(request))  # type: ignore[attr-defined]
+        return refusal
 
     return middleware

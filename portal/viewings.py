@@ -13,11 +13,12 @@ from registration.models import Viewer
 from registration.models.viewings import Viewing
 
 _ABOUT_NO_CUSTOMER = """
-    healthz schema api-docs reference api:reference sandbox sandbox-reset cycles file-templates file-template
+    healthz metrics schema api-docs reference api:reference sandbox sandbox-reset cycles file-templates file-template
     login logout second-step second-factor account password_change password_reset password_reset_confirm
     company add-user user tokens add-token contacts add-contact contact
     api:participants api:participant api:tokens api:token api:users api:user api:contacts api:contact
     api:holidays api:holiday api:settings api:cycle-dates api:read-suspensions api:polr-shares api:polr-coverage
+    extract-files api:extract-files api:health webhooks add-webhook edit-webhook api:webhooks api:webhook
     api:ack api:summary api:file api:file-templates api:file-template api:transition-progress api:reset api:clock
     admin:jsi18n admin:app_list admin:password_change admin:password_change_done admin:auth_user_password_change
 """
@@ -39,10 +40,16 @@ def is_recorded(route: str, method: str = "GET") -> bool:
 
 
 def _shows_something(response: HttpResponse) -> bool:
-    """Not a refusal, a redirect or an empty list, as most polls of a mailbox are."""
+    """Not a refusal, a redirect or an empty list, as most polls of a mailbox are. A view may also say so itself."""
     data = getattr(response, "data", None)
     is_empty = isinstance(data, dict) and data.keys() == {"results", "next"} and not data["results"]
     return response.status_code in (200, 201, 202, 206) and not (is_empty or getattr(response, "shows_nothing", False))
+
+
+def _asked(request: HttpRequest) -> list[tuple[str, str]]:
+    """The query. A view that takes its question in the body sets `request.asked`."""
+    in_query = [(name, each) for name, values in request.GET.lists() for each in values if each]
+    return [*in_query, *getattr(request, "asked", ())]
 
 
 def _esi_id(request: HttpRequest, match: ResolverMatch, response: HttpResponse) -> str:
@@ -73,7 +80,7 @@ def _record(request: HttpRequest, match: ResolverMatch, response: HttpResponse) 
         address=client_address(request),
         route=match.view_name[:100],
         path=(request.path.replace(match.kwargs["code"], "…") if private else request.path)[:200],
-        query="&".join(f"{name}={each}" for name, values in request.GET.lists() for each in values if each)[:500],
+        query="&".join(f"{name}={value}" for name, value in _asked(request))[:500],
         esi_id=_esi_id(request, match, response),
         exported=response.streaming or response.get("Content-Disposition", "").startswith("attachment"),
     )

@@ -28,6 +28,9 @@ class Request:
             if value:
                 self._given[name].append(value)
 
+    def given(self) -> list[tuple[str, str]]:
+        return [(name, value) for name, values in self._given.items() for value in values]
+
     def texts(self, name: str, most: int, required: bool = False) -> list[str]:
         if len(values := self._given[name]) > most:
             raise invalid(f"A Request takes at most {most:,} {name}. Send the others in another call.")

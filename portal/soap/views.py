@@ -71,7 +71,9 @@ def _call(request: HttpRequest) -> bytes:
     operation = OPERATIONS[name]
     if refusal := roles.refusal(viewer, operation.roles, writes=False):
         raise Fault("FORBIDDEN", refusal, 403)
-    found = operation.run(Request(element, operation.fields), viewer)
+    question = Request(element, operation.fields)
+    found = operation.run(question, viewer)
+    request.asked = [("operation", name), *question.given()]  # type: ignore[attr-defined]
     request.esi_id = _about(found)  # type: ignore[attr-defined]
     return envelopes.answer(f"{name}Response", found)
 

@@ -1,10 +1,13 @@
 """Who saw which customers' data."""
 
+from contextlib import suppress
+from datetime import datetime, timedelta
 from typing import Any
 
 from django.contrib import admin
 from django.db.models import OuterRef, Q, Subquery
 from django.http import HttpRequest
+from django.utils.timezone import make_aware
 
 from registration.admin import cells
 from registration.admin.cells import Sheet
@@ -29,7 +32,7 @@ class ViewingAdmin(RecordAdmin):
     heading = "Who saw what"
     list_display = ("viewed_at", "who", "company", "did", "path", "query", "esi_id", "address")
     list_filter = (WhoseFilter, "exported")
-    search_help_text = "A whole ESI ID, a username, or the beginning of a token."
+    search_help_text = "A whole ESI ID, a username, the beginning of a token, or a day as in 2026-03-10."
     when_empty = "A line is added whenever anyone opens or exports a premise, an order or a list."
 
     def has_view_permission(self, request: HttpRequest, obj: Any = None) -> bool:
@@ -42,6 +45,10 @@ class ViewingAdmin(RecordAdmin):
     def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
         if not (text := search_term.strip()):
             return queryset, False
+        with suppress(ValueError):
+            start = make_aware(datetime.strptime(text, "%Y-%m-%d"))
+            if start.year < 9999:
+                return queryset.filter(viewed_at__gte=start, viewed_at__lt=start + timedelta(days=1)), False
         tokens = [str(token) for token in Token.objects.filter(hint=text[:9])]
         return queryset.filter(Q(esi_id=text.upper()) | Q(who__in=[text, *tokens])), False
 

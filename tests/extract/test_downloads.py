@@ -38,7 +38,7 @@ def test_a_wrong_choice_is_named(market, query, word):
 def test_a_downloads_queries_do_not_grow_with_its_rows(load, market, django_assert_max_num_queries):
     load(text(*(row(f"10999019{number:09}") for number in range(200))))
     api = market.api(ALPHA)
-    with django_assert_max_num_queries(5):
+    with django_assert_max_num_queries(6):
         assert api.get("/api/v1/extract/").getvalue().count(b"\n") == 200
 
 

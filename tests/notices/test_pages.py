@@ -92,4 +92,4 @@ def test_queries_do_not_grow_with_the_rows(market):
             with CaptureQueriesContext(connection) as queries:
                 assert client.get(path.format(batch.pk)).status_code == 200
             counts[path].add(len(queries))
-    assert all(len(each) == 1 and max(each) <= 17 for each in counts.values()), counts
+    assert all(len(each) == 1 and max(each) <= 18 for each in counts.values()), counts

@@ -8,16 +8,20 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
 
 from portal import limits
+from registration.formats import workbooks
+from registration.formats.cells import Unreadable
 from registration.models import LogEntry
 from registration.models.tallies import Tally
 from registration.operations.throttles import MINUTE, Throttle
+from tests.support.files import as_xlsx
 from tests.support.market import ALPHA, BETA, OPERATOR
 
 MB = 1 << 20
 
 
 @pytest.fixture
-def low(monkeypatch, one_period):
+def low(monkeypatch, one_period, settings):
+    settings.RATE_LIMIT = 3
     monkeypatch.setattr(limits, "KNOWN", Throttle("requests", 3, MINUTE))
     monkeypatch.setattr(limits, "UNKNOWN", Throttle("requests", 2, MINUTE))
     return one_period
@@ -75,6 +79,11 @@ def test_a_body_that_is_too_large_is_refused_unread(market, who, url, kind, most
     assert f"over {most:,} MB" in refused.text
 
 
+def test_a_refused_body_is_read_to_its_end_once_the_refusal_has_gone(market):
+    refused = market.api(ALPHA).post("/api/v1/transactions/", b" " * 21 * MB, content_type="application/json")
+    assert (refused.status_code, refused.wsgi_request.read()) == (413, b"")
+
+
 def test_json_may_nest_32_deep(market):
     api = market.api(ALPHA)
     for depth, too_deep in ((32, False), (33, True), (100_000, True)):
@@ -122,3 +131,9 @@ def test_an_acquisitions_list_has_a_limit(market, monkeypatch):
     file = SimpleUploadedFile("list.csv", b"esi_id\n10999010000000001\n10999010000000002\n")
     refused = api.post(f"/api/v1/transitions/{draft.json()['id']}/list/", {"file": file}, format="multipart")
     assert (refused.status_code, "over 1 rows" in refused.text) == (400, True)
+
+
+def test_a_workbook_with_too_much_shared_text_is_refused(monkeypatch):
+    monkeypatch.setattr(workbooks, "MOST_STRINGS", 1000)
+    with pytest.raises(Unreadable, match="too much text"):
+        workbooks.Workbook(io.BytesIO(as_xlsx(["esi_id"], ["x" * 2000])))

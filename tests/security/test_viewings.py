@@ -5,9 +5,11 @@ from datetime import timedelta
 import pytest
 from django.contrib.sessions.models import Session
 from django.test import Client
+from django.urls import reverse
 from django.utils import timezone
 
 from portal import viewings
+from portal.soap.views import RETAIL
 from registration import tasks
 from registration.models import LogEntry, Notice
 from registration.models.tallies import Tally
@@ -45,6 +47,16 @@ def test_a_record_opened_by_its_id_is_found_by_its_esi_id(market):
         *[(esi_id, False)] * 3,
         (esi_id, True),
     ]
+
+
+def test_a_soap_call_is_recorded_with_its_question(market):
+    esi_id, api, url = market.premise(cr=ALPHA), market.api(ALPHA), reverse("retail-api")
+    question = f'<r:OrigXARequest xmlns:r="{RETAIL}"><Request><ESIID>{esi_id}</ESIID></Request></r:OrigXARequest>'
+    envelope = f'<Envelope xmlns="http://schemas.xmlsoap.org/soap/envelope/"><Body>{question}</Body></Envelope>'
+    assert api.get(url).status_code == api.post(url, envelope, content_type="text/xml").status_code == 200
+    assert Viewing.objects.values_list("duns", "esi_id", "query").get() == (
+        ALPHA, esi_id, f"operation=OrigXA&ESIID={esi_id}",
+    )  # fmt: skip
 
 
 def test_nothing_shown_is_nothing_recorded(market):
@@ -85,7 +97,7 @@ def test_the_operator_searches_all_and_a_company_only_its_own(market):
     theirs = market.company(BETA).tokens.get().hint
     page = market.client(ALPHA).get("/company/viewings/").text
     assert esi_id in page and theirs not in page
-    for query in ({"q": theirs}, {"q": esi_id, "company": BETA}):
+    for query in ({"q": theirs}, {"q": esi_id, "company": BETA}, {"q": timezone.localdate(), "company": BETA}):
         rows = operator.get("/admin/registration/viewing/", query).context["cl"].result_list
         assert [row.company_name for row in rows] == ["Beta Power"]
 

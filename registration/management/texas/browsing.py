@@ -1,5 +1,6 @@
 """A user at a browser, without the network: each request goes through all of Django, middleware and templates too."""
 
+from django.conf import settings
 from django.test import Client
 
 from registration.management.measuring import check
@@ -8,6 +9,8 @@ from registration.models import User
 
 class Browser:
     def __init__(self, username: str) -> None:
+        # It opens pages faster than any person, or the rate limit, would.
+        settings.RATE_LIMIT = 0
         self.user, self.client = User.objects.get(username=username), Client(SERVER_NAME="localhost")
         self.client.force_login(self.user)
 

@@ -1,0 +1,21 @@
+"""API tokens in each state. Their secrets are thrown away."""
+
+from datetime import timedelta
+
+from django.utils import timezone
+
+from registration.models import Access, Participant, Token
+from registration.sandbox.sample.companies import RETAILER
+
+
+def issue_tokens() -> None:
+    retailer, now = Participant.objects.get(duns=RETAILER), timezone.now()
+    for name, access, days_old, days_to_live in (
+        ("Auditor's export", Access.READ_ONLY, 45, 30),
+        ("Old billing system", Access.CLERK, 40, 365),
+        ("Billing system", Access.CLERK, 20, 365),
+    ):
+        made = now - timedelta(days=days_old)
+        token, _ = Token.objects.issue(retailer, name, access, made + timedelta(days=days_to_live))
+        Token.objects.filter(pk=token.pk).update(created_at=made, last_used_at=made + timedelta(days=19))
+    retailer.tokens.filter(name="Old billing system").revoke()
