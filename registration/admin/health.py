@@ -38,12 +38,17 @@ class PremiseForm(forms.Form):
         r"^[A-Za-z0-9]{8,36}\Z",
         label="ESI ID",
         strip=True,
+        widget=forms.TextInput({"size": 24}),
         error_messages={"invalid": "An ESI ID has 8 to 36 letters and digits."},
     )
 
 
 class MendingForm(forms.Form):
-    reason = acting.SentenceField()
+    reason = acting.SentenceField(
+        label="Reason for mending it",
+        help_text="The stored history, the CR of record and the status become what the log says. "
+        "The log keeps what they were. Orders are not rebuilt.",
+    )
 
 
 def audit_page(request: HttpRequest) -> HttpResponse:

@@ -1,5 +1,6 @@
 """What `demo`, `serve` and `qcluster` share: preparing the database, and starting the web server and the workers."""
 
+import fcntl
 import logging
 import os
 import signal
@@ -76,6 +77,8 @@ def run(listener: socket.socket | None, workers: bool, url: str | None = None, m
     for each in (signal.SIGTERM, signal.SIGINT):
         signal.signal(each, lambda *_: stopping.set())
     with tempfile.TemporaryDirectory(prefix="switchyard-metrics-", ignore_cleanup_errors=True) as counts:
+        # systemd clears old files out of /tmp, but not from a folder that is locked.
+        fcntl.flock(os.open(counts, os.O_RDONLY), fcntl.LOCK_SH)
         if metrics_at:
             _serve_metrics(listen(metrics_at), counts)
         # The children import this copy of the product, whichever folder they are started in.

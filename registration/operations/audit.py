@@ -1,13 +1,17 @@
 """Checks the invariants of the whole database, a run of ESI IDs at a time, and changes nothing."""
 
+import signal
 from collections import defaultdict
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict
 from datetime import date
+from itertools import chain
+from multiprocessing import get_context
 from typing import Any
 
-from django.db import connection
+from django.db import connection, connections
 from django.db.models import Q
 from pydantic import BaseModel, Field
 
@@ -39,17 +43,33 @@ class Findings(BaseModel):
     history: list[LoggedChange] = Field(description="Rebuilt from the log alone, oldest first.")
 
 
-def faults(after: str = "", through: str | None = None) -> Iterator[tuple[str, list[str]]]:
+def faults(after: str = "", through: str | None = None, jobs: int = 1) -> Iterator[tuple[str, list[str]]]:
     """Each ESI ID in the range that any table mentions, in order, with what is wrong there."""
-    while True:
-        with _one_moment():
-            last = min(filter(None, [*_ends_of_runs(after), through]), default=None)
-            dossiers = _dossiers({"gt": after} | ({"lte": last} if last else {}))
-        for esi_id in sorted(dossiers):
-            yield esi_id, list(_examine(dossiers[esi_id]))
-        if last is None or last == through:
-            return
+    if jobs == 1:
+        yield from chain.from_iterable(map(_check, _runs(after, through)))
+        return
+    runs = list(_runs(after, through))
+    # Each process opens its own.
+    connections.close_all()
+    pool = ProcessPoolExecutor(jobs, get_context("fork"), signal.signal, (signal.SIGINT, signal.SIG_IGN))
+    try:
+        yield from chain.from_iterable(pool.map(_check, runs))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _runs(after: str, through: str | None) -> Iterator[dict[str, str]]:
+    """Lookups that leave no gap. The last run has no end but the range's."""
+    while (last := min(_ends_of_runs(after), default=None)) and (through is None or last < through):
+        yield {"gt": after, "lte": last}
         after = last
+    yield {"gt": after} | ({"lte": through} if through else {})
+
+
+def _check(run: dict[str, str]) -> list[tuple[str, list[str]]]:
+    with _one_moment():
+        dossiers = _dossiers(run)
+    return [(esi_id, list(_examine(dossiers[esi_id]))) for esi_id in sorted(dossiers)]
 
 
 def findings(esi_id: str) -> Findings | None:

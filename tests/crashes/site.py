@@ -184,7 +184,7 @@ class Site:
     def assert_nothing_lost(self, esi_ids, messages):
         self.assert_every_receipt_is_in_the_log()
         assert self.messages(esi_ids) == messages
-        audited = self.product.run("audit", "--after", esi_ids[0][:10], "--through", esi_ids[-1])
+        audited = self.product.run("audit", "--jobs", "2", "--after", esi_ids[0][:10], "--through", esi_ids[-1])
         assert audited.stdout == f"Every invariant holds. ESI IDs checked: {len(esi_ids):,}.\n"
 
 

@@ -21,8 +21,9 @@ class Command(MarketCommand):
         code: dict[str, Any] = {"metavar": "ESI_ID", "type": str.upper}
         parser.add_argument("esi_id", nargs="?", help="check this one, and show its history as the log has it", **code)
         parser.add_argument("--mend", metavar="REASON", help="make that premise's history what the log says")
-        parser.add_argument("--after", default="", help="begin after this, to resume or to share the work", **code)
+        parser.add_argument("--after", default="", help="begin after this, to resume or to check a part", **code)
         parser.add_argument("--through", help="end with this", **code)
+        parser.add_argument("--jobs", type=int, default=1, metavar="N", help="processes to share the work among")
 
     def handle(self, *args: Any, esi_id: str | None, mend: str | None, **options: Any) -> None:
         after, through = options["after"], options["through"]
@@ -30,17 +31,19 @@ class Command(MarketCommand):
             raise CommandError("Give one ESI ID or a range, not both.")
         if through is not None and through <= after:
             raise CommandError("That range is empty. Give --through a later ESI ID than --after.")
+        if options["jobs"] < 1:
+            raise CommandError("Give --jobs a number of processes, from 1 up.")
         if mend is not None and not (esi_id and mend.strip()):
             raise CommandError('Name one premise and the reason, as in: audit 10443720000000001 --mend "Ticket 12".')
         if esi_id:
             self.check_one(esi_id, mend)
         else:
-            self.check_all(after, through)
+            self.check_all(after, through, options["jobs"])
 
-    def check_all(self, after: str, through: str | None) -> None:
+    def check_all(self, after: str, through: str | None, jobs: int) -> None:
         checked = broken = 0
         try:
-            for esi_id, faults in tqdm(audit.faults(after, through), unit=" ESI IDs", leave=False, disable=None):
+            for esi_id, faults in tqdm(audit.faults(after, through, jobs), unit=" ESI IDs", leave=False, disable=None):
                 checked, broken, after = checked + 1, broken + bool(faults), esi_id
                 for fault in faults:
                     self.stdout.write(f"{esi_id}: {fault}")
