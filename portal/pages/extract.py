@@ -1,5 +1,6 @@
 """Downloading the ESI ID extract."""
 
+from decimal import Decimal
 from typing import Any
 
 from django import forms
@@ -58,7 +59,7 @@ class Extract(Page):
         columns = [
             Column("TDSP", lambda file: file.tdsp.name, under=lambda file: file.tdsp_id),
             Column("File", lambda file: file.run.get_kind_display(), under=lambda file: file.run.date),
-            Column("Rows", "rows"),
+            Column("Rows", lambda file: Decimal(file.rows)),
             *map(download, ExtractLayout),
         ]
         rows = [file for file in files.values() if file.layout == ExtractLayout.ERCOT]

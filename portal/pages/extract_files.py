@@ -1,5 +1,6 @@
 """The extract files that the workers make."""
 
+from decimal import Decimal
 from typing import Any
 
 from django.db.models import QuerySet
@@ -48,7 +49,7 @@ class ExtractFiles(ListPage):
             Column("TDSP", lambda file: file.tdsp.name),
             Column("File", "name", link=file_url, under=lambda file: file.run.get_kind_display()),
             Column("Layout", "layout"),
-            Column("Rows", "rows"),
+            Column("Rows", lambda file: Decimal(file.rows)),
             Column("Size", file_size),
             Column("Kept until", "kept_until"),
         ]

@@ -5,11 +5,11 @@ from typing import Any
 from django.db.models import Q
 
 from portal.soap.requests import Request, invalid
+from registration.formats.x12.mapping import ERCOT
 from registration.models import LogEntry, Order, Viewer
 from registration.models.log import RECEIVED, SENT
 from registration.rules.terms import Kind
 
-ERCOT = "183529049"
 MOST_RESULTS = 1000
 TYPES = {
     Kind.SWITCH: "814_01",
