@@ -7,7 +7,7 @@ from django.db import transaction
 from django.db.models import Max
 
 from registration import models
-from registration.hub import locks, tables
+from registration.hub import extract_notes, locks, tables
 from registration.hub.doors import act
 from registration.rules import history
 from registration.rules.case import Refused
@@ -58,6 +58,8 @@ def mend(esi_id: str, reason: str, author: Author) -> None:
     rows.filter(number__in=[row["number"] for row in wrong]).delete()
     tables.write(models.ServiceChange, missing)
     tables.rewrite(models.Premise, [premise], "esi_id")
+    if premise.status != was.status:
+        extract_notes.note(models.MarketSettings.load().today, [(premise.tdsp, esi_id)])
     docket.last_number = max(docket.last_number, entries.aggregate(last=Max("number", default=0))["last"])
     docket.save()
     before = {"removed": wrong, "added": missing, "old_cr": was.cr, "old_status": was.status}

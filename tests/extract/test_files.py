@@ -10,7 +10,8 @@ import pytest
 
 from registration import tasks
 from registration.formats import zips
-from registration.hub import extract_notes, mergers
+from registration.hub import extract_notes, mending, mergers
+from registration.models import Premise
 from registration.models.extracts import ExtractChunk, ExtractDue, ExtractFile, ExtractNote, ExtractRun
 from registration.operations import extract_files, extracts
 from tests.support.extracts import ONE, THREE, TWO, row, text
@@ -135,6 +136,16 @@ def test_a_merger_shows_in_the_files_of_both_tdsps(market, api, monkeypatch):
     at(market, "03-04 09:00")
     assert daily(api, "03-03", COOP) == daily(api, "03-03", WIRES)
     assert [(each[0], each[7]) for each in daily(api, "03-03", COOP)] == [(esi_id, WIRES) for esi_id in moved]
+
+
+@pytest.mark.once
+def test_a_mended_status_is_a_change(market, api):
+    esi_id = market.premise(cr=ALPHA)
+    at(market, "03-03 09:00")
+    Premise.objects.update(cr=None, status="de_energized")
+    mending.mend(esi_id, "The audit found it", TESTER)
+    at(market, "03-04 09:00")
+    assert [(each[0], each[9]) for each in daily(api, "03-03")] == [(esi_id, "Active")]
 
 
 def test_the_hub_watches_every_column():
