@@ -82,7 +82,7 @@ def _is_wanted(record: logging.LogRecord) -> bool:
     return record.levelno >= logging.WARNING or is_json()
 
 
-LOGGING = {
+LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
     "formatters": {"line": {"()": Formatter, "fmt": "{asctime} {levelname} {name}: {message}", "style": "{"}},

@@ -124,7 +124,8 @@ def _serve_metrics(listener: socket.socket, counts: str) -> None:
 
     server = ThreadingWSGIServer(listener.getsockname()[:2], Unlogged, bind_and_activate=False)
     server.socket.close()
-    server.socket, server.server_name, server.server_port = listener, *listener.getsockname()[:2]
+    server.socket = listener
+    server.server_name, server.server_port = listener.getsockname()[:2]
     server.setup_environ()
     server.set_app(application)
     threading.Thread(target=server.serve_forever, daemon=True).start()

@@ -101,7 +101,7 @@ class Heartbeat(models.Model):
     def __str__(self) -> str:
         return self.job
 
-    @classmethod
-    def beat(cls, job: str) -> None:
-        row = cls(job=job[:40], beat_at=timezone.now())
-        cls.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=["beat_at"])
+    @staticmethod
+    def beat(job: str) -> None:
+        row = Heartbeat(job=job[:40], beat_at=timezone.now())
+        Heartbeat.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=["beat_at"])
