@@ -18,7 +18,7 @@ from registration.models import User
 SHOWN = "second_factor"
 
 
-class LockOuts(AxesStandaloneBackend):  # type: ignore[misc]
+class LockOuts(AxesStandaloneBackend):
     def authenticate(self, request: HttpRequest | None, **credentials: Any) -> None:
         """A call from Python has no address to lock out."""
         if request is not None:

@@ -101,7 +101,8 @@ class UserSerializer(RowSerializer):
 
     def create(self, validated_data: dict[str, Any]) -> User:
         accounts.invite(user := User(**validated_data))
-        return USERS.get(pk=user.pk)
+        user = USERS.get(pk=user.pk)
+        return user
 
     def update(self, instance: User, validated_data: dict[str, Any]) -> User:
         for name, value in validated_data.items():

@@ -30,7 +30,9 @@ def handle(error: Exception, context: dict[str, Any]) -> Response | None:
     if isinstance(error, Malformed):
         return Response({"detail": str(error), "errors": error.errors}, 403 if isinstance(error, WrongRole) else 400)
     if isinstance(error, TooManyFieldsSent | TooManyFilesSent):
-        return Response({"detail": "The request has too many parameters or files. Send only those that it takes."}, 400)
+        return Response(
+            {"detail": "The request has over 1,000 fields, or over 100 files. Send only those that it takes."}, 400
+        )
     if isinstance(error, Refused):
         return Response({"detail": str(error)}, 400)
     return views.exception_handler(exceptions.NotFound(NOT_FOUND) if isinstance(error, Http404) else error, context)

@@ -95,7 +95,8 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
         super().save_model(request, obj, form, change)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
-        return super().get_queryset(request).annotate(locked_out=accounts.is_locked_out())
+        rows: Rows = super().get_queryset(request).annotate(locked_out=accounts.is_locked_out())
+        return rows
 
     @admin.action(description="Unlock the selected users", permissions=["change"])
     def unlock(self, request: HttpRequest, queryset: Rows) -> None:

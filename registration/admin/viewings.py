@@ -40,7 +40,8 @@ class ViewingAdmin(RecordAdmin):
 
     def get_queryset(self, request: HttpRequest) -> Rows:
         names = Participant.objects.filter(duns=OuterRef("duns")).values("name")
-        return super().get_queryset(request).annotate(company_name=Subquery(names))
+        rows: Rows = super().get_queryset(request).annotate(company_name=Subquery(names))
+        return rows
 
     def get_search_results(self, request: HttpRequest, queryset: Rows, search_term: str) -> tuple[Rows, bool]:
         if not (text := search_term.strip()):

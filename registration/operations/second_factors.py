@@ -66,7 +66,7 @@ def verify(user: User, code: str) -> None:
     from_app = APP_CODE.fullmatch(_plain(code))
     with transaction.atomic():
         device = (TOTPDevice if from_app else StaticDevice).objects.select_for_update().filter(user=user).first()
-        allowed, why = device.verify_is_allowed() if device else (True, None)
+        allowed, why = device.verify_is_allowed() if device else (True, {})
         if device and allowed and device.verify_token(_plain(code) if from_app else _digest(code)):
             return
     # Out here, so that the wrong guess stays counted.

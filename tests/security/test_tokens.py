@@ -8,7 +8,8 @@ from django.core.management import CommandError, call_command
 from django.test import Client
 from django.utils import timezone
 
-from registration.models import Token
+from registration.models import Participant, Token
+from registration.sandbox.sample import security
 from tests.support.market import ALPHA, OPERATOR
 
 TOKENS = f"/api/v1/participants/{ALPHA}/tokens/"
@@ -60,3 +61,9 @@ def test_a_poll_of_an_empty_mailbox_writes_only_a_stale_last_use(market, django_
         assert timezone.now() - token.last_used_at < timedelta(minutes=1)
         with django_assert_num_queries(2):
             call(secret)
+
+
+def test_the_sample_has_a_token_in_each_state(db):
+    Participant.objects.create(duns=security.RETAILER, name="Sample", role="cr")
+    security.issue_tokens()
+    assert sorted(token.state for token in Token.objects.all()) == ["active", "expired", "revoked"]
