@@ -101,8 +101,8 @@ class UserSerializer(RowSerializer):
 
     def create(self, validated_data: dict[str, Any]) -> User:
         accounts.invite(user := User(**validated_data))
-        user = USERS.get(pk=user.pk)
-        return user
+        invited: User = USERS.get(pk=user.pk)
+        return invited
 
     def update(self, instance: User, validated_data: dict[str, Any]) -> User:
         for name, value in validated_data.items():

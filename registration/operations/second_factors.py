@@ -66,8 +66,10 @@ def verify(user: User, code: str) -> None:
     from_app = APP_CODE.fullmatch(_plain(code))
     with transaction.atomic():
         device = (TOTPDevice if from_app else StaticDevice).objects.select_for_update().filter(user=user).first()
-        allowed, why = device.verify_is_allowed() if device else (True, {})
-        if device and allowed and device.verify_token(_plain(code) if from_app else _digest(code)):
+        if device is None:
+            raise Refused("Your second factor has just been removed. Log in again.")
+        allowed, why = device.verify_is_allowed()
+        if allowed and device.verify_token(_plain(code) if from_app else _digest(code)):
             return
     # Out here, so that the wrong guess stays counted.
     if not allowed:

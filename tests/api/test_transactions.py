@@ -109,4 +109,4 @@ def test_who_serves_a_premise_is_known_only_to_that_cr_its_tdsp_and_the_operator
 def test_the_accept_header_is_no_reason_to_refuse_and_a_flood_of_parameters_is(market):
     api = market.api(ALPHA)
     assert api.get("/api/v1/orders/", HTTP_ACCEPT="text/csv").json() == {"results": [], "next": None}
-    assert "too many parameters" in api.get("/api/v1/orders/?" + "a=1&" * 1001).json()["detail"]
+    assert "over 1,000 fields" in api.get("/api/v1/orders/?" + "a=1&" * 1001).json()["detail"]
