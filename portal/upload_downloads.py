@@ -13,6 +13,7 @@ from registration.formats import cells, row_types
 from registration.formats.downloads import FORMATS, table_download
 from registration.formats.x12.writing import MEDIA_TYPE
 from registration.models import Viewer
+from registration.models.interchanges import SentInterchange
 from registration.models.uploads import Upload
 from registration.operations import billing_uploads, upload_rows, x12_uploads
 from registration.operations.transfers import table as transfers_table
@@ -30,6 +31,10 @@ def x12(name: str, content: str | Iterable[bytes]) -> HttpResponseBase:
     headers = {"Content-Disposition": str(content_disposition_header(True, f"{name}.x12")), "Cache-Control": "no-store"}
     kind = HttpResponse if isinstance(content, str) else StreamingHttpResponse
     return kind(content, content_type=f"{MEDIA_TYPE}; charset=utf-8", headers=headers)
+
+
+def mailbox(interchange: SentInterchange) -> HttpResponseBase:
+    return x12(f"mailbox-{interchange.control:09}", interchange.text)
 
 
 def response(upload: Upload, viewer: Viewer, form: str | None) -> HttpResponseBase:

@@ -1,5 +1,8 @@
 """X12: the mailbox as an interchange, any entry of the log as a set, and a file's sets with their faults."""
 
+from typing import Any
+
+from django.db.models import QuerySet
 from django.http import Http404, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import path
@@ -29,7 +32,7 @@ class Mailbox(Route):
         """The oldest unacknowledged messages as one interchange: the same one, until a 997 for it is uploaded."""
         if not (interchange := x12_mailbox.collect(self.viewer.duns)):
             return HttpResponse(status=204)
-        return upload_downloads.x12(f"mailbox-{interchange.control:09}", interchange.text)
+        return upload_downloads.mailbox(interchange)
 
 
 class Entry(Route):
@@ -100,9 +103,12 @@ class RefusedSets(ListRoute):
     """The unacknowledged messages that the caller's 997s refused. One that is `set_aside` is not written again."""
 
     roles = roles.SENDERS
-    queryset = SentSet.objects.filter(refusal__isnull=False, entry__acknowledged_at=None).order_by("entry", "pk")
+    queryset = SentSet.objects.all()
     serializer_class = RefusedSetSerializer
     filterset_class = SentSetFilter
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        return super().filter_queryset(queryset & x12_mailbox.refused(self.viewer.duns))
 
 
 urlpatterns = [

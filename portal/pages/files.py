@@ -22,6 +22,7 @@ from portal.pages.tables import Column, Table
 from portal.upload_filters import UploadFilter, UploadRowFilter
 from registration.formats import row_types
 from registration.formats.transaction_tables import MOST_ROWS
+from registration.formats.x12.mapping import GROUP_OF
 from registration.models import Viewer
 from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
 from registration.operations import billing_uploads, upload_rows, uploads
@@ -33,14 +34,15 @@ from registration.rules.transactions import NAMES
 
 DATES = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
 WARNINGS_SHOWN = 20
-TITLES = NAMES | {"997": "Functional acknowledgement"}
+# A set that is not good X12 is known only by its ST01.
+TITLES = NAMES | {name: f"An {name}" for name in GROUP_OF} | {"997": "Functional acknowledgement"}
 PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
 
 
 class UploadForm(forms.Form):
     file = forms.FileField(
-        label="CSV or Excel file",
-        help_text=f"With a header row. Up to {MOST_ROWS:,} rows and {uploads.MOST_BYTES // uploads.MB} MB.",
+        label="CSV, Excel or X12 file",
+        help_text=f"A table needs a header row. Up to {MOST_ROWS:,} rows and {uploads.MOST_BYTES // uploads.MB} MB.",
         error_messages={"required": "Choose a file.", "empty": "That file is empty. Save it again, or choose another."},
     )
     type = forms.ChoiceField(label="What its rows are", required=False, help_text="A row's own type comes first.")
@@ -81,7 +83,7 @@ class Files(ListPage):
     roles = roles.IN_THE_MARKET
     template_name = "files/list.html"
     title = "Bulk files"
-    lead = "Send many transactions from one spreadsheet. You see a preview before anything is sent."
+    lead = "Send many transactions from one spreadsheet or X12 file. You see a preview before anything is sent."
     queryset = Upload.objects.select_related("sender").order_by("-id")
     filterset_class = UploadFilter
     empty = "No files yet. Each one that is uploaded is listed here, with what became of its rows."
@@ -152,7 +154,7 @@ def _particulars(row: Any) -> str:
     """Enough of what was understood for a clerk to know the row, and to see that its dates were read rightly."""
     body = row.body or {}
     parts = [body.get("customer", {}).get("name"), body.get("premise", {}).get("address")]
-    parts += [body.get(name) for name in ("order", "action", "status")]
+    parts += [body.get(name) for name in ("order", "action", "status", "summary")]
     parts += [say(date.fromisoformat(body[name])) for name in DATES if name in body]
     parts += [f"{body['kwh']:,} kWh"] if "kwh" in body else []
     parts += [f"{read['meter']} at {read['value']:,}" for read in body.get("reads", [])[:3]]
@@ -160,6 +162,7 @@ def _particulars(row: Any) -> str:
 
 
 LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
+SET = Column("Set", lambda row: f"Set {row.line}", link=lambda row: reverse("file-set", args=[row.upload_id, row.line]))
 TYPE = Column("Transaction", lambda row: TITLES.get(row.type), under=_particulars)
 OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
@@ -191,7 +194,11 @@ class File(ListPage):
     def columns(self) -> list[Column]:
         if self.upload.is_billing:
             return [LINE, Column("Record", "reference"), ESI_ID, REASON]
-        return [LINE, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, REASON]
+        return [self.line, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, REASON]
+
+    @property
+    def line(self) -> Column:
+        return SET if self.upload.is_x12 else LINE
 
     def context(self) -> dict[str, Any]:
         upload = self.upload
@@ -203,7 +210,7 @@ class File(ListPage):
                 columns = [Column(label, itemgetter(place), code=not place) for place, label in enumerate(header)]
                 warnings = Table("Warnings", columns, islice(rows, WARNINGS_SHOWN), "")
         elif upload.status == UploadStatus.PREVIEW and upload.well_formed and not self.viewer.is_operator:
-            columns = [LINE, TYPE, Column("ESI ID", "esi_id", code=True), OUTCOME, REASON]
+            columns = [self.line, TYPE, Column("ESI ID", "esi_id", code=True), OUTCOME, REASON]
             tried = Table("What the hub would say", columns, upload_rows.try_first(upload), "")
         return super().context() | {
             "upload": upload,
@@ -211,6 +218,7 @@ class File(ListPage):
             "state": state_of(upload),
             "state_tone": tone_of(upload),
             "acts": acts,
+            "unit": "set" if upload.is_x12 else "row",
             "downloads": upload.has_response and not (upload.is_transfer and self.viewer.is_operator),
             "tried": tried,
             "warnings": warnings,

@@ -60,9 +60,11 @@ def lock_numbers(duns: str) -> ControlNumbers:
     return ControlNumbers.objects.select_for_update().get(partner=duns)
 
 
-def set_aside(duns: str) -> QuerySet[SentSet]:
-    """The messages that the partner's 997s refused twice, and that it has not acknowledged since."""
-    return SentSet.objects.filter(partner=duns, refusal__isnull=False, set_aside=True, entry__acknowledged_at=None)
+def refused(duns: str) -> QuerySet[SentSet]:
+    """The last refusal of each message that the partner has not acknowledged since."""
+    refusals = SentSet.objects.filter(partner=duns, refusal__isnull=False)
+    later = refusals.filter(entry=OuterRef("entry"), pk__gt=OuterRef("pk"))
+    return refusals.filter(~Exists(later), entry__acknowledged_at=None).order_by("entry")
 
 
 def waiting(duns: str) -> QuerySet[LogEntry]:
@@ -136,20 +138,22 @@ def take_997(duns: str, said: dict[str, Any], now: datetime) -> str | None:
     if sets[0].answered_at:
         return None
     refusals = _refusals(said, {each.control for each in sets}, name)
-    refused = [each for each in sets if each.control in refusals]
-    earlier = SentSet.objects.filter(partner=duns, refusal__isnull=False, entry__in=[each.entry_id for each in refused])
+    returned = [each for each in sets if each.control in refusals]
+    earlier = SentSet.objects.filter(
+        partner=duns, refusal__isnull=False, entry__in=[each.entry_id for each in returned]
+    )
     refused_before = set(earlier.values_list("entry", flat=True))
-    for each in refused:
+    for each in returned:
         each.refusal, each.set_aside = refusals[each.control], each.entry_id in refused_before
-    SentSet.objects.bulk_update(refused, ["refusal", "set_aside"])
+    SentSet.objects.bulk_update(returned, ["refusal", "set_aside"])
     group.update(answered_at=now)
     accepted = [each.entry_id for each in sets if each.control not in refusals]
     LogEntry.objects.acknowledge(duns, accepted)
     SentInterchange.objects.filter(pk=sets[0].interchange_id).update(
-        accepted=F("accepted") + len(accepted), refused=F("refused") + len(refused)
+        accepted=F("accepted") + len(accepted), refused=F("refused") + len(returned)
     )
     _close_if_done(sets[0].interchange, now)
-    stays = " A message that is refused stays in your mailbox." if refused else ""
+    stays = " A message that is refused stays in your mailbox." if returned else ""
     return f"It acknowledges {len(accepted):,} of the {len(sets):,} in {name}.{stays}"
 
 

@@ -49,7 +49,7 @@ def transaction(found: TransactionSet, role: str, duns: str) -> Transaction:
             return validated(declaration, values)
     except Malformed as error:
         for name, advice in error.errors.items():
-            reading.fault(name, f"{name}, in {_expected(type_, name, reading)}: {advice}")
+            reading.malformed(type_, name, advice)
     raise NotTexasSet(reading.faults[: syntax.MOST_FAULTS], values)
 
 
@@ -57,13 +57,6 @@ def message(found: TransactionSet) -> dict[str, Any]:
     """What the hub sent, in the fields of the JSON mailbox."""
     reading = Reading(found)
     return reading.values(reading.type(), None)
-
-
-def _expected(type_: str, name: str, reading: "Reading") -> str:
-    if (place := reading.sources.get(name, (None,))[0]) and place.at:
-        return place.at.name
-    field = re.sub(r"\.[0-9]+", "[]", name)
-    return next((each.at.name for each in LAYOUTS[type_].places if each.at and each.field.startswith(field)), "the set")
 
 
 class Reading:
@@ -99,7 +92,20 @@ class Reading:
 
     def fault(self, name: str, reason: str) -> None:
         place, position = self.sources.get(name, (None, -1))
-        self.faults.append(Fault(reason, position + 1, place.at.element if place and place.at else 0))
+        self.faults.append(Fault(reason, position + 1, place.at.element if place and place.at and position >= 0 else 0))
+
+    def malformed(self, type_: str, name: str, advice: str) -> None:
+        """A field that is missing is marked where it should have been, if that segment is there."""
+        if name not in self.sources:
+            field = re.sub(r"\.[0-9]+", "[]", name)
+            places = ((each, each.at) for each in LAYOUTS[type_].places if each.field.startswith(field))
+            for place, at in places:
+                if at and not place.when:
+                    found = self.index.get(at.key, ())
+                    self.sources[name] = place, found[0] if len(found) == 1 and at.key != "REF*ZZ" else -1
+                    break
+        at = self.sources[name][0].at if name in self.sources else None
+        self.fault(name, f"{name}, in {at.name}: {advice}" if at else f"{name}: {advice}")
 
     def values(self, type_: str, role: str | None) -> dict[str, Any]:
         # In a message several fields share an element, so a code that is not one field's may be another's.

@@ -38,7 +38,7 @@ def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
     chunks, rest, at_end = _text(file), "", False
     separator, terminator = "*", "~"
     while rest or not at_end:
-        if len(rest) < CHUNK and not at_end:
+        if len(rest) < CHUNK + LONGEST_SEGMENT and not at_end:
             chunk = next(chunks, None)
             rest, at_end = rest + (chunk or ""), chunk is None
         rest = rest.lstrip(PADDING)

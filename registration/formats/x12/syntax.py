@@ -55,7 +55,7 @@ DECIMAL = Form(NUMBER.fullmatch, "6", "is not a number. Write digits and a point
 # The elements that X12 itself demands, and those that have a form.
 MANDATORY = {
     "BGN": (1, 2, 3), "BPT": (1, 3), "N1": (1,), "REF": (1,), "DTM": (1,), "ASI": (1, 2), "NM1": (1,), "PTD": (1,),
-    "QTY": (1,), "AK1": (1, 2), "AK2": (1, 2), "AK5": (1,), "AK9": (1,),
+    "PER": (1,), "QTY": (1,), "AK1": (1, 2), "AK2": (1, 2), "AK5": (1,), "AK9": (1,),
 }  # fmt: skip
 FORMS = {
     "BGN": ((3, DATE),),
