@@ -124,6 +124,7 @@ TEMPLATES = [
                 "django.contrib.messages.context_processors.messages",
                 "portal.context.market",
             ],
+            "libraries": {"x12": "portal.x12_tags"},
             "builtins": ["portal.tags", "django.templatetags.static", "django.contrib.humanize.templatetags.humanize"],
         },
     }
