@@ -111,7 +111,7 @@ class MissingReads(ListRoute):
         return super().get(request, *args, **kwargs)
 
 
-class SuspensionSerializer(RowSerializer):
+class ReadSuspensionSerializer(RowSerializer):
     tdsp = serializers.PrimaryKeyRelatedField(
         queryset=tdsps(None),
         pk_field=serializers.CharField(),
@@ -133,7 +133,7 @@ class SuspensionSerializer(RowSerializer):
 class SuspensionRoute(Route):
     roles, writers = READERS, roles.OPERATOR_ONLY
     queryset = ReadSuspension.objects.all()
-    serializer_class = SuspensionSerializer
+    serializer_class = ReadSuspensionSerializer
 
 
 class Suspensions(SuspensionRoute, ListRoute, generics.CreateAPIView[ReadSuspension]):

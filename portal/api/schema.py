@@ -1,8 +1,11 @@
 """Says in the OpenAPI schema what holds for every route of a kind, so that no route has to."""
 
+from functools import cache
 from typing import Any
 
+from drf_spectacular.drainage import warn
 from drf_spectacular.openapi import AutoSchema
+from pydantic import BaseModel
 from rest_framework import serializers
 
 from portal.api.errors import Error
@@ -30,15 +33,36 @@ def _may_be_blank(field: Any) -> bool:
     return field.allow_blank or bool(model and any(e.blank and e.name == field.source for e in model._meta.fields))
 
 
+@cache
+def _fields_by_name(declaration: type[BaseModel]) -> dict[str, object]:
+    """Of it and of all that it holds."""
+    schema = declaration.model_json_schema(mode="serialization")
+    parts = schema.get("$defs", {}) | {declaration.__name__: schema}
+    return {name: sorted(part.get("properties") or part.get("enum", ())) for name, part in parts.items()}
+
+
 class RouteSchema(AutoSchema):
+    def resolve_serializer(self, serializer: Any, direction: Any, bypass_extensions: bool = False) -> Any:
+        """Of two pydantic classes with one name, drf-spectacular would describe both as the first, without a word."""
+        component = super().resolve_serializer(serializer, direction, bypass_extensions)
+        kind = serializer if isinstance(serializer, type) else type(serializer)
+        claims = _fields_by_name(kind) if issubclass(kind, BaseModel) else {component.name: "a serializer"}
+        for name, claim in claims.items():
+            if vars(self.registry).setdefault("claims", {}).setdefault(name, claim) != claim:
+                warn(f"Two classes are called {name} in the schema. Rename one.")
+        return component
+
     def _map_serializer_field(self, field: Any, direction: Any, bypass_extensions: bool = False) -> Any:
         schema = super()._map_serializer_field(field, direction, bypass_extensions)  # type: ignore[no-untyped-call]
         if isinstance(field, serializers.TimeField):
             schema.pop("format", None)
             schema["pattern"] = TIME_OF_DAY
-        elif _may_be_blank(field) and (shape := {name: schema.pop(name) for name in SHAPES if name in schema}):
-            schema["anyOf"] = [shape, {"maxLength": 0}]
         return schema
+
+    def _insert_field_validators(self, field: Any, schema: Any) -> None:
+        super()._insert_field_validators(field, schema)  # type: ignore[no-untyped-call]
+        if _may_be_blank(field) and (shape := {name: schema.pop(name) for name in SHAPES if name in schema}):
+            schema["anyOf"] = [shape, {"maxLength": 0}]
 
 
 def add_common_answers(result: dict[str, Any], **_: Any) -> dict[str, Any]:

@@ -136,7 +136,7 @@ class Cancellation(BaseModel):
     date: date
 
 
-class MoveIn(BaseModel):
+class MoveInToSend(BaseModel):
     esi_id: str
     gainer: str | None
     gainer_name: str
@@ -157,7 +157,7 @@ class LaunchPreview(BaseModel):
     removed: int
     gains: list[Gain]
     cancelled: list[Cancellation]
-    move_ins: list[MoveIn]
+    move_ins: list[MoveInToSend]
     without_contact: list[str] = Field(description="The ESI IDs to be dropped that have no billing contact.")
     contact_problems: list[ContactProblem]
 
@@ -181,7 +181,7 @@ def preview(transition: Transition) -> LaunchPreview:
         for each in plan.cancelled
     ]  # fmt: skip
     move_ins = [
-        MoveIn(esi_id=each.esi_id, gainer=each.gainer, gainer_name=names[each.gainer], requested_date=day)
+        MoveInToSend(esi_id=each.esi_id, gainer=each.gainer, gainer_name=names[each.gainer], requested_date=day)
         for each in shared
         for day in plan.move_ins.get(each.esi_id, ())
     ]

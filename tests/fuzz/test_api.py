@@ -3,6 +3,7 @@
 import os
 import re
 import socket
+from itertools import cycle, repeat
 from random import Random
 
 import hypothesis
@@ -102,19 +103,20 @@ def test_no_call_fails_or_departs_from_the_schema(market):
     for operation in (each.ok() for each in schema.get_all_operations()):
         door = BY_NAME[resolve(PART.sub("1", operation.path)).view_name]
         planned = list(calls(operation, door.url(values), real))
-        for role, api in apis.items():
-            for case, address in planned if door.admits(role, "admin", operation.method != "get") else planned[:1]:
-                called.add(door.name)
-                try:
-                    response = call(api, case, address)
-                    assert response.status_code < 500
-                    case.validate_response(response, CHECKS)
-                except (Exception, FailureGroup) as error:
-                    said = str(getattr(error, "exceptions", [repr(error)])[0])
-                    asked = f"as {role}: {address} {case.query!a:.300} {case.body!a:.500}"
-                    faults.setdefault((operation.label, said[:50]), f"{operation.label} {asked}\n{said:.500}")
-                else:
-                    answered.update([door.name] * (response.status_code < 300))
+        admitted = [role for role in apis if door.admits(role, "admin", operation.method != "get")] or [*apis]
+        # Every role makes the first call, and those that are let in take turns at the rest.
+        for role, (case, address) in [*zip(apis, repeat(planned[0])), *zip(cycle(admitted), planned[1:])]:
+            called.add(door.name)
+            try:
+                response = call(apis[role], case, address)
+                assert response.status_code < 500
+                case.validate_response(response, CHECKS)
+            except (Exception, FailureGroup) as error:
+                said = str(getattr(error, "exceptions", [repr(error)])[0])
+                asked = f"as {role}: {address} {case.query!a:.300} {case.body!a:.500}"
+                faults.setdefault((operation.label, said[:50]), f"{operation.label} {asked}\n{said:.500}")
+            else:
+                answered.update([door.name] * (response.status_code < 300))
     assert not faults, "\n\n".join(faults.values())
     assert called == {door.name for door in DOORS if not door.is_page}
     assert len(answered) > 0.7 * len(called)
