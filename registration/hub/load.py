@@ -80,8 +80,16 @@ def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
     launched = models.Listing.objects.filter(esi_id__in=listed(cases), starts_at__isnull=False).order_by(
         "transition_id"
     )
-    for listing in tables.read(state.Listing, launched):
-        cases[listing.esi_id].listings.append(listing)
+    listings = tables.read(state.Listing, launched)
+    unreached = models.Transition.objects.filter(pk__in={each.transition for each in listings if not each.handled})
+    launched_at = dict(unreached.values_list("pk", "launched_at"))
+    for listing in listings:
+        case = cases[listing.esi_id]
+        case.listings.append(listing)
+        if not listing.handled and (starts_at := launched_at[listing.transition]):
+            # The row was written a little before the instant of launch, and makes the premise due as of that.
+            listing.starts_at, case.due_at = starts_at, min(case.due_at or starts_at, starts_at)
+            interest.add_dates(case.esi_id, [market_date(starts_at) - LOOK_BACK])
         interest.parties.add(listing.gainer or listing.losing_cr)
         if listing.order and listing.order_date and listing.order_date >= interest.earliest[listing.esi_id]:
             interest.references.add((listing.esi_id, listing.order))

@@ -8,23 +8,31 @@ from registration.hub import bulk, tables
 from registration.models import Docket
 
 MARKET = 0x5357_5944
+# Always taken before the market's, and never by an ordinary writer.
+GROUND = 0x5357_5947
 
 
 def share_market() -> None:
     """Taken by every writer."""
-    _advisory("pg_advisory_xact_lock_shared")
+    _advisory("pg_advisory_xact_lock_shared", MARKET)
 
 
 def shut_out_writers() -> None:
     """For what changes the ground under every premise: the clock, the holidays, a reset, a chunk of an import."""
-    _advisory("pg_advisory_xact_lock")
+    hold_the_ground()
+    _advisory("pg_advisory_xact_lock", MARKET)
 
 
-def _advisory(function: str) -> None:
+def hold_the_ground() -> None:
+    """Lets writers go on, but keeps waiting whatever would shut them out, and any change to a transition's draft."""
+    _advisory("pg_advisory_xact_lock", GROUND)
+
+
+def _advisory(function: str, key: int) -> None:
     assert connection.in_atomic_block
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
-            cursor.execute(f"SELECT {function}(%s)", [MARKET])
+            cursor.execute(f"SELECT {function}(%s)", [key])
 
 
 def lock_premises(esi_ids: Iterable[str]) -> list[Docket]:

@@ -1,20 +1,24 @@
 """What a transition would do if it were launched now: which premises, to whom, and which orders would fall."""
 
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from itertools import chain, repeat
+from operator import attrgetter
 
 from django.db.models import Exists, OuterRef, Q
 
 from registration import models
 from registration.chunks import chunks
 from registration.hub import tables
+from registration.hub.bulk import listed
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
 from registration.hub.market import load_market, polr_shares
 from registration.rules import allocation, transitions
+from registration.rules.calendar import market_date
 from registration.rules.state import Listing, Order
 from registration.rules.terms import PolrClass, TransitionKind
 
@@ -30,6 +34,12 @@ class Plan:
     # Each stops the launch, and says what to do.
     problems: list[str] = field(default_factory=list)
 
+    # What `revise` needs: the draft's own list, today and the first date for a drop, and the due times of the
+    # premises that the rules were asked about.
+    drafted: dict[str, Listing] = field(default_factory=dict)
+    days: tuple[date, date] = (date.min, date.min)
+    due_times: dict[str, datetime] = field(default_factory=dict)
+
     @property
     def shared(self) -> list[Listing]:
         """Those that need a gainer."""
@@ -38,8 +48,24 @@ class Plan:
 
 def plan(transition: models.Transition, now: datetime) -> Plan:
     """Stores nothing."""
-    found, busy = Plan(problems=list(party_problems(transition))), {}
-    for listing, serves, has_orders in _candidates(transition, now):
+    found = Plan(drafted={each.esi_id: each for each in tables.read(Listing, transition.listings.all())})
+    revise(found, transition, now, None)
+    return found
+
+
+def outdated(found: Plan, transition: models.Transition, now: datetime, changed: set[str]) -> set[str] | None:
+    """The premises to plan again, given those that have been written to since. None for all: the day has turned."""
+    if _days(transition, now) != found.days:
+        return None
+    return changed | {esi_id for esi_id, due_at in found.due_times.items() if due_at <= now}
+
+
+def revise(found: Plan, transition: models.Transition, now: datetime, esi_ids: set[str] | None) -> None:
+    """Plans these premises again, or all, and shares the whole list out anew. Their launched listings must not be in
+    the database, for the rules would act on them."""
+    _forget(found, {each.esi_id for each in found.listings} if esi_ids is None else esi_ids)
+    found.problems, found.days, busy = party_problems(transition), _days(transition, now), {}
+    for listing, serves, has_orders in _candidates(found, transition, now, esi_ids):
         found.listings.append(listing)
         if has_orders:
             busy[listing.esi_id] = listing
@@ -47,10 +73,25 @@ def plan(transition: models.Transition, now: datetime) -> Plan:
             found.drops.add(listing.esi_id)
     for chunk in chunks(busy, BATCH_SIZE):
         _ask_the_rules(found, {esi_id: busy[esi_id] for esi_id in chunk})
+    found.listings.sort(key=attrgetter("esi_id"))
     if not transition.is_mass and not found.drops:
         found.problems.append(f"No premise on the list would leave {transition.losing_cr}. Upload or amend the list.")
     _share_out(transition, found)
-    return found
+
+
+def _forget(found: Plan, esi_ids: set[str]) -> None:
+    found.listings = [each for each in found.listings if each.esi_id not in esi_ids]
+    found.cancelled = [each for each in found.cancelled if each.esi_id not in esi_ids]
+    found.drops -= esi_ids
+    for esi_id in esi_ids:
+        found.move_ins.pop(esi_id, None)
+        found.due_times.pop(esi_id, None)
+
+
+def _days(transition: models.Transition, now: datetime) -> tuple[date, date]:
+    if transition.is_mass:
+        return market_date(now), transitions.transition_date(now)
+    return market_date(now), load_market(models.MarketSettings.load(), ()).calendar.first_available_switch_date(now)
 
 
 def party_problems(transition: models.Transition) -> list[str]:
@@ -74,19 +115,20 @@ def unfit(gainer: models.Participant, loser: str, tdsp: models.Participant | Non
     return None
 
 
-def _candidates(transition: models.Transition, now: datetime) -> list[tuple[Listing, bool, bool]]:
+def _candidates(
+    found: Plan, transition: models.Transition, now: datetime, among: set[str] | None
+) -> Iterator[tuple[Listing, bool, bool]]:
     """Each with whether the loser serves it, and whether it has open orders."""
     loser, kind, open_orders = transition.losing_cr_id, TransitionKind(transition.kind), models.Order.objects.open()
-    drafted = {each.esi_id: each for each in tables.read(Listing, transition.listings.all())}
+    drafted, day = found.drafted, found.days[1]
     if transition.is_mass:
-        day = transitions.transition_date(now)
         parts = [Q(cr=loser), Q(esi_id__in=open_orders.filter(gainer=loser).values("esi")) & ~Q(cr=loser)]
     else:
-        day = load_market(models.MarketSettings.load(), ()).calendar.first_available_switch_date(now)
-        parts = [Q(listings__transition=transition)]
+        parts = [Q(esi_id__in=listed(drafted.keys() if among is None else among & drafted.keys()))]
     premises = models.Premise.objects.annotate(busy=Exists(open_orders.filter(esi=OuterRef("pk"))))
+    if among is not None:
+        premises = premises.filter(esi_id__in=listed(among))
     columns = ("esi_id", "tdsp", "polr_class", "premise_type", "cr", "busy")
-    found = []
     for esi_id, tdsp, own_class, type_, cr, busy in sorted(
         chain.from_iterable(premises.filter(part).values_list(*columns) for part in parts)
     ):
@@ -96,13 +138,14 @@ def _candidates(transition: models.Transition, now: datetime) -> list[tuple[List
             listing.date = max(draft.date or day, day)
             listing.gainer, listing.pinned = draft.gainer, draft.pinned
             listing.removed, listing.reason = draft.removed, draft.reason
-        found.append((listing, cr == loser, busy))
-    return found
+        yield listing, cr == loser, busy
 
 
 def _ask_the_rules(found: Plan, listings: dict[str, Listing]) -> None:
     with working_on(Interest(set(listings)), store=False) as desk:
         for esi_id, case in desk.cases.items():
+            if case.due_at:
+                found.due_times[esi_id] = case.due_at
             were_open, trial = case.open_orders(), listings[esi_id].fresh_copy()
             if transitions.plan(case, trial):
                 found.drops.add(esi_id)
@@ -113,8 +156,10 @@ def _ask_the_rules(found: Plan, listings: dict[str, Listing]) -> None:
 
 def _share_out(transition: models.Transition, found: Plan) -> None:
     groups: dict[tuple[str, str], list[Listing]] = defaultdict(list)
-    for listing in found.shared:
+    shared = found.shared
+    for listing in shared:
         if not listing.pinned:
+            listing.gainer, listing.volunteer = None, False
             groups[listing.tdsp, listing.polr_class].append(listing)
     shares, companies = polr_shares(without=transition.losing_cr_id), models.Participant.objects.in_bulk()
     for (tdsp, polr_class), listings in sorted(groups.items()):
@@ -129,7 +174,7 @@ def _share_out(transition: models.Transition, found: Plan) -> None:
                 f"Nobody can take {left:,} of the {len(listings):,} {PolrClass(polr_class).label.lower()} premises in "
                 f"the area of {companies[tdsp]}. Add a POLR share there, or name a designated CR."
             )
-    for gainer, tdsp in sorted({(each.gainer, each.tdsp) for each in found.shared if each.gainer}):
+    for gainer, tdsp in sorted({(each.gainer, each.tdsp) for each in shared if each.gainer}):
         problem = unfit(companies[gainer], transition.losing_cr_id, companies[tdsp])
         if problem and problem not in found.problems:
             found.problems.append(problem)

@@ -2,16 +2,16 @@
 
 import logging
 import time
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from django.db import InterfaceError, OperationalError, transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
 from registration.hub import locks
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
-from registration.models import Docket, MarketException, MarketSettings
+from registration.models import Docket, Listing, MarketException, MarketSettings, Transition
 from registration.rules.terms import ExceptionKind
 
 logger = logging.getLogger(__name__)
@@ -29,11 +29,25 @@ def waiting() -> QuerySet[Docket]:
 def sweep(seconds: float = float("inf")) -> bool:
     """False if the time ran out with more still due."""
     stop_at = time.monotonic() + seconds
-    while due := list(waiting().filter(due_at__lte=MarketSettings.load().now).values_list("esi_id", flat=True)[:CHUNK]):
+    while due := _due():
         if time.monotonic() > stop_at:
             return False
         _catch_up(due)
     return True
+
+
+def unreached(now: datetime) -> QuerySet[Listing]:
+    """These are due as well: a launch cannot keep writers waiting while it gives each its due time."""
+    running = Transition.objects.filter(launched_at__lte=now, completed_at=None).values_list("pk", flat=True)
+    return Listing.objects.filter(transition__in=list(running), handled=False)
+
+
+def _due() -> list[str]:
+    now = MarketSettings.load().now
+    if due := list(waiting().filter(due_at__lte=now).values_list("esi_id", flat=True)[:CHUNK]):
+        return due
+    set_aside = Docket.objects.filter(esi_id=OuterRef("esi"), set_aside_until__gt=timezone.now())
+    return list(unreached(now).filter(~Exists(set_aside)).values_list("esi", flat=True)[:CHUNK])
 
 
 def _catch_up(esi_ids: list[str]) -> None:

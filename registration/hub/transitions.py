@@ -1,18 +1,20 @@
 """Drafting, launching and amending a transition. All raise `Refused` with the reason.
 
-Launch only stores the list, with every gainer, and makes each premise due. The rules do the rest wherever a premise
+Launch only stores the list, with every gainer, which makes each premise due. The rules do the rest wherever a premise
 is next caught up, so a crash loses nothing and no premise is handled twice.
 """
 
 from collections.abc import Iterable
-from datetime import date
+from datetime import date, datetime
+from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from registration import models
 from registration.chunks import chunks
 from registration.hub import locks, planning, tables, workers
+from registration.hub.bulk import listed
 from registration.hub.doors import act
 from registration.hub.sweep import sweep
 from registration.models import Listing, Participant, Transition
@@ -34,6 +36,8 @@ from registration.rules.terms import (
 )
 
 CHUNK = 5000
+# Whatever changes a premise leaves a row in one of these, unless it only fell due.
+TRACES: tuple[Any, ...] = (models.LogEntry, models.AttributeChange)
 
 
 class ListChange(Term):
@@ -57,6 +61,7 @@ def draft(kind: str, losing_cr: Participant, designated_cr: Participant | None, 
 
 
 def _locked_draft(transition: Transition) -> Transition:
+    locks.hold_the_ground()
     locks.share_market()
     fresh = Transition.objects.select_for_update().filter(pk=transition.pk).first()
     if fresh is None or fresh.launched_at:
@@ -92,27 +97,33 @@ def replace_list(transition: Transition, dates: dict[str, date | None]) -> None:
 
 
 def launch(transition: Transition, author: Author) -> Transition:
-    """Launching it again changes nothing."""
+    """Launching it again changes nothing.
+
+    One commit holds it all. The list is planned and written while the market goes on; then writers are shut out only
+    for as long as it takes to plan again the premises that they touched meanwhile. That is the instant of launch.
+    """
     # What fell due before the launch happens in the market as it was.
     sweep()
     with transaction.atomic():
-        locks.shut_out_writers()
+        locks.hold_the_ground()
         transition = Transition.objects.get(pk=transition.pk)
         if transition.launched_at:
             return transition
-        now = models.MarketSettings.load().now
-        plan = planning.plan(transition, now)
-        if plan.problems:
-            raise Refused(" ".join(plan.problems))
+        marks = _last_ids()
+        plan = planning.plan(transition, models.MarketSettings.load().now)
+        _refuse_if_unfit(plan)
         transition.listings.all().delete()
         for chunk in chunks(plan.listings, CHUNK):
             tables.write(Listing, chunk)
-            tables.write(models.Docket, [{"esi_id": each.esi_id} for each in chunk], on_conflict="DO NOTHING")
-        listed = models.Docket.objects.filter(esi_id__in=transition.listings.values("esi"))
-        # With those whose move-ins the loser was to send, from an earlier transition.
-        inherited = Listing.objects.filter(gainer=transition.losing_cr_id).exclude(move_ins=[])
-        for dockets in (listed, models.Docket.objects.filter(esi_id__in=inherited.values("esi"))):
-            dockets.filter(Q(due_at=None) | Q(due_at__gt=now)).update(due_at=now)
+
+        locks.shut_out_writers()
+        transition, now = Transition.objects.get(pk=transition.pk), models.MarketSettings.load().now
+        _bring_up_to_date(plan, transition, now, _written_since(marks))
+        # Those whose move-ins the loser was to send, from an earlier transition.
+        earlier = Transition.objects.filter(launched_at__isnull=False).values_list("pk", flat=True)
+        inherited = Listing.objects.filter(transition__in=list(earlier), gainer=transition.losing_cr_id)
+        dockets = models.Docket.objects.filter(esi_id__in=inherited.exclude(move_ins=[]).values("esi"))
+        dockets.filter(Q(due_at=None) | Q(due_at__gt=now)).update(due_at=now)
         transition.status, transition.launched_at, transition.launched_by = TransitionStatus.LAUNCHING, now, author.name
         transition.transition_date = min(
             (each.date for each in plan.listings), default=transitions.transition_date(now)
@@ -122,6 +133,41 @@ def launch(transition: Transition, author: Author) -> Transition:
             _leave_market(transition)
         workers.wake("run_transitions")
     return transition
+
+
+def _refuse_if_unfit(plan: planning.Plan) -> None:
+    if plan.problems:
+        raise Refused(" ".join(plan.problems))
+
+
+@transaction.atomic
+def _last_ids() -> list[int]:
+    """Read while nobody is writing, so that whatever commits later has a higher id."""
+    locks.shut_out_writers()
+    marks = [model.objects.aggregate(last=Max("id"))["last"] or 0 for model in TRACES]
+    # Which lets the writers in again.
+    transaction.set_rollback(True)
+    return marks
+
+
+def _written_since(marks: list[int]) -> set[str]:
+    later = (model.objects.filter(id__gt=mark) for model, mark in zip(TRACES, marks, strict=True))
+    return {esi_id for rows in later for esi_id in rows.values_list("esi_id", flat=True)}
+
+
+def _bring_up_to_date(plan: planning.Plan, transition: Transition, now: datetime, changed: set[str]) -> None:
+    """Leaves the stored list as planning it whole would make it now."""
+    again = planning.outdated(plan, transition, now, changed)
+    stored = {each.esi_id: (each.gainer, each.volunteer) for each in plan.listings}
+    stale = stored.keys() if again is None else again & stored.keys()
+    transition.listings.filter(esi__in=listed(stale)).delete()
+    for esi_id in list(stale):
+        del stored[esi_id]
+    planning.revise(plan, transition, now, again)
+    _refuse_if_unfit(plan)
+    differing = (each for each in plan.listings if stored.get(each.esi_id) != (each.gainer, each.volunteer))
+    for chunk in chunks(differing, CHUNK):
+        tables.rewrite(Listing, chunk, "esi_id", "transition")
 
 
 def _leave_market(transition: Transition) -> None:

@@ -19,6 +19,7 @@ from registration import models
 from registration.hub import mending, tables
 from registration.hub.market import load_market
 from registration.hub.store import TABLES
+from registration.hub.sweep import unreached
 from registration.operations.invariants import INVARIANTS, Dossier, Names
 from registration.rules import state
 from registration.rules.case import Refused
@@ -136,6 +137,10 @@ def _dossiers(lookups: dict[str, str]) -> dict[str, Dossier]:
             _read_one_by_one(dossiers, row_type, rows)
     for docket in models.Docket.objects.filter(run()):
         dossiers[docket.esi_id].docket = docket
+    # The sweep comes for these whatever their dockets say.
+    for esi_id, starts_at in unreached(now).filter(run()).values_list("esi_id", "starts_at"):
+        if (due := dossiers[esi_id].docket) and starts_at:
+            due.due_at = min(due.due_at or starts_at, starts_at)
     for esi_id, number in models.MeterNumber.objects.filter(run()).values_list("esi_id", "number"):
         dossiers[esi_id].meter_numbers.append(number)
     links = models.OrderParty.objects.filter(run("order__esi_id"))

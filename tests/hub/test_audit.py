@@ -126,7 +126,7 @@ def test_it_catches_damage_to_a_transition(market):
     transitions.launch(transitions.draft("mass", market.company(ALPHA), market.company(GAMMA), TESTER), TESTER)
     assert faults() == []
     with transaction.atomic():
-        Docket.objects.update(due_at=None)
+        Listing.objects.update(transition=0)
         assert any("Launch has not reached it" in fault for fault in faults())
         transaction.set_rollback(True)
     hub.sweep()
