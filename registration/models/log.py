@@ -59,6 +59,7 @@ class LogEntry(models.Model):
         indexes = (
             models.Index(fields=["reference", "esi_id"], condition=RECEIVED, name="log_reference"),
             models.Index(fields=["esi_id"], condition=WAITING, name="log_held"),
+            models.Index(fields=["id"], condition=WAITING, name="log_held_id"),
             models.Index(fields=["sender", "id"], condition=RECEIVED, name="log_sender"),
             models.Index(fields=["recipient", "id"], condition=SENT, name="log_recipient"),
             models.Index(fields=["recipient", "id"], condition=UNACKNOWLEDGED, name="log_mailbox"),

@@ -14,6 +14,7 @@ from registration.rules.terms import OPEN, Kind, Status
 
 # An order has `closed_at` exactly when its status is closed. A query on this can use the partial indexes.
 IS_OPEN = models.Q(closed_at=None)
+HAS_PRIORITY = models.Q(priority_code__isnull=False)
 
 
 class OrderQuerySet(Guarded["Order"]):
@@ -71,6 +72,10 @@ class Order(PremiseRow):
             models.Index(fields=["esi"], condition=IS_OPEN, name="order_open"),
             models.Index(fields=["sender", "scheduled_date"], condition=IS_OPEN, name="order_open_sender"),
             models.Index(fields=["gainer"], condition=IS_OPEN, name="order_open_gainer"),
+            # The open orders are the newest, so a list of them would otherwise read all the old ones first.
+            models.Index(fields=["requested_date", "id"], condition=IS_OPEN, name="order_open_requested"),
+            models.Index(fields=["id"], condition=IS_OPEN, name="order_open_id"),
+            models.Index(fields=["tdsp"], condition=IS_OPEN & HAS_PRIORITY, name="order_open_priority"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
             models.Index(fields=["reference"], name="order_reference"),
             models.Index(fields=["status", "id"], name="order_status"),

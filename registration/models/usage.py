@@ -26,7 +26,10 @@ class Usage(PremiseRow):
 
     class Meta:
         verbose_name_plural = "usage"
-        indexes = (models.Index(fields=["esi", "end_date"], name="usage_end"),)
+        indexes = (
+            models.Index(fields=["esi", "end_date"], name="usage_end"),
+            models.Index(fields=["cr", "id"], name="usage_cr"),
+        )
         constraints = (numbered("usage"),)
 
     def __str__(self) -> str:
