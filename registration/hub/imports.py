@@ -95,15 +95,15 @@ class Import:
             new = [row for esi_id, row in chunk.items() if esi_id not in existing]
             dockets = models.Docket.objects.filter(pk__in=bulk.listed(row.esi_id for row in new))
             mentioned = set(dockets.values_list("pk", flat=True))
-            premises = [
-                imports.new_premise(row) for row in new if row.esi_id not in mentioned and imports.is_plain(row)
-            ]
-            bulk.insert_premises(premises)
-            extract_notes.note(models.MarketSettings.load().today, ((each.tdsp, each.esi_id) for each in premises))
-            index_meters([premise for premise in premises if premise.meters])
-        self.tally.effects[Effect.CREATED] += len(premises)
-        done = {premise.esi_id for premise in premises}
-        return {esi_id: row for esi_id, row in chunk.items() if esi_id not in done}
+            plain = {row.esi_id: row for row in new if row.esi_id not in mentioned and imports.is_plain(row)}
+            if plain:
+                given = {"polr_class"}.union(*(row.values for row in plain.values()))
+                bulk.insert_premises(map(imports.new_premise, plain.values()), given)
+            today = models.MarketSettings.load().today
+            extract_notes.note(today, ((str(row.tdsp), esi_id) for esi_id, row in plain.items()))
+            index_meters([imports.new_premise(row) for row in plain.values() if row.values.get("meters")])
+        self.tally.effects[Effect.CREATED] += len(plain)
+        return {esi_id: row for esi_id, row in chunk.items() if esi_id not in plain}
 
     def _register(self, tdsps: set[str]) -> None:
         for duns in sorted(tdsps):
