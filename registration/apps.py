@@ -1,3 +1,4 @@
+import gc
 from typing import Any
 
 from django.apps import AppConfig
@@ -9,14 +10,17 @@ class RegistrationConfig(AppConfig):
     verbose_name = "Market"
 
     def ready(self) -> None:
-        connection_created.connect(_turn_off_jit)
+        connection_created.connect(_tune_the_planner)
+        # At its usual pace the garbage collector searches a batch's rows many times over, for a quarter of its time.
+        gc.set_threshold(50_000, 3, 3)
 
 
-def _turn_off_jit(connection: Any, **_: Any) -> None:
+def _tune_the_planner(connection: Any, **_: Any) -> None:
     """PostgreSQL would spend seconds compiling a query, such as a transition's progress, that runs in less than one.
+    And it would read a whole table sooner than an index, as if the disk were a spinning one.
 
-    It is a statement, because PgBouncer refuses it as a start-up option.
+    It is a statement, because PgBouncer refuses these as start-up options.
     """
     if connection.vendor == "postgresql":
         with connection.wrap_database_errors:
-            connection.connection.execute("SET jit = off")
+            connection.connection.execute("SET jit = off; SET random_page_cost = 1.1")

@@ -44,6 +44,9 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
             for exception in case.open_exceptions(ExceptionKind.SWEEP_FAILED):
                 exception.closed_at = now
         yield desk
+        for case in desk.cases.values():
+            # Or the cases would keep each other in memory until the garbage collector came.
+            case.others = {}
         if not store:
             transaction.set_rollback(True)
             return

@@ -6,7 +6,6 @@ from itertools import chain
 from typing import Any
 
 from django.db.models import Model
-from pydantic_core import to_json
 
 from registration import models
 from registration.hub import setbacks, tables
@@ -57,6 +56,10 @@ def _key(row: Any) -> tuple[type, str, int]:
     return type(row), row.esi_id, getattr(row, "number", 0) or getattr(row, "transition", 0)
 
 
+def _print(row: Any) -> object:
+    return tables.fingerprint(type(row))(row)  # type: ignore[arg-type]
+
+
 def _parties(order: state.Order) -> set[str]:
     return set(filter(None, [order.sender, order.gainer, *order.notified]))
 
@@ -70,7 +73,7 @@ class Snapshot:
 
     def __init__(self, cases: Iterable[Case]) -> None:
         self.cases = list(cases)
-        self.rows = {_key(row): to_json(row) for case in self.cases for row in _rows(case)}
+        self.rows = {_key(row): _print(row) for case in self.cases for row in _rows(case)}
         self.holds = [entry for case in self.cases for entry in case.holds]
         self.parties = {_key(order): _parties(order) for case in self.cases for order in case.orders.values()}
         self.meters = {case.esi_id: _meters(case.record) for case in self.cases}
@@ -81,7 +84,7 @@ class Snapshot:
         others = (row for case in self.cases for row in _rows(case) if not isinstance(row, state.LogEntry))
         for row in chain(others, self.holds):
             before = self.rows.get(_key(row))
-            if before != to_json(row):
+            if before != _print(row):
                 (changed if before else new)[type(row)].append(row)
         # A row gives up its place in a unique index before another takes it.
         changed[state.ServiceChange].sort(key=lambda change: change.counts)

@@ -1,17 +1,21 @@
 """Reads and writes the rules' rows in bulk. Each is one statement, where the ORM would build a model for each row."""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Sequence
-from datetime import UTC
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from datetime import UTC, date
+from decimal import Decimal
 from enum import Enum
 from functools import cache
-from typing import Any, TypeVar, get_args, get_type_hints
+from operator import attrgetter, itemgetter
+from types import NoneType, UnionType
+from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from django.db import connection, models
 from django.db.models.expressions import RawSQL
 from pydantic_core import to_json
 
 R = TypeVar("R")
+VALUES = (str, int, date, Decimal, NoneType)
 
 
 @cache
@@ -30,6 +34,23 @@ def _terms(row_type: type) -> list[tuple[str, type[Enum]]]:
     ]
 
 
+@cache
+def fingerprint(row_type: type) -> Callable[[Any], object]:
+    """What tells whether a row has changed. Only the fields that can be changed in place need be copied."""
+    hints, whole = get_type_hints(row_type), attrgetter(*columns(row_type))
+    deep = [name for name, hint in hints.items() if _can_change(hint)]
+    if not deep:
+        return whole
+    inner = attrgetter(*deep)
+    return lambda row: (whole(row), to_json(inner(row)))
+
+
+def _can_change(hint: Any) -> bool:
+    """Anything that is not plainly a value."""
+    kinds = get_args(hint) if get_origin(hint) in (Union, UnionType) else [hint]
+    return not all(isinstance(each, type) and issubclass(each, VALUES) for each in kinds)
+
+
 def read(row_type: type[R], queryset: "models.QuerySet[Any]") -> list[R]:
     rows = [row_type(*values) for values in queryset.values_list(*columns(row_type))]  # type: ignore[arg-type]
     for name, terms in _terms(row_type):  # type: ignore[arg-type]
@@ -43,8 +64,9 @@ def pairs_table(pairs: Iterable[tuple[str, Any]], second: str = "text") -> tuple
     """SQL and parameters for a table of two columns, `a` and `b`."""
     pairs = list(pairs)
     if connection.vendor == "postgresql":
-        sql = f"SELECT * FROM unnest(%s::text[], %s::{second}[]) AS pairs(a, b)"
-        return sql, [[a for a, _ in pairs], [b for _, b in pairs]]
+        # Neither an ESI ID nor a reference has a comma, and the driver takes a text far faster than a list.
+        sql = f"SELECT * FROM unnest(string_to_array(%s, ','), string_to_array(%s, ',')::{second}[]) AS pairs(a, b)"
+        return sql, [",".join([a for a, _ in pairs]), ",".join([str(b) for _, b in pairs])]
     sql = "SELECT json_extract(value, '$[0]') AS a, json_extract(value, '$[1]') AS b FROM json_each(%s)"
     return sql, [to_json(pairs).decode()]
 
@@ -59,31 +81,36 @@ def named(queryset: "models.QuerySet[Any]", pairs: set[tuple[str, str]]) -> "mod
     """The rows with these ESI IDs and references, by index."""
     if not pairs:
         return queryset.none()
-    sql, parameters = pairs_table(pairs)
+    sql, parameters = pairs_table(pair for pair in pairs if "," not in pair[1])
     return queryset.filter(RawSQL(f"(esi_id, reference) IN ({sql})", parameters, models.BooleanField()))
 
 
 def write(model: type[models.Model], rows: Sequence[Any], on_conflict: str = "") -> None:
     """Inserts dataclasses, or dictionaries, in the order given. Their field names are the table's columns."""
-    if rows:
-        sql, parameters = statement(model, rows, on_conflict)
-        with connection.cursor() as cursor:
-            if len(parameters) == 1:
-                cursor.execute(sql, parameters[0])
-            else:
-                cursor.executemany(sql, parameters)
+    if not rows:
+        return
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        if connection.vendor != "postgresql":
+            cursor.executemany(*statement(model, rows, on_conflict))
+        elif on_conflict:
+            sql, (parameters,) = statement(model, rows, on_conflict)
+            cursor.execute(sql, parameters)
+        else:
+            # The server stores the first rows while the last are still being sent.
+            with cursor.copy(f"COPY {model._meta.db_table} ({_quoted(rows)}) FROM STDIN") as copy:
+                for values in _in_forms(model, rows, COPY_FORMS):
+                    copy.write_row(values)
 
 
-def statement(model: type[models.Model], rows: Sequence[Any], on_conflict: str) -> tuple[str, list[list[Any]]]:
-    """The SQL, and its parameters for each time that it is run."""
-    given = names(rows[0])
-    table, quoted = model._meta.db_table, ", ".join(f'"{name}"' for name in given)
+def statement(model: type[models.Model], rows: Sequence[Any], on_conflict: str) -> tuple[str, list[Sequence[Any]]]:
+    """An INSERT, and its parameters for each time that it is run."""
+    table, quoted, given = model._meta.db_table, _quoted(rows), names(rows[0])
     tail = f"ON CONFLICT {on_conflict}" if on_conflict else ""
     if connection.vendor == "postgresql":
         source = f"SELECT {quoted} FROM json_populate_recordset(NULL::{table}, %s)"
         return f"INSERT INTO {table} ({quoted}) {source} {tail}", [[to_json(rows).decode()]]
     sql = f"INSERT INTO {table} ({quoted}) VALUES ({', '.join(['%s'] * len(given))}) {tail}"
-    return sql, _for_sqlite(model, given, rows)
+    return sql, list(_in_forms(model, rows, SQLITE_FORMS))
 
 
 def rewrite(model: type[models.Model], rows: Sequence[Any], *key: str) -> None:
@@ -97,20 +124,38 @@ def names(row: Any) -> tuple[str, ...]:
     return tuple(row) if isinstance(row, dict) else columns(type(row))  # type: ignore[arg-type]
 
 
-SQLITE_FORMS: dict[str, Callable[[Any], str]] = {
-    "JSONField": lambda value: to_json(value).decode(),
-    "DateTimeField": lambda value: str(value.astimezone(UTC).replace(tzinfo=None)),
-    "DateField": str,
-    "DecimalField": str,
+def _quoted(rows: Sequence[Any]) -> str:
+    return ", ".join(f'"{name}"' for name in names(rows[0]))
+
+
+def _json(value: Any) -> str | None:
+    return None if value is None else "[]" if value == [] else to_json(value).decode()
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None else str(value)
+
+
+Forms = dict[str, Callable[[Any], Any]]
+COPY_FORMS: Forms = {"JSONField": _json}
+SQLITE_FORMS: Forms = {
+    "JSONField": _json,
+    "DateTimeField": lambda value: value and str(value.astimezone(UTC).replace(tzinfo=None)),
+    "DateField": _text,
+    "DecimalField": _text,
 }
 
 
-def _for_sqlite(model: type[models.Model], names: tuple[str, ...], rows: Sequence[Any]) -> list[list[Any]]:
-    kinds = {field.column: field.get_internal_type() for field in model._meta.concrete_fields}
-    forms = [(index, SQLITE_FORMS[kinds[name]]) for index, name in enumerate(names) if kinds[name] in SQLITE_FORMS]
-    table = [list(row.values()) if isinstance(row, dict) else [getattr(row, name) for name in names] for row in rows]
-    for values in table:
-        for index, form in forms:
-            if values[index] is not None:
-                values[index] = form(values[index])
-    return table
+@cache
+def _kinds(model: type[models.Model]) -> dict[str | None, str]:
+    return {field.column: field.get_internal_type() for field in model._meta.concrete_fields}
+
+
+def _in_forms(model: type[models.Model], rows: Sequence[Any], forms: Forms) -> Iterator[Sequence[Any]]:
+    """Column by column, which keeps the loops out of Python."""
+    getter, kinds = itemgetter if isinstance(rows[0], dict) else attrgetter, _kinds(model)
+    by_column = []
+    for name in names(rows[0]):
+        values, form = map(getter(name), rows), forms.get(kinds[name])
+        by_column.append(map(form, values) if form else values)
+    return zip(*by_column, strict=True)

@@ -1,4 +1,3 @@
-import gc
 import re
 import shutil
 import sys
@@ -32,7 +31,7 @@ class Command(MarketCommand):
         self.member = ""
         job = Import(AUTHOR, self._tell)
         try:
-            with _seekable(file) as opened, _collecting_seldom():
+            with _seekable(file) as opened:
                 for self.member, content, size in listings.members(opened):
                     rows = listings.Listings(content, size)
                     if rows.unknown_columns:
@@ -101,14 +100,3 @@ def _seekable(path: str) -> Iterator[IO[bytes]]:
         with tempfile.TemporaryFile() as copy:
             shutil.copyfileobj(file, copy)
             yield copy
-
-
-@contextmanager
-def _collecting_seldom() -> Iterator[None]:
-    """At its usual pace the garbage collector searches each chunk many times, for over a third of the import's time."""
-    usual = gc.get_threshold()
-    gc.set_threshold(100_000, 2, 2)
-    try:
-        yield
-    finally:
-        gc.set_threshold(*usual)
