@@ -14,7 +14,7 @@ from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
 from portal.pages.tables import Column, Table, premise_url
 from registration.models import Dispute, Obligation, Order, Setback
-from registration.operations import attention, search
+from registration.operations import attention, search, shortlists
 
 SHOWN = 5
 
@@ -70,7 +70,8 @@ class Home(Page):
         owed = Obligation.objects.visible_to(viewer).open().select_related("esi", "about")
 
         def work(name: str, title: str, empty: str) -> tuple[Table, str]:
-            rows = attention.by_urgency(owed.filter(attention.work(name, today)), today)[:SHOWN]
+            rows = attention.by_urgency(owed.filter(attention.work(name, today)), today)
+            rows = shortlists.first(rows, SHOWN, shortlists.of_worklist)[:SHOWN]
             return Table(title, columns.obligations(viewer), rows, empty), f"{reverse('worklist')}?work={name}"
 
         return [

@@ -35,6 +35,10 @@ class ListPage(Page):
     def rows(self) -> QuerySet[Any]:
         return self.queryset.visible_to(self.viewer)  # type: ignore[attr-defined, no-any-return]
 
+    def shortlist(self, count: int) -> QuerySet[Any]:
+        """The matching rows, or fewer that begin with the same `count`, where that is quicker."""
+        return self.matching
+
     def selectable(self) -> Getter | None:
         """For a list with bulk actions: which rows take them."""
         return None
@@ -68,7 +72,7 @@ class ListPage(Page):
     def context(self) -> dict[str, Any]:
         asked = self.request.GET.get("page", "")
         page = min(int(asked), LAST_PAGE) or 1 if asked.isdecimal() and len(asked) < 10 else 1
-        rows = list(self.matching[(page - 1) * PAGE_SIZE : page * PAGE_SIZE + 1])
+        rows = list(self.shortlist(page * PAGE_SIZE + 1)[(page - 1) * PAGE_SIZE : page * PAGE_SIZE + 1])
         chosen = {name: value for name, value in self.choices.items() if value and name != "sort"}
         tabs = [(label, {name: value for name, value in values.items() if value}) for label, values in self.tabs]
         filtered = not self.filterset.is_valid() or (bool(chosen) and chosen not in [values for _, values in tabs])

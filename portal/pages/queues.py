@@ -20,7 +20,7 @@ from portal.tags import show
 from registration.formats.forms.base import new_reference
 from registration.formats.forms.fields import Day
 from registration.models import LogEntry, Obligation, Order, Setback
-from registration.operations import attention, worklist
+from registration.operations import attention, shortlists, worklist
 from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.terms import Status
 
@@ -127,6 +127,11 @@ class Owed(BulkAnswers):
     def columns(self) -> list[Column]:
         return columns.obligations(self.viewer)
 
+    def shortlist(self, count: int) -> QuerySet[Any]:
+        if not self.viewer.is_cr:
+            return self.matching
+        return shortlists.owed_as_a_cr_sees_it(self.matching, count, self.viewer.duns)
+
 
 class TdspQueue(BulkAnswers):
     roles, template_name = roles.TDSP_ONLY, "lists/worklist.html"
@@ -154,6 +159,11 @@ class Worklist(TdspQueue):
 
     def rows(self) -> QuerySet[Any]:
         return attention.by_urgency(super().rows(), self.market.today)
+
+    def shortlist(self, count: int) -> QuerySet[Any]:
+        if self.choices.get("sort"):
+            return self.matching
+        return shortlists.first(self.matching, count, shortlists.of_worklist)
 
 
 class OrderQueue(TdspQueue):

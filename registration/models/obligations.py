@@ -49,6 +49,7 @@ class Obligation(PremiseRow):
             models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
             models.Index(fields=["party", "duty", "due_at", "id"], condition=UNCLOSED, name="obligation_duty"),
             models.Index(fields=["id"], condition=UNCLOSED, name="obligation_open_id"),
+            models.Index(fields=["party", "id"], name="obligation_party"),
             models.Index(fields=["due_at"], name="obligation_due"),
         )
         constraints = (numbered("obligation"),)

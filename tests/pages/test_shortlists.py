@@ -1,0 +1,20 @@
+from registration.models import Obligation
+from registration.operations import attention, shortlists
+from tests.support.market import ALPHA, BETA, GAMMA, WIRES
+
+
+def test_a_shortlist_begins_as_its_list_does_at_every_length(market):
+    for number, (cr, asked, code) in enumerate(
+        [(ALPHA, "03-10", None), (BETA, "03-20", "99"), (ALPHA, "03-05", None), (BETA, "03-02", None)] * 2
+    ):
+        esi_id = market.premise()
+        market.send(cr, "814_16", esi_id, "IN", requested_date=asked, priority_code=code)
+        if number < 4:
+            market.accept(esi_id, "IN")
+    worklist = attention.by_urgency(Obligation.objects.open().filter(party=WIRES), market.today)
+    assert [each.urgent for each in worklist] == [True] * 3 + [False] * 5
+    for count in range(1, 10):
+        assert list(shortlists.first(worklist, count, shortlists.of_worklist)[:count]) == list(worklist[:count])
+    for cr in (ALPHA, GAMMA):
+        seen = Obligation.objects.visible_to(market.user(cr).viewer).order_by("-id")
+        assert list(shortlists.owed_as_a_cr_sees_it(seen, 3, cr)[:3]) == list(seen[:3])
