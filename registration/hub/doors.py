@@ -22,7 +22,7 @@ class Submission(NamedTuple):
 
 
 def _interest(submissions: Iterable[Submission]) -> Interest:
-    interest = Interest()
+    interest = Interest(only_transactions=True)
     for sender, transaction in submissions:
         interest.add(sender, transaction)
     return interest

@@ -30,6 +30,8 @@ class Interest:
     cancelled_reads: set[tuple[str, str]] = field(default_factory=set)
     earliest: dict[str, date] = field(default_factory=dict)
     parties: set[str] = field(default_factory=set)
+    # An act may bring in any CR; a transaction, only its sender.
+    only_transactions: bool = False
     has_disconnects: bool = False
 
     def add_dates(self, esi_id: str, dates: Iterable[date | None]) -> None:
@@ -68,12 +70,21 @@ def load_cases(
     _load_service_orders(cases, interest)
     _load_history(cases, interest)
     _load_csas(cases, interest)
-    market = load_market(settings, interest.parties)
+    market = load_market(settings, interest.parties, _involved(cases, interest) if interest.only_transactions else None)
     if interest.has_disconnects:
         market = replace(market, moratoriums=load_moratoriums(min(case.floor for case in cases.values())))
     for case in cases.values():
         case.market = market
     return cases
+
+
+def _involved(cases: dict[str, Case], interest: Interest) -> set[str | None]:
+    """With every CR that serves one of these premises, or could come to."""
+    found: set[str | None] = {*interest.parties}
+    for case in cases.values():
+        found.add(case.record.cr if case.record else None)
+        found.update([each.cr for each in case.changes], [each.gainer for each in case.orders.values()])
+    return found
 
 
 def _load_listings(cases: dict[str, Case], interest: Interest) -> None:

@@ -25,8 +25,11 @@ from registration.rules.state import Departure, Market, Party
 from registration.rules.terms import Ownership, PolrClass, Role, TransitionKind
 
 
-def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
-    """The calendar, and the participants with these DUNS numbers."""
+def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[str | None] | None = None) -> Market:
+    """The calendar, and the participants with these DUNS numbers.
+
+    The POLRs matter only where a CR has left, so they are not loaded if none of the `involved` has.
+    """
     parties = set(parties)
     holidays: dict[str | None, set[date]] = defaultdict(set)
     for tdsp, day in Holiday.objects.order_by().values_list("tdsp", "date"):
@@ -35,7 +38,8 @@ def load_market(settings: MarketSettings, parties: Iterable[str]) -> Market:
     if not parties:
         return Market({}, calendar)
     departures = _departures()
-    shares = polr_shares() if departures or settings.edition != "current" else {}
+    left = departures.keys() if involved is None else departures.keys() & involved
+    shares = polr_shares() if left or settings.edition != "current" else {}
     polrs = {key: polr for key, each in shares.items() if (polr := allocation.largest(each))}
     parties |= {*polrs.values(), *(each.designated_cr for each in departures.values() if each.designated_cr)}
 

@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import pytest
 from django.db import connection, transaction
+from django.test.utils import CaptureQueriesContext
 
 from registration import hub
 from registration.hub import locks, planning, tables, transitions
@@ -94,3 +95,12 @@ def test_a_clerk_is_not_kept_waiting_while_the_list_is_written(live_market, monk
 
 # SQLite has one writer at a time.
 test_a_clerk_is_not_kept_waiting_while_the_list_is_written.__test__ = connection.vendor == "postgresql"
+
+
+def test_the_polrs_are_loaded_only_for_a_premise_of_a_cr_that_has_left(market):
+    own, other = market.premise(cr=ALPHA), market.premise(cr=BETA)
+    transitions.launch(draft(market), TESTER)
+    for esi_id, loads in ((own, True), (other, False)):
+        with CaptureQueriesContext(connection) as queries:
+            market.send(GAMMA, "814_26", esi_id)
+        assert any("registration_polrshare" in each["sql"] for each in queries) == loads
