@@ -142,13 +142,18 @@ def scratch_market() -> Iterator[None]:
 
 
 @contextmanager
-def copy_of_market() -> Iterator[None]:
+def copy_of_market(suffix: str = "copy") -> Iterator[None]:
     """Points this process at a copy of the scratch market, which is quicker to make than another."""
     settings, creation = connection.settings_dict, connection.creation
     original = settings["NAME"]
     connection.close()
-    creation.clone_test_db("copy", verbosity=0)
-    settings["NAME"] = creation.get_test_db_clone_settings("copy")["NAME"]
+    settings["NAME"] = settings["TEST"]["NAME"]
+    try:
+        creation.clone_test_db(suffix, verbosity=0)
+    except BaseException:
+        settings["NAME"] = original
+        raise
+    settings["NAME"] = creation.get_test_db_clone_settings(suffix)["NAME"]
     try:
         yield
     finally:

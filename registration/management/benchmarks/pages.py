@@ -1,11 +1,14 @@
 """Find ESI ID, a premise's page and every page of the menus, in the large market against a small one."""
 
+import logging
 import random
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from datetime import timedelta
 from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from django.contrib import admin
@@ -17,13 +20,14 @@ from django.utils.module_loading import import_string
 from registration.admin import menu as admin_menu
 from registration.management import texas
 from registration.management.measuring import (
+    NOW,
     PREFIX,
     Comparison,
     Cost,
     check,
+    copy_of_market,
     in_child,
     measure,
-    scratch_market,
     spread,
     timed,
 )
@@ -34,11 +38,11 @@ from registration.operations import attention
 SIZES = {
     "small_premises": (40_000, "premises in the small market, which is the pages' baseline"),
     "small_orders": (4_000, "orders in that market"),
-    "views": (1_500, "page views in each market, shared among the pages"),
+    "views": (1_500, "page views in each market; with too few for all, some pages are left out"),
 }
 FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_000}
 USERS = ("cr", "small-cr", "tdsp", "operator")
-# A page is viewed no more once it has had so many seconds, and PostgreSQL stops a query that takes as long.
+# A page is viewed no more once it has had so many seconds, and one view is cut off after as many.
 PATIENCE = 5
 
 
@@ -99,21 +103,34 @@ def _figures(username: str) -> Iterator[Page]:
 
 
 def _view(browser: Browser, url: str, words: str) -> None:
+    stop_at = time.monotonic() + PATIENCE
+
+    def in_time(execute: Callable[..., Any], *query: Any) -> Any:
+        if time.monotonic() > stop_at:
+            raise OperationalError("statement timeout")
+        return execute(*query)
+
     try:
-        check(words in browser.open(url), f"{url} shows {words}")
+        with connection.execute_wrapper(in_time):
+            check(words in browser.open(url), f"{url} shows {words}")
     except OperationalError as error:
         if "statement timeout" not in str(error):
             raise
 
 
 def _costs(views: int) -> dict[tuple[str, str, str], Cost]:
+    # A page that is cut off is no fault of the product's, and any other error is raised.
+    logging.disable()
     if connection.vendor == "postgresql":
         with connection.cursor() as cursor:
             cursor.execute(f"SET statement_timeout = '{PATIENCE}s'")
     browsers, found = {name: Browser(name) for name in USERS}, {}
     listed = {page[:2]: page for user in USERS for page in (*_menus(user), *_figures(user))}
-    each = max(views // len(listed), 1)
-    for page in [*_lookups(3 * each), *listed.values()]:
+    # The menu opens it on a month that has hardly begun.
+    last_month = f"{reverse('admin:compliance')}?month={NOW - timedelta(days=NOW.day):%Y-%m}"
+    pages = [*listed.values(), Page("operator", last_month, [(last_month, "")])]
+    each = max(views // len(pages), 1)
+    for page in [*_lookups(3 * each), *pages[:: max(len(pages) // views, 1)]]:
         costs: list[Cost] = []
         # The first view compiles the templates, and is not counted unless it is the only one.
         for url, words in islice(cycle(page.urls), max(each + (each > 1), len(page.urls))):
@@ -125,9 +142,10 @@ def _costs(views: int) -> dict[tuple[str, str, str], Cost]:
 
 
 def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Iterator[Comparison]:
-    with scratch_market():
+    with copy_of_market("small"):
         measure(lambda: texas.fill(small_premises, small_orders), small_premises)
         small = in_child(lambda: _costs(views))()
     for (user, name, target), cost in in_child(lambda: _costs(views))().items():
         if baseline := small.get((user, name, target)):
-            yield Comparison(f"{user}: {name}", "views", cost, "when small", baseline, target)
+            cut_off = " (cut off)" * (float(cost.longest_seconds or 0) > PATIENCE)
+            yield Comparison(f"{user}: {name}{cut_off}", "views", cost, "when small", baseline, target)
