@@ -16,6 +16,38 @@ class Migration(migrations.Migration):
 
     operations = [
         migrations.CreateModel(
+            name="AllowedAddress",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "network",
+                    models.CharField(
+                        help_text="Such as 10.1.2.3, 10.1.2.0/24 or fd00:1::/64. Webhooks may reach it by HTTPS or plain HTTP.",
+                        max_length=50,
+                        validators=[registration.models.webhooks.validate_network],
+                        verbose_name="address or network",
+                    ),
+                ),
+                (
+                    "port",
+                    models.PositiveIntegerField(
+                        blank=True,
+                        help_text="Empty for any.",
+                        null=True,
+                        validators=[
+                            django.core.validators.MinValueValidator(1),
+                            django.core.validators.MaxValueValidator(65535),
+                        ],
+                    ),
+                ),
+                ("reason", models.CharField(blank=True, max_length=200)),
+            ],
+            options={
+                "verbose_name": "allowed webhook address",
+                "verbose_name_plural": "allowed webhook addresses",
+            },
+        ),
+        migrations.CreateModel(
             name="ControlNumbers",
             fields=[
                 (
@@ -36,11 +68,401 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="Dispute",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[
+                            ("rescission", "Rescission"),
+                            ("inadvertent_gain", "Inadvertent gain"),
+                            ("switch_hold", "Switch-hold removal"),
+                            ("missing", "Missing transaction or read"),
+                            ("question", "Question"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("order", models.CharField(blank=True, max_length=30, null=True)),
+                ("opened_at", models.DateTimeField()),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[
+                            ("waiting", "Waiting for the order"),
+                            ("open", "Open"),
+                            ("agreed", "Agreed"),
+                            ("ready", "Ready"),
+                            ("resolved", "Resolved"),
+                            ("refused", "Refused"),
+                            ("void", "Void"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("awaited", models.JSONField()),
+                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
+                ("rescinded_date", models.DateField(null=True, verbose_name="rescinded")),
+                ("loss_date", models.DateField(null=True, verbose_name="day of the loss")),
+                ("regain_by", models.DateField(null=True, verbose_name="last day to send the move-in")),
+                ("regain", models.CharField(blank=True, max_length=30, null=True, verbose_name="regaining move-in")),
+                ("due_at", models.DateTimeField(null=True)),
+                ("overdue", models.BooleanField()),
+                ("closed_at", models.DateTimeField(null=True)),
+                (
+                    "refusal",
+                    models.CharField(
+                        choices=[
+                            ("authorized", "The customer authorized the order"),
+                            ("late_rescission", "The customer rescinded too late"),
+                            ("not_our_customer", "The customer was no longer ours"),
+                            ("customer_declines", "The customer does not want to go back"),
+                            ("same_occupant", "The applicant is the present occupant, or is tied to them"),
+                            ("no_proof", "The documents do not show a new occupant"),
+                            ("already_sent", "It was sent already"),
+                            ("not_due", "It is not due, or not yet"),
+                            ("not_ours", "The question is not for the TDSP"),
+                        ],
+                        max_length=30,
+                        null=True,
+                    ),
+                ),
+                ("outcome", models.TextField(null=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="DisputeEvent",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "step",
+                    models.CharField(
+                        choices=[
+                            ("opened", "opened the dispute"),
+                            ("begun", "put it to the CRs"),
+                            ("agreed", "agreed"),
+                            ("refused", "refused"),
+                            ("ready", "said that it is ready"),
+                            ("answered", "answered"),
+                            ("commented", "commented"),
+                            ("regain_sent", "sent the regaining move-in"),
+                            ("regain_failed", "found that the regaining move-in fell through"),
+                            ("overdue", "told ERCOT’s staff that it is overdue"),
+                            ("extended", "gave more time"),
+                            ("withdrawn", "withdrew it"),
+                            ("resolved", "closed it as resolved"),
+                            ("void", "closed it, as it cannot go on"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("author", models.CharField(max_length=200)),
+                (
+                    "channel",
+                    models.CharField(
+                        choices=[
+                            ("portal", "Portal"),
+                            ("api", "API"),
+                            ("file", "File"),
+                            ("admin", "Admin"),
+                            ("command", "Command line"),
+                            ("customer", "Customer's page"),
+                            ("simulator", "Simulator"),
+                            ("hub", "Hub"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("text", models.TextField()),
+                ("happened_at", models.DateTimeField()),
+                ("told", models.BooleanField(db_default=False)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Evidence",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("name", models.CharField(max_length=120)),
+                ("size", models.PositiveIntegerField()),
+            ],
+            options={
+                "verbose_name": "attachment",
+            },
+        ),
+        migrations.CreateModel(
+            name="EvidenceChunk",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("data", models.BinaryField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractChunk",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("data", models.BinaryField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractDue",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
+                ("tdsp", registration.models.base.Identifier(max_length=13)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractFile",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "layout",
+                    models.CharField(choices=[("ercot", "ERCOT’s"), ("header", "With a header")], max_length=30),
+                ),
+                ("rows", models.PositiveIntegerField(default=0)),
+                ("crc", models.PositiveBigIntegerField(default=0)),
+                ("plain_size", models.PositiveBigIntegerField(default=0)),
+                ("packed_size", models.PositiveBigIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractNote",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("date", models.DateField()),
+                ("changed", models.JSONField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ExtractRun",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "kind",
+                    models.CharField(
+                        choices=[("monthly", "Monthly, in full"), ("daily", "Daily changes")], max_length=30
+                    ),
+                ),
+                ("date", models.DateField()),
+                ("step", models.PositiveIntegerField(default=0)),
+                ("last_esi_id", models.CharField(default="", max_length=36)),
+                ("finished_at", models.DateTimeField(null=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Flight",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("started_at", models.DateTimeField()),
+                ("started_by", models.CharField(max_length=200)),
+                ("premises", models.JSONField(default=dict)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Moratorium",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("county", models.CharField(max_length=40)),
+                ("start_date", models.DateField(validators=[registration.models.cycles.validate_year])),
+                (
+                    "end_date",
+                    models.DateField(
+                        blank=True,
+                        help_text="Disconnects resume on it. Empty until you know.",
+                        null=True,
+                        validators=[registration.models.cycles.validate_year],
+                    ),
+                ),
+                ("reason", models.CharField(help_text="The CRs read this.", max_length=200)),
+                ("declared_by", models.CharField(editable=False, max_length=200)),
+                ("by_operator", models.BooleanField(editable=False)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ReceivedInterchange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("qualifier", models.CharField(max_length=2)),
+                ("sender_code", models.CharField(max_length=15)),
+                ("control", models.CharField(max_length=9)),
+                ("digest", models.CharField(max_length=32)),
+                ("groups", models.JSONField()),
+                ("error", models.TextField(blank=True)),
+                ("is_taken", models.BooleanField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="SentInterchange",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("control", models.PositiveIntegerField()),
+                ("text", models.TextField()),
+                ("made_at", models.DateTimeField()),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("messages", models.PositiveIntegerField()),
+                ("accepted", models.PositiveIntegerField(default=0)),
+                ("refused", models.PositiveIntegerField(default=0)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="SentSet",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("group_code", models.CharField(max_length=2)),
+                ("group", models.PositiveIntegerField()),
+                ("control", models.PositiveIntegerField()),
+                ("answered_at", models.DateTimeField(null=True)),
+                ("refusal", models.TextField(null=True)),
+                ("set_aside", models.BooleanField(default=False)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="ServiceOrder",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("number", models.PositiveIntegerField()),
+                ("reference", registration.models.base.Identifier(max_length=30)),
+                (
+                    "action",
+                    models.CharField(choices=[("disconnect", "Disconnect"), ("reconnect", "Reconnect")], max_length=30),
+                ),
+                (
+                    "cause",
+                    models.CharField(
+                        choices=[
+                            ("request", "The CR’s request"),
+                            ("tdsp", "The MOU/EC’s own"),
+                            ("order", "A move-in or switch"),
+                        ],
+                        max_length=30,
+                    ),
+                ),
+                ("received_at", models.DateTimeField()),
+                ("requested_date", models.DateField()),
+                ("request", models.JSONField()),
+                ("emergency", models.BooleanField()),
+                ("purpose_code", models.CharField(blank=True, max_length=5, null=True)),
+                (
+                    "status",
+                    models.CharField(
+                        choices=[("open", "Unworked"), ("complete", "Complete"), ("unexecutable", "Unexecutable")],
+                        max_length=30,
+                    ),
+                ),
+                ("closed_at", models.DateTimeField(null=True)),
+                ("code", models.CharField(blank=True, max_length=30, null=True)),
+                ("reason", models.TextField(null=True)),
+                ("premium_location", models.BooleanField()),
+                ("fee", models.CharField(blank=True, max_length=60, null=True)),
+                ("followed_up", models.BooleanField(db_default=False)),
+            ],
+            options={
+                "verbose_name": "disconnect or reconnect",
+                "verbose_name_plural": "disconnects and reconnects",
+            },
+        ),
+        migrations.CreateModel(
             name="Tally",
             fields=[
                 ("key", models.CharField(max_length=100, primary_key=True, serialize=False)),
                 ("ends", models.BigIntegerField(help_text="Unix time.")),
                 ("count", models.BigIntegerField()),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Viewing",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "viewed_at",
+                    models.DateTimeField(db_index=True, default=django.utils.timezone.now, verbose_name="when"),
+                ),
+                ("who", models.CharField(help_text="A username or a token, as the log names it.", max_length=150)),
+                (
+                    "duns",
+                    models.CharField(
+                        blank=True,
+                        help_text="Empty for ERCOT staff and for customers.",
+                        max_length=13,
+                        verbose_name="DUNS",
+                    ),
+                ),
+                ("address", models.GenericIPAddressField(null=True, verbose_name="IP address")),
+                ("route", models.CharField(max_length=100)),
+                ("path", models.CharField(max_length=200)),
+                ("query", models.CharField(blank=True, max_length=500, verbose_name="filter")),
+                (
+                    "esi_id",
+                    models.CharField(
+                        blank=True,
+                        help_text="If the request was about one premise.",
+                        max_length=36,
+                        verbose_name="ESI ID",
+                    ),
+                ),
+                ("exported", models.BooleanField(default=False, help_text="It was answered with a file.")),
+            ],
+        ),
+        migrations.CreateModel(
+            name="Webhook",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                ("url", models.CharField(max_length=500, verbose_name="URL")),
+                ("name", models.CharField(blank=True, help_text="What listens there.", max_length=80)),
+                (
+                    "active",
+                    models.BooleanField(
+                        default=True, help_text="Untick it to pause the calls. Mail waits all the same."
+                    ),
+                ),
+                (
+                    "secret",
+                    models.CharField(default=registration.models.webhooks.new_secret, editable=False, max_length=60),
+                ),
+                ("old_secret", models.CharField(blank=True, editable=False, max_length=60)),
+                ("old_secret_until", models.DateTimeField(editable=False, null=True)),
+                ("created_at", models.DateTimeField(auto_now_add=True)),
+                ("told_newest", models.BigIntegerField(default=0, editable=False)),
+                ("told_oldest", models.JSONField(default=list, editable=False)),
+                ("succeeded_at", models.DateTimeField(editable=False, null=True, verbose_name="last success")),
+                ("failures", models.PositiveIntegerField(default=0, editable=False, verbose_name="failures in a row")),
+                ("error", models.TextField(blank=True, editable=False, verbose_name="last error")),
+                ("next_try_at", models.DateTimeField(default=django.utils.timezone.now, editable=False)),
+                ("calling_until", models.DateTimeField(editable=False, null=True)),
+                ("testing_until", models.DateTimeField(editable=False, null=True)),
+            ],
+        ),
+        migrations.CreateModel(
+            name="WebhookAttempt",
+            fields=[
+                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
+                (
+                    "event",
+                    models.CharField(
+                        choices=[("mailbox.waiting", "Mail is waiting"), ("webhook.test", "Test")], max_length=20
+                    ),
+                ),
+                ("url", models.CharField(max_length=500, verbose_name="URL")),
+                ("headers", models.JSONField()),
+                ("body", models.TextField()),
+                ("made_at", models.DateTimeField()),
+                (
+                    "outcome",
+                    models.CharField(
+                        choices=[("delivered", "Delivered"), ("failed", "Failed"), ("kept", "Kept in the sandbox")],
+                        max_length=10,
+                    ),
+                ),
+                ("status_code", models.PositiveSmallIntegerField(null=True)),
+                ("error", models.TextField(blank=True)),
+                ("milliseconds", models.PositiveIntegerField()),
             ],
         ),
         migrations.AddField(
@@ -246,385 +668,224 @@ class Migration(migrations.Migration):
                 max_length=30,
             ),
         ),
-        migrations.CreateModel(
-            name="AllowedAddress",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "network",
-                    models.CharField(
-                        help_text="Such as 10.1.2.3, 10.1.2.0/24 or fd00:1::/64. Webhooks may reach it by HTTPS or plain HTTP.",
-                        max_length=50,
-                        validators=[registration.models.webhooks.validate_network],
-                        verbose_name="address or network",
-                    ),
-                ),
-                (
-                    "port",
-                    models.PositiveIntegerField(
-                        blank=True,
-                        help_text="Empty for any.",
-                        null=True,
-                        validators=[
-                            django.core.validators.MinValueValidator(1),
-                            django.core.validators.MaxValueValidator(65535),
-                        ],
-                    ),
-                ),
-                ("reason", models.CharField(blank=True, max_length=200)),
-                (
-                    "participant",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="Whose webhooks may. Empty for every company’s.",
-                        limit_choices_to={"role__in": ["cr", "tdsp"]},
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "allowed webhook address",
-                "verbose_name_plural": "allowed webhook addresses",
-            },
+        migrations.AddIndex(
+            model_name="logentry",
+            index=models.Index(
+                condition=models.Q(("sender__isnull", False), ("judged_at", None)), fields=["id"], name="log_held_id"
+            ),
         ),
-        migrations.CreateModel(
-            name="Dispute",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("reference", registration.models.base.Identifier(max_length=30)),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[
-                            ("rescission", "Rescission"),
-                            ("inadvertent_gain", "Inadvertent gain"),
-                            ("switch_hold", "Switch-hold removal"),
-                            ("missing", "Missing transaction or read"),
-                            ("question", "Question"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("order", models.CharField(blank=True, max_length=30, null=True)),
-                ("opened_at", models.DateTimeField()),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[
-                            ("waiting", "Waiting for the order"),
-                            ("open", "Open"),
-                            ("agreed", "Agreed"),
-                            ("ready", "Ready"),
-                            ("resolved", "Resolved"),
-                            ("refused", "Refused"),
-                            ("void", "Void"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("awaited", models.JSONField()),
-                ("terms_date", models.DateField(null=True, verbose_name="got the terms of service")),
-                ("rescinded_date", models.DateField(null=True, verbose_name="rescinded")),
-                ("loss_date", models.DateField(null=True, verbose_name="day of the loss")),
-                ("regain_by", models.DateField(null=True, verbose_name="last day to send the move-in")),
-                ("regain", models.CharField(blank=True, max_length=30, null=True, verbose_name="regaining move-in")),
-                ("due_at", models.DateTimeField(null=True)),
-                ("overdue", models.BooleanField()),
-                ("closed_at", models.DateTimeField(null=True)),
-                (
-                    "refusal",
-                    models.CharField(
-                        choices=[
-                            ("authorized", "The customer authorized the order"),
-                            ("late_rescission", "The customer rescinded too late"),
-                            ("not_our_customer", "The customer was no longer ours"),
-                            ("customer_declines", "The customer does not want to go back"),
-                            ("same_occupant", "The applicant is the present occupant, or is tied to them"),
-                            ("no_proof", "The documents do not show a new occupant"),
-                            ("already_sent", "It was sent already"),
-                            ("not_due", "It is not due, or not yet"),
-                            ("not_ours", "The question is not for the TDSP"),
-                        ],
-                        max_length=30,
-                        null=True,
-                    ),
-                ),
-                ("outcome", models.TextField(null=True)),
-                (
-                    "esi",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="%(class)s_set",
-                        to="registration.premise",
-                        verbose_name="ESI ID",
-                    ),
-                ),
-                (
-                    "gainer",
-                    models.ForeignKey(
-                        db_column="gainer",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "loser",
-                    models.ForeignKey(
-                        db_column="loser",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "opener",
-                    models.ForeignKey(
-                        db_column="opener",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-                (
-                    "tdsp",
-                    models.ForeignKey(
-                        db_column="tdsp",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="TDSP",
-                    ),
-                ),
-                (
-                    "turn",
-                    models.ForeignKey(
-                        db_column="turn",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddIndex(
+            model_name="obligation",
+            index=models.Index(
+                condition=models.Q(("closed_at", None)),
+                fields=["party", "duty", "due_at", "id"],
+                name="obligation_duty",
+            ),
         ),
-        migrations.CreateModel(
-            name="DisputeEvent",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("reference", registration.models.base.Identifier(max_length=30)),
-                (
-                    "step",
-                    models.CharField(
-                        choices=[
-                            ("opened", "opened the dispute"),
-                            ("begun", "put it to the CRs"),
-                            ("agreed", "agreed"),
-                            ("refused", "refused"),
-                            ("ready", "said that it is ready"),
-                            ("answered", "answered"),
-                            ("commented", "commented"),
-                            ("regain_sent", "sent the regaining move-in"),
-                            ("regain_failed", "found that the regaining move-in fell through"),
-                            ("overdue", "told ERCOT’s staff that it is overdue"),
-                            ("extended", "gave more time"),
-                            ("withdrawn", "withdrew it"),
-                            ("resolved", "closed it as resolved"),
-                            ("void", "closed it, as it cannot go on"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("author", models.CharField(max_length=200)),
-                (
-                    "channel",
-                    models.CharField(
-                        choices=[
-                            ("portal", "Portal"),
-                            ("api", "API"),
-                            ("file", "File"),
-                            ("admin", "Admin"),
-                            ("command", "Command line"),
-                            ("customer", "Customer's page"),
-                            ("simulator", "Simulator"),
-                            ("hub", "Hub"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("text", models.TextField()),
-                ("happened_at", models.DateTimeField()),
-                ("told", models.BooleanField(db_default=False)),
-                (
-                    "dispute",
-                    models.ForeignObject(
-                        from_fields=["reference", "esi"],
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="events",
-                        to="registration.dispute",
-                        to_fields=["reference", "esi"],
-                    ),
-                ),
-                (
-                    "esi",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="%(class)s_set",
-                        to="registration.premise",
-                        verbose_name="ESI ID",
-                    ),
-                ),
-                (
-                    "party",
-                    models.ForeignKey(
-                        db_column="party",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddIndex(
+            model_name="obligation",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["id"], name="obligation_open_id"),
         ),
-        migrations.CreateModel(
-            name="Evidence",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("name", models.CharField(max_length=120)),
-                ("size", models.PositiveIntegerField()),
-                (
-                    "event",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="attachments",
-                        to="registration.disputeevent",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "attachment",
-            },
+        migrations.AddIndex(
+            model_name="obligation",
+            index=models.Index(fields=["party", "id"], name="obligation_party"),
         ),
-        migrations.CreateModel(
-            name="EvidenceChunk",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("data", models.BinaryField()),
-                (
-                    "evidence",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE, related_name="chunks", to="registration.evidence"
-                    ),
-                ),
-            ],
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(
+                condition=models.Q(("closed_at", None)), fields=["requested_date", "id"], name="order_open_requested"
+            ),
         ),
-        migrations.CreateModel(
-            name="ExtractDue",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("esi_id", registration.models.base.Identifier(max_length=36, verbose_name="ESI ID")),
-                ("tdsp", registration.models.base.Identifier(max_length=13)),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("esi_id", "tdsp"), name="one_extract_due")],
-            },
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["id"], name="order_open_id"),
         ),
-        migrations.CreateModel(
-            name="ExtractFile",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "layout",
-                    models.CharField(choices=[("ercot", "ERCOT’s"), ("header", "With a header")], max_length=30),
-                ),
-                ("rows", models.PositiveIntegerField(default=0)),
-                ("crc", models.PositiveBigIntegerField(default=0)),
-                ("plain_size", models.PositiveBigIntegerField(default=0)),
-                ("packed_size", models.PositiveBigIntegerField(default=0)),
-                (
-                    "tdsp",
-                    models.ForeignKey(
-                        db_column="tdsp",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="TDSP",
-                    ),
-                ),
-            ],
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(
+                condition=models.Q(("closed_at", None), ("priority_code__isnull", False)),
+                fields=["tdsp"],
+                name="order_open_priority",
+            ),
         ),
-        migrations.CreateModel(
-            name="ExtractChunk",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("data", models.BinaryField()),
-                (
-                    "file",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="chunks",
-                        to="registration.extractfile",
-                    ),
-                ),
-            ],
+        migrations.AddIndex(
+            model_name="usage",
+            index=models.Index(fields=["cr", "id"], name="usage_cr"),
         ),
-        migrations.CreateModel(
-            name="ExtractNote",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("date", models.DateField()),
-                ("changed", models.JSONField()),
-            ],
-            options={
-                "indexes": [models.Index(fields=["date", "id"], name="extract_note_date")],
-            },
+        migrations.AddField(
+            model_name="allowedaddress",
+            name="participant",
+            field=models.ForeignKey(
+                blank=True,
+                help_text="Whose webhooks may. Empty for every company’s.",
+                limit_choices_to={"role__in": ["cr", "tdsp"]},
+                null=True,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="+",
+                to="registration.participant",
+            ),
         ),
-        migrations.CreateModel(
-            name="ExtractRun",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "kind",
-                    models.CharField(
-                        choices=[("monthly", "Monthly, in full"), ("daily", "Daily changes")], max_length=30
-                    ),
-                ),
-                ("date", models.DateField()),
-                ("step", models.PositiveIntegerField(default=0)),
-                ("last_esi_id", models.CharField(default="", max_length=36)),
-                ("finished_at", models.DateTimeField(null=True)),
-            ],
-            options={
-                "constraints": [models.UniqueConstraint(fields=("kind", "date"), name="one_extract_run")],
-            },
+        migrations.AddField(
+            model_name="dispute",
+            name="esi",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="%(class)s_set",
+                to="registration.premise",
+                verbose_name="ESI ID",
+            ),
+        ),
+        migrations.AddField(
+            model_name="dispute",
+            name="gainer",
+            field=models.ForeignKey(
+                db_column="gainer",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
+        ),
+        migrations.AddField(
+            model_name="dispute",
+            name="loser",
+            field=models.ForeignKey(
+                db_column="loser",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
+        ),
+        migrations.AddField(
+            model_name="dispute",
+            name="opener",
+            field=models.ForeignKey(
+                db_column="opener",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
+        ),
+        migrations.AddField(
+            model_name="dispute",
+            name="tdsp",
+            field=models.ForeignKey(
+                db_column="tdsp",
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+                verbose_name="TDSP",
+            ),
+        ),
+        migrations.AddField(
+            model_name="dispute",
+            name="turn",
+            field=models.ForeignKey(
+                db_column="turn",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
+        ),
+        migrations.AddField(
+            model_name="disputeevent",
+            name="dispute",
+            field=models.ForeignObject(
+                from_fields=["reference", "esi"],
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="events",
+                to="registration.dispute",
+                to_fields=["reference", "esi"],
+            ),
+        ),
+        migrations.AddField(
+            model_name="disputeevent",
+            name="esi",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="%(class)s_set",
+                to="registration.premise",
+                verbose_name="ESI ID",
+            ),
+        ),
+        migrations.AddField(
+            model_name="disputeevent",
+            name="party",
+            field=models.ForeignKey(
+                db_column="party",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
+        ),
+        migrations.AddField(
+            model_name="evidence",
+            name="event",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="attachments", to="registration.disputeevent"
+            ),
+        ),
+        migrations.AddField(
+            model_name="evidencechunk",
+            name="evidence",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="chunks", to="registration.evidence"
+            ),
+        ),
+        migrations.AddConstraint(
+            model_name="extractdue",
+            constraint=models.UniqueConstraint(fields=("esi_id", "tdsp"), name="one_extract_due"),
+        ),
+        migrations.AddField(
+            model_name="extractfile",
+            name="tdsp",
+            field=models.ForeignKey(
+                db_column="tdsp",
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+                verbose_name="TDSP",
+            ),
+        ),
+        migrations.AddField(
+            model_name="extractchunk",
+            name="file",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="chunks",
+                to="registration.extractfile",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="extractnote",
+            index=models.Index(fields=["date", "id"], name="extract_note_date"),
+        ),
+        migrations.AddConstraint(
+            model_name="extractrun",
+            constraint=models.UniqueConstraint(fields=("kind", "date"), name="one_extract_run"),
         ),
         migrations.AddField(
             model_name="extractfile",
@@ -636,339 +897,153 @@ class Migration(migrations.Migration):
                 to="registration.extractrun",
             ),
         ),
-        migrations.CreateModel(
-            name="Flight",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("started_at", models.DateTimeField()),
-                ("started_by", models.CharField(max_length=200)),
-                ("premises", models.JSONField(default=dict)),
-                (
-                    "cr",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="flights",
-                        to="registration.participant",
-                        verbose_name="CR",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="flight",
+            name="cr",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="flights",
+                to="registration.participant",
+                verbose_name="CR",
+            ),
         ),
-        migrations.CreateModel(
-            name="Moratorium",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("county", models.CharField(max_length=40)),
-                ("start_date", models.DateField(validators=[registration.models.cycles.validate_year])),
-                (
-                    "end_date",
-                    models.DateField(
-                        blank=True,
-                        help_text="Disconnects resume on it. Empty until you know.",
-                        null=True,
-                        validators=[registration.models.cycles.validate_year],
-                    ),
-                ),
-                ("reason", models.CharField(help_text="The CRs read this.", max_length=200)),
-                ("declared_by", models.CharField(editable=False, max_length=200)),
-                ("by_operator", models.BooleanField(editable=False)),
-                (
-                    "tdsp",
-                    models.ForeignKey(
-                        blank=True,
-                        help_text="Empty for every TDSP in the county.",
-                        limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
-                        null=True,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="TDSP",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="moratorium",
+            name="tdsp",
+            field=models.ForeignKey(
+                blank=True,
+                help_text="Empty for every TDSP in the county.",
+                limit_choices_to={"role": registration.rules.terms.Role["TDSP"]},
+                null=True,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="+",
+                to="registration.participant",
+                verbose_name="TDSP",
+            ),
         ),
-        migrations.CreateModel(
-            name="ReceivedInterchange",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("qualifier", models.CharField(max_length=2)),
-                ("sender_code", models.CharField(max_length=15)),
-                ("control", models.CharField(max_length=9)),
-                ("digest", models.CharField(max_length=32)),
-                ("groups", models.JSONField()),
-                ("error", models.TextField(blank=True)),
-                ("is_taken", models.BooleanField()),
-                (
-                    "upload",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="interchanges",
-                        to="registration.upload",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="receivedinterchange",
+            name="upload",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="interchanges",
+                to="registration.upload",
+            ),
         ),
-        migrations.CreateModel(
-            name="SentInterchange",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("control", models.PositiveIntegerField()),
-                ("text", models.TextField()),
-                ("made_at", models.DateTimeField()),
-                ("closed_at", models.DateTimeField(null=True)),
-                ("messages", models.PositiveIntegerField()),
-                ("accepted", models.PositiveIntegerField(default=0)),
-                ("refused", models.PositiveIntegerField(default=0)),
-                (
-                    "partner",
-                    models.ForeignKey(
-                        db_column="partner",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="sentinterchange",
+            name="partner",
+            field=models.ForeignKey(
+                db_column="partner",
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
         ),
-        migrations.CreateModel(
-            name="SentSet",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("group_code", models.CharField(max_length=2)),
-                ("group", models.PositiveIntegerField()),
-                ("control", models.PositiveIntegerField()),
-                ("answered_at", models.DateTimeField(null=True)),
-                ("refusal", models.TextField(null=True)),
-                ("set_aside", models.BooleanField(default=False)),
-                (
-                    "entry",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.logentry",
-                    ),
-                ),
-                (
-                    "interchange",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="sets",
-                        to="registration.sentinterchange",
-                    ),
-                ),
-                (
-                    "partner",
-                    models.ForeignKey(
-                        db_column="partner",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="sentset",
+            name="entry",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.logentry",
+            ),
         ),
-        migrations.CreateModel(
-            name="ServiceOrder",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("number", models.PositiveIntegerField()),
-                ("reference", registration.models.base.Identifier(max_length=30)),
-                (
-                    "action",
-                    models.CharField(choices=[("disconnect", "Disconnect"), ("reconnect", "Reconnect")], max_length=30),
-                ),
-                (
-                    "cause",
-                    models.CharField(
-                        choices=[
-                            ("request", "The CR’s request"),
-                            ("tdsp", "The MOU/EC’s own"),
-                            ("order", "A move-in or switch"),
-                        ],
-                        max_length=30,
-                    ),
-                ),
-                ("received_at", models.DateTimeField()),
-                ("requested_date", models.DateField()),
-                ("request", models.JSONField()),
-                ("emergency", models.BooleanField()),
-                ("purpose_code", models.CharField(blank=True, max_length=5, null=True)),
-                (
-                    "status",
-                    models.CharField(
-                        choices=[("open", "Unworked"), ("complete", "Complete"), ("unexecutable", "Unexecutable")],
-                        max_length=30,
-                    ),
-                ),
-                ("closed_at", models.DateTimeField(null=True)),
-                ("code", models.CharField(blank=True, max_length=30, null=True)),
-                ("reason", models.TextField(null=True)),
-                ("premium_location", models.BooleanField()),
-                ("fee", models.CharField(blank=True, max_length=60, null=True)),
-                ("followed_up", models.BooleanField(db_default=False)),
-                (
-                    "cr",
-                    models.ForeignKey(
-                        db_column="cr",
-                        db_constraint=False,
-                        db_index=False,
-                        null=True,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="CR",
-                    ),
-                ),
-                (
-                    "esi",
-                    models.ForeignKey(
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="%(class)s_set",
-                        to="registration.premise",
-                        verbose_name="ESI ID",
-                    ),
-                ),
-                (
-                    "tdsp",
-                    models.ForeignKey(
-                        db_column="tdsp",
-                        db_constraint=False,
-                        db_index=False,
-                        on_delete=django.db.models.deletion.DO_NOTHING,
-                        related_name="+",
-                        to="registration.participant",
-                        verbose_name="TDSP",
-                    ),
-                ),
-            ],
-            options={
-                "verbose_name": "disconnect or reconnect",
-                "verbose_name_plural": "disconnects and reconnects",
-            },
+        migrations.AddField(
+            model_name="sentset",
+            name="interchange",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="sets", to="registration.sentinterchange"
+            ),
         ),
-        migrations.CreateModel(
-            name="Viewing",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "viewed_at",
-                    models.DateTimeField(db_index=True, default=django.utils.timezone.now, verbose_name="when"),
-                ),
-                ("who", models.CharField(help_text="A username or a token, as the log names it.", max_length=150)),
-                (
-                    "duns",
-                    models.CharField(
-                        blank=True,
-                        help_text="Empty for ERCOT staff and for customers.",
-                        max_length=13,
-                        verbose_name="DUNS",
-                    ),
-                ),
-                ("address", models.GenericIPAddressField(null=True, verbose_name="IP address")),
-                ("route", models.CharField(max_length=100)),
-                ("path", models.CharField(max_length=200)),
-                ("query", models.CharField(blank=True, max_length=500, verbose_name="filter")),
-                (
-                    "esi_id",
-                    models.CharField(
-                        blank=True,
-                        help_text="If the request was about one premise.",
-                        max_length=36,
-                        verbose_name="ESI ID",
-                    ),
-                ),
-                ("exported", models.BooleanField(default=False, help_text="It was answered with a file.")),
-            ],
-            options={
-                "indexes": [
-                    models.Index(fields=["who", "id"], name="viewing_by_who"),
-                    models.Index(fields=["duns", "id"], name="viewing_by_company"),
-                    models.Index(fields=["esi_id", "id"], name="viewing_by_esi_id"),
-                    models.Index(condition=models.Q(("exported", True)), fields=["id"], name="viewing_exports"),
-                ],
-            },
+        migrations.AddField(
+            model_name="sentset",
+            name="partner",
+            field=models.ForeignKey(
+                db_column="partner",
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+            ),
         ),
-        migrations.CreateModel(
-            name="Webhook",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                ("url", models.CharField(max_length=500, verbose_name="URL")),
-                ("name", models.CharField(blank=True, help_text="What listens there.", max_length=80)),
-                (
-                    "active",
-                    models.BooleanField(
-                        default=True, help_text="Untick it to pause the calls. Mail waits all the same."
-                    ),
-                ),
-                (
-                    "secret",
-                    models.CharField(default=registration.models.webhooks.new_secret, editable=False, max_length=60),
-                ),
-                ("old_secret", models.CharField(blank=True, editable=False, max_length=60)),
-                ("old_secret_until", models.DateTimeField(editable=False, null=True)),
-                ("created_at", models.DateTimeField(auto_now_add=True)),
-                ("told_newest", models.BigIntegerField(default=0, editable=False)),
-                ("told_oldest", models.JSONField(default=list, editable=False)),
-                ("succeeded_at", models.DateTimeField(editable=False, null=True, verbose_name="last success")),
-                ("failures", models.PositiveIntegerField(default=0, editable=False, verbose_name="failures in a row")),
-                ("error", models.TextField(blank=True, editable=False, verbose_name="last error")),
-                ("next_try_at", models.DateTimeField(default=django.utils.timezone.now, editable=False)),
-                ("calling_until", models.DateTimeField(editable=False, null=True)),
-                ("testing_until", models.DateTimeField(editable=False, null=True)),
-                (
-                    "participant",
-                    models.ForeignKey(
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="webhooks",
-                        to="registration.participant",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="serviceorder",
+            name="cr",
+            field=models.ForeignKey(
+                db_column="cr",
+                db_constraint=False,
+                db_index=False,
+                null=True,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+                verbose_name="CR",
+            ),
         ),
-        migrations.CreateModel(
-            name="WebhookAttempt",
-            fields=[
-                ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
-                (
-                    "event",
-                    models.CharField(
-                        choices=[("mailbox.waiting", "Mail is waiting"), ("webhook.test", "Test")], max_length=20
-                    ),
-                ),
-                ("url", models.CharField(max_length=500, verbose_name="URL")),
-                ("headers", models.JSONField()),
-                ("body", models.TextField()),
-                ("made_at", models.DateTimeField()),
-                (
-                    "outcome",
-                    models.CharField(
-                        choices=[("delivered", "Delivered"), ("failed", "Failed"), ("kept", "Kept in the sandbox")],
-                        max_length=10,
-                    ),
-                ),
-                ("status_code", models.PositiveSmallIntegerField(null=True)),
-                ("error", models.TextField(blank=True)),
-                ("milliseconds", models.PositiveIntegerField()),
-                (
-                    "webhook",
-                    models.ForeignKey(
-                        db_index=False,
-                        on_delete=django.db.models.deletion.CASCADE,
-                        related_name="attempts",
-                        to="registration.webhook",
-                    ),
-                ),
-            ],
+        migrations.AddField(
+            model_name="serviceorder",
+            name="esi",
+            field=models.ForeignKey(
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="%(class)s_set",
+                to="registration.premise",
+                verbose_name="ESI ID",
+            ),
+        ),
+        migrations.AddField(
+            model_name="serviceorder",
+            name="tdsp",
+            field=models.ForeignKey(
+                db_column="tdsp",
+                db_constraint=False,
+                db_index=False,
+                on_delete=django.db.models.deletion.DO_NOTHING,
+                related_name="+",
+                to="registration.participant",
+                verbose_name="TDSP",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="viewing",
+            index=models.Index(fields=["who", "id"], name="viewing_by_who"),
+        ),
+        migrations.AddIndex(
+            model_name="viewing",
+            index=models.Index(fields=["duns", "id"], name="viewing_by_company"),
+        ),
+        migrations.AddIndex(
+            model_name="viewing",
+            index=models.Index(fields=["esi_id", "id"], name="viewing_by_esi_id"),
+        ),
+        migrations.AddIndex(
+            model_name="viewing",
+            index=models.Index(condition=models.Q(("exported", True)), fields=["id"], name="viewing_exports"),
+        ),
+        migrations.AddField(
+            model_name="webhook",
+            name="participant",
+            field=models.ForeignKey(
+                on_delete=django.db.models.deletion.CASCADE, related_name="webhooks", to="registration.participant"
+            ),
+        ),
+        migrations.AddField(
+            model_name="webhookattempt",
+            name="webhook",
+            field=models.ForeignKey(
+                db_index=False,
+                on_delete=django.db.models.deletion.CASCADE,
+                related_name="attempts",
+                to="registration.webhook",
+            ),
         ),
         migrations.AddIndex(
             model_name="dispute",
