@@ -262,6 +262,36 @@ FLOWS = [
         """,
     ),
     flow(
+        "disconnect",
+        "Disconnect and reconnect",
+        "The power goes off for non-payment, and comes back. The CR of record stays the same throughout.",
+        "CR, Hub, TDSP",
+        """
+        CR > 650_01 disconnect
+        TDSP < 650_01 disconnect
+        TDSP > 650_02 complete
+        CR < 650_02 complete
+        The customer pays
+        CR > 650_01 reconnect
+        TDSP < 650_01 reconnect
+        TDSP > 650_02 complete
+        CR < 650_02 complete
+        """,
+    ),
+    flow(
+        "suspension",
+        "An MOU/EC’s own disconnect",
+        "A municipal or cooperative TDSP disconnects for its own charges, and only it can lift that.",
+        "CR, Hub, TDSP",
+        """
+        TDSP > 650_04 disconnect
+        CR < 650_04 disconnect
+        The customer pays
+        TDSP > 650_04 reconnect
+        CR < 650_04 reconnect
+        """,
+    ),
+    flow(
         "maintenance",
         "ESI ID maintenance",
         "A TDSP keeps its premises' data. A change goes to the CR of record, and to each CR that is to gain.",

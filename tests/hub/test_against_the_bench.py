@@ -26,6 +26,7 @@ def assert_same_as_the_bench(steps, receipts):
     for case in bench.cases.values():
         in_memory += [case.premise, *case.orders.values(), *case.changes, *case.obligations, *case.exceptions]
         in_memory += [*case.csas, *case.usage, *case.attribute_changes, *case.notices, *case.listings]
+        in_memory += [*case.service_orders, *case.disputes, *case.dispute_events]
     stored = comparable(row for kind, model in TABLES.items() for row in tables.read(kind, model.objects.all()))
     for key, row in sorted(comparable(in_memory).items(), key=lambda item: item[0][1:]):
         assert asdict(stored.pop(key)) == asdict(row)

@@ -40,7 +40,7 @@ def test_three_companies_take_the_customer_back_to_the_original_cr(visit, live_m
     loser.get_by_role("link", name="Send the regaining move-in").click()
     expect(loser.get_by_label("Customer’s name")).to_have_value("Pat Sample")
     expect(loser.locator("#preview")).to_contain_text("The hub will accept this.")
-    reference = loser.get_by_label("Reference").input_value()
+    reference = loser.get_by_label("Reference", exact=True).input_value()
     loser.get_by_role("button", name="Send the move-in").click()
     main_job.from_the_worklist(wires, reference, "Answer", "Send the answer")
     main_job.from_the_worklist(wires, reference, "Initial read", "Send the read")

@@ -4,12 +4,12 @@ import pytest
 from django.test import Client
 
 from registration.hub import interventions
-from registration.models import LogEntry
+from registration.models import Dispute, LogEntry
 from registration.models.mail import Mail
-from registration.operations import mail
+from registration.operations import alerts, mail
 from registration.rules.rescission import last_day_to_rescind
 from tests.support.mail import fresh, move_in, switch
-from tests.support.market import ALPHA, OPERATOR, TESTER, WIRES
+from tests.support.market import ALPHA, GAMMA, OPERATOR, TESTER, WIRES
 
 
 def answer(notice, objection, **more):
@@ -78,25 +78,38 @@ def test_a_cancel_sent_from_yesterdays_page_is_told_that_it_is_too_late(market, 
 
 
 @pytest.mark.parametrize(
-    ("objection", "terms_date", "recorded", "customer_reads", "cr_reads", "to_follow_up"),
+    ("objection", "terms_date", "recorded", "customer_reads", "kind"),
     [
-        ("not_authorized", "", "not_authorized", "does not by itself stop or undo", "never authorized it", 1),
-        ("changed_mind", "2026-03-05", "rescinded", "you are in time", "terms of service on Mar 5, 2026", 1),
-        ("changed_mind", "", "rescinded", "you are in time", "have had no terms", 1),
-        ("changed_mind", "2026-03-04", "too_late", "You owe the charges of Alpha Energy", "The switch stands", 0),
+        ("not_authorized", "", "not_authorized", "does not by itself stop or undo", "inadvertent_gain"),
+        ("changed_mind", "2026-03-05", "rescinded", "you are in time", "rescission"),
+        ("changed_mind", "", "rescinded", "you are in time", "rescission"),
+        ("changed_mind", "2026-03-04", "too_late", "You owe the charges of Alpha Energy", None),
     ],
 )
-def test_a_later_objection_is_recorded_and_told_once(
-    market, late, objection, terms_date, recorded, customer_reads, cr_reads, to_follow_up
+def test_a_later_objection_is_recorded_told_once_and_disputed(
+    market, late, objection, terms_date, recorded, customer_reads, kind
 ):
     assert customer_reads in answer(late, objection, terms_date=terms_date)
     assert customer_reads in answer(late, "not_authorized")
     assert (status(market, late), fresh(late).answer) == ("scheduled", recorded)
+    alerts.queue()
     told = Mail.objects.order_by("to")
     assert [each.to for each in told] == [f"{ALPHA}-admin@example.com", "operator-admin@example.com"]
-    assert all(cr_reads in each.text and late.link not in each.text for each in told)
-    assert mail.backlog().objections == to_follow_up
+    assert all(("opened the dispute" if kind else "The switch stands") in each.text for each in told)
+    assert all(late.link not in each.text for each in told) and mail.backlog().objections == 0
     assert market.api(ALPHA).get("/api/v1/notices/?objected=true").json()["results"][0]["answer"] == recorded
+    market.send(WIRES, "867_04", late.esi_id, order="SW", read_date="03-10")
+    opened = [(each.kind, each.status, str(each.terms_date or "")) for each in Dispute.objects.all()]
+    assert opened == ([(kind, "open", terms_date)] if kind else [])
+
+
+@pytest.fixture
+def undisputable(market, late):
+    """The premise has gone to a third CR since."""
+    market.send(WIRES, "867_04", late.esi_id, order="SW", read_date="03-10")
+    market.at("03-11 09:00")
+    market.send(GAMMA, "814_16", late.esi_id, "IN", requested_date="03-11")
+    market.send(WIRES, "867_04", late.esi_id, order="IN", read_date="03-11")
 
 
 @pytest.mark.parametrize("terms_date", ["2026-03-11", "9999-12-31", "0001-01-01", "soon", "\0"])
@@ -126,7 +139,7 @@ def test_the_page_of_a_cancelled_order_says_so_and_in_time_expires(market, clien
     assert client.get(notice.path).status_code == 404
 
 
-def test_the_operator_records_an_objection_and_follows_it_up(market, late):
+def test_the_operator_records_an_objection_and_follows_it_up(market, late, undisputable):
     api, url = market.api(OPERATOR), f"/api/v1/notices/{late.pk}/"
     assert "objection" in api.post(f"{url}objection/", {"objection": "cancel"}).json()["errors"]
     assert api.post(f"{url}followed-up/").status_code == 400
@@ -136,8 +149,9 @@ def test_the_operator_records_an_objection_and_follows_it_up(market, late):
     assert api.get("/api/v1/notices/?to_follow_up=true").json()["results"] == []
 
 
-def test_an_objection_is_followed_up_in_the_admin(market, late):
+def test_an_objection_is_followed_up_in_the_admin(market, late, undisputable):
     answer(late, "not_authorized")
+    assert "No dispute could be opened. A third CR" in Mail.objects.get(participant=ALPHA).text
     action = {"action": "follow_up_selected", "_selected_action": late.pk}
     market.client(OPERATOR, "read_only").post("/admin/registration/notice/", action)
     assert mail.backlog().objections == 1

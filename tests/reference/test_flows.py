@@ -59,6 +59,12 @@ PLAYS = {
         "ALPHA 814_26 X; WIRES 814_27 order=X; WIRES 867_02 order=X usage=[]; WIRES 867_03 M end_date=01-01;"
         "WIRES 867_03 cancels=M end_date=01-01",
     ),
+    "disconnect": (
+        "",
+        "ALPHA 650_01 X action=disconnect; WIRES 650_02 order=X status=complete;"
+        "ALPHA 650_01 Y action=reconnect; WIRES 650_02 order=Y status=complete",
+    ),
+    "suspension": ("", "COOP 650_04 action=disconnect; COOP 650_04 action=reconnect"),
     "maintenance": (
         "",
         "WIRES 814_20 action=maintain premise.rate_class=R2;"
@@ -68,7 +74,8 @@ PLAYS = {
 
 
 def played(name, edition="current"):
-    bench = Bench().set_up(edition).premise().premise(cr=ALPHA, tdsp=COOP if name == "csa-approval" else WIRES)
+    tdsp = COOP if name in ("csa-approval", "suspension") else WIRES
+    bench = Bench().set_up(edition).premise().premise(cr=ALPHA, tdsp=tdsp)
     before, script = PLAYS[name]
     bench.play(before)
     start = len(bench.log)

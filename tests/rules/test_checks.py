@@ -112,7 +112,10 @@ def test_the_cases_make_every_check_fail():
         failed |= {reason["rule"] for entry in bench.log for reason in entry.reasons}
     tested_apart = {"sender_is_registered", "sender_is_in_the_market", "sender_may_enroll_here"}
     tested_apart |= {"kind_can_be_cancelled", "split_is_allowed", "delivery_points_belong_together"}
-    every = {check.name for process in CURRENT.processes.values() for check in process.checks}
+    checks = [check for process in CURRENT.processes.values() for check in process.checks]
+    # test_disconnects and test_disputes have these modules' cases.
+    apart = {check.name for check in checks if check.test.__module__.endswith((".disconnects", ".regains"))}
+    every = {check.name for check in checks} - apart
     assert every - failed == tested_apart
 
 

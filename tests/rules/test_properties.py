@@ -9,7 +9,18 @@ from itertools import count, pairwise
 
 import pytest
 
-from registration.rules import answers, engine, evaluation, history, orders, preview, reads, registry, transitions
+from registration.rules import (
+    answers,
+    disconnects,
+    engine,
+    evaluation,
+    history,
+    orders,
+    preview,
+    reads,
+    registry,
+    transitions,
+)
 from registration.rules.calendar import market_instant
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from tests.support.bench import NEW_PREMISE, Bench, parsed
@@ -18,7 +29,7 @@ from tests.support.stories import CRS, KINDS, Act, Send, Story, batches, replay,
 
 SEEDS = seeds(25)
 # Besides the plain stories, fewer of each of these.
-OTHERS = [KINDS["failure"], KINDS["2002"], KINDS["failure"] | KINDS["2002"]]
+OTHERS = [KINDS["failure"], KINDS["2002"], KINDS["failure"] | KINDS["2002"], KINDS["mistakes"]]
 STORIES = [(seed, {}) for seed in SEEDS] + [(seed, kind) for kind in OTHERS for seed in seeds(5)]
 
 
@@ -144,7 +155,7 @@ def every_outcome_explains_itself(steps):
         if each.status == "cancelled" and each.code != "B40"
     ]
     for each in grounds:
-        assert each["code"] and each.get("rule") and each.get("section", "").startswith("15")
+        assert each["code"] and each.get("rule") and each.get("section", "").startswith(("15", "Retail Market Guide"))
         assert each["reason"].endswith(".") and len(each["reason"].split()) > 4 and "None" not in each["reason"]
 
 
@@ -174,6 +185,15 @@ def nobody_is_left_with_a_failed_cr(steps):
         else:
             bench.play(f"read {order.reference} {bench.today}")
     assert case.premise.cr != ALPHA or case.open_exceptions("stranded")
+
+
+def nobody_is_cut_off_for_anothers_debt(steps):
+    for case in moments(steps):
+        for work in disconnects.unworked(case, "disconnect"):
+            assert work.cr == case.premise.cr
+            assert all(each.date > case.today for each in case.scheduled_orders("switch", "move_in"))
+        if case.record and case.premise.disconnected_by not in (None, case.premise.cr):
+            assert any(each.kind == "reconnect" and each.cr == case.premise.cr for each in case.notices)
 
 
 def forget_the_earlier_ones(receive):
@@ -213,6 +233,7 @@ FAULTS = [
     (no_cr_learns_of_another, registry, "for_cr", lambda _: dict),
     (every_outcome_explains_itself, evaluation, "Grounds", lambda real: lambda code, reason, *_: real(code, reason)),
     (nobody_is_left_with_a_failed_cr, transitions, "leave_nobody_behind", lambda _: lambda case: None),
+    (nobody_is_cut_off_for_anothers_debt, disconnects, "follow_completion", lambda _: lambda case, order: None),
 ]
 
 
@@ -229,7 +250,8 @@ def test_in_every_story(holds):
 @pytest.mark.parametrize(("holds", "module", "name", "break_it"), FAULTS)
 def test_a_broken_rule_is_caught(holds, module, name, break_it, monkeypatch):
     # The operator's acts are left out, for a broken rule may get one refused.
-    told = [story(seed, failure=True) for seed in range(12)] if module is transitions else map(story, range(60))
+    kind = {transitions: KINDS["failure"], disconnects: KINDS["mistakes"]}.get(module, {})
+    told = (story(seed, **kind) for seed in range(12 if kind else 60))
     stories = [[step for step in each.steps if not isinstance(step, Act)] for each in told]
     monkeypatch.setattr(module, name, break_it(getattr(module, name)))
     with pytest.raises(AssertionError):
@@ -243,6 +265,7 @@ def test_the_stories_reach_the_hard_cases():
         (case,) = each.bench.cases.values()
         for rows, name in ((case.orders.values(), "status"), (case.orders.values(), "rule"), (case.exceptions, "kind")):
             reached.update(getattr(row, name) for row in rows)
+        reached.update(f"dispute {each.status}" for each in case.disputes)
         reached.update(f"CSA {csa.status}" for csa in case.csas)
         reached.update(rule for order in case.orders.values() for rule in order.fired_timeouts)
         reached.update(entry.type for entry in case.log)
@@ -253,4 +276,5 @@ def test_the_stories_reach_the_hard_cases():
     wanted |= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "spared_move_out", "operator_cancel"}
     wanted |= {"held, then accepted", "held, then rejected", "814_06", "814_22", "correction", "completion"}
     wanted |= {"clear_orders", "drop_against_switch", "no_answer_in_20_days", "814_14", "transition_amended"}
+    wanted |= {"dispute resolved", "dispute void", "650_02", "650_04"}
     assert wanted - set(reached) == set()

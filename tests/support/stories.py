@@ -12,15 +12,16 @@ from typing import NamedTuple
 from registration import hub
 from registration.hub.transitions import launch
 from registration.models import MarketSettings, Participant, Transition
-from registration.rules import interventions
+from registration.rules import disconnects, disputes, interventions, regains
 from registration.rules.calendar import DAY
 from registration.rules.case import Refused
+from registration.rules.terms import REVERSALS
 from registration.sandbox import control
 from tests.support.bench import NAME, NEW_PREMISE, OUTSIDE, Bench, parsed
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, TESTER, WIRES
 
 CRS = (ALPHA, BETA, GAMMA)
-KINDS = {"plain": {}, "failure": {"failure": True}, "2002": {"edition": "2002"}}
+KINDS = {"plain": {}, "failure": {"failure": True}, "2002": {"edition": "2002"}, "mistakes": {"mistakes": True}}
 
 
 def seeds(usual):
@@ -119,8 +120,8 @@ def play_on_hub(steps, in_batches=True, workers_run=True):
 class Story:
     """It is played on a bench as it is made up, so that most steps fit the state that they meet."""
 
-    def __init__(self, seed, length=70, premises=1, edition="current", failure=False):
-        """With `failure`, Alpha leaves the market in a mass transition on the way."""
+    def __init__(self, seed, length=70, premises=1, edition="current", failure=False, mistakes=False):
+        """With `failure`, Alpha leaves the market on the way. `mistakes` adds disputes and disconnects."""
         self.dice, self.bench, self.steps, self.tdsps = random.Random(seed), Bench(), [], {}
         if failure or edition != "current":
             self.take(SetUp(edition))
@@ -132,6 +133,8 @@ class Story:
         }  # fmt: skip
         if edition == "2002":
             moves |= {self.drop: 5, self.acknowledge: 6}
+        if mistakes:
+            moves |= {self.disconnect: 22, self.dispute: 35}
         if failure:
             moves |= {self.amend_list: 3}
         fails_at = self.pick(range(3, length // 3)) if failure else length
@@ -294,6 +297,56 @@ class Story:
             action, arguments = interventions.correct_history, ("Misread.", day, self.pick(CRS), None)
             needs = {"since": day}
         self.attempt(Act(case.esi_id, action, arguments, needs))
+
+    def disconnect(self):
+        case, action = self.bench.case, self.pick(["disconnect", "disconnect", "reconnect"])
+        if (unworked := disconnects.unworked(case)) and self.chance(0.4):
+            status = self.pick(["complete", "complete", "unexecutable"])
+            self.send(self.tdsp, "650_02", order=self.pick(unworked).reference, status=status)
+        elif self.chance(0.15):
+            self.send(self.tdsp, "650_04", action=action)
+        else:
+            self.send(case.premise.cr or ALPHA, "650_01", action=action, requested_date=self.pick([None, self.day()]))
+
+    def dispute(self):
+        case = self.bench.case
+        live = next(iter(disputes.live(case)), None)
+        if live is None:
+            return self.file_dispute()
+        if live.status == "ready":
+            if live.regain:
+                return self.read()
+            day = live.loss_date + DAY * self.pick([1, 1, 1, 3])
+            return self.send(live.loser, "814_16", regain=regains.MARKS[live.kind], requested_date=day)
+        if live.turn is None:
+            return self.read()
+        step = disputes.steps_open(live.kind, live.status)[-self.chance(0.1)]
+
+        def take_turn(case, author, actor=live.turn, reason=disputes.REFUSALS[live.kind][0]):
+            disputes.take_turn(case, disputes.live(case)[0], step, disputes.Actor(actor, author), "", reason)
+
+        return self.attempt(Act(case.esi_id, take_turn, (), {}))
+
+    def file_dispute(self):
+        case, cr = self.bench.case, self.pick(CRS)
+        if case.premise.cr in (None, cr) or case.open_orders("move_out", "move_out_to_csa"):
+            return self.request()
+        reference, today = f"WRONG{len(self.steps)}", self.bench.today
+        self.send(cr, "814_01", reference, requested_date=self.pick([None, today]))
+        if self.chance(0.8):
+            self.send(self.tdsp, "867_04", order=reference, read_date=today - DAY)
+        if reference not in case.orders:
+            return None
+        filing = disputes.Filing(self.pick(REVERSALS), reference, rescinded_date=today)
+        by_customer = case.orders[reference].is_open
+
+        def file(case, author):
+            if by_customer:
+                disputes.open_for_customer(case, filing, author)
+            else:
+                disputes.open_dispute(case, filing, disputes.Actor(cr, author))
+
+        return self.attempt(Act(case.esi_id, file, (), {"order": reference}))
 
     def drop(self):
         cr = self.bench.case.premise.cr or ALPHA
