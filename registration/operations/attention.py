@@ -156,7 +156,7 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
             watch("cut_off"),
             watch("losing"),
             my_turn(),
-            figure("Unworked disconnects and reconnects", unworked, "disconnects"),
+            figure("Open 650 requests", unworked, "disconnects"),
         ]
         if market.edition == "2002":
             own = f"open=true&party={viewer.duns}"

@@ -22,7 +22,17 @@ from registration.rules.engine import Receipt
 from registration.rules.imports import Listing
 from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
-from registration.sandbox.sample import companies, contacts, failure, mistakes, offices, places, routine, stories
+from registration.sandbox.sample import (
+    companies,
+    contacts,
+    failure,
+    mistakes,
+    offices,
+    places,
+    routine,
+    security,
+    stories,
+)
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
 
@@ -58,6 +68,7 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
     with transaction.atomic():
         control.reset(market_instant(first_day))
         companies.register()
+        security.issue_tokens()
         _load(premises)
         for when, scene in sorted(script.scenes.items()):
             control.move_clock(script.instant(when))

@@ -85,7 +85,7 @@ def disconnects(s: Script) -> None:
 def moratorium(s: Script) -> None:
     county = next(each.county for each in s.unused if each.tdsp == COAST and each.county)
     row = Moratorium(county=county, start_date=s.day(-1), end_date=s.today + 3 * DAY, reason="A weather advisory.")
-    s.do(s.at(-1, NOON), lambda: moratoriums.declare(row, _clerk(COAST)))
+    s.do(s.at(-1, NOON), lambda: moratoriums.declare(row, Viewer("operator", is_operator=True)))
 
 
 ALL = (wrong_gains, switch_hold, disconnects, moratorium)
