@@ -81,7 +81,7 @@ class FlightPage(Page):
         shown = [get_object_or_404(flights, **self.kwargs)] if self.kwargs else list(flights[:FLIGHTS_LISTED])
         others = judging.judge(shown, self.market.today)
         report = others.pop(0) if others and (self.kwargs or self.viewer.is_cr) else None
-        context = {"report": report, "steps": STEPS, "table": self.table(others)}
+        context: dict[str, Any] = {"report": report, "steps": STEPS, "table": self.table(others)}
         if report:
             examples, tdsp = Examples(self.market), Participant.objects.get(duns=starting.TDSP)
             context["cards"] = [_card(result, examples, report.flight.cr) for result in report.results]

@@ -137,6 +137,19 @@ def test_a_step_that_goes_wrong_says_why_and_can_be_tried_again(market):
     assert (step["status"], step["channels"], step["problem"]) == ("passed", ["api", "file"], None)
 
 
+def test_a_cancel_or_a_new_date_that_overtakes_the_tdsps_answer_passes_too(market):
+    pilot = Pilot(market)
+    steps = pilot.steps()
+    for name, follow_up in (("cancel", {"type": "814_08"}), ("date_change", {"type": "814_12"})):
+        first = steps[name]["example"]
+        follow_up |= {"esi_id": first["esi_id"], "reference": "NEXT", "order": first["reference"]}
+        follow_up |= {"requested_date": "2026-04-01"} if name == "date_change" else {}
+        pilot.api.post("/api/v1/transactions/batch/", [first, follow_up])
+    simulator.work()
+    pilot.acknowledge()
+    assert pilot.api.get(pilot.url).json()["passed"] == 2
+
+
 def test_starting_afresh_gives_new_premises_and_keeps_the_old_flight(market):
     def queries():
         with CaptureQueriesContext(connection) as made:

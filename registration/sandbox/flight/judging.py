@@ -41,7 +41,9 @@ class Mark:
 
     @property
     def done_at(self) -> datetime | None:
-        return self.entry and (self.entry.judged_at if self.entry.sender_id else self.entry.acknowledged_at)
+        if self.entry is None:
+            return None
+        return self.entry.judged_at if self.entry.sender_id else self.entry.acknowledged_at
 
     @property
     def state(self) -> Turn:
@@ -151,7 +153,8 @@ class Evidence:
             problem = None
         if missing := next((mark for mark in marks if not mark.entry), None):
             missing.is_next = True
-            problem = _refusal(log, marks) or problem
+            if isinstance(missing.item, Send):
+                problem = _refusal(log, marks) or problem
         order = self.orders.get((esi_id, best or ""))
         return Result(
             step, esi_id, marks, best, order.scheduled_date if order else None, problem,
