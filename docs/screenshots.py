@@ -14,7 +14,7 @@ IMAGES = Path(__file__).with_name("images")
 CHOICES = """
 import json
 from django.db.models import Count
-from registration.models import Order, Usage, User
+from registration.models import Dispute, Order, Usage, User
 retailer, wires = (User.objects.get(username=name).participant for name in ("retailer", "wires"))
 read = Usage.objects.filter(cr=retailer).values("esi").annotate(reads=Count("id")).filter(reads__gt=9).values("esi")
 busy = Order.objects.open().filter(tdsp=wires).order_by("-scheduled_date", "id")
@@ -25,6 +25,7 @@ print(json.dumps({
     "premise": (pending or read[0])["esi"],
     "switch": [switch.esi_id, str(switch.scheduled_date)],
     "answer": f"esi_id={answer.esi_id}&order={answer.reference}",
+    "dispute": "/".join(Dispute.objects.values_list("esi", "reference").get(status="ready")),
     "order": Order.objects.filter(rule="E3").first().pk,
 }))
 """
@@ -41,6 +42,7 @@ def take_all(page, chosen):
     browser.log_in(page, "retailer", PASSWORD)
     take(page, "retailer-home", "/")
     take(page, "premise", f"/premises/{chosen['premise']}/")
+    take(page, "dispute", f"/disputes/{chosen['dispute']}/")
     esi_id, day = chosen["switch"]
     page.goto(f"/requests/move-in/?esi_id={esi_id}&requested_date={day}&customer_name=María Peña")
     expect(page.locator("#preview")).to_contain_text("The hub will")

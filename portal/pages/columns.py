@@ -247,7 +247,7 @@ def service_orders(viewer: Viewer) -> list[Column]:
         return f"{work.reference}, {work.purpose_code or work.get_cause_display()}"
 
     def remarks(work: ServiceOrder) -> str:
-        said = [work.reason, work.fee and f"Fee: {work.fee}.", work.premium_location and "At a premium location."]
+        said = [work.reason, work.fee and f"Fee: {work.fee}.", "At a premium location." * work.premium_location]
         return " ".join(filter(None, said))
 
     def act(work: ServiceOrder) -> actions.Action | None:

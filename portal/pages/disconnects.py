@@ -82,8 +82,8 @@ class Moratoriums(ListPage):
             Column("Action", end, in_export=False),
         ]
 
-    def form(self, *data: Any) -> MoratoriumForm:
-        form = MoratoriumForm(*data, initial={"start_date": self.market.today}, label_suffix="")
+    def form(self, data: Any = None) -> MoratoriumForm:
+        form = MoratoriumForm(data, initial={"start_date": self.market.today})
         if not self.viewer.is_operator:
             del form.fields["tdsp"]
         return form
@@ -147,7 +147,7 @@ class FieldList(Page):
     most = 2000
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
-        form = FieldListForm(request.GET, label_suffix="")
+        form = FieldListForm(request.GET)
         asked = form.cleaned_data if form.is_valid() else {}
         day = asked.get("date") or self.market.today
         jobs = field_list.jobs(self.viewer.duns, day, asked["zip"][:5]) if asked else []
@@ -172,8 +172,8 @@ class Settings(Page):
     roles, admins_only, title, template_name = roles.TDSP_ONLY, True, "Disconnect settings", "edit.html"
     lead = "How your company restores power, and where CRs reach it. Every CR can read these."
 
-    def form(self, *data: Any) -> SettingsForm:
-        return SettingsForm(*data, instance=Participant.objects.get(pk=self.viewer.duns), label_suffix="")
+    def form(self, data: Any = None) -> SettingsForm:
+        return SettingsForm(data, instance=Participant.objects.get(pk=self.viewer.duns))
 
     def context(self) -> dict[str, Any]:
         return {"form": self.form(), "parent": reverse("disconnects")}

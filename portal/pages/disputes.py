@@ -76,7 +76,7 @@ class NoteForm(forms.Form):
     )
 
     def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, label_suffix="", **options)
+        super().__init__(*args, **options)
 
 
 class FilingForm(NoteForm):

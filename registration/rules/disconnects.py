@@ -182,7 +182,7 @@ def sender_is_an_mou_ec(notice: Suspension, sender: Party, case: Case) -> str | 
 def suspension_changes_something(notice: Suspension, sender: Party, case: Case) -> str | None:
     """A disconnect is of an energized premise that the MOU/EC has not disconnected; a reconnect, of one that it has."""
     premise = case.premise
-    if notice.action == ServiceAction.RECONNECT:
+    if notice.action == "reconnect":
         return None if premise.suspended else "Your company has no disconnect of its own here, so none can be lifted."
     if premise.suspended:
         return "Your company has already disconnected this premise. Nothing more is needed."
@@ -191,7 +191,7 @@ def suspension_changes_something(notice: Suspension, sender: Party, case: Case) 
 
 def take_suspension(notice: Suspension, entry: LogEntry, case: Case) -> None:
     """Marks the premise, or lifts the mark, and goes to the CR of record."""
-    case.premise.suspended = notice.action == ServiceAction.DISCONNECT
+    case.premise.suspended = notice.action == "disconnect"
     work = _add(case, notice.reference, notice.action, ServiceCause.TDSP, case.premise.cr, case.today)
     work.status, work.closed_at, work.reason = ServiceStatus.COMPLETE, case.now, notice.reason
     case.send_each([case.premise.cr], "650_04", notice.reference, **entry.body)

@@ -184,9 +184,12 @@ def move_to_tdsp(case: Case, author: Author, tdsp: str, sent: Iterable[LogEntry]
     for obligation in case.owed():
         if obligation.party == old:
             obligation.party = tdsp
-    for each in (*case.listings, *case.service_orders, *case.disputes):
-        each.tdsp = tdsp
+    for listing in case.listings:
+        listing.tdsp = tdsp
+    for work in case.service_orders:
+        work.tdsp = tdsp
     for dispute in case.disputes:
+        dispute.tdsp = tdsp
         dispute.awaited = [tdsp if party == old else party for party in dispute.awaited]
     for exception in case.open_exceptions():
         if exception.party == old:
