@@ -35,7 +35,7 @@ from registration.rules.transactions import NAMES
 DATES = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
 WARNINGS_SHOWN = 20
 # A set that is not good X12 is known only by its ST01.
-TITLES = NAMES | {name: f"An {name}" for name in GROUP_OF} | {"997": "Functional acknowledgement"}
+TITLES = NAMES | {name: f"Unread {name}" for name in GROUP_OF} | {"997": "Functional acknowledgement"}
 PASTED = [each for each in row_types.OFFERED[Role.TDSP] if each.pasted]
 
 

@@ -239,7 +239,7 @@ class Reader:
         if name not in GROUP_OF:
             yield Fault(f"ST01 is “{shown(name)}”, and the hub takes {', '.join(GROUP_OF)}.", 1, 1, ("1",))
         elif self.group and self.group.code != GROUP_OF[name]:
-            yield Fault(f"An {name} belongs in a group whose GS01 is {GROUP_OF[name]}.", 1, 1, ("6",))
+            yield Fault(f"Every {name} belongs in a group whose GS01 is {GROUP_OF[name]}.", 1, 1, ("6",))
         if not 4 <= len(control) <= 9:
             yield Fault("ST02, the set's control number, must have 4 to 9 characters.", 1, 2, ("7",))
         elif control in self.set_controls:

@@ -19,7 +19,7 @@ from registration.formats.x12.mapping import (
 )
 from registration.formats.x12.syntax import Fault, shown
 from registration.rules.fields import Malformed, validated
-from registration.rules.transactions import SENT_BY, PremiseData, Transaction
+from registration.rules.transactions import SENT_BY, PremiseData, Transaction, with_article
 
 # The positions of the segments, from 0, under each `Pattern.key`.
 Index = dict[str, list[int]]
@@ -39,7 +39,7 @@ def transaction(found: TransactionSet, role: str, duns: str) -> Transaction:
     reading = Reading(found)
     type_ = reading.type()
     if not (declaration := SENT_BY[role].get(type_)):
-        reason = f"Your role never sends an {type_}. It sends {', '.join(sorted(SENT_BY[role]))}."
+        reason = f"Your role never sends {with_article(type_)}. It sends {', '.join(sorted(SENT_BY[role]))}."
         raise NotTexasSet([Fault(reason, reading.begins + 1, TYPE_AT[found.name].element)], {"type": type_})
     values = reading.values(type_, role)
     if (named := values.pop(role, duns)) != duns:

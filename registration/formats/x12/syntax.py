@@ -70,7 +70,7 @@ def faults(name: str, segments: list[list[str]], is_plain: bool) -> Iterator[Fau
     """Of the segments from ST on. With `is_plain`, they are known to be short and to hold no stray character."""
     first = BEGINS_WITH.get(name)
     if first and not any(segment[0] == first for segment in segments):
-        yield Fault(f"An {name} begins with a {first} segment, and this one has none.", 2, 0, ("5", "3"))
+        yield Fault(f"The set has no {first} segment, with which every {name} begins.", 2, 0, ("5", "3"))
     for position, segment in enumerate(segments, 1):
         tag, length = segment[0], len(segment)
         if tag in MANDATORY:
