@@ -210,6 +210,7 @@ def _verdicts(upload: Upload) -> Iterator[Verdict]:
     rows = UploadRow.objects.filter(upload=upload)
     for start in range(0, upload.rows, 2000):
         for each in rows.filter(line__range=(start + 1, start + 2000)).order_by("line").values_list("x12", flat=True):
+            assert each
             faults = [Fault(*fault) for fault in each["faults"]]
             yield Verdict(each["name"], each["control"], [fault for fault in faults if fault.codes], dict(each["tags"]))
 

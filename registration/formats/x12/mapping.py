@@ -134,7 +134,7 @@ def _place(given: dict[str, Any], each: str) -> Place:
     name = given.get("field", "")
     of_item = bool(each) and name.startswith(f"{each}[].")
     path, listed, entry = (name.removeprefix(f"{each}[].") if of_item else name).partition("[]")
-    worked_out = {
+    worked_out: dict[str, Any] = {
         "at": Pattern.of(given["at"]) if "at" in given else None,
         "codes": given.get("codes", YES_NO if given.get("form") in ("flag", "mark") else None),
         "types": _types(given),
@@ -148,7 +148,8 @@ def _place(given: dict[str, Any], each: str) -> Place:
 def _loop(given: dict[str, Any]) -> Loop:
     places = tuple(_place(each, given.get("each", "")) for each in given["places"])
     opens = Pattern.of(given["opens"]) if "opens" in given else None
-    return Loop(**given | {"places": places, "opens": opens, "types": _types(given)})
+    worked_out: dict[str, Any] = {"places": places, "opens": opens, "types": _types(given)}
+    return Loop(**given | worked_out)
 
 
 def _layout(type_: str, given: dict[str, Any]) -> Layout:
@@ -164,7 +165,9 @@ LOOPS = [_loop(each) for each in DATA["loops"]]
 LAYOUTS = {type_: _layout(type_, given) for type_, given in DATA["types"].items()}
 GROUP_OF: dict[str, str] = {name: each["group"] for name, each in DATA["sets"].items()} | {"997": "FA"}
 TYPE_AT = {name: Pattern.of(each["type_at"]) for name, each in DATA["sets"].items()}
-TYPE_BY_CODE = {(layout.set, code): type_ for type_, layout in LAYOUTS.items() for code in layout.code}
+TYPE_BY_CODE: dict[tuple[str, str], str] = {
+    (layout.set, code): type_ for type_, layout in LAYOUTS.items() for code in layout.code
+}
 
 
 @cache

@@ -141,7 +141,7 @@ class Reading:
                 yield from self._split(loop, range(start, end)) if loop.splits else [range(start, end)]
 
     def _split(self, loop: Loop, run: range) -> Iterator[range]:
-        start, seen = run.start, set()
+        start, seen = run.start, set[str]()
         single = [(place.field, place.at) for place in loop.places if place.at and place.entry is None]
         for position in run:
             key, segment = self.keys[position], self.segments[position]
