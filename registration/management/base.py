@@ -34,6 +34,9 @@ def one_machine_at_a_time() -> Iterator[None]:
 class MarketCommand(BaseCommand):
     """A command that needs the database, and says plainly when that is not ready."""
 
+    # They import every page, which would be a third of a short command's time.
+    requires_system_checks: list[str] = []
+
     def execute(self, *args: Any, **options: Any) -> Any:
         try:
             executor = MigrationExecutor(connection)
