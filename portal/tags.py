@@ -11,31 +11,14 @@ from django.utils.html import conditional_escape, format_html
 from django.utils.timezone import localtime
 
 from portal import menu as menus
+from registration.formats.pills import pill, tone
 from registration.rules.calendar import say
 from registration.rules.checks import cite
 
 register = template.Library()
 register.filter(cite)
-
-_TONES = {
-    "good": "good accepted complete active done success sent resolved",
-    "busy": "busy in_review scheduled pending awaiting_tdsp processing info waiting agreed ready",
-    "warn": "warn held permit_pending cancel_pending de_energized warning open",
-    "bad": "bad rejected unexecutable refused invalid late error overdue disconnected",
-}
-TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
-
-
-@register.filter
-def tone(value: object) -> str:
-    """The colour of a status, an outcome or a message's level."""
-    return TONES.get(str(value), "")
-
-
-@register.simple_tag
-def pill(value: object, label: str = "") -> str:
-    label = label or getattr(value, "label", "") or str(value).replace("_", " ").capitalize()
-    return format_html('<span class="pill {}">{}</span>', tone(value), label)
+register.filter(tone)
+register.simple_tag(pill)
 
 
 @register.simple_tag

@@ -10,7 +10,7 @@ from django.utils.text import Truncator
 
 from portal.pages import actions
 from portal.pages.tables import ESI_ID, Column, premise_url
-from portal.tags import pill
+from registration.formats.pills import pill
 from registration.models import (
     Dispute,
     DisputeEvent,

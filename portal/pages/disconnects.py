@@ -18,9 +18,9 @@ from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table, premise_url
-from portal.tags import pill
 from registration.formats.downloads import FORMATS, table_download
 from registration.formats.forms.fields import Day
+from registration.formats.pills import pill
 from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
 from registration.models.participants import DISCONNECT_SETTINGS

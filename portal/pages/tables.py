@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from django.urls import reverse
 from django.utils.html import format_html
 
-from portal.tags import pill, show
+from portal.tags import show
+from registration.formats.pills import pill
 
 Getter = Callable[[Any], Any]
 

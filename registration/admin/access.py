@@ -18,6 +18,7 @@ from django_otp.plugins.otp_totp import admin as totp_admin
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet
 from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows, page, viewer_of
+from registration.formats.pills import pill
 from registration.models import Access, Participant, Token, User
 from registration.operations import accounts, second_factors
 from registration.rules.case import Refused
@@ -120,7 +121,7 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
         return "Yes" if user.second_factor_since else "No"
 
     def lock(self, user: Any) -> str:
-        return cells.pill("barred", "Locked out") if user.locked_out else ""
+        return pill("barred", "Locked out") if user.locked_out else ""
 
     def company(self, user: User) -> str:
         return user.participant.name if user.participant else STAFF if user.is_staff else "None"
@@ -167,7 +168,7 @@ class TokenAdmin(RecordAdmin):
         return token.participant.name if token.participant else "ERCOT"
 
     def state(self, token: Token) -> str:
-        return cells.pill(token.state)
+        return pill(token.state)
 
     def sheet(self, request: HttpRequest, row: Token) -> Sheet:
         facts = [

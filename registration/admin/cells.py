@@ -10,19 +10,12 @@ from django.db.models import Model, QuerySet
 from django.urls import reverse
 from django.utils.html import format_html
 
+from registration.formats.pills import pill
 from registration.models import LogEntry, MarketException, Obligation, Order, Participant, Premise, Viewer
 from registration.operations.sentences import describe
 from registration.rules.terms import Status
 
 Facts = list[tuple[str, Any]]
-
-_TONES = {
-    "good": "accepted complete active met",
-    "busy": "in_review scheduled pending awaiting_tdsp owed in_mailbox in_progress",
-    "warn": "held permit_pending cancel_pending de_energized open met_late estimated",
-    "bad": "rejected unexecutable late stuck switch_hold barred not_registered not_certified",
-}
-TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
 
 
 @dataclass
@@ -78,11 +71,6 @@ def order_link(esi_id: str, reference: str | None) -> str | None:
 
 def company_link(company: Participant | None) -> str | None:
     return link(page_of(company), company.name) if company else None
-
-
-def pill(value: str, label: str = "") -> str:
-    label = label or value.replace("_", " ").capitalize()
-    return format_html('<span class="pill {}">{}</span>', TONES.get(value, ""), label)
 
 
 def order_state(order: Order) -> str:

@@ -10,6 +10,7 @@ from django.utils.html import format_html_join
 
 from registration.admin import cells
 from registration.admin.lists import CompanyFilter, MarketAdmin, viewer_of
+from registration.formats.pills import pill
 from registration.hub.market import recompute_due_times
 from registration.models import Contact, MarketSettings, Participant, User
 from registration.models.participants import DISCONNECT_SETTINGS
@@ -148,7 +149,7 @@ class ParticipantAdmin(MarketAdmin):
             "left_the_market": company.left_market,
         }
         states = [name for name, holds in faults.items() if holds] or ["active"]
-        return format_html_join(" ", "{}", ([cells.pill(state)] for state in states))
+        return format_html_join(" ", "{}", ([pill(state)] for state in states))
 
     @admin.display(description="Users")
     def its_users(self, company: Participant) -> str:

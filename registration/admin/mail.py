@@ -18,6 +18,7 @@ from registration.admin import cells
 from registration.admin.acting import confirm, posted, route
 from registration.admin.cells import Sheet
 from registration.admin.lists import CompanyFilter, RecordAdmin, Rows, page, viewer_of
+from registration.formats.pills import pill
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail
 from registration.models.notices import UNSENT, NoticeBatch
@@ -33,7 +34,7 @@ TONES |= dict.fromkeys(["waiting", *UNSENT], "pending")
 
 
 def _status(row: Notice | Mail) -> str:
-    return cells.pill(TONES.get(row.status, ""), row.get_status_display())
+    return pill(TONES.get(row.status, ""), row.get_status_display())
 
 
 def _confirm(
@@ -104,7 +105,7 @@ class NoticeAdmin(RecordAdmin):
     @admin.display(description="Customer’s answer")
     def answered(self, notice: Notice) -> str | None:
         tone = "open" if notice.awaits_follow_up else ""
-        return cells.pill(tone, notice.get_answer_display()) if notice.answer else None
+        return pill(tone, notice.get_answer_display()) if notice.answer else None
 
     def sheet(self, request: HttpRequest, row: Notice) -> Sheet:
         viewer = viewer_of(request)

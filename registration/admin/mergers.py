@@ -12,6 +12,7 @@ from django.utils.html import format_html
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link
 from registration.admin.lists import RecordAdmin, page
+from registration.formats.pills import pill
 from registration.hub import mergers
 from registration.models import Participant
 from registration.models.mergers import Merger
@@ -49,7 +50,7 @@ class MergerAdmin(RecordAdmin):
         return format_html(bar, value, most, f"{merger.moved:,}", f"{merger.total:,}")
 
     def state(self, merger: Merger) -> str:
-        return cells.pill(merger.status)
+        return pill(merger.status)
 
     def sheet(self, request: HttpRequest, row: Merger) -> Sheet:
         facts = [

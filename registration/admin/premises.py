@@ -15,6 +15,7 @@ from registration.admin import acting, cells, filing
 from registration.admin.cells import Sheet, Table, company_link, link, page_of
 from registration.admin.lists import CompanyFilter, RecordAdmin, Rows, page, viewer_of
 from registration.formats.forms.fields import Day
+from registration.formats.pills import pill
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
 from registration.models.base import starting_with
@@ -100,8 +101,8 @@ class PremiseAdmin(RecordAdmin):
 
     @admin.display(description="Status")
     def state(self, premise: Premise) -> str:
-        status = cells.pill(premise.status, premise.get_status_display())
-        return format_html("{} {}", status, cells.pill("switch_hold")) if premise.switch_hold else status
+        status = pill(premise.status, premise.get_status_display())
+        return format_html("{} {}", status, pill("switch_hold")) if premise.switch_hold else status
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         try:
@@ -192,7 +193,7 @@ def _csas(premise: Premise) -> Table:
         "CR": lambda csa: csa.cr.name,
         "From": lambda csa: csa.start_date,
         "Up to": lambda csa: csa.end_date,
-        "Status": lambda csa: cells.pill(csa.status, csa.get_status_display()),
+        "Status": lambda csa: pill(csa.status, csa.get_status_display()),
     }
     rows = models.Csa.objects.filter(esi=premise).select_related("cr").order_by("-number")
     return cells.table("CSAs", rows, columns, all_url=cells.url("csa_changelist", q=premise.esi_id))

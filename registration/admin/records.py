@@ -10,6 +10,7 @@ from django_q import models as queue
 from registration.admin import cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
+from registration.formats.pills import pill
 from registration.models import Csa, LogEntry, MarketException, Obligation, Usage
 
 
@@ -28,7 +29,7 @@ class CsaAdmin(RecordAdmin):
 
     @admin.display(description="Status")
     def state(self, csa: Csa) -> str:
-        return cells.pill(csa.status, csa.get_status_display())
+        return pill(csa.status, csa.get_status_display())
 
     def sheet(self, request: HttpRequest, row: Csa) -> Sheet:
         facts = [
@@ -99,9 +100,7 @@ class UsageAdmin(RecordAdmin):
         return f"{usage.kwh.normalize():,f}"
 
     def remark(self, usage: Usage) -> str | None:
-        return (
-            cells.pill("cancelled" if usage.cancelled else "estimated") if usage.cancelled or usage.estimated else None
-        )
+        return pill("cancelled" if usage.cancelled else "estimated") if usage.cancelled or usage.estimated else None
 
     def sheet(self, request: HttpRequest, row: Usage) -> Sheet:
         facts = [

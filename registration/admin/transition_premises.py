@@ -12,6 +12,7 @@ from django.utils.safestring import mark_safe
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.lists import ID, CompanyFilter, RecordAdmin, Rows
+from registration.formats.pills import pill
 from registration.hub.transitions import ListChange
 from registration.models import Listing, MarketException, Transition
 from registration.operations import transition_stages
@@ -38,9 +39,9 @@ def list_url(transition: Transition, **lookups: object) -> str:
 
 def stage_of(listing: Any) -> str:
     if listing.starts_at is None:
-        return cells.pill("removed" if listing.removed else "listed")
+        return pill("removed" if listing.removed else "listed")
     tone = "stuck" if listing.stage in STUCK else "pending" if listing.stage == Stage.SENT else listing.stage
-    return cells.pill(tone, Stage(listing.stage).label)
+    return pill(tone, Stage(listing.stage).label)
 
 
 def remedies(listing: Any) -> list[tuple[str, str]]:

@@ -10,6 +10,7 @@ from registration.admin.acting import counted
 from registration.admin.board import Figure
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.transition_premises import list_url, stuck_table
+from registration.formats.pills import pill
 from registration.models import MarketSettings, Transition, Viewer
 from registration.operations import dispatches, transition_board, transition_lists
 from registration.operations.transition_drafts import LaunchPreview
@@ -28,8 +29,8 @@ PREVIEWED = {
 
 def state(transition: Transition, market: MarketSettings) -> str:
     if transition.is_overdue(market.today):
-        return cells.pill("late", "Overdue")
-    return cells.pill(
+        return pill("late", "Overdue")
+    return pill(
         "in_progress" if transition.status == "launching" else transition.status, transition.get_status_display()
     )
 

@@ -8,6 +8,7 @@ from registration.admin import cells
 from registration.admin.acting import counted
 from registration.admin.cells import Sheet
 from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows
+from registration.formats.pills import pill
 from registration.models.webhooks import AllowedAddress, Webhook
 
 # The status whose colour each takes.
@@ -28,7 +29,7 @@ class WebhookAdmin(RecordAdmin):
 
     @admin.display(description="Status")
     def state(self, webhook: Webhook) -> str:
-        return cells.pill(TONES.get(webhook.status, ""), webhook.status.label)
+        return pill(TONES.get(webhook.status, ""), webhook.status.label)
 
     @admin.action(description="Pause the selected webhooks", permissions=["act"])
     def pause_selected(self, request: HttpRequest, rows: Rows) -> None:
@@ -51,7 +52,7 @@ class WebhookAdmin(RecordAdmin):
             {
                 "When": lambda each: each.made_at,
                 "Event": lambda each: each.get_event_display(),
-                "Outcome": lambda each: cells.pill(TONES.get(each.outcome, ""), each.get_outcome_display()),
+                "Outcome": lambda each: pill(TONES.get(each.outcome, ""), each.get_outcome_display()),
                 "Milliseconds": lambda each: each.milliseconds,
                 "Error": lambda each: each.error,
             },

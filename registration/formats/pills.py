@@ -1,0 +1,23 @@
+"""A status as a coloured label, the same in the portal and the admin."""
+
+from django.utils.html import format_html
+
+_TONES = {
+    "good": "good accepted complete active done success sent resolved met",
+    "busy": "busy in_review scheduled pending awaiting_tdsp processing info waiting agreed ready owed in_mailbox "
+    "in_progress",
+    "warn": "warn held permit_pending cancel_pending de_energized warning open met_late estimated",
+    "bad": "bad rejected unexecutable refused invalid late error overdue disconnected stuck switch_hold barred "
+    "not_registered not_certified",
+}
+TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
+
+
+def tone(value: object) -> str:
+    """The colour of a status, an outcome or a message's level."""
+    return TONES.get(str(value), "")
+
+
+def pill(value: object, label: str = "") -> str:
+    label = label or getattr(value, "label", "") or str(value).replace("_", " ").capitalize()
+    return format_html('<span class="pill {}">{}</span>', tone(value), label)
