@@ -83,7 +83,7 @@ def build(market):
         "logentry": models.LogEntry.objects.filter(sender=ALPHA, outcome="rejected").first(),
         "user": market.company(ALPHA).users.first(),
         "token": market.company(ALPHA).tokens.first(),
-        "notice": models.Notice.objects.filter(cr=ALPHA, kind="move_in").last(),
+        "notice": models.Notice.objects.filter(cr=ALPHA, kind="move_in", code__isnull=False).last(),
         "premise": models.Premise.objects.get(pk=esi_id),
         "participant": market.company(ALPHA),
     }
