@@ -162,7 +162,9 @@ def _particulars(row: Any) -> str:
 
 
 LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
-SET = Column("Set", lambda row: f"Set {row.line}", link=lambda row: reverse("file-set", args=[row.upload_id, row.line]))
+SET = Column(
+    "Set", lambda row: f"Set\u00a0{row.line}", link=lambda row: reverse("file-set", args=[row.upload_id, row.line])
+)
 TYPE = Column("Transaction", lambda row: TITLES.get(row.type), under=_particulars)
 OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)

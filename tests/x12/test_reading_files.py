@@ -209,3 +209,13 @@ def test_the_mappings_page_in_the_docs_is_current():
     written = (Path(__file__).parents[2] / "docs/x12-mapping.md").read_text()
     assert written == reference.markdown(), "Run `make docs`."
     assert {row.verified for each in reference.chapters() for loop in each.loops for row in loop.rows} == {"", "867_04"}
+
+
+def test_the_example_in_the_docs_is_a_move_in():
+    example = (Path(__file__).parents[2] / "docs/x12.md").read_text().split("```text\n")[1].split("```")[0]
+    found, interchange = parts(example)
+    assert (found.faults, interchange.error, interchange.groups[0].error) == ([], "", "")
+    assert (
+        reading.transaction(found, "cr", CR).content()
+        == reading.transaction(parts(an_interchange(CR, MOVE_IN))[0], "cr", CR).content()
+    )
