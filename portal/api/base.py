@@ -71,4 +71,11 @@ class RowSerializer(serializers.ModelSerializer[Any]):
             raise serializers.ValidationError(
                 dict.fromkeys(unknown[:50], "There is no such field. Check its spelling, or leave it out.")
             )
+        # A field that names another row looks it up unchecked, and PostgreSQL cannot look for a null character.
+        if isinstance(data, dict) and (nulls := [name for name, value in data.items() if _has_null(value)]):
+            raise serializers.ValidationError(dict.fromkeys(nulls, "It has a null character. Remove it."))
         return super().to_internal_value(data)
+
+
+def _has_null(value: object) -> bool:
+    return any(isinstance(each, str) and "\0" in each for each in (value if isinstance(value, list) else [value]))

@@ -120,3 +120,11 @@ def test_no_call_fails_or_departs_from_the_schema(market):
     assert not faults, "\n\n".join(faults.values())
     assert called == {door.name for door in DOORS if not door.is_page}
     assert len(answered) > 0.7 * len(called)
+
+
+def test_a_null_character_in_a_duns_number_is_refused(market):
+    api = market.api(WHO["o"])
+    one = api.post("/api/v1/transitions/", {"kind": "mass", "losing_cr": "1\0"})
+    listed = api.patch(f"/api/v1/participants/{ALPHA}/", {"areas": [WIRES, "9\0"]})
+    for response, name in ((one, "losing_cr"), (listed, "areas")):
+        assert response.json()["errors"] == {name: "It has a null character. Remove it."}
