@@ -115,10 +115,11 @@ def launch(transition: Transition, author: Author) -> Transition:
         transition.listings.all().delete()
         for chunk in chunks(plan.listings, CHUNK):
             tables.write(Listing, chunk)
+        stored = {each.esi_id: (each.gainer, each.volunteer) for each in plan.listings}
 
         locks.shut_out_writers()
         transition, now = Transition.objects.get(pk=transition.pk), models.MarketSettings.load().now
-        _bring_up_to_date(plan, transition, now, _written_since(marks))
+        _bring_up_to_date(plan, stored, transition, now, _written_since(marks))
         # Those whose move-ins the loser was to send, from an earlier transition.
         earlier = Transition.objects.filter(launched_at__isnull=False).values_list("pk", flat=True)
         inherited = Listing.objects.filter(transition__in=list(earlier), gainer=transition.losing_cr_id)
@@ -155,10 +156,15 @@ def _written_since(marks: list[int]) -> set[str]:
     return {esi_id for rows in later for esi_id in rows.values_list("esi_id", flat=True)}
 
 
-def _bring_up_to_date(plan: planning.Plan, transition: Transition, now: datetime, changed: set[str]) -> None:
-    """Leaves the stored list as planning it whole would make it now."""
+def _bring_up_to_date(
+    plan: planning.Plan,
+    stored: dict[str, tuple[str | None, bool]],
+    transition: Transition,
+    now: datetime,
+    changed: set[str],
+) -> None:
+    """Leaves the list, whose gainers are as in `stored`, as planning it whole would make it now."""
     again = planning.outdated(plan, transition, now, changed)
-    stored = {each.esi_id: (each.gainer, each.volunteer) for each in plan.listings}
     stale = stored.keys() if again is None else again & stored.keys()
     transition.listings.filter(esi__in=listed(stale)).delete()
     for esi_id in list(stale):
