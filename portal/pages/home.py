@@ -12,7 +12,7 @@ from portal import filters, roles
 from portal.pages import columns
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
-from portal.pages.tables import Column, Table, premise_url
+from portal.pages.tables import Column, Table
 from registration.models import Dispute, Obligation, Order, Setback
 from registration.operations import attention, search, shortlists
 
@@ -105,8 +105,8 @@ class Find(Page):
         return search.everything(self.viewer, self.market.today, asked["q"], asked["zip"][:5])
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
-        if self.found and [each.esi_id for each in self.found.premises] == [self.form.cleaned_data["q"].upper()]:
-            return redirect(premise_url(self.found.premises[0]))
+        if self.form.is_valid() and search.is_esi_id(self.viewer, text := self.form.cleaned_data["q"].upper()):
+            return redirect("premise", text)
         return self.show()
 
     def context(self) -> dict[str, Any]:

@@ -64,6 +64,10 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     return found
 
 
+def is_esi_id(viewer: Viewer, text: str) -> bool:
+    return text.isalnum() and Premise.objects.visible_to(viewer).filter(pk=text).exists()
+
+
 def _normalized(text: str) -> str:
     return addresses.normalize(re.sub(r"(?<=[\w,.] )no\.? ?(?=\d)", "#", text, flags=re.IGNORECASE))
 
