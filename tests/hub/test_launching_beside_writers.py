@@ -102,5 +102,5 @@ def test_the_polrs_are_loaded_only_for_a_premise_of_a_cr_that_has_left(market):
     transitions.launch(draft(market), TESTER)
     for esi_id, loads in ((own, True), (other, False)):
         with CaptureQueriesContext(connection) as queries:
-            market.send(GAMMA, "814_26", esi_id)
+            market.send(GAMMA, "814_01", esi_id)
         assert any("registration_polrshare" in each["sql"] for each in queries) == loads
