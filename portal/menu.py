@@ -36,6 +36,7 @@ MENU = {
         ("cycles", "Read cycles", "calendar-event"),
         ("reference", "Rules and codes", "book"),
         ("sandbox", "Sandbox", "flask"),
+        ("flights", "Test flight", "route"),
         ("sandbox-mail", "Sandbox mail", "mail"),
     ],
     "Settings": [("company", "Company", "users"), ("account", "Your account", "user")],

@@ -37,6 +37,8 @@ MENU = {
         ("admin:registration_contact_changelist", "Contacts", "book"),
         ("admin:registration_user_changelist", "Users", "user"),
         ("admin:registration_token_changelist", "API tokens", "key"),
+        ("admin:registration_webhook_changelist", "Webhooks", "send"),
+        ("admin:registration_allowedaddress_changelist", "Webhook addresses", "lock"),
         ("admin:registration_viewing_changelist", "Who saw what", "search"),
         ("admin:registration_merger_changelist", "TDSP mergers", "arrows-exchange"),
     ],

@@ -23,6 +23,7 @@ from registration.rules.imports import Listing
 from registration.rules.terms import Channel, PremiseStatus
 from registration.sandbox import control, simulator
 from registration.sandbox.sample import (
+    back_office,
     companies,
     contacts,
     failure,
@@ -83,6 +84,7 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
             sweep()
         Participant.objects.filter(duns=SIMULATED).update(simulated=True)
         simulator.work()
+        back_office.set_up_back_office()
         offices.send_notices()
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)
