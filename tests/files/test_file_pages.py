@@ -22,7 +22,7 @@ def test_a_clerk_previews_sends_watches_and_takes_the_table_back(live_market, vi
     page = visit(ALPHA)
     page.goto("/files/")
     expect(page.get_by_text("No files yet")).to_be_visible()
-    page.get_by_label("CSV or Excel file").set_input_files({"name": "Peña.csv", "mimeType": "", "buffer": content})
+    page.get_by_label("CSV, Excel or X12 file").set_input_files({"name": "Peña.csv", "mimeType": "", "buffer": content})
     page.get_by_role("button", name="Upload and preview").click()
     expect(page.get_by_role("heading", name="2 of 4 rows can be sent")).to_be_visible()
     expect(page.get_by_role("group", name="Rows")).to_contain_text("Format the column as text")
