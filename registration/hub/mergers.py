@@ -7,7 +7,7 @@ from collections import defaultdict
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import F
 
-from registration.hub import locks, tables, workers
+from registration.hub import locks, moratoriums, tables, workers
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
 from registration.models import Dispute, LogEntry, MarketSettings, Order, Participant, Premise, ServiceOrder
@@ -49,6 +49,7 @@ def start(old: Participant, new: Participant, reason: str, author: Author) -> Me
     Participant.objects.filter(pk=new.pk).update(prefixes=list(dict.fromkeys(new.prefixes + old.prefixes)))
     Participant.objects.filter(pk=old.pk).update(prefixes=[])
     new.crs.add(*old.crs.all())
+    moratoriums.hand_over(old, new)
     workers.wake("merge")
     return merger
 

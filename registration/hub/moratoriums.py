@@ -7,7 +7,7 @@ from django.db.models import Q
 
 from registration.hub import locks, workers
 from registration.hub.sweep import sweep
-from registration.models import Docket, MarketSettings, Moratorium, ServiceOrder, Viewer
+from registration.models import Docket, MarketSettings, Moratorium, Participant, ServiceOrder, Viewer
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.state import county_key
@@ -40,13 +40,25 @@ def set_end(moratorium: Moratorium, end_date: date | None) -> None:
     _save(moratorium)
 
 
+def hand_over(old: Participant, new: Participant) -> None:
+    """As a merger starts, with writers shut out. The old TDSP keeps its own, for the premises that have yet to move."""
+    for moratorium in Moratorium.objects.standing(MarketSettings.load().today).filter(tdsp=old):
+        moratorium.pk, moratorium.tdsp = None, new
+        moratorium.save()
+        _review_disconnects()
+
+
 def _save(moratorium: Moratorium) -> None:
     with transaction.atomic():
         locks.shut_out_writers()
         moratorium.save()
-        now = MarketSettings.load().now
-        unworked = ServiceOrder.objects.open().filter(action=ServiceAction.DISCONNECT)
-        Docket.objects.filter(Q(due_at=None) | Q(due_at__gt=now), esi_id__in=unworked.values("esi")).update(due_at=now)
-        workers.wake("sweep")
+        _review_disconnects()
     # A crew may be about to leave, so this does not wait for a worker.
     sweep(SECONDS)
+
+
+def _review_disconnects() -> None:
+    now = MarketSettings.load().now
+    unworked = ServiceOrder.objects.open().filter(action=ServiceAction.DISCONNECT)
+    Docket.objects.filter(Q(due_at=None) | Q(due_at__gt=now), esi_id__in=unworked.values("esi")).update(due_at=now)
+    workers.wake("sweep")

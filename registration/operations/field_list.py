@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from datetime import date
 
-from django.db.models import Q
+from django.db.models import Exists, OuterRef, Q
 from pydantic import BaseModel, Field
 
 from registration.hub.market import load_moratoriums
-from registration.models import Order, Premise, ServiceOrder
-from registration.rules.terms import MOVE_OUTS, Kind, ServiceAction, Status
+from registration.models import MarketSettings, Order, Premise, ServiceOrder
+from registration.rules.state import county_key
+from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction, Status
 
 EMERGENCY, FIRST, SECOND = range(3)
 # Within a priority.
@@ -40,10 +41,20 @@ def jobs(tdsp: str, day: date, zip5: str = "") -> list[Job]:
     visits = Q(kind__in=[Kind.MOVE_IN, *MOVE_OUTS]) | (Q(kind=Kind.SWITCH) & (Q(standard=False) | restores))
     orders = Order.objects.open().filter(here, visits, status=Status.SCHEDULED, scheduled_date__lte=day)
     work = ServiceOrder.objects.open().filter(here, Q(requested_date__lte=day) | Q(emergency=True))
-    weather = any(each.applies(tdsp, day) for each in load_moratoriums(day))
+    # A list is printed ahead of its day, and the workers may be behind: it leaves out what the hub will call off.
+    worked_on = max(day, MarketSettings.load().today)
+    competitors = Order.objects.open().filter(
+        esi=OuterRef("esi"), kind__in=ENROLLMENTS, status=Status.SCHEDULED, scheduled_date__lte=worked_on
+    )
+    work = work.exclude(Q(action=ServiceAction.DISCONNECT) & (Exists(competitors) | Q(cr__left_market=True)))
+    spared = {county_key(each.county) for each in load_moratoriums(worked_on) if each.applies(tdsp, worked_on)}
     found = [
         *map(_order, orders.select_related("esi", "sender")),
-        *(_service_order(each, weather) for each in work.select_related("esi", "cr")),
+        *(
+            _service_order(each, bool(spared))
+            for each in work.select_related("esi", "cr")
+            if each.action != ServiceAction.DISCONNECT or county_key(each.esi.county) not in spared
+        ),
     ]
     return sorted(
         found,
@@ -87,6 +98,8 @@ def _service_order(work: ServiceOrder, weather: bool) -> Job:
             yield work.request["reason"]
         if work.request.get("premium_location"):
             yield "May be worked at a premium location"
+        if cuts and work.esi.special_needs and not work.request.get("confirm_special_needs"):
+            yield "The CR has not confirmed the special needs: ask it first"
         if cuts and weather and not work.esi.county:
             yield "County unknown: check the moratorium first"
         if work.esi.suspended and not cuts:

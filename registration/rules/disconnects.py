@@ -172,8 +172,8 @@ def take_service_answer(answer: ServiceAnswer, entry: LogEntry, case: Case) -> N
 
 @check(Code.A83, stops=True)
 def sender_is_an_mou_ec(notice: Suspension, sender: Party, case: Case) -> str | None:
-    """The sender is an MOU/EC."""
-    if sender.ownership != Ownership.MOU_EC:
+    """The sender is an MOU/EC, or lifts the disconnect of one that has merged into it."""
+    if sender.ownership != Ownership.MOU_EC and not (notice.action == "reconnect" and case.premise.suspended):
         return "Only a municipal or cooperative TDSP disconnects on its own. Answer a CR's 650_01 with a 650_02."
     return None
 

@@ -6,9 +6,10 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from python_calamine import CalamineWorkbook
 
 from registration import tasks
+from registration.hub import mergers
 from registration.models import Mail, ServiceOrder, Setback
 from tests.support.forms import Form, fill, send
-from tests.support.market import ALPHA, BETA, COOP, OPERATOR, WIRES
+from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES
 
 
 def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market):
@@ -105,3 +106,33 @@ def test_the_field_list_has_emergencies_first_then_each_area_by_priority(market)
     assert listed(COOP) == ""
     exported = b"".join(market.client(WIRES).get("/field-list/?export=csv").streaming_content).decode().splitlines()
     assert (len(exported), exported[1].split(",")[:4]) == (7, ["DALLAS 75209", "0", "Emergency reconnect", "NOW"])
+
+
+def test_tomorrows_field_list_leaves_out_the_disconnects_that_will_be_called_off(market):
+    switched, icy, frail = (market.premise(cr=ALPHA, county=each) for each in ("DALLAS", "HARRIS", "DALLAS"))
+    for esi_id in (switched, icy, frail):
+        market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect")
+    market.send(BETA, "814_01", switched, "SW", requested_date="03-03")
+    market.accept(switched, "SW")
+    market.send(WIRES, "814_20", frail, action="maintain", premise={"special_needs": True})
+    api = market.api(WIRES)
+    api.post("/api/v1/moratoriums/", {"county": "Harris", "start_date": "2026-03-03", "reason": "Ice."})
+
+    def cuts(day):
+        jobs = api.get("/api/v1/field-list/", {"date": day}).data["results"]
+        return {each["esi_id"]: each["notes"] for each in jobs if each["order"] == "OFF"}
+
+    assert set(cuts("2026-03-02")) == {switched, icy, frail}
+    assert cuts("2026-03-03") == {frail: ["Special needs", "The CR has not confirmed the special needs: ask it first"]}
+
+
+def test_a_merger_keeps_a_moratorium_in_force_and_lets_the_new_tdsp_lift_a_disconnect(market):
+    esi_id = market.premise(cr=ALPHA, tdsp=COOP)
+    market.api(COOP).post("/api/v1/moratoriums/", {"county": "Dallas", "start_date": "2026-03-02", "reason": "Ice."})
+    market.send(COOP, "650_04", esi_id, action="disconnect")
+    mergers.start(market.company(COOP), market.company(WIRES), "Bought.", TESTER)
+    mergers.work()
+    market.send(WIRES, "650_04", esi_id, action="reconnect")
+    market.send(WIRES, "650_04", esi_id, action="disconnect", expect="rejected")
+    market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect")
+    assert ServiceOrder.objects.get(reference="OFF").code == "A13"
