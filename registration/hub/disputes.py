@@ -60,9 +60,9 @@ def take_step(
 
 def _lift_switch_hold(desk: Desk, case: Case, dispute: state.Dispute, actor: Actor) -> None:
     """By the TDSP's own 814_20, so that its systems and the CR of record hear of it as of any other change."""
-    change = Maintenance(
-        esi_id=case.esi_id, reference=dispute.reference, action="maintain", premise=PremiseData(switch_hold=False)
-    )
+    # Not the dispute's reference, which the TDSP may have used itself.
+    reference, lifted = case.hub_reference(case.next_number()), PremiseData(switch_hold=False)
+    change = Maintenance(esi_id=case.esi_id, reference=reference, action="maintain", premise=lifted)
     receipt = engine.receive(case, desk.edition, dispute.tdsp, change, actor.author)
     if receipt.outcome != Outcome.ACCEPTED:
         raise Refused(f"The hold cannot be lifted. {receipt.reason}")

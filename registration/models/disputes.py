@@ -6,7 +6,7 @@ from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.obligations import UNCLOSED
 from registration.models.participants import Participant
-from registration.rules.terms import REVERSALS, Channel, DisputeKind, DisputeStatus, DisputeStep, Refusal
+from registration.rules.terms import REVERSALS, Channel, DisputeKind, DisputeStatus, DisputeStep, Refusal, Role
 
 PARTIES = ("opener", "gainer", "loser", "tdsp")
 
@@ -76,7 +76,7 @@ class Dispute(PremiseRow):
 
     def shows(self, party: Participant, viewer: Viewer) -> bool:
         """Any CR may ask for a switch hold's removal, so that must not tell it who serves the premise."""
-        return self.is_reversal or party.duns == self.tdsp_id or viewer.is_among(self.tdsp_id, party.duns)
+        return self.is_reversal or party.role == Role.TDSP or viewer.is_among(self.tdsp_id, party.duns)
 
     def name_of(self, party: Participant, viewer: Viewer) -> str:
         if self.shows(party, viewer):

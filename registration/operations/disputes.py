@@ -134,14 +134,14 @@ def standing(dispute: Dispute, viewer: Viewer) -> str:
 
 
 def regaining_move_in(dispute: Dispute, viewer: Viewer, today: date) -> dict[str, Any] | None:
-    """For the losing CR when its turn has come: all but a reference, with the customer that it last enrolled."""
+    """For the losing CR when its turn has come: all but a reference, with the customer that it lost."""
     if dispute.status != DisputeStatus.READY or not viewer.is_cr or dispute.turn_id != viewer.duns:
         return None
     assert dispute.loss_date and dispute.regain_by
-    enrolled = Order.objects.filter(
-        esi=dispute.esi_id, sender=viewer.duns, kind__in=ENROLLMENTS, read_date__lt=dispute.loss_date
-    )
-    request = enrolled.order_by("read_date").values_list("request", flat=True).last() or {}
+    # If it came by the premise in a drop or by a CSA, any customer that it enrolled before is not this one.
+    gained = Order.objects.filter(esi=dispute.esi_id, gainer=viewer.duns, read_date__lt=dispute.loss_date)
+    last = gained.order_by("read_date").last()
+    request = last.request if last and last.kind in ENROLLMENTS else {}
     kept = ("customer", "special_needs", "bill_presenter", "bill_calculator")
     first, _ = regains.dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, today)
     return {

@@ -241,14 +241,14 @@ def review(case: Case) -> None:
             _begin(case, dispute, case.orders[str(dispute.order)])
         elif dispute.kind in REVERSALS:
             _follow_regain(case, dispute, case.orders[str(dispute.order)])
-        elif dispute.kind == DisputeKind.SWITCH_HOLD and case.premise.status == PremiseStatus.INACTIVE:
-            _end(case, dispute, "The ESI ID is retired.", resolved=False)
-        elif dispute.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
-            _end(case, dispute, "The switch hold is lifted.", resolved=True)
+        elif dispute.kind == DisputeKind.SWITCH_HOLD:
+            _follow_hold(case, dispute)
     for dispute in live(case):
         found = turn(dispute)
         dispute.turn = found[0] if found else None
-        if [(each.party, each.duty) for each in case.owed(dispute.reference)] != ([found] if found else []):
+        # A CR may give a request the dispute's reference, and what is owed on that is not the dispute's.
+        owed = [(each.party, each.duty) for each in case.owed(dispute.reference, *DUTIES)]
+        if owed != ([found] if found else []):
             case.release(dispute.reference, *DUTIES)
             dispute.overdue = False
             if found:
@@ -273,6 +273,20 @@ def _begin(case: Case, dispute: Dispute, order: Order) -> None:
     record(case, dispute, DisputeStep.BEGUN, THE_HUB, f"The {order.kind.noun} is complete.")
 
 
+def _follow_hold(case: Case, dispute: Dispute) -> None:
+    premise = case.premise
+    if premise.status == PremiseStatus.INACTIVE:
+        _end(case, dispute, "The ESI ID is retired.", resolved=False)
+    elif not premise.switch_hold:
+        _end(case, dispute, "The switch hold is lifted.", resolved=True)
+    elif premise.cr not in (None, dispute.opener, dispute.loser):
+        # The new CR must have its say, and must not read what the old one wrote.
+        _end(case, dispute, "The premise has a new CR of record. Ask again if the hold is still in the way.", False)
+    elif dispute.status == DisputeStatus.OPEN and premise.cr != dispute.loser:
+        dispute.status, dispute.awaited = DisputeStatus.AGREED, []
+        record(case, dispute, DisputeStep.COMMENTED, THE_HUB, "No other CR serves the premise now, so none must agree.")
+
+
 def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
     for each in case.open_orders(Kind.MOVE_IN):
         if each.request.get("regain") and each.sender == dispute.loser and not dispute.regain:
@@ -282,7 +296,13 @@ def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
             record(case, dispute, DisputeStep.REGAIN_SENT, Actor(each.sender, HUB), text)
     regain, loser = case.orders.get(dispute.regain or ""), str(dispute.loser)
     if regain and regain.read_date:
-        _end(case, dispute, f"The losing CR has the premise back from {say(regain.read_date)}.", resolved=True)
+        text = f"The losing CR has the premise back from {say(regain.read_date)}."
+        if case.premise.cr != loser:
+            text = (
+                f"{regain.reference} was read on {say(regain.read_date)}, but another change outranks or follows it, "
+                "so the losing CR does not serve the premise. If it should, ask ERCOT to correct the history."
+            )
+        _end(case, dispute, text, resolved=True)
     elif reason := regains.is_back(case, order, loser):
         _end(case, dispute, reason, resolved=True)
     elif reason := regains.obstacle(case, order, loser):
@@ -296,7 +316,7 @@ def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
 def note_due_times(case: Case) -> None:
     """Once the obligations have theirs."""
     for dispute in live(case):
-        owed = next(iter(case.owed(dispute.reference)), None)
+        owed = next(iter(case.owed(dispute.reference, *DUTIES)), None)
         was_overdue = dispute.overdue
         dispute.due_at, dispute.overdue = (owed.due_at, owed.late) if owed else (None, False)
         if dispute.overdue and not was_overdue:

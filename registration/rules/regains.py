@@ -3,7 +3,7 @@
 from datetime import date, timedelta
 
 from registration.rules import history
-from registration.rules.calendar import DAY, say
+from registration.rules.calendar import DAY, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.checks import check
 from registration.rules.codes import Code
@@ -46,13 +46,17 @@ def is_back(case: Case, order: Order, loser: str) -> str | None:
 def obstacle(case: Case, order: Order, loser: str) -> str | None:
     """Why it cannot go on. It names no third CR."""
     assert order.read_date
-    counting = history.fold(case.changes, case.floor)
-    if not any(change.order == order.reference for change in counting):
+    if not any(change.counts and change.order == order.reference for change in case.changes):
         return f"The {order.kind.noun} {order.reference} does not count in the service history."
-    for change in (each for each in counting if each.start_date > order.read_date):
-        if change.kind == ChangeKind.MOVE_OUT or not change.energized:
+    if history.holder(case, order.read_date - DAY).cr != loser:
+        return f"The service history no longer shows the losing CR on the day before {order.reference}."
+    for change in sorted(case.changes, key=lambda each: each.start_date):
+        later = change.counts and change.start_date > order.read_date
+        # A move-out that the disputed order outranks is done all the same: its customer has left.
+        moved_out = change.kind == ChangeKind.MOVE_OUT and not change.struck and change.start_date >= order.read_date
+        if moved_out or (later and not change.energized):
             return f"The customer moved out on {say(change.start_date)}, so there is nobody to return."
-        if change.cr not in (order.gainer, loser):
+        if later and change.cr not in (order.gainer, loser):
             return f"A third CR gained the premise on {say(change.start_date)}, so it cannot go back."
     for move_out in case.scheduled_orders(*MOVE_OUTS):
         return f"A move-out is scheduled for {say(move_out.date)}, so the premise cannot go back."
@@ -60,8 +64,12 @@ def obstacle(case: Case, order: Order, loser: str) -> str | None:
 
 
 def last_day_to_file(case: Case, order: Order) -> date:
-    """Of a rescission."""
-    return case.market.calendar.first_available_switch_date(order.received_at) + case.market.rescission_days * DAY
+    """Of a rescission. A switch of the 2002 edition was first available on the business day after its review."""
+    calendar = case.market.calendar
+    first = calendar.first_available_switch_date(order.received_at)
+    if order.review_ends_at:
+        first = calendar.add(max(market_date(order.review_ends_at), calendar.day_zero(order.received_at)), 1)
+    return first + case.market.rescission_days * DAY
 
 
 def check_rescission(case: Case, order: Order) -> None:

@@ -116,6 +116,10 @@ def test_a_switch_hold_is_lifted_and_neither_cr_learns_of_the_other(market):
         mail = Mail.objects.filter(participant=cr).values_list("text", flat=True)
         return " ".join([*pages, *mail, market.api(cr).get(url).content.decode()])
 
+    # Anyone may use the dispute's reference for something of its own.
+    reference = Dispute.objects.get().reference
+    market.send(BETA, "814_16", esi_id, reference, requested_date="03-20")
+    market.send(WIRES, "814_20", esi_id, reference, action="maintain", premise={"read_cycle": "09"})
     for who, step in ((ALPHA, "agree"), (WIRES, "ready")):
         assert not [each for each in ("Alpha", ALPHA) if each in all_that(BETA)]
         assert not [each for each in ("Beta", BETA) if each in all_that(ALPHA)]
@@ -142,3 +146,17 @@ def test_a_simulated_tdsp_takes_its_turns_and_works_disconnects(market, esi_id):
     assert (Dispute.objects.get().status, Premise.objects.get(pk=esi_id).disconnected) == ("ready", False)
     market.at("03-03 09:00")
     assert Premise.objects.get(pk=esi_id).disconnected
+
+
+def test_the_move_in_is_not_filled_in_with_a_customer_who_has_left(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(ALPHA, "814_18", esi_id, action="establish")
+    market.send(ALPHA, "814_24", esi_id, "OUT", requested_date="03-02")
+    market.send(WIRES, "867_04", esi_id, order="OUT", read_date="03-02")
+    market.at("03-04 09:00")
+    market.send(BETA, "814_16", esi_id, "IN", requested_date="03-04")
+    market.send(WIRES, "867_04", esi_id, order="IN", read_date="03-04")
+    url = file(market, esi_id)
+    market.api(ALPHA).post(f"{url}agree/")
+    market.api(WIRES).post(f"{url}ready/")
+    assert "customer" not in market.api(ALPHA).get(url).data["move_in"]

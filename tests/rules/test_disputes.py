@@ -1,6 +1,6 @@
 import pytest
 
-from registration.rules import disputes, engine
+from registration.rules import disputes, engine, interventions
 from registration.rules.case import Refused
 from registration.rules.disputes import Actor, Filing
 from registration.rules.terms import DisputeKind, DisputeStep, Refusal
@@ -213,3 +213,54 @@ def test_the_tdsps_answer_closes_a_question(bench):
         take(bench, WIRES, "answered")
     take(bench, WIRES, "answered", "Sent again today.")
     assert (dispute.status, dispute.outcome) == ("resolved", "Sent again today.")
+
+
+def test_a_request_that_bears_the_disputes_reference_owes_nothing_in_it(bench):
+    dispute = ready(bench)
+    bench.play(f"BETA 814_26 {dispute.reference}")
+    assert (dispute.turn, dispute.due_at) == (ALPHA, instant("03-16 17:00"))
+
+    dispute = ready(bench, story="at 03-04 09:00; done BETA move_in SW 03-03")
+    bench.play(f"ALPHA 814_16 {dispute.reference} regain=IA requested_date=03-04; at 03-07")
+    assert (dispute.regain, dispute.due_at, dispute.overdue) == (dispute.reference, None, False)
+    bench.act(interventions.cancel_order, dispute.reference, "A slip.")
+    assert (dispute.turn, dispute.due_at) == (ALPHA, instant("03-16 17:00"))
+
+
+@pytest.mark.parametrize("story", ["done GAMMA move_in EARLIER 02-20", "asks ALPHA move_out OUT 02-20; read OUT 02-20"])
+def test_an_order_backdated_before_the_loss_voids_it(bench, story):
+    dispute = ready(bench)
+    bench.play(story)
+    assert dispute.status == "void" and "no longer shows the losing CR" in dispute.outcome
+
+
+def test_a_move_out_on_the_day_of_the_move_in_leaves_nobody_to_return(bench):
+    bench.premise(cr=ALPHA).play("done ALPHA move_out OUT 03-02; done BETA move_in SW 03-02")
+    with pytest.raises(Refused, match="moved out on Mar 2"):
+        file(bench)
+
+
+def test_a_regaining_move_in_that_is_outranked_does_not_say_that_the_customer_is_back(bench):
+    dispute = ready(bench, story="at 03-04 09:00; done BETA move_in SW 03-03")
+    bench.play(f"{REGAIN}; read BACK 03-03")
+    assert (dispute.status, bench.case.premise.cr) == ("resolved", BETA)
+    assert "does not serve the premise" in dispute.outcome
+
+
+def test_in_2002_the_days_to_file_run_from_that_editions_first_available_date(bench):
+    bench.set_up("2002").premise(cr=ALPHA).play("scheduled BETA switch SW 03-10; at 03-10 09:00; read SW 03-10")
+    bench.play("at 04-05")
+    with pytest.raises(Refused, match="was Apr 4, 2026"):
+        file(bench, kind=RESCISSION)
+
+
+def test_a_switch_hold_dispute_does_not_wait_for_a_cr_that_no_longer_serves(bench):
+    bench.premise(cr=ALPHA, switch_hold=True)
+    dispute = file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
+    bench.play("done ALPHA move_out OUT 03-02")
+    assert (dispute.status, dispute.turn) == ("agreed", WIRES)
+
+    bench.premise(cr=ALPHA, switch_hold=True)
+    dispute = file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
+    bench.play("done GAMMA move_in IN 03-02")
+    assert dispute.status == "void" and "Gamma" not in dispute.outcome
