@@ -76,6 +76,9 @@ def calls(operation, url, real):
         yield from ((bare, f"{path}?export={form}") for form in ("csv", "xlsx"))
     for case in drawn(operation, parts):
         query, body = with_real(dict(case.query), real, random), with_real(case.body, real, random)
+        if isinstance(body, dict) and body.get("market") == "sample":
+            # It takes longer to build than all the other calls, and has tests of its own.
+            body["market"] = "empty"
         yield operation.Case(path_parameters=parts, query=query, body=body, media_type=case.media_type), path
 
 
