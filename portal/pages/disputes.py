@@ -75,9 +75,6 @@ class NoteForm(forms.Form):
         help_text=f"Up to {disputes.MOST_MEGABYTES} MB. Every party to the dispute can download it.",
     )
 
-    def __init__(self, *args: Any, **options: Any) -> None:
-        super().__init__(*args, **options)
-
 
 class FilingForm(NoteForm):
     field_order = ["kind", "esi_id", "order", "note", "file"]

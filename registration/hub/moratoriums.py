@@ -18,11 +18,13 @@ SECONDS = 10
 
 def declare(moratorium: Moratorium, viewer: Viewer) -> None:
     """A TDSP's binds only itself."""
-    if not county_key(moratorium.county):
+    county = " ".join(word for word in moratorium.county.split() if word.lower() != "county")
+    if not county_key(county):
         raise Refused("Give the county’s name, such as Dallas.")
     if moratorium.end_date and moratorium.end_date <= max(moratorium.start_date, MarketSettings.load().today):
         raise Refused("The end is the first day not covered, so it must be after both today and the start.")
-    moratorium.county = " ".join(word for word in moratorium.county.title().split() if word != "County")
+    # A name in mixed case, such as McLennan, stays as it was typed.
+    moratorium.county = county.title() if county.isascii() and (county.islower() or county.isupper()) else county
     moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
     if not viewer.is_operator:
         moratorium.tdsp = viewer.participant

@@ -42,7 +42,7 @@ def moratorium_on(case: Case, day: date) -> Moratorium | None:
 def _weather(case: Case, day: date) -> str | None:
     if moratorium := moratorium_on(case, day):
         until = f"until {say(moratorium.end_date)}" if moratorium.end_date else "until further notice"
-        return f"{moratorium.county.title()} County is under a weather moratorium {until}. Ask again after it ends."
+        return f"{moratorium.county} County is under a weather moratorium {until}. Ask again after it ends."
     return None
 
 

@@ -1,6 +1,6 @@
 """Disputes between participants: how each kind opens, whose turn it is, and how it closes."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 from registration.rules import history, orders, regains
@@ -85,7 +85,8 @@ def open_dispute(case: Case, filing: Filing, actor: Actor) -> Dispute:
         raise Refused("Say in the note what you need, since the other party has nothing else to go on.")
     if filing.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
         raise Refused("This premise has no switch hold, so a move-in or switch can be sent now.")
-    dispute = _new(case, filing, actor)
+    # The customer's dates belong to a reversal, and the form only hides them for the other kinds.
+    dispute = _new(case, replace(filing, terms_date=None, rescinded_date=None), actor)
     if filing.kind != DisputeKind.SWITCH_HOLD:
         dispute.awaited = [dispute.tdsp]
     elif case.premise.cr in (None, actor.party):

@@ -66,9 +66,10 @@ def test_a_moratorium_calls_off_what_is_unworked_until_it_ends(market):
 
 def test_a_tdsp_declares_a_moratorium_only_for_itself_and_with_possible_dates(market):
     api, body = market.api(WIRES), {"county": "Dallas", "start_date": "2026-03-05", "reason": "Heat."}
-    for wrong in ({"tdsp": COOP}, {"end_date": "2026-03-05"}, {"county": "-"}):
+    for wrong in ({"tdsp": COOP}, {"end_date": "2026-03-05"}, {"county": "-"}, {"county": "County county"}):
         assert api.post("/api/v1/moratoriums/", body | wrong).status_code == 400
-    assert api.post("/api/v1/moratoriums/", body).data["tdsp"] == WIRES
+    declared = api.post("/api/v1/moratoriums/", body | {"county": "McLennan COUNTY"}).data
+    assert (declared["tdsp"], declared["county"]) == (WIRES, "McLennan")
     assert market.api(COOP).get("/api/v1/moratoriums/").data["results"] == []
 
 

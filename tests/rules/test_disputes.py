@@ -208,7 +208,8 @@ def test_a_switch_hold_dispute_asks_the_cr_of_record_and_ends_when_the_hold_is_l
 
 def test_the_tdsps_answer_closes_a_question(bench):
     bench.premise(cr=ALPHA)
-    dispute = file(bench, ALPHA, DisputeKind.MISSING, None, note="No February read.")
+    dispute = file(bench, ALPHA, DisputeKind.MISSING, None, note="No February read.", terms_date=day("12-31"))
+    assert dispute.terms_date is None
     with pytest.raises(Refused, match="Give the answer"):
         take(bench, WIRES, "answered")
     take(bench, WIRES, "answered", "Sent again today.")
