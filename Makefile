@@ -31,6 +31,7 @@ lint: .venv/tools
 
 docs: .venv/tools
 	$(BIN)/python manage.py print_reference > docs/reference.md
+	$(BIN)/python manage.py print_x12_mapping > docs/x12-mapping.md
 	PYTHONPATH=. $(BIN)/python docs/screenshots.py
 
 $(BIN)/pip:

@@ -30,6 +30,7 @@ MENU = {
     ],
     "Tools": [
         ("files", "Bulk files", "file-upload"),
+        ("x12", "X12 mailbox", "code"),
         ("billing-contacts", "Billing contacts", "license"),
         ("reconcile", "Reconciliation", "git-compare"),
         ("extract", "ESI ID extract", "download"),

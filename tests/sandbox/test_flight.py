@@ -10,7 +10,7 @@ from registration.models.flights import Flight
 from registration.models.webhooks import WebhookAttempt
 from registration.sandbox import control, simulator
 from registration.sandbox.flight import judging, starting
-from registration.sandbox.sample import hooks
+from registration.sandbox.sample import back_office
 from registration.sandbox.sample.companies import RETAILER
 from tests.support import files, x12
 from tests.support.market import ALPHA, BETA, OPERATOR, instant
@@ -183,7 +183,7 @@ def test_a_flight_that_cannot_start_leaves_nothing_behind(market):
 
 def test_the_sample_retailer_has_a_flight_under_way_and_a_webhook_that_sends_nothing(market):
     Participant.objects.create(duns=RETAILER, name="Sample", role="cr")
-    hooks.set_up_back_office()
+    back_office.set_up_back_office()
     assert judging.judge([Flight.objects.get()], market.today)[0].passed == 1
     attempts = WebhookAttempt.objects.order_by("id").values_list("event", "outcome")
     assert list(attempts) == [("webhook.test", "kept"), ("mailbox.waiting", "kept")]

@@ -26,6 +26,7 @@ from registration.sandbox.sample import (
     back_office,
     companies,
     contacts,
+    extracts,
     failure,
     mistakes,
     offices,
@@ -33,6 +34,7 @@ from registration.sandbox.sample import (
     routine,
     security,
     stories,
+    x12,
 )
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
@@ -86,6 +88,8 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
         simulator.work()
         back_office.set_up_back_office()
         offices.send_notices()
+        x12.add()
+        extracts.make_files()
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)
     # Each scene woke the workers.
