@@ -93,8 +93,8 @@ class FieldList(Route):
         form = FieldListForm(request.query_params)
         if not form.is_valid():
             raise ValidationError(dict(form.errors))
-        day = form.cleaned_data["date"] or MarketSettings.load().today
-        jobs = field_list.jobs(self.viewer.duns, day, form.cleaned_data["zip"][:5])
+        asked, today = form.cleaned_data, MarketSettings.load().today
+        jobs = field_list.jobs(self.viewer.duns, asked["date"] or today, today, asked["zip"][:5])
         return Response(Jobs(results=jobs).model_dump(mode="json"))
 
 

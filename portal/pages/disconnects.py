@@ -150,7 +150,7 @@ class FieldList(Page):
         form = FieldListForm(request.GET)
         asked = form.cleaned_data if form.is_valid() else {}
         day = asked.get("date") or self.market.today
-        jobs = field_list.jobs(self.viewer.duns, day, asked["zip"][:5]) if asked else []
+        jobs = field_list.jobs(self.viewer.duns, day, self.market.today, asked["zip"][:5]) if asked else []
         if (export := request.GET.get("export", "")) in FORMATS and asked:
             shown = [each for each in JOBS if each.in_export]
             rows = ([each.plain(job) for each in shown] for job in jobs)

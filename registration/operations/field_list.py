@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef, Q
 from pydantic import BaseModel, Field
 
 from registration.hub.market import load_moratoriums
-from registration.models import MarketSettings, Order, Premise, ServiceOrder
+from registration.models import Order, Premise, ServiceOrder
 from registration.rules.state import county_key
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction, Status
 
@@ -33,7 +33,7 @@ class Job(BaseModel):
         return f"{self.title} {self.order}"
 
 
-def jobs(tdsp: str, day: date, zip5: str = "") -> list[Job]:
+def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[Job]:
     """All that is unworked and dated that day or before. Emergencies come first, whatever their area or date."""
     here = Q(tdsp=tdsp, esi__zip5=zip5) if zip5 else Q(tdsp=tdsp)
     # A standard switch is read with its cycle, and takes a visit only to restore the power.
@@ -42,7 +42,7 @@ def jobs(tdsp: str, day: date, zip5: str = "") -> list[Job]:
     orders = Order.objects.open().filter(here, visits, status=Status.SCHEDULED, scheduled_date__lte=day)
     work = ServiceOrder.objects.open().filter(here, Q(requested_date__lte=day) | Q(emergency=True))
     # A list is printed ahead of its day, and the workers may be behind: it leaves out what the hub will call off.
-    worked_on = max(day, MarketSettings.load().today)
+    worked_on = max(day, today)
     competitors = Order.objects.open().filter(
         esi=OuterRef("esi"), kind__in=ENROLLMENTS, status=Status.SCHEDULED, scheduled_date__lte=worked_on
     )

@@ -126,6 +126,7 @@ def test_a_switch_hold_is_lifted_and_neither_cr_learns_of_the_other(market):
         status = market.api(who).post(f"{url}{step}/").data["status"]
     assert (status, Premise.objects.get(pk=esi_id).switch_hold) == ("resolved", False)
     assert market.mailbox(ALPHA)[-1].body["premise"] == {"switch_hold": False}
+    assert not any(faults for _, faults in audit.faults())
 
 
 def test_only_its_opener_or_the_operator_ends_it(market, esi_id):
