@@ -94,6 +94,15 @@ def test_interchanges_with_separators_of_their_own_share_a_file(monkeypatch, chu
     assert [each.segments for each in found[::2]] == [parts(one)[0].segments] * 6
 
 
+@pytest.mark.parametrize("style", [str, with_newlines])
+def test_an_interchange_that_is_cut_off_anywhere_does_not_spoil_the_next(style):
+    one = style(an_interchange(CR, MOVE_IN))
+    for cut in range(106, len(one) - 2):
+        *_, spoilt, found, whole = parts(one[:cut] + one)
+        assert spoilt.error, cut
+        assert (found.faults, whole.error, whole.groups[0].error) == ([], "", ""), cut
+
+
 def test_order_within_a_loop_and_unknown_segments_change_nothing():
     shuffled = (
         "BGN*13*IN1*20260302*1200****16~N1*SJ*BETA*1*020000002**41~N1*BT*OTHER~N3*9 BILL RD~N4*WACO*TX*76701~"

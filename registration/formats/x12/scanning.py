@@ -33,6 +33,10 @@ def _begins_isa(text: str) -> bool:
     return text.startswith("ISA") and not text[3:4].isalnum() and text[3:4] != " "
 
 
+def _declares(isa: str, separator: str, terminator: str) -> bool:
+    return separators(isa + terminator) == (separator, terminator)
+
+
 def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
     """Each segment's text, and its element separator. That is "" for an ISA that is not well formed."""
     chunks, rest, at_end = _text(file), "", False
@@ -52,9 +56,13 @@ def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
         *pieces, rest = rest.split(terminator)
         for number, piece in enumerate(pieces):
             text = piece.strip(PADDING) if separator not in PADDING else piece.strip("\r\n")
-            if text[:3] == "ISA" and _begins_isa(text) and separators(text + terminator) != (separator, terminator):
+            if text[:3] == "ISA" and _begins_isa(text) and not _declares(text, separator, terminator):
                 rest = terminator.join([*pieces[number:], rest])
                 break
+            # An interchange that was cut off within a segment runs into the next one's ISA.
+            if len(text) > 105 and _begins_isa(text[-105:]) and _declares(text[-105:], separator, terminator):
+                yield text[:-105].rstrip(PADDING), separator
+                text = text[-105:]
             if text:
                 yield text, separator
         else:
