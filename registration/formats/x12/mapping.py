@@ -75,6 +75,7 @@ class Place:
     required: bool = False
     echo: bool = False
     read_only: bool = False
+    contradicts: bool = False
     # The field within the loop's item, if it is the item's, or else within the whole.
     of_item: bool = False
     path: tuple[str, ...] = ()
@@ -177,7 +178,7 @@ def loops_read(type_: str, role: str | None) -> tuple[Loop, ...]:
 
     def is_read(place: Place) -> bool:
         top = place.field.partition(".")[0].removesuffix("[]")
-        return top in wanted if wanted else bool(top) and not place.read_only
+        return (top in wanted or place.contradicts) if wanted else bool(top) and not place.read_only
 
     loops = (replace(loop, places=tuple(filter(is_read, loop.places))) for loop in LAYOUTS[type_].loops)
     return tuple(loop for loop in loops if loop.places)

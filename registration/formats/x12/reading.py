@@ -118,7 +118,9 @@ class Reading:
             for place in loop.places:
                 if place.of_item:
                     continue
-                if place.at is None:
+                if place.contradicts:
+                    self._contradiction(type_, place)
+                elif place.at is None:
                     self._service(place, values)
                 elif (positions := index.get(place.at.key)) and (not place.when or place.applies(values)):
                     self._take(place, positions, values, "")
@@ -126,6 +128,8 @@ class Reading:
             if name not in PremiseData.model_fields:
                 self.fault("emptied.0", f"“{shown(name)}” is to be emptied, but a premise has no such field.")
             values.setdefault("premise", {}).setdefault(name, None)
+        if type_ == "814_20" and self._is_unmetered(values):
+            values["premise"].setdefault("metered", False)
         if type_ == "867_02" and "PTD" not in (segment[0] for segment in self.segments):
             values["usage"] = []
         return values
@@ -166,6 +170,23 @@ class Reading:
             for name in parents:
                 values = values.setdefault(name, {})
             values[last] = items
+
+    def _contradiction(self, type_: str, place: Place) -> None:
+        """Going by the type alone would make a move-out of what was meant to cancel one."""
+        for position in self.index.get(place.at.key if place.at else "LIN", ()):
+            segment = self.segments[position]
+            if place.at.fits(segment) if place.at else place.service in segment[4:]:
+                number = place.at.checks[0][0] if place.at else segment.index(place.service, 4)
+                said = f"{segment[0]}{number:02} is {segment[number]}, but {TYPE_AT[self.name].name} says"
+                reason = f"{said} that this is {with_article(type_)}, which never has that. Correct one of the two."
+                self.faults.append(Fault(reason, position + 1, number))
+
+    def _is_unmetered(self, values: dict[str, Any]) -> bool:
+        """A new premise that has devices and no meter. A loop for ALL its meters says nothing of whether it has any."""
+        premise = values.get("premise", {})
+        if values.get("action") != "create" or not premise.get("unmetered_devices") or "meters" in premise:
+            return False
+        return all(element(self.segments[each], 9) != "ALL" for each in self.index.get("NM1*MQ", ()))
 
     def _service(self, place: Place, values: dict[str, Any]) -> None:
         for position in self.index.get("LIN", ()):

@@ -111,7 +111,9 @@ def _notes(place: Place) -> Iterator[str]:
         yield f"When {' and '.join(conditions)}"
     if place.required:
         yield "If it is there, the field is required"
-    if place.read_only:
+    if place.contradicts:
+        yield "It contradicts the type, so a set that has it is refused"
+    elif place.read_only:
         yield "Read, but never written"
 
 
