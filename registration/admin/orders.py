@@ -10,7 +10,7 @@ from registration.admin import acting, cells, filing
 from registration.admin.cells import Facts, Sheet, Table, company_link, premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Rows
 from registration.hub import interventions
-from registration.models import LogEntry, MarketException, Obligation, Order
+from registration.models import Dispute, LogEntry, MarketException, Obligation, Order
 from registration.rules.codes import MEANINGS
 from registration.rules.terms import Kind
 
@@ -88,6 +88,8 @@ class OrderAdmin(RecordAdmin):
 
     def named(self, request: HttpRequest, esi_id: str, reference: str) -> HttpResponse:
         """A rejected request, a CSA request and a usage request made no order, so their steps are shown in the log."""
+        if Dispute.objects.filter(esi=esi_id, reference=reference).exists():
+            return redirect("dispute", esi_id, reference)
         order = self.get_queryset(request).filter(esi=esi_id, reference=reference).first()
         return redirect(cells.page_of(order) if order else cells.url("logentry_changelist", q=f"{esi_id} {reference}"))
 

@@ -318,7 +318,7 @@ def _act(entry: LogEntry) -> str:
     if entry.type == "merger":
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
     if entry.type == "stays_disconnected":
-        return f"{entry.order} did not restore the power. Its gainer was told to send a reconnect."
+        return "The premise changed hands and stays disconnected. Its new CR was told to send a reconnect."
     if entry.type == "completion":
         return f"{entry.order} completed on {_day(body, 'read_date')}. Its TDSP sends no reads."
     return f"{entry.title}, by {who}{_because(body)}"

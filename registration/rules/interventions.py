@@ -10,7 +10,7 @@ from registration.rules.calendar import CENTRAL, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
-from registration.rules.state import Author, LogEntry, Order, ServiceChange
+from registration.rules.state import HUB, Author, LogEntry, Order, ServiceChange
 from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, Outcome, PremiseStatus
 
 ACTS = {
@@ -125,7 +125,7 @@ def correct_history(
     struck = next((change for change in case.changes if change.number == strike and not change.struck), None)
     if strike is not None and struck is None:
         raise Refused("That change is not in this history, or has been struck out already.")
-    before, holders = periods_by_cr(case), _holders(case)
+    before, holders, served = periods_by_cr(case), _holders(case), case.premise.cr
     entry = case.note("correction", None, author, reason=reason, start_date=start_date, cr=cr, struck=strike)
     _apply_correction(case, entry, start_date, cr, struck)
     after = periods_by_cr(case)
@@ -136,6 +136,8 @@ def correct_history(
         if old != new:
             removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
             case.send(each, "correction", None, reason=reason, removed=removed, added=added)
+    if case.premise.cr not in (None, served) and case.premise.disconnected_by not in (None, case.premise.cr):
+        case.note("stays_disconnected", None, HUB, cr=case.premise.cr)
 
 
 def _apply_correction(

@@ -51,8 +51,12 @@ def open_switch(switch: Switch, entry: LogEntry, case: Case) -> None:
 
 
 def next_day_after_nine(move_in: MoveIn, case: Case) -> MoveIn:
-    """A same-day move-in that comes after 09:00 is passed on for the next business day."""
-    if move_in.requested_date == case.today and case.now > market_instant(case.today, SAME_DAY_CUTOFF):
+    """A same-day move-in that comes after 09:00 is passed on for the next business day. A regain keeps its date."""
+    if (
+        move_in.requested_date == case.today
+        and not move_in.regain
+        and case.now > market_instant(case.today, SAME_DAY_CUTOFF)
+    ):
         return move_in.model_copy(update={"requested_date": case.market.calendar.add(case.today, 1)})
     return move_in
 

@@ -54,7 +54,7 @@ def shown_by(entry: LogEntry, case: Case) -> Setback | None:
         cr, kind, reference, grounds = entry.recipient, bad_news, str(entry.order), entry.body
         request = _request_behind(entry, case)
     elif entry.type == "stays_disconnected":
-        cr, kind, reference = entry.body["cr"], SetbackKind.DISCONNECTED, str(entry.order)
+        cr, kind, reference = entry.body["cr"], SetbackKind.DISCONNECTED, entry.order or entry.reference
         grounds = {"reason": "The premise is yours now, but is still disconnected for non-payment. Send a reconnect."}
         request = "650_01", {"zip": case.premise.zip5, "action": "reconnect"}
     else:

@@ -6,7 +6,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from python_calamine import CalamineWorkbook
 
 from registration import tasks
-from registration.hub import mergers
+from registration.hub import interventions, mergers
 from registration.models import Mail, ServiceOrder, Setback
 from tests.support.forms import Form, fill, send
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES
@@ -137,3 +137,11 @@ def test_a_merger_keeps_a_moratorium_in_force_and_lets_the_new_tdsp_lift_a_disco
     market.send(WIRES, "650_04", esi_id, action="disconnect", expect="rejected")
     market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect")
     assert ServiceOrder.objects.get(reference="OFF").code == "A13"
+
+
+def test_a_cr_that_a_correction_gives_a_disconnected_premise_finds_the_reconnect_in_its_queue(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect")
+    market.send(WIRES, "650_02", esi_id, order="OFF", status="complete")
+    interventions.correct_history(esi_id, "Misread.", TESTER, market.today, market.company(BETA))
+    assert Setback.objects.open().get(cr=BETA).transaction["action"] == "reconnect"

@@ -36,7 +36,8 @@ def _take(s: Script, when: When, party: str, premise: Premise, step: DisputeStep
 def wrong_gains(s: Script) -> None:
     """One waits for the retailer's move-in, one for its agreement, and one is overdue with another CR."""
     note = "Our agent keyed the wrong unit. The customer here never asked to switch."
-    taken = s.served(RETAILER)
+    taken = s.vacant()
+    s.move_in(s.at(-20), RETAILER, taken, s.day(-18)).schedule(s.at(-20, NOON)).read()
     s.switch(s.at(-9), RIVAL, taken, s.day(-7)).schedule(s.at(-9, NOON)).read()
     _file(s, s.at(-3), RIVAL, taken, DisputeKind.INADVERTENT_GAIN, note, "call-notes.txt")
     _take(s, s.at(-2, NOON), RETAILER, taken, DisputeStep.AGREED)
