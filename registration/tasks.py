@@ -10,7 +10,7 @@ from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import extract_files, mail, metrics, retention, transitions, uploads, webhooks
+from registration.operations import extract_files, mail, metrics, retention, transitions, uploads, viewings, webhooks
 from registration.sandbox import simulator
 
 logger = logging.getLogger(__name__)
@@ -70,6 +70,7 @@ def _round(task: str, work: Callable[[float], bool]) -> None:
 def sweep() -> None:
     list_default_holidays()
     retention.forget()
+    viewings.take_in_waiting()
     _round("sweep", hub.sweep)
 
 

@@ -12,6 +12,7 @@ from rest_framework.request import Request
 
 from portal import roles
 from registration.models import Token
+from registration.operations.busy import unless_busy
 from registration.rules.calendar import say_instant
 
 
@@ -29,7 +30,7 @@ def admitted(token: Token | None) -> Token:
     if not token.works:
         when = say_instant(token.expires_at)  # type: ignore[arg-type]
         raise AuthenticationFailed(f"That token expired on {when}. Ask one of your company's admins for a new one.")
-    token.note_use()
+    unless_busy(token.note_use)
     return token
 
 

@@ -8,6 +8,7 @@ from collections import Counter
 from django.conf import settings
 
 from registration.models.tallies import Tally
+from registration.operations.busy import unless_busy
 
 MINUTE, HOUR = 60, 3600
 # A process writes its count for a caller this many times on the way to the limit, and not at each request.
@@ -39,13 +40,16 @@ class Throttle:
         with self._lock:
             if ends > self._ends:
                 self._ends, self._unwritten, self._known = ends, Counter(), {}
-            known = self._known
+            known, unwritten = self._known, self._unwritten
             # A caller that is over the limit costs no more writes.
             if known.get(caller, 0) >= self.most:
                 return self.most + 1
-            self._unwritten[caller] += 1
-            if self._unwritten[caller] < self.most // STEPS:
-                return known.get(caller, 0) + self._unwritten[caller]
-            count = self._unwritten.pop(caller)
-        known[caller] = total = Tally.add(f"{self.name} {caller}", ends, count)
-        return total
+            unwritten[caller] += 1
+            if unwritten[caller] < self.most // STEPS:
+                return known.get(caller, 0) + unwritten[caller]
+            count = unwritten.pop(caller)
+        if unless_busy(lambda: known.update({caller: Tally.add(f"{self.name} {caller}", ends, count)})):
+            return known[caller]
+        with self._lock:
+            unwritten[caller] += count
+            return known.get(caller, 0) + unwritten[caller]
