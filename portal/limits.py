@@ -1,7 +1,12 @@
-"""How much and how often a caller may send. Both are judged before the body is read."""
+"""How much and how often a caller may send. Both are judged before the body is read, if it gives its length."""
+
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+from typing import Any
 
 from django.conf import settings
 from django.http import HttpRequest, HttpResponse
+from gunicorn.http.errors import NoMoreData, ParseException  # type: ignore[import-untyped]
 
 from portal import errors
 from portal.addresses import client_network
@@ -13,6 +18,7 @@ from registration.operations.uploads import MB, MOST_BILLING_BYTES
 KNOWN = Throttle("requests", settings.RATE_LIMIT, MINUTE)
 UNKNOWN = Throttle("requests", settings.RATE_LIMIT // 5, MINUTE)
 MOST_DISCARDED = 200 * MB
+CUT_OR_DAMAGED = (ConnectionError, NoMoreData, ParseException)
 
 
 def _caller(request: HttpRequest) -> str | None:
@@ -20,6 +26,22 @@ def _caller(request: HttpRequest) -> str | None:
     if (token := token_of(request)) and token.works:
         return f"token {token.pk}"
     return f"user {request.user.pk}" if request.user.is_authenticated else None
+
+
+def _length(request: Any, most: int) -> int:
+    """Django takes a body sent in chunks for an empty one. So that is gathered first, until it is over the limit."""
+    if "Transfer-Encoding" not in request.headers or not request.META.get("wsgi.input_terminated"):
+        stated = request.META.get("CONTENT_LENGTH") or "0"
+        return int(stated) if stated.isdecimal() else 0
+    request._stream = request.META["wsgi.input"]
+    # It goes when the request does.
+    gathered = SpooledTemporaryFile(MB)  # noqa: SIM115
+    while gathered.tell() <= most and (piece := request._stream.read(MB)):
+        gathered.write(piece)
+    if (length := gathered.tell()) <= most:
+        gathered.seek(0)
+        request._stream, request.META["CONTENT_LENGTH"] = gathered, str(length)
+    return length
 
 
 def _refusal(request: HttpRequest) -> HttpResponse | None:
@@ -35,8 +57,11 @@ def _refusal(request: HttpRequest) -> HttpResponse | None:
     has_file = caller and request.content_type == "multipart/form-data"
     # The largest file, and the form around it.
     most = MOST_BILLING_BYTES + MB if has_file else settings.DATA_UPLOAD_MAX_MEMORY_SIZE
-    length = request.META.get("CONTENT_LENGTH") or "0"
-    if length.isdecimal() and int(length) > most:
+    try:
+        length = _length(request, most)
+    except CUT_OR_DAMAGED as error:
+        return errors.bad_request(request, error)
+    if length > most:
         fix = "Send it in parts." if caller else "A larger file needs a log-in or a working token."
         return errors.refusal(request, 413, "Too large", f"The body is over {most // MB:,} MB. {fix}")
     return None
@@ -44,9 +69,10 @@ def _refusal(request: HttpRequest) -> HttpResponse | None:
 
 def _discard_body(request: HttpRequest) -> None:
     """After the refusal has gone. Many clients read it only once they have sent all, and else see a broken pipe."""
-    for _ in range(MOST_DISCARDED // MB):
-        if not request.read(MB):
-            break
+    with suppress(OSError, *CUT_OR_DAMAGED):
+        for _ in range(MOST_DISCARDED // MB):
+            if not request.read(MB):
+                break
 
 
 def limit_requests(get_response: View) -> View:

@@ -6,6 +6,8 @@ import json
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.test import Client
+from gunicorn.config import Config
+from gunicorn.http import RequestParser
 
 from portal import limits
 from registration.formats import workbooks
@@ -82,6 +84,23 @@ def test_a_body_that_is_too_large_is_refused_unread(market, who, url, kind, most
 def test_a_refused_body_is_read_to_its_end_once_the_refusal_has_gone(market):
     refused = market.api(ALPHA).post("/api/v1/transactions/", b" " * 21 * MB, content_type="application/json")
     assert (refused.status_code, refused.wsgi_request.read()) == (413, b"")
+
+
+def test_a_body_sent_in_chunks_is_read_and_has_the_same_limit(market, settings):
+    def send(body, end=b"0\r\n\r\n"):
+        wire = [b"%x\r\n%s\r\n" % (len(piece), piece) for piece in (body[:5], body[5:])]
+        head = b"POST / HTTP/1.1\r\nHost: localhost\r\nTransfer-Encoding: chunked\r\n\r\n"
+        stream = next(RequestParser(Config(), [head, *wire, end], ("127.0.0.1", 1))).body
+        sent = {"wsgi.input": stream, "wsgi.input_terminated": True, "HTTP_TRANSFER_ENCODING": "chunked"}
+        url = f"/api/v1/participants/{ALPHA}/tokens/"
+        return market.api(OPERATOR).generic("POST", url, "", "application/json", **sent)
+
+    wanted = b'{"access": "read_only", "expires_in_days": 1}'
+    assert send(wanted).json()["expires_at"]
+    assert all("damaged" in send(wanted, end).json()["detail"] for end in (b"", b"no size\r\n"))
+    settings.DATA_UPLOAD_MAX_MEMORY_SIZE = len(wanted) - 1
+    assert send(wanted).status_code == 413
+    assert market.company(ALPHA).tokens.filter(access="read_only").count() == 1
 
 
 def test_json_may_nest_32_deep(market):
