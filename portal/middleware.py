@@ -19,6 +19,17 @@ def refuse_null_bytes(get_response: View) -> View:
     return middleware
 
 
+def let_probes_name_any_host(get_response: View) -> View:
+    """A load balancer asks for /healthz by the machine's own address, and many cannot be told otherwise."""
+
+    def middleware(request: HttpRequest) -> HttpResponse:
+        if request.path == "/healthz":
+            request.META["HTTP_HOST"] = "localhost"
+        return get_response(request)
+
+    return middleware
+
+
 def keep_http_on_loopback(get_response: View) -> View:
     """Until SWITCHYARD_URL is set, no password, token or customer's name crosses a network in the clear."""
 

@@ -5,14 +5,13 @@ from pathlib import Path
 from urllib.parse import urlsplit
 
 import django_stubs_ext
-import environ
 
-from portal import logs
+from portal import environment, logs
+from portal.environment import address, env, number
 from portal.schema_settings import SPECTACULAR
 from portal.secret import stored_key
 
 django_stubs_ext.monkeypatch()
-env = environ.Env()
 
 PACKAGE = Path(__file__).resolve().parent
 # A wheel carries templates/ and static/ inside this package; a checkout has them beside it.
@@ -23,8 +22,8 @@ if not (env.str("SECRET_KEY", "") and env.str("DATABASE_URL", "")):
     DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
 SECRET_KEY = env.str("SECRET_KEY", "") or stored_key(DATA_DIR)
 
-if env.str("DATABASE_URL", ""):
-    DATABASES = {"default": env.db("DATABASE_URL") | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
+if _database := address("DATABASE_URL", "postgres://USER:PASSWORD@HOST/NAME", environment.database):
+    DATABASES = {"default": _database | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
 else:
     DATABASES = {"default": {"ENGINE": "django.db.backends.sqlite3", "NAME": DATA_DIR / "switchyard.sqlite3"}}
 if DATABASES["default"]["ENGINE"].endswith("sqlite3"):
@@ -41,7 +40,7 @@ else:
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
 # The address at which people reach the site. Until it is set, only this machine is answered.
-SITE_URL = (env.str("SWITCHYARD_URL", "") or "http://127.0.0.1:8000").rstrip("/")
+SITE_URL: str = address("SWITCHYARD_URL", "https://hub.example.com", environment.site) or "http://127.0.0.1:8000"
 _site = urlsplit(SITE_URL)
 ALLOWED_HOSTS = ["127.0.0.1", "localhost", "[::1]", _site.hostname]
 CSRF_TRUSTED_ORIGINS = [f"{_site.scheme}://{_site.netloc}"]
@@ -56,7 +55,7 @@ if _site.scheme == "https" or LOOPBACK_ONLY:
 if _site.scheme == "https":
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 # How many proxies add to X-Forwarded-For. gunicorn is given no certificate, so HTTPS means at least one.
-PROXIES = int(env.str("SWITCHYARD_PROXIES", "") or _site.scheme == "https")
+PROXIES = number("SWITCHYARD_PROXIES", int(_site.scheme == "https"))
 # Set by `demo`, which has no rate limit, lock-out or required second factor. It means nothing on a network.
 DEMO = LOOPBACK_ONLY and env.bool("SWITCHYARD_DEMO", False)
 
@@ -94,6 +93,7 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "portal.logs.name_request",
+    "portal.middleware.let_probes_name_any_host",
     "portal.middleware.keep_http_on_loopback",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -168,18 +168,22 @@ FORMAT_MODULE_PATH = "portal.locale_formats"
 # Room for a batch of 1,000 transactions with their premise data.
 DATA_UPLOAD_MAX_MEMORY_SIZE = 20 * 1024 * 1024
 # Requests a minute from one token or user. An address with neither gets a fifth of it.
-RATE_LIMIT = int(env.str("SWITCHYARD_RATE_LIMIT", "") or 3000)
+RATE_LIMIT = number("SWITCHYARD_RATE_LIMIT", 3000)
 
-vars().update(env.email_url_config(env.str("EMAIL_URL", "") or "smtp://localhost:25"))
+_mail_server = address("EMAIL_URL", "smtp+tls://USER:PASSWORD@HOST:587", env.email_url_config)
+vars().update(_mail_server or env.email_url_config("smtp://localhost:25"))
 EMAIL_TIMEOUT = 20
 DEFAULT_FROM_EMAIL = env.str("SWITCHYARD_FROM_EMAIL", "") or "Switchyard <switchyard@localhost>"
+
+WEB_CONCURRENCY = number("WEB_CONCURRENCY", 2, least=1)
+HANG_SECONDS = number("SWITCHYARD_HANG_SECONDS", 30, least=1)
 
 # The queue only wakes the workers: the tables say what there is to do, so a lost or repeated task does no harm.
 Q_CLUSTER = {
     "name": "switchyard",
     "label": "Workers",
     "orm": "default",
-    "workers": env.int("SWITCHYARD_WORKERS", 2),
+    "workers": number("SWITCHYARD_WORKERS", 2),
     "timeout": 300,
     # `retry` counts from prefetch, so it must outlast a full queue of slow tasks.
     "retry": 1800,

@@ -36,13 +36,6 @@ def log_as_json() -> None:
         os.environ["SWITCHYARD_LOG_FORMAT"] = "json"
 
 
-def silent_seconds() -> int:
-    given = os.environ.get("SWITCHYARD_HANG_SECONDS") or "30"
-    if not given.isdecimal() or not int(given):
-        raise CommandError(f"SWITCHYARD_HANG_SECONDS is {given}. Give a whole number of seconds, such as 30.")
-    return int(given)
-
-
 def add_metrics_option(parser: CommandParser) -> None:
     parser.add_argument("--metrics", metavar="HOST:PORT", help="a private address for Prometheus, which needs no token")
 
@@ -68,7 +61,6 @@ def listen(bind: str) -> socket.socket:
 
 def run(listener: socket.socket | None, workers: bool, url: str | None = None, metrics_at: str | None = None) -> None:
     """Runs until SIGTERM or Ctrl-C. With no listener there is no web server."""
-    patience = silent_seconds()
     list_default_holidays()
     with one_machine_at_a_time():
         tasks.schedule()
@@ -84,7 +76,10 @@ def run(listener: socket.socket | None, workers: bool, url: str | None = None, m
         # The children import this copy of the product, whichever folder they are started in.
         path = os.pathsep.join(filter(None, [str(Path(tasks.__file__).parents[1]), os.environ.get("PYTHONPATH")]))
         own = {"PYTHONPATH": path, "SWITCHYARD_URL": url or settings.SITE_URL, metrics.FOLDER: counts}
-        cluster = partial(Cluster, [*PYTHON, "portal.cli", "qcluster", "--supervisor"], os.environ | own, patience)
+        qcluster = [*PYTHON, "portal.cli", "qcluster", "--supervisor"]
+        cluster = partial(Cluster, qcluster, os.environ | own, settings.HANG_SECONDS)
+        # gunicorn reads it from there, and would fail on an empty one.
+        own["WEB_CONCURRENCY"] = str(settings.WEB_CONCURRENCY)
         logger.info("Starting")
         supervise(_start_web(listener, os.environ | own) if listener else None, cluster if workers else None, stopping)
     logger.info("Stopped")
@@ -95,7 +90,6 @@ def _start_web(listener: socket.socket, environment: dict[str, str]) -> Child:
         "gunicorn",
         "portal.wsgi",
         f"--bind=fd://{listener.fileno()}",
-        f"--workers={os.environ.get('WEB_CONCURRENCY') or '2'}",
         "--threads=4",
         "--preload",
         "--log-level=warning",

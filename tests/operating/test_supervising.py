@@ -5,7 +5,7 @@ import threading
 import pytest
 from django.core.management import CommandError
 
-from registration.management import running, supervising
+from registration.management import supervising
 from registration.management.supervising import Child, Cluster, supervise
 
 IDLE = "exec sleep 60"
@@ -46,10 +46,3 @@ def test_a_web_server_that_dies_takes_the_workers_with_it():
     with pytest.raises(CommandError, match="The web server stopped"):
         supervise(Child(shell("exit 1"), {}), lambda: cluster, threading.Event())
     assert cluster.has_stopped
-
-
-@pytest.mark.parametrize("given", ["0", "soon", "-3"])
-def test_a_wrong_patience_is_refused(monkeypatch, given):
-    monkeypatch.setenv("SWITCHYARD_HANG_SECONDS", given)
-    with pytest.raises(CommandError, match="whole number of seconds"):
-        running.silent_seconds()

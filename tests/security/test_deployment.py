@@ -54,7 +54,7 @@ def test_with_https_all_is_redirected_and_cookies_are_secure(db, deploy):
     assert (found["DEMO"], found["AXES_ENABLED"], found["PROXIES"]) == (False, True, 1)
     client = Client(HTTP_HOST="hub.example", REMOTE_ADDR="10.0.0.1")
     assert client.get("/accounts/login/").url == "https://hub.example/accounts/login/"
-    assert client.get("/healthz").status_code == 200
+    assert client.get("/healthz").status_code == client.get("/healthz", HTTP_HOST="10.0.0.11:8000").status_code == 200
     page = client.get("/accounts/login/", HTTP_X_FORWARDED_PROTO="https")
     assert page.cookies["csrftoken"]["secure"] is True
     assert "max-age=31536000" in page["Strict-Transport-Security"]
@@ -65,6 +65,30 @@ def test_http_on_a_network_works_if_asked_for_and_fails_the_check(db, deploy):
     assert Client().get("/accounts/login/", HTTP_HOST="hub.example", REMOTE_ADDR="10.0.0.1").status_code == 200
     with pytest.raises(SystemCheckError, match="SECURE_SSL_REDIRECT"):
         check()
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [
+        ("SWITCHYARD_URL", "hub.example.com"),
+        ("SWITCHYARD_URL", "https://"),
+        ("DATABASE_URL", "db.example.com/switchyard"),
+        ("DATABASE_URL", "postgres://me:sesame/1@db.example.com/switchyard"),
+        ("EMAIL_URL", "mail.example.com:587"),
+        ("EMAIL_URL", "smtp://me:sesame#1@mail.example.com:587"),
+        ("SWITCHYARD_RATE_LIMIT", "3,000"),
+        ("SWITCHYARD_PROXIES", "-1"),
+        ("SWITCHYARD_WORKERS", "two"),
+        ("SWITCHYARD_HANG_SECONDS", "0"),
+        ("SWITCHYARD_HANG_SECONDS", "soon"),
+        ("WEB_CONCURRENCY", "0"),
+    ],
+)
+def test_a_malformed_setting_is_named_without_its_password_and_an_empty_one_is_not_set(deploy, name, value):
+    with pytest.raises(SystemExit, match=f"^{name} is .* such as") as stopped:
+        deploy(**{name: value})
+    assert "sesame" not in str(stopped.value)
+    assert deploy(**{name: ""})["Q_CLUSTER"]["workers"] == 2
 
 
 @pytest.mark.parametrize(

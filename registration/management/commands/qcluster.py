@@ -2,6 +2,7 @@ import argparse
 import os
 from typing import Any
 
+from django.conf import settings
 from django.core.management import CommandParser
 from django_q.management.commands import qcluster
 
@@ -22,7 +23,7 @@ class Command(qcluster.Command):  # type: ignore[misc]
         if options["run_once"]:
             super().handle(*args, **options)
         elif supervisor is not None:
-            cluster.run(supervisor, running.silent_seconds())
+            cluster.run(supervisor, settings.HANG_SECONDS)
         else:
             if options["cluster_name"]:
                 os.environ["Q_CLUSTER_NAME"] = options["cluster_name"]
