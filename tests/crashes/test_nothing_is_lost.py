@@ -138,7 +138,8 @@ def test_a_launch_drops_each_premise_once_when_the_web_and_then_a_cluster_are_ki
         assert 0 < site.count(drops) < len(esi_ids)
         [machine] = [each for each in site.machines if each.child_above(pid)]
         os.kill(machine.child_above(pid), signal.SIGKILL)
-        eventually(lambda: not machine.child_above(pid))
+        # Until `serve` has killed the orphaned worker, letting it go would let it commit.
+        eventually(lambda: pid not in left_of(machine.process))
     assert launching.result().status == 200
     eventually(lambda: site.count("transition WHERE status = 'in_progress'"), 180)
     assert "The workers died. Starting them again." in machine.log.read_text()
@@ -242,10 +243,11 @@ def test_a_hung_cluster_is_started_again_while_the_others_beat(site, monkeypatch
     beat = "SELECT beat_at FROM registration_heartbeat WHERE job = '@workers'"
     first = eventually(lambda: site.sql(beat), 180)
     eventually(lambda: site.sql(beat) != first, 180)
-    frozen = eventually(crew)
+    # A busy machine may have had it taken for hung already.
+    frozen, restarts = eventually(crew), log.read_text().count("The workers hung.")
     for pid in frozen:
         os.kill(pid, signal.SIGSTOP)
-    eventually(lambda: "The workers hung. Starting them again." in log.read_text(), 180)
+    eventually(lambda: log.read_text().count("The workers hung. Starting them again.") > restarts, 180)
     assert not eventually(lambda: crew() - frozen, 180) & frozen and not frozen & set(left_of(alone))
     alone.terminate()
     assert alone.wait(120) == 0
