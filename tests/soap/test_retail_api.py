@@ -100,7 +100,7 @@ def test_zeep_calls_all_four_operations(market, house):
         assert [each.originalXaNumber for each in orders] == [only]
 
     ids = {"globalId": switch.globalId, "tranID": switch.tranID}
-    for request in (ids, {"globalId": switch.globalId.lower()}, {"tranID": switch.tranID}):
+    for request in (ids, {"globalId": switch.globalId.lower()}, {"tranID": switch.tranID}, ids | {"tranID": "SW"}):
         messages = wires.GetTrxn(request).TransactionResponse
         assert [(each.type, each.fromMPduns, each.toMPduns, each.status) for each in messages] == [
             ("814_03", ERCOT, WIRES, "Sent"),
