@@ -8,9 +8,10 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
+from threading import BrokenBarrierError
 from typing import TypeVar
 
 from django.core.management import CommandError
@@ -91,6 +92,31 @@ def in_child(work: Callable[[], T]) -> Callable[[], T]:
     return result
 
 
+class Turns:
+    """Two processes do their steps one at a time, and neither gets ahead, so that both meet the same noise."""
+
+    def __init__(self) -> None:
+        processes = multiprocessing.get_context("fork")
+        self._abreast, self._one = processes.Barrier(2), processes.Lock()
+
+    def in_child(self, work: Callable[[], T]) -> Callable[[], T]:
+        def run() -> T:
+            try:
+                return work()
+            finally:
+                self._abreast.abort()
+
+        return in_child(run)
+
+    @contextmanager
+    def take(self) -> Iterator[None]:
+        # Once the other has ended, there is nobody to wait for.
+        with suppress(BrokenBarrierError):
+            self._abreast.wait()
+        with self._one:
+            yield
+
+
 def _peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
@@ -142,18 +168,27 @@ def scratch_market() -> Iterator[None]:
 
 
 @contextmanager
+def using(database: str) -> Iterator[None]:
+    settings = connection.settings_dict
+    original = settings["NAME"]
+    connection.close()
+    settings["NAME"] = database
+    try:
+        yield
+    finally:
+        connection.close()
+        settings["NAME"] = original
+
+
+@contextmanager
 def copy_of_market(suffix: str = "copy") -> Iterator[None]:
     """Points this process at a copy of the scratch market, which is quicker to make than another."""
     settings, creation = connection.settings_dict, connection.creation
     original = settings["NAME"]
-    connection.close()
-    settings["NAME"] = settings["TEST"]["NAME"]
-    try:
+    with using(settings["TEST"]["NAME"]):
         creation.clone_test_db(suffix, verbosity=0)
-    except BaseException:
-        settings["NAME"] = original
-        raise
-    settings["NAME"] = creation.get_test_db_clone_settings(suffix)["NAME"]
+        copy = creation.get_test_db_clone_settings(suffix)["NAME"]
+    settings["NAME"] = copy
     try:
         yield
     finally:

@@ -24,13 +24,13 @@ SIZES = {
     "clerk_failed": (12_000, "premises in the transition that is launched beside the clerk"),
 }
 FULL = {"clerk_rows": 50_000, "clerk_failed": 120_000}
-EVERY = 0.25
+EVERY = 1
 # Beyond the numbers of the market's own premises.
 FIRST = 9_000_000_000
 
 
 def _forms(premises: Iterator[Served], ended_at: Callable[[], float]) -> Cost:
-    """A form is due four times a second, and its time runs from then: so one long wait counts against every form
+    """A form is due every second, and its time runs from then: so one long wait counts against every form
     that it holds up, as it would with many clerks."""
     browser, url, day = Browser("cr"), reverse("request", args=["move-out"]), NOW.date() + timedelta(days=20)
     browser.open(url)
@@ -68,7 +68,7 @@ def _beside(work: Callable[[], object], count: int, premises: Iterator[Served]) 
 def run(folder: Path, clerk_rows: int, clerk_failed: int) -> Iterator[Comparison]:
     own = Premise.objects.filter(cr=CRS[0]).exclude(Exists(Order.objects.filter(esi=OuterRef("pk"))))
     premises = (Served(*row) for row in own.order_by("pk").values_list("pk", "tdsp", "cr", "zip5")[:5000])
-    until = time.monotonic() + min(clerk_rows / 1000, 10)
+    until = time.monotonic() + min(clerk_rows / 2000, 20)
     alone = _forms(premises, lambda: until)
 
     path = folder / "esi-ids.csv"

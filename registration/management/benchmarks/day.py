@@ -9,7 +9,7 @@ from registration.management.texas import lives, ready_made
 from registration.models import Order
 from registration.rules.terms import Status
 
-SIZES = {"day_requests": (1_800, "requests in the day; its other transactions and reads are in proportion")}
+SIZES = {"day_requests": (900, "requests in the day; its other transactions and reads are in proportion")}
 FULL = {"day_requests": lives.REQUESTS}
 SECONDS = 300
 

@@ -24,12 +24,13 @@ from registration.management.measuring import (
     PREFIX,
     Comparison,
     Cost,
+    Turns,
     check,
     copy_of_market,
-    in_child,
     measure,
     spread,
     timed,
+    using,
 )
 from registration.management.texas.browsing import Browser
 from registration.models import MarketSettings, Order, Premise, User
@@ -38,7 +39,7 @@ from registration.operations import attention
 SIZES = {
     "small_premises": (40_000, "premises in the small market, which is the pages' baseline"),
     "small_orders": (4_000, "orders in that market"),
-    "views": (1_500, "page views in each market; with too few for all, some pages are left out"),
+    "views": (800, "page views in each market; with too few for all, some pages are left out"),
 }
 FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_000}
 USERS = ("cr", "small-cr", "tdsp", "operator")
@@ -118,7 +119,7 @@ def _view(browser: Browser, url: str, words: str) -> None:
             raise
 
 
-def _costs(views: int) -> dict[tuple[str, str, str], Cost]:
+def _costs(views: int, turns: Turns) -> dict[tuple[str, str, str], Cost]:
     # A page that is cut off is no fault of the product's, and any other error is raised.
     logging.disable()
     if connection.vendor == "postgresql":
@@ -132,20 +133,28 @@ def _costs(views: int) -> dict[tuple[str, str, str], Cost]:
     each = max(views // len(pages), 1)
     for page in [*_lookups(3 * each), *pages[:: max(len(pages) // views, 1)]]:
         costs: list[Cost] = []
-        # The first view compiles the templates, and is not counted unless it is the only one.
-        for url, words in islice(cycle(page.urls), max(each + (each > 1), len(page.urls))):
-            costs.append(timed(partial(_view, browsers[page.user], url, words), 1))
-            if sum(cost.seconds for cost in costs) > PATIENCE:
-                break
+        with turns.take():
+            # The first view compiles the templates, and is not counted unless it is the only one.
+            for url, words in islice(cycle(page.urls), max(each + (each > 1), len(page.urls))):
+                costs.append(timed(partial(_view, browsers[page.user], url, words), 1))
+                if sum(cost.seconds for cost in costs) > PATIENCE:
+                    break
         found[page.user, page.name, page.target] = spread(costs[1:] or costs)
     return found
 
 
 def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Iterator[Comparison]:
+    large_market, turns = connection.settings_dict["NAME"], Turns()
     with copy_of_market("small"):
         measure(lambda: texas.fill(small_premises, small_orders), small_premises)
-        small = in_child(lambda: _costs(views))()
-    for (user, name, target), cost in in_child(lambda: _costs(views))().items():
+        of_the_small = turns.in_child(lambda: _costs(views, turns))
+        with using(large_market):
+            of_the_large = turns.in_child(lambda: _costs(views, turns))
+        try:
+            large = of_the_large()
+        finally:
+            small = of_the_small()
+    for (user, name, target), cost in large.items():
         if baseline := small.get((user, name, target)):
             cut_off = " (cut off)" * (float(cost.longest_seconds or 0) > PATIENCE)
             yield Comparison(f"{user}: {name}{cut_off}", "views", cost, "when small", baseline, target)
