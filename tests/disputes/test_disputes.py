@@ -99,6 +99,9 @@ def test_each_step_is_mailed_once_to_the_other_parties_and_an_overdue_one_to_the
     assert not Mail.objects.filter(to=alpha, text__contains="Rivalson").exists()
     market.at("03-04 17:00")
     assert mailed("overdue") == [alpha, beta, wires, operator]
+    reference = Dispute.objects.get().reference
+    linked = market.client(OPERATOR).get(f"/admin/registration/order/named/{esi_id}/{reference}/")
+    assert linked.url == f"/disputes/{esi_id}/{reference}/"
     figures = market.api(OPERATOR).get("/api/v1/summary/").data["results"]
     assert [each["count"] for each in figures if each["name"] == "Overdue disputes"] == [1]
 

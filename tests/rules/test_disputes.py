@@ -265,3 +265,9 @@ def test_a_switch_hold_dispute_does_not_wait_for_a_cr_that_no_longer_serves(benc
     dispute = file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
     bench.play("done GAMMA move_in IN 03-02")
     assert dispute.status == "void" and "Gamma" not in dispute.outcome
+
+
+def test_in_2002_a_regain_for_today_keeps_its_date(bench):
+    ready(bench, RESCISSION)
+    bench.set_up("2002").play("at 03-04 10:00; ALPHA 814_16 BACK regain=CR requested_date=03-04")
+    assert bench.order("BACK").requested_date == day("03-04")
