@@ -12,7 +12,7 @@ from rest_framework.response import Response
 
 from portal import billing_downloads, roles, upload_downloads
 from portal.api.base import Route
-from portal.api.files import AnyAccept, FileRoute, download
+from portal.api.files import FileRoute, download
 from registration.models import MarketSettings
 from registration.operations import billing
 
@@ -47,7 +47,6 @@ class Filings(Route):
 
 class FileWarnings(FileRoute):
     roles = Filings.roles
-    content_negotiation_class = AnyAccept
 
     @download
     def get(self, request: Request, pk: int) -> HttpResponseBase:
@@ -57,7 +56,6 @@ class FileWarnings(FileRoute):
 
 class TransitionFile(Route):
     roles = roles.SENDERS
-    content_negotiation_class = AnyAccept
 
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY})
     def get(self, request: Request, pk: int) -> HttpResponseBase:
@@ -67,7 +65,6 @@ class TransitionFile(Route):
 
 class Transfers(Route):
     roles = roles.CR_ONLY
-    content_negotiation_class = AnyAccept
 
     @extend_schema(parameters=[OpenApiParameter("since", OpenApiTypes.DATE, description="Only files sent from then.")])
     @download

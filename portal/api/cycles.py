@@ -111,7 +111,7 @@ class MissingReads(ListRoute):
         return super().get(request, *args, **kwargs)
 
 
-class ReadSuspensionSerializer(RowSerializer):
+class SuspensionSerializer(RowSerializer):
     tdsp = serializers.PrimaryKeyRelatedField(
         queryset=tdsps(None),
         pk_field=serializers.CharField(),
@@ -133,7 +133,7 @@ class ReadSuspensionSerializer(RowSerializer):
 class SuspensionRoute(Route):
     roles, writers = READERS, roles.OPERATOR_ONLY
     queryset = ReadSuspension.objects.all()
-    serializer_class = ReadSuspensionSerializer
+    serializer_class = SuspensionSerializer
 
 
 class Suspensions(SuspensionRoute, ListRoute, generics.CreateAPIView[ReadSuspension]):

@@ -79,15 +79,17 @@ class EndMoratorium(MoratoriumRoute):
         return Response(self.get_serializer(moratorium).data)
 
 
-class Jobs(BaseModel):
-    results: list[field_list.Job]
+class FieldJobs(BaseModel):
+    results: list[field_list.FieldJob]
     next: None = None
 
 
 class FieldList(Route):
     roles = roles.TDSP_ONLY
 
-    @extend_schema(parameters=[OpenApiParameter("date", OpenApiTypes.DATE), OpenApiParameter("zip")], responses=Jobs)
+    @extend_schema(
+        parameters=[OpenApiParameter("date", OpenApiTypes.DATE), OpenApiParameter("zip")], responses=FieldJobs
+    )
     def get(self, request: Request) -> Response:
         """The unworked work for a day, today by default, in the order of dispatch."""
         form = FieldListForm(request.query_params)
@@ -95,7 +97,7 @@ class FieldList(Route):
             raise ValidationError(dict(form.errors))
         asked, today = form.cleaned_data, MarketSettings.load().today
         jobs = field_list.jobs(self.viewer.duns, asked["date"] or today, today, asked["zip"][:5])
-        return Response(Jobs(results=jobs).model_dump(mode="json"))
+        return Response(FieldJobs(results=jobs).model_dump(mode="json"))
 
 
 class DisconnectSettingsSerializer(RowSerializer):

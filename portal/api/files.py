@@ -10,7 +10,6 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import OpenApiParameter, extend_schema
 from pydantic import BaseModel
 from rest_framework import serializers
-from rest_framework.negotiation import DefaultContentNegotiation
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -83,13 +82,6 @@ class Template(BaseModel):
 
 class Templates(BaseModel):
     results: list[Template]
-
-
-class AnyAccept(DefaultContentNegotiation):
-    """A download is what it is, whatever the client says it accepts. An error is still JSON."""
-
-    def select_renderer(self, request: Request, renderers: Any, format_suffix: str | None = None) -> tuple[Any, str]:
-        return renderers[0], renderers[0].media_type
 
 
 class FileRoute(Route):
@@ -173,8 +165,6 @@ class StopFile(FileRoute):
 
 
 class FileResponse(FileRoute):
-    content_negotiation_class = AnyAccept
-
     @extend_schema(parameters=[FORMAT], responses={**TABLES, (200, MEDIA_TYPE): OpenApiTypes.STR, 204: None})
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """A 997; the billing-contact response; or the table with each row's outcome, as it came or in the format asked
@@ -198,7 +188,6 @@ class TemplateList(Route):
 
 class TemplateFile(Route):
     roles = roles.SENDERS
-    content_negotiation_class = AnyAccept
 
     @download
     def get(self, request: Request, name: str) -> HttpResponseBase:

@@ -14,7 +14,6 @@ from rest_framework.response import Response
 
 from portal import roles, upload_downloads
 from portal.api.base import ListRoute, Route, RowSerializer
-from portal.api.files import AnyAccept
 from portal.upload_filters import SentInterchangeFilter, SentSetFilter
 from registration.formats.x12.writing import MEDIA_TYPE
 from registration.models import LogEntry
@@ -25,7 +24,6 @@ from registration.operations import upload_rows, x12_mailbox, x12_uploads
 
 class Mailbox(Route):
     roles = roles.SENDERS
-    content_negotiation_class = AnyAccept
 
     @extend_schema(responses={(200, MEDIA_TYPE): OpenApiTypes.STR, 204: None})
     def get(self, request: Request) -> HttpResponseBase:
@@ -38,7 +36,6 @@ class Mailbox(Route):
 class Entry(Route):
     roles = roles.IN_THE_MARKET
     queryset = LogEntry.objects.select_related("sender", "recipient")
-    content_negotiation_class = AnyAccept
 
     @extend_schema(responses={(200, MEDIA_TYPE): OpenApiTypes.STR})
     def get(self, request: Request, pk: int) -> HttpResponseBase:

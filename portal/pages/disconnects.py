@@ -25,7 +25,7 @@ from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
 from registration.models.participants import DISCONNECT_SETTINGS
 from registration.operations import field_list
-from registration.operations.field_list import Job
+from registration.operations.field_list import FieldJob
 from registration.rules.case import Refused
 from registration.rules.terms import Kind, ServiceAction
 
@@ -117,11 +117,11 @@ REPORTS = {
 }
 
 
-def _report(job: Job) -> Action:
+def _report(job: FieldJob) -> Action:
     return Action("Report", form_url(REPORTS.get(job.kind, "initial-read"), esi_id=job.esi_id, order=job.order))  # type: ignore[call-overload]
 
 
-def _priority(job: Job) -> str:
+def _priority(job: FieldJob) -> str:
     return pill("bad", "Emergency") if job.priority == field_list.EMERGENCY else str(job.priority)
 
 

@@ -138,9 +138,6 @@ class TokenQuerySet(Guarded["Token"]):
         """Whether or not it still works."""
         return self.select_related("participant").filter(digest=_digest(secret)).first()
 
-    def bearing(self, secret: str) -> "Token | None":
-        return self.working().named_by(secret)
-
 
 def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode()).hexdigest()

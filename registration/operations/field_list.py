@@ -16,7 +16,7 @@ EMERGENCY, FIRST, SECOND = range(3)
 SEQUENCE = (Kind.MOVE_IN, ServiceAction.RECONNECT, Kind.SWITCH, *MOVE_OUTS, ServiceAction.DISCONNECT)
 
 
-class Job(BaseModel):
+class FieldJob(BaseModel):
     area: str = Field(description="The city and ZIP.")
     priority: int = Field(description="0 for an emergency reconnect; 2 for a disconnect; else 1.")
     kind: str
@@ -33,7 +33,7 @@ class Job(BaseModel):
         return f"{self.title} {self.order}"
 
 
-def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[Job]:
+def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[FieldJob]:
     """All that is unworked and dated that day or before. Emergencies come first, whatever their area or date."""
     here = Q(tdsp=tdsp, esi__zip5=zip5) if zip5 else Q(tdsp=tdsp)
     # A standard switch is read with its cycle, and takes a visit only to restore the power.
@@ -62,8 +62,8 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[Job]:
     )
 
 
-def _job(premise: Premise, notes: Iterator[str], **fields: object) -> Job:
-    return Job.model_validate(
+def _job(premise: Premise, notes: Iterator[str], **fields: object) -> FieldJob:
+    return FieldJob.model_validate(
         {
             "area": f"{premise.city or ''} {premise.zip5}".strip(),
             "esi_id": premise.esi_id,
@@ -75,7 +75,7 @@ def _job(premise: Premise, notes: Iterator[str], **fields: object) -> Job:
     )
 
 
-def _order(order: Order) -> Job:
+def _order(order: Order) -> FieldJob:
     def notes() -> Iterator[str]:
         if order.priority_code:
             yield f"Priority code {order.priority_code}"
@@ -90,7 +90,7 @@ def _order(order: Order) -> Job:
     )  # fmt: skip
 
 
-def _service_order(work: ServiceOrder, weather: bool) -> Job:
+def _service_order(work: ServiceOrder, weather: bool) -> FieldJob:
     cuts = work.action == ServiceAction.DISCONNECT
 
     def notes() -> Iterator[str]:

@@ -20,7 +20,7 @@ MACHINES_KEPT = timedelta(days=1)
 MOST_COUNTED = 100_000
 
 
-class WorkerJob(BaseModel):
+class Job(BaseModel):
     name: str
     beat_at: datetime | None = Field(description="When it last finished a round, in real time.")
     healthy: bool
@@ -34,7 +34,7 @@ class Machine(BaseModel):
 
 class Workers(BaseModel):
     healthy: bool
-    jobs: list[WorkerJob]
+    jobs: list[Job]
     machines: list[Machine]
     queued: int
     lag_seconds: int = Field(description="How long the premise that is longest due has waited for the sweep.")
@@ -58,10 +58,7 @@ def workers(now: datetime) -> Workers:
     minutely = Schedule.objects.filter(func__startswith="registration.tasks.", schedule_type=Schedule.MINUTES)
     names = minutely.order_by("id").values_list("name", flat=True)
     beats, recently = dict(Heartbeat.objects.values_list("job", "beat_at")), timezone.now() - PATIENCE
-    jobs = [
-        WorkerJob(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently)
-        for name in names
-    ]
+    jobs = [Job(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently) for name in names]
     machines = [
         Machine(name=name.removeprefix(Heartbeat.MACHINE), beat_at=beat_at, healthy=beat_at > recently)
         for name, beat_at in sorted(beats.items())

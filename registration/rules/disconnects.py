@@ -20,7 +20,7 @@ from registration.rules.terms import (
     ServiceCause,
     ServiceStatus,
 )
-from registration.rules.transactions import ServiceAnswer, ServiceRequest, Suspension
+from registration.rules.transactions import ServiceAnswer, ServiceRequest, SuspensionNotice
 
 DUTIES = {ServiceAction.DISCONNECT: Duty.DISCONNECT, ServiceAction.RECONNECT: Duty.RECONNECT}
 PURPOSES = {
@@ -171,7 +171,7 @@ def take_service_answer(answer: ServiceAnswer, entry: LogEntry, case: Case) -> N
 
 
 @check(Code.A83, stops=True)
-def sender_is_an_mou_ec(notice: Suspension, sender: Party, case: Case) -> str | None:
+def sender_is_an_mou_ec(notice: SuspensionNotice, sender: Party, case: Case) -> str | None:
     """The sender is an MOU/EC, or lifts the disconnect of one that has merged into it."""
     if sender.ownership != Ownership.MOU_EC and not (notice.action == "reconnect" and case.premise.suspended):
         return "Only a municipal or cooperative TDSP disconnects on its own. Answer a CR's 650_01 with a 650_02."
@@ -179,7 +179,7 @@ def sender_is_an_mou_ec(notice: Suspension, sender: Party, case: Case) -> str | 
 
 
 @check(Code.BIM)
-def suspension_changes_something(notice: Suspension, sender: Party, case: Case) -> str | None:
+def suspension_changes_something(notice: SuspensionNotice, sender: Party, case: Case) -> str | None:
     """A disconnect is of an energized premise that the MOU/EC has not disconnected; a reconnect, of one that it has."""
     premise = case.premise
     if notice.action == "reconnect":
@@ -189,7 +189,7 @@ def suspension_changes_something(notice: Suspension, sender: Party, case: Case) 
     return None if premise.status == PremiseStatus.ACTIVE else "The premise is not energized. Check the ESI ID."
 
 
-def take_suspension(notice: Suspension, entry: LogEntry, case: Case) -> None:
+def take_suspension(notice: SuspensionNotice, entry: LogEntry, case: Case) -> None:
     """Marks the premise, or lifts the mark, and goes to the CR of record."""
     case.premise.suspended = notice.action == "disconnect"
     work = _add(case, notice.reference, notice.action, ServiceCause.TDSP, case.premise.cr, case.today)

@@ -361,7 +361,7 @@ class ServiceAnswer(AboutOrder):
     reason: Sentence | None = None
 
 
-class Suspension(Transaction):
+class SuspensionNotice(Transaction):
     """An MOU/EC says that it has disconnected a premise on its own, or lifted that."""
 
     type: Literal["650_04"] = "650_04"
@@ -437,7 +437,7 @@ SENT_BY: dict[str, dict[str, type[Transaction]]] = {
         Maintenance,
         Obstacle,
         ServiceAnswer,
-        Suspension,
+        SuspensionNotice,
         UsageHistory,
         PeriodRead,
         InitialRead,
