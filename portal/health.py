@@ -9,8 +9,6 @@ from django.urls import path
 from django.views.decorators.http import require_safe
 from drf_spectacular.utils import extend_schema
 from prometheus_client.exposition import CONTENT_TYPE_PLAIN_0_0_4, generate_latest
-from rest_framework.negotiation import DefaultContentNegotiation
-from rest_framework.renderers import BaseRenderer, JSONRenderer
 from rest_framework.request import Request
 
 from portal import roles
@@ -29,14 +27,8 @@ def healthz(request: HttpRequest) -> JsonResponse:
     return JsonResponse({"status": "ok"})
 
 
-class WhateverIsAccepted(DefaultContentNegotiation):
-    def select_renderer(self, *args: object, **kwargs: object) -> tuple[BaseRenderer, str]:
-        return JSONRenderer(), JSONRenderer.media_type
-
-
 class Metrics(Route):
     roles = roles.OPERATOR_ONLY
-    content_negotiation_class = WhateverIsAccepted
 
     @extend_schema(exclude=True)
     def get(self, request: Request) -> HttpResponse:
