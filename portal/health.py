@@ -15,7 +15,7 @@ from portal import roles
 from portal.api.base import Route
 from registration import trace
 from registration.models import MarketSettings
-from registration.operations import metrics
+from registration.operations.oversight import metrics
 
 
 @require_safe

@@ -13,7 +13,7 @@ from typing import Any
 from django.db import IntegrityError, InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse
 
-from portal.middleware import View
+from portal.middleware.screening import View
 from registration import trace
 
 logger = logging.getLogger("portal.requests")
@@ -102,7 +102,7 @@ LOGGING: dict[str, Any] = {
 def name_request(get_response: View) -> View:
     """Gives each request an id, the proxy's if it sent one, and logs and counts its answer."""
     # The settings import this module, before there are any models.
-    from registration.operations import metrics
+    from registration.operations.oversight import metrics
 
     def middleware(request: Any) -> HttpResponse:
         given, started = request.headers.get("X-Request-ID", ""), time.monotonic()

@@ -3,12 +3,12 @@
 import django_filters as filters
 from django.core.files.uploadedfile import UploadedFile
 
-from portal.filters import Code, Filter
+from portal.filters.records import Code, Filter
 from registration.formats.cells import Unreadable
 from registration.formats.tables import Table
 from registration.models import Viewer
 from registration.models.reconciliations import Finding, Reconciliation, Side
-from registration.operations import reconciliation
+from registration.operations.files import reconciliation
 from registration.rules.fields import Malformed
 
 

@@ -93,21 +93,21 @@ INSTALLED_APPS = [
 ]
 MIDDLEWARE = [
     "portal.logs.name_request",
-    "portal.middleware.let_probes_name_any_host",
-    "portal.middleware.keep_http_on_loopback",
+    "portal.middleware.screening.let_probes_name_any_host",
+    "portal.middleware.screening.keep_http_on_loopback",
     "django.middleware.security.SecurityMiddleware",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "csp.middleware.CSPMiddleware",
-    "portal.middleware.refuse_null_bytes",
+    "portal.middleware.screening.refuse_null_bytes",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
-    "portal.sessions.ask_for_second_factor",
+    "portal.middleware.sessions.ask_for_second_factor",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
-    "portal.limits.limit_requests",
-    "portal.viewings.record_viewings",
+    "portal.middleware.limits.limit_requests",
+    "portal.middleware.viewings.record_viewings",
     "axes.middleware.AxesMiddleware",
 ]
 ROOT_URLCONF = "portal.urls"
@@ -147,7 +147,7 @@ LOGOUT_REDIRECT_URL = "login"
 SESSION_COOKIE_AGE = 12 * 3600
 OTP_TOTP_ISSUER = "Switchyard"
 
-AUTHENTICATION_BACKENDS = ["portal.sessions.LockOuts", "django.contrib.auth.backends.ModelBackend"]
+AUTHENTICATION_BACKENDS = ["portal.middleware.sessions.LockOuts", "django.contrib.auth.backends.ModelBackend"]
 AXES_ENABLED = not DEMO
 # The pair is locked: by name alone anyone could lock anyone out, and by address alone one clerk a whole office.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]
@@ -155,8 +155,8 @@ AXES_FAILURE_LIMIT = 5
 AXES_COOLOFF_TIME = timedelta(minutes=15)
 AXES_RESET_ON_SUCCESS = True
 AXES_RESET_COOL_OFF_ON_FAILURE_DURING_LOCKOUT = False
-AXES_CLIENT_IP_CALLABLE = "portal.addresses.client_network"
-AXES_LOCKOUT_CALLABLE = "portal.sessions.locked_out"
+AXES_CLIENT_IP_CALLABLE = "portal.middleware.addresses.client_network"
+AXES_LOCKOUT_CALLABLE = "portal.middleware.sessions.locked_out"
 AXES_DISABLE_ACCESS_LOG = True
 AXES_ENABLE_ADMIN = AXES_VERBOSE = False
 

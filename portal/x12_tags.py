@@ -3,7 +3,7 @@
 from django import template
 
 from registration.models import LogEntry
-from registration.operations import x12_mailbox
+from registration.operations.files import x12_mailbox
 
 register = template.Library()
 

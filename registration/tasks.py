@@ -10,7 +10,12 @@ from registration import hub
 from registration.hub import mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
-from registration.operations import extract_files, mail, metrics, retention, transitions, uploads, viewings, webhooks
+from registration.operations.access import retention, viewings
+from registration.operations.files import extract_files, uploads
+from registration.operations.mail import postroom
+from registration.operations.oversight import metrics
+from registration.operations.transitions import following
+from registration.operations.webhooks import calling
 from registration.sandbox import simulator
 
 logger = logging.getLogger(__name__)
@@ -75,7 +80,7 @@ def sweep() -> None:
 
 
 def deliver() -> None:
-    _round("deliver", mail.work)
+    _round("deliver", postroom.work)
 
 
 def process_files() -> None:
@@ -87,11 +92,11 @@ def merge() -> None:
 
 
 def run_transitions() -> None:
-    _round("run_transitions", transitions.work)
+    _round("run_transitions", following.work)
 
 
 def call_webhooks() -> None:
-    _round("call_webhooks", webhooks.work)
+    _round("call_webhooks", calling.work)
 
 
 def make_extracts() -> None:

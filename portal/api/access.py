@@ -12,7 +12,7 @@ from rest_framework.request import Request
 
 from portal import roles
 from registration.models import Token
-from registration.operations.busy import unless_busy
+from registration.operations.access.busy import unless_busy
 from registration.rules.calendar import say_instant
 
 

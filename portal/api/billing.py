@@ -10,11 +10,12 @@ from pydantic import BaseModel, Field
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import billing_downloads, roles, upload_downloads
+from portal import roles
 from portal.api.base import Route
 from portal.api.files import FileRoute, download
+from portal.downloads import contact_files, responses
 from registration.models import MarketSettings
-from registration.operations import billing
+from registration.operations.transitions import billing
 
 
 class BillingFiling(BaseModel):
@@ -51,7 +52,7 @@ class FileWarnings(FileRoute):
     @download
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """A billing-contact file's records for premises that the CR does not serve, and its premises with none."""
-        return upload_downloads.warnings(self.get_object(), request.query_params.get("format"))
+        return responses.warnings(self.get_object(), request.query_params.get("format"))
 
 
 class TransitionFile(Route):
@@ -60,7 +61,7 @@ class TransitionFile(Route):
     @extend_schema(responses={(200, "text/csv"): OpenApiTypes.BINARY})
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """The gainer's file of billing contacts, or the TDSP's of names and phones, from launch on."""
-        return billing_downloads.of_transition(self.viewer, pk)
+        return contact_files.of_transition(self.viewer, pk)
 
 
 class Transfers(Route):
@@ -71,7 +72,7 @@ class Transfers(Route):
     def get(self, request: Request) -> HttpResponseBase:
         """Every field of each Transfer to POLR row that dropped a customer to the caller."""
         asked = request.query_params
-        return upload_downloads.transfers(self.viewer, asked.get("since"), asked.get("format"))
+        return responses.transfers(self.viewer, asked.get("since"), asked.get("format"))
 
 
 urlpatterns = [

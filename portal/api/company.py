@@ -13,10 +13,11 @@ from rest_framework import generics, serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import filters, roles
+from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.filters import records
 from registration.models import Access, Contact, Participant, Token, User
-from registration.operations import accounts
+from registration.operations.access import accounts
 from registration.rules.fields import Fields, Word
 
 USERS = User.objects.annotate(locked_out=accounts.is_locked_out())
@@ -60,7 +61,7 @@ class TokenRoute(CompanyRoute):
 
 
 class Tokens(TokenRoute, ListRoute):
-    filterset_class = filters.TokenFilter
+    filterset_class = records.TokenFilter
 
     @extend_schema(request=TokenRequest, responses={201: NewToken})
     def post(self, request: Request, duns: str) -> Response:
@@ -125,7 +126,7 @@ class Adding(CompanyRoute, ListRoute, generics.CreateAPIView[Any]):
 class Users(Adding):
     """A new user is e-mailed a link with which to choose a password."""
 
-    queryset, serializer_class, filterset_class = USERS, UserSerializer, filters.UserFilter
+    queryset, serializer_class, filterset_class = USERS, UserSerializer, records.UserFilter
 
 
 class UserItem(CompanyRoute, DetailRoute, generics.UpdateAPIView[User]):
@@ -137,7 +138,7 @@ class UserItem(CompanyRoute, DetailRoute, generics.UpdateAPIView[User]):
 class Contacts(Adding):
     """The contact list of Appendix F1."""
 
-    queryset, serializer_class, filterset_class = Contact.objects.all(), ContactSerializer, filters.ContactFilter
+    queryset, serializer_class, filterset_class = Contact.objects.all(), ContactSerializer, records.ContactFilter
 
 
 class ContactItem(CompanyRoute, generics.RetrieveUpdateDestroyAPIView[Contact]):

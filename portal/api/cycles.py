@@ -16,12 +16,12 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.exports import EXPORT, export_format
-from portal.cycle_filters import CycleDateFilter
+from portal.filters.cycles import CycleDateFilter
 from registration.formats.downloads import table_download
 from registration.models import MarketSettings, Participant, Premise
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.operations import cycles
-from registration.operations.report_choices import MissingReadFilter, tdsps
+from registration.operations.reports import cycles
+from registration.operations.reports.choices import MissingReadFilter, tdsps
 from registration.rules.calendar import Calendar
 from registration.rules.fields import Date, Duns, Fields, Malformed, Word
 

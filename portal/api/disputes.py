@@ -14,8 +14,8 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.exact_json import ExactJSONParser
-from portal.dispute_downloads import download
-from portal.dispute_filters import DisputeFilter
+from portal.downloads.attachments import download
+from portal.filters.disputes import DisputeFilter
 from registration.models import Dispute, DisputeEvent, Evidence, MarketSettings, Viewer
 from registration.operations import disputes
 from registration.rules.disputes import REFUSALS, Filing

@@ -12,7 +12,7 @@ from rest_framework.request import Request
 from portal import roles
 from portal.api.base import Route
 from portal.api.errors import Error
-from registration.operations import extracts
+from registration.operations.files import extracts
 
 
 class ExtractQuery(serializers.Serializer[Any]):

@@ -12,10 +12,10 @@ from rest_framework.request import Request
 
 from portal import roles
 from portal.api.base import ListRoute, Route, RowSerializer
-from portal.extract_filters import ExtractFileFilter
+from portal.filters.extracts import ExtractFileFilter
 from registration.models import MarketSettings
 from registration.models.extracts import ExtractFile, ExtractKind
-from registration.operations import extracts
+from registration.operations.files import extracts
 
 
 class ExtractFileSerializer(RowSerializer):

@@ -14,15 +14,16 @@ from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import roles, upload_downloads
+from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from portal.upload_filters import UploadFilter, UploadRowFilter
+from portal.downloads import responses
+from portal.filters.uploads import UploadFilter, UploadRowFilter
 from registration.formats import row_types
 from registration.formats.downloads import FORMATS
 from registration.formats.spreadsheets import XLSX_TYPE
 from registration.formats.x12.writing import MEDIA_TYPE
 from registration.models.uploads import Upload, UploadRow, UploadStatus
-from registration.operations import upload_rows, uploads
+from registration.operations.files import upload_rows, uploads
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 
@@ -169,7 +170,7 @@ class FileResponse(FileRoute):
     def get(self, request: Request, pk: int) -> HttpResponseBase:
         """A 997; the billing-contact response; or the table with each row's outcome, as it came or in the format asked
         for. An X12 file that holds only 997s has none: 204."""
-        return upload_downloads.response(self.get_object(), self.viewer, request.query_params.get("format"))
+        return responses.response(self.get_object(), self.viewer, request.query_params.get("format"))
 
 
 class TemplateList(Route):
@@ -192,7 +193,7 @@ class TemplateFile(Route):
     @download
     def get(self, request: Request, name: str) -> HttpResponseBase:
         """An empty table for one kind of row, by its name or its type."""
-        return upload_downloads.template(str(self.viewer.role), name, request.query_params.get("format"))
+        return responses.template(str(self.viewer.role), name, request.query_params.get("format"))
 
 
 urlpatterns = [

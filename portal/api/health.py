@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from portal.api.operating import OperatorRoute
 from registration.hub import mending
-from registration.operations import audit, health
+from registration.operations.oversight import audit, health
 from registration.rules.fields import Fields, Sentence
 
 

@@ -14,11 +14,12 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from portal.mail_filters import MailFilter, NoticeFilter, SandboxMailFilter
+from portal.filters.mail import MailFilter, NoticeFilter, SandboxMailFilter
 from registration.models import MarketSettings, Notice, Viewer
 from registration.models.mail import Mail
 from registration.models.notices import NoticeBatch
-from registration.operations import notices, objections, outbox, printing
+from registration.operations.mail import outbox
+from registration.operations.notices import objections, printing, routing
 from registration.rules.case import Refused
 from registration.rules.fields import Date, Fields
 
@@ -73,7 +74,7 @@ class SendAgain(NoticeRoute):
     @extend_schema(request=None)
     def post(self, request: Request, pk: int) -> Response:
         """A customer's notice joins those to print. One of a late switch goes to whoever has not had it."""
-        notices.send_again(self.get_object())
+        routing.send_again(self.get_object())
         return Response(self.get_serializer(self.get_object()).data)
 
 

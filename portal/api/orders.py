@@ -8,7 +8,7 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from portal.filters import ExceptionFilter, ObligationFilter, OrderFilter
+from portal.filters.records import ExceptionFilter, ObligationFilter, OrderFilter
 from registration.hub import interventions
 from registration.models import MarketException, Obligation, Order, Viewer
 from registration.rules.fields import Fields, Sentence

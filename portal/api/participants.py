@@ -7,7 +7,7 @@ from rest_framework import generics, serializers
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from portal.filters import ParticipantFilter
+from portal.filters.records import ParticipantFilter
 from registration.hub.market import recompute_due_times
 from registration.models import Participant
 from registration.rules.terms import Role

@@ -5,13 +5,13 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import Route
 from registration.models import MarketSettings
-from registration.operations import reference
+from registration.operations.reference import contents
 
 
 class Reference(Route):
     roles = roles.EVERYONE
 
-    @extend_schema(responses=reference.RuleReference)
+    @extend_schema(responses=contents.RuleReference)
     def get(self, request: Request) -> Response:
         """Every flow, check, rule, deadline, code and field of the edition in force."""
-        return Response(reference.build(MarketSettings.load().edition).model_dump(mode="json"))
+        return Response(contents.build(MarketSettings.load().edition).model_dump(mode="json"))

@@ -16,8 +16,8 @@ from portal.api.base import Route
 from portal.api.exports import EXPORT, export_format
 from registration.formats.downloads import table_download
 from registration.models import MarketSettings
-from registration.operations import allocation, board, compliance
-from registration.operations.report_choices import AllocationChoices, ComplianceChoices
+from registration.operations.reports import allocation, board, compliance
+from registration.operations.reports.choices import AllocationChoices, ComplianceChoices
 from registration.rules.fields import Malformed
 
 MONTH = OpenApiParameter("month", description="Such as 2026-03. By default, this month so far.")

@@ -8,10 +8,10 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import ListRoute, RowSerializer
 from portal.api.company import CompanyRoute
-from portal.viewing_filters import AnyCompanysViewingFilter
+from portal.filters.viewings import AnyCompanysViewingFilter
 from registration.models import User
 from registration.models.viewings import Viewing
-from registration.operations import accounts, second_factors
+from registration.operations.access import accounts, second_factors
 
 
 class ViewingSerializer(RowSerializer):

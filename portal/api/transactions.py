@@ -10,7 +10,7 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from portal.filters import LogFilter
+from portal.filters.records import LogFilter
 from registration import hub
 from registration.hub.doors import BATCH_SIZE
 from registration.models import LogEntry

@@ -16,11 +16,11 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import ListRoute, Route, RowSerializer
 from portal.api.exports import EXPORT, export_format
-from portal.transition_filters import ListingFilter
+from portal.filters.transitions import ListingFilter
 from registration.formats.downloads import table_download
 from registration.models import Listing, MarketSettings, Order, Transition, Viewer
-from registration.operations import transition_board, transition_lists
-from registration.operations.transition_stages import Stage, listings, shows_gainer, staged
+from registration.operations.transitions import lists, progress
+from registration.operations.transitions.stages import Stage, listings, shows_gainer, staged
 
 
 class PartyRoute(Route):
@@ -35,9 +35,9 @@ class PartyRoute(Route):
         return MarketSettings.load()
 
 
-class TransitionBoard(transition_lists.Progress):
+class TransitionBoard(lists.Progress):
     overdue: bool = Field(description="A mass transition that is not complete five days after its launch.")
-    timeline: list[transition_board.Milestone]
+    timeline: list[progress.Milestone]
 
 
 class Progress(PartyRoute):
@@ -46,9 +46,9 @@ class Progress(PartyRoute):
         """The premises by stage, and the timeline."""
         transition, market = self.transition, self.market
         board = TransitionBoard(
-            **vars(transition_lists.progress(transition, self.viewer)),
+            **vars(lists.progress(transition, self.viewer)),
             overdue=transition.is_overdue(market.today),
-            timeline=transition_board.timeline(transition, market),
+            timeline=progress.timeline(transition, market),
         )
         return Response(board.model_dump())
 
@@ -82,7 +82,7 @@ class F3(PartyRoute):
     @extend_schema(parameters=[EXPORT], responses={(200, "text/csv"): OpenApiTypes.BINARY})
     def get(self, request: Request, pk: int) -> Any:
         """The list of Appendix F3, as CSV unless xlsx is asked for. It is whole once the launch is over."""
-        listed = transition_lists.f3(self.transition, self.viewer)
+        listed = lists.f3(self.transition, self.viewer)
         return table_download(f"transition-{pk}-f3", export_format(request) or "csv", *listed)
 
 
@@ -99,16 +99,16 @@ class F4(PartyRoute, ListRoute):
 
     @cached_property
     def transition(self) -> Transition:
-        return get_object_or_404(transition_lists.with_f4(self.viewer), pk=self.kwargs["pk"])
+        return get_object_or_404(lists.with_f4(self.viewer), pk=self.kwargs["pk"])
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return transition_lists.pending_switches(self.viewer, self.transition)
+        return lists.pending_switches(self.viewer, self.transition)
 
     @extend_schema(parameters=[EXPORT])
     def get(self, request: Request, *args: Any, **kwargs: Any) -> Any:
         """The list of Appendix F4: the switches still pending. A CR that is no party to the transition has its own."""
         if form := export_format(request):
-            listed = transition_lists.f4(self.transition, self.viewer)
+            listed = lists.f4(self.transition, self.viewer)
             return table_download(f"transition-{kwargs['pk']}-f4", form, *listed)
         return super().get(request, *args, **kwargs)
 
@@ -125,7 +125,7 @@ class F4s(ListRoute):
     roles, queryset, serializer_class = roles.CR_ONLY, Transition.objects.all(), F4sSerializer
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return transition_lists.with_pending_switches(self.viewer)
+        return lists.with_pending_switches(self.viewer)
 
 
 class ErrandsSerializer(RowSerializer):
@@ -137,7 +137,7 @@ class ErrandsSerializer(RowSerializer):
         fields = ("esi_id", "transactions")
 
     def get_transactions(self, row: Listing) -> list[dict[str, Any]]:
-        return [each.transaction for each in transition_board.errands(row, self.context["view"].market.today)]
+        return [each.transaction for each in progress.errands(row, self.context["view"].market.today)]
 
 
 class Errands(PartyRoute, ListRoute):
@@ -146,7 +146,7 @@ class Errands(PartyRoute, ListRoute):
     roles, queryset, serializer_class = roles.CR_ONLY, Listing.objects.all(), ErrandsSerializer
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return transition_board.to_send(self.transition, self.viewer)
+        return progress.to_send(self.transition, self.viewer)
 
 
 urlpatterns = [

@@ -18,7 +18,7 @@ from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.errors import Error
 from registration.hub import transitions
 from registration.models import Participant, PolrShare, Transition, Viewer
-from registration.operations import dispatches, transition_drafts
+from registration.operations.transitions import dispatches, drafts
 from registration.rules.fields import Date, Duns, EsiId, Fields, Malformed, Sentence
 from registration.rules.terms import Role
 
@@ -61,7 +61,7 @@ class PolrShareItem(PolrShareRoute, DetailRoute, generics.RetrieveUpdateDestroyA
 
 
 class Covers(BaseModel):
-    results: list[transition_drafts.Cover]
+    results: list[drafts.Cover]
     next: None = None
 
 
@@ -71,7 +71,7 @@ class Coverage(Route):
     @extend_schema(responses=Covers)
     def get(self, request: Request) -> Response:
         """How many POLRs each area and class has."""
-        return Response(Covers(results=transition_drafts.coverage()).model_dump())
+        return Response(Covers(results=drafts.coverage()).model_dump())
 
 
 class TransitionSerializer(RowSerializer):
@@ -136,16 +136,16 @@ class UploadList(OperatorsRoute):
         if file is None:
             raise Malformed({"file": "Upload the list as the multipart field `file`."})
         try:
-            return Response({"premises": transition_drafts.upload_list(transition, file)})
-        except transition_drafts.BadList as bad:
+            return Response({"premises": drafts.upload_list(transition, file)})
+        except drafts.BadList as bad:
             return Response({"detail": str(bad), "errors": {f"line {row.line}": row.reason for row in bad.rows}}, 400)
 
 
 class PreviewLaunch(OperatorsRoute):
-    @extend_schema(responses={200: transition_drafts.LaunchPreview, 400: Error})
+    @extend_schema(responses={200: drafts.LaunchPreview, 400: Error})
     def get(self, request: Request, pk: int) -> Response:
         """What launching the draft would do now."""
-        return Response(transition_drafts.preview(self.get_object()).model_dump())
+        return Response(drafts.preview(self.get_object()).model_dump())
 
 
 class Warned(BaseModel):

@@ -13,9 +13,9 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.company import CompanyRoute
-from portal.webhook_filters import AttemptFilter, WebhookFilter
+from portal.filters.webhooks import AttemptFilter, WebhookFilter
 from registration.models.webhooks import AllowedAddress, Webhook, WebhookAttempt
-from registration.operations import webhooks
+from registration.operations.webhooks import calling
 
 
 class WebhookSerializer(RowSerializer):
@@ -31,7 +31,7 @@ class WebhookSerializer(RowSerializer):
         )  # fmt: skip
 
     def update(self, instance: Webhook, validated_data: dict[str, Any]) -> Webhook:
-        return webhooks.change(instance, **validated_data)
+        return calling.change(instance, **validated_data)
 
 
 class WebhookWithSecretSerializer(WebhookSerializer):
@@ -64,21 +64,21 @@ class Webhooks(WebhookRoute, ListRoute):
         """Adds a webhook. Its secret is shown this once."""
         company, wanted = self.company, self.get_serializer(data=request.data)
         wanted.is_valid(raise_exception=True)
-        return self.with_secret(webhooks.add(company, **wanted.validated_data), 201)
+        return self.with_secret(calling.add(company, **wanted.validated_data), 201)
 
 
 class WebhookItem(WebhookRoute, generics.RetrieveUpdateDestroyAPIView[Webhook]):
     """Set `active` to pause it, or to resume it."""
 
     def perform_destroy(self, instance: Webhook) -> None:
-        webhooks.remove(instance)
+        calling.remove(instance)
 
 
 class Rotate(WebhookRoute):
     @extend_schema(request=None, responses=WebhookWithSecretSerializer)
     def post(self, request: Request, duns: str, pk: int) -> Response:
         """Makes a new secret, which is shown this once. For 24 hours calls are signed with the last one too."""
-        return self.with_secret(webhooks.rotate(self.get_object()), 200)
+        return self.with_secret(calling.rotate(self.get_object()), 200)
 
 
 class SendTest(WebhookRoute):
@@ -87,7 +87,7 @@ class SendTest(WebhookRoute):
     @extend_schema(request=None)
     def post(self, request: Request, duns: str, pk: int) -> Response:
         """Calls it now, and gives the attempt, whatever its outcome."""
-        return Response(self.get_serializer(webhooks.send_test(self.get_object())).data)
+        return Response(self.get_serializer(calling.send_test(self.get_object())).data)
 
 
 class Attempts(CompanyRoute, ListRoute):

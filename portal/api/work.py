@@ -8,11 +8,12 @@ from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import filters, roles
+from portal import roles
 from portal.api.base import ListRoute, Route, RowSerializer
 from portal.api.orders import ObligationSerializer, OrderSerializer
 from portal.api.premises import PremiseSerializer
 from portal.api.transactions import LogEntrySerializer
+from portal.filters import records
 from registration.hub import holds
 from registration.models import MarketSettings, Obligation, Setback
 from registration.operations import attention, search
@@ -82,7 +83,7 @@ class QueueRoute(Route):
 class Queue(QueueRoute, ListRoute):
     """What was rejected, held, unexecutable or cancelled by the hub. Acknowledging the mailbox does not touch it."""
 
-    filterset_class = filters.SetbackFilter
+    filterset_class = records.SetbackFilter
 
 
 class Dismiss(QueueRoute):
@@ -116,7 +117,7 @@ class Worklist(ListRoute):
     """What the TDSP owes: priority move-ins first, then by due time."""
 
     roles, queryset, serializer_class = roles.TDSP_ONLY, Obligation.objects.open(), WorkSerializer
-    filterset_class = filters.WorklistFilter
+    filterset_class = records.WorklistFilter
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         return super().filter_queryset(attention.by_urgency(queryset, MarketSettings.load().today))

@@ -12,14 +12,15 @@ from pydantic import BaseModel
 from rest_framework.request import Request
 from rest_framework.response import Response
 
-from portal import roles, upload_downloads
+from portal import roles
 from portal.api.base import ListRoute, Route, RowSerializer
-from portal.upload_filters import SentInterchangeFilter, SentSetFilter
+from portal.downloads import responses
+from portal.filters.uploads import SentInterchangeFilter, SentSetFilter
 from registration.formats.x12.writing import MEDIA_TYPE
 from registration.models import LogEntry
 from registration.models.interchanges import SentInterchange, SentSet
 from registration.models.uploads import FileKind, UploadRow
-from registration.operations import upload_rows, x12_mailbox, x12_uploads
+from registration.operations.files import upload_rows, x12_mailbox, x12_uploads
 
 
 class Mailbox(Route):
@@ -30,7 +31,7 @@ class Mailbox(Route):
         """The oldest unacknowledged messages as one interchange: the same one, until a 997 for it is uploaded."""
         if not (interchange := x12_mailbox.collect(self.viewer.duns)):
             return HttpResponse(status=204)
-        return upload_downloads.mailbox(interchange)
+        return responses.mailbox(interchange)
 
 
 class Entry(Route):
@@ -42,7 +43,7 @@ class Entry(Route):
         """A transaction or a message as a transaction set, from ST to SE."""
         if not x12_mailbox.has_x12(entry := self.get_object()):
             raise Http404
-        return upload_downloads.x12(f"{entry.type}-{entry.reference}", "".join(x12_mailbox.set_of(entry)))
+        return responses.x12(f"{entry.type}-{entry.reference}", "".join(x12_mailbox.set_of(entry)))
 
 
 class SegmentFault(BaseModel):

@@ -15,12 +15,13 @@ from django.urls import reverse, reverse_lazy
 from django.utils import timezone
 from django.utils.functional import cached_property
 
-from portal import errors, roles, sessions
-from portal.addresses import client_network
+from portal import errors, roles
+from portal.middleware import sessions
+from portal.middleware.addresses import client_network
 from portal.pages.base import Page
 from registration.models import User, Viewer
-from registration.operations import accounts
-from registration.operations.throttles import HOUR, MINUTE, Throttle
+from registration.operations.access import accounts
+from registration.operations.access.throttles import HOUR, MINUTE, Throttle
 
 # By address, against one password tried on many names. An office at 08:00 stays well under it.
 LOG_INS = Throttle("log-ins", 120, MINUTE)

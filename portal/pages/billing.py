@@ -9,14 +9,16 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
 
-from portal import billing_downloads, roles, upload_downloads
+from portal import roles
+from portal.downloads import contact_files, responses
 from portal.pages.base import Page
 from portal.pages.files import state_of, tone_of
 from portal.pages.tables import Column, Table
 from registration.formats.kinds import kind_of
 from registration.models import Transition, Viewer
 from registration.models.uploads import FileKind, Upload
-from registration.operations import billing, transfers, uploads
+from registration.operations.files import uploads
+from registration.operations.transitions import billing, transfers
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 
@@ -101,21 +103,21 @@ class FileWarnings(Download):
 
     def file(self) -> HttpResponseBase:
         upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
-        return upload_downloads.warnings(upload, self.request.GET.get("format"))
+        return responses.warnings(upload, self.request.GET.get("format"))
 
 
 class TransitionFile(Download):
     roles = roles.SENDERS
 
     def file(self) -> HttpResponseBase:
-        return billing_downloads.of_transition(self.viewer, self.kwargs["pk"])
+        return contact_files.of_transition(self.viewer, self.kwargs["pk"])
 
 
 class Transfers(Download):
     roles = roles.CR_ONLY
 
     def file(self) -> HttpResponseBase:
-        return upload_downloads.transfers(self.viewer, self.request.GET.get("since"), self.request.GET.get("format"))
+        return responses.transfers(self.viewer, self.request.GET.get("since"), self.request.GET.get("format"))
 
 
 urlpatterns = [

@@ -10,13 +10,14 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
 from django.utils.functional import cached_property
 
-from portal import filters, roles
+from portal import roles
+from portal.filters import records
 from portal.pages.actions import Action
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from registration.models import Access, Contact, Token, User
-from registration.operations import accounts, second_factors
+from registration.operations.access import accounts, second_factors
 from registration.rules.case import Refused
 
 
@@ -42,7 +43,7 @@ class Users(CompanyList):
     title, lead = "Users", "Who may log in for your company."
     template_name = "accounts/users.html"
     queryset = User.objects.annotate(locked_out=accounts.is_locked_out()).order_by("username")
-    filterset_class = filters.UserFilter
+    filterset_class = records.UserFilter
 
     def actions(self) -> list[Action]:
         return [Action("Add a user", reverse("add-user"))]
@@ -80,7 +81,7 @@ class Tokens(CompanyList):
     title, template_name = "API tokens", "lists/tokens.html"
     lead = "Each lets a program act for your company."
     queryset = Token.objects.order_by("-id")
-    filterset_class = filters.TokenFilter
+    filterset_class = records.TokenFilter
     empty = "No tokens yet. Make one for each program that uses the API."
 
     def actions(self) -> list[Action]:
@@ -110,7 +111,7 @@ class Contacts(CompanyList):
     title, template_name = "Contacts", "lists/contacts.html"
     lead = "Whom ERCOT calls and writes to: the list of Appendix F1."
     queryset = Contact.objects.order_by("id")
-    filterset_class = filters.ContactFilter
+    filterset_class = records.ContactFilter
     empty = "No contacts yet. Add a regulatory, a business and a technical one."
 
     def actions(self) -> list[Action]:

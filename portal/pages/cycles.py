@@ -12,14 +12,14 @@ from django.urls import path
 from django.utils.functional import cached_property
 
 from portal import roles
-from portal.cycle_filters import CycleDateFilter
+from portal.filters.cycles import CycleDateFilter
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter, premise_url
 from registration.formats.cycle_dates import Schedule
 from registration.models import Premise
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.operations import cycles
-from registration.operations.report_choices import MissingReadFilter
+from registration.operations.reports import cycles
+from registration.operations.reports.choices import MissingReadFilter
 from registration.rules.calendar import DAY, Calendar
 from registration.rules.case import Refused
 

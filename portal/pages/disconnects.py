@@ -12,7 +12,7 @@ from django.urls import path, reverse
 from django.utils.html import format_html
 
 from portal import roles
-from portal.dispute_filters import FieldListForm, MoratoriumFilter, ServiceOrderFilter
+from portal.filters.disputes import FieldListForm, MoratoriumFilter, ServiceOrderFilter
 from portal.pages import columns
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page

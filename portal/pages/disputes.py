@@ -10,8 +10,8 @@ from django.urls import path, reverse
 from django.utils.functional import cached_property
 
 from portal import roles
-from portal.dispute_downloads import download
-from portal.dispute_filters import DisputeFilter
+from portal.downloads.attachments import download
+from portal.filters.disputes import DisputeFilter
 from portal.pages import columns
 from portal.pages.actions import Action
 from portal.pages.base import Page

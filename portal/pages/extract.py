@@ -15,7 +15,7 @@ from portal.pages.extract_files import KEEPING, NO_FILES, file_size, file_url
 from portal.pages.tables import Column, Table
 from registration.models import Participant, Viewer
 from registration.models.extracts import ExtractFile, ExtractLayout, ExtractRun
-from registration.operations import extracts
+from registration.operations.files import extracts
 from registration.rules.terms import Role
 
 

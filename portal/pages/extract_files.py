@@ -10,12 +10,12 @@ from django.template.defaultfilters import filesizeformat
 from django.urls import path, reverse
 
 from portal import roles
-from portal.extract_filters import ExtractFileFilter
+from portal.filters.extracts import ExtractFileFilter
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column
 from registration.models.extracts import KEPT, ExtractFile, ExtractKind
-from registration.operations import extracts
+from registration.operations.files import extracts
 
 KEEPING = (
     f"Full files are kept for {KEPT[ExtractKind.MONTHLY].days} days, and daily ones for {KEPT[ExtractKind.DAILY].days}."

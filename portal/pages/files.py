@@ -15,17 +15,18 @@ from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
 from django.utils.functional import cached_property
 
-from portal import roles, upload_downloads
+from portal import roles
+from portal.downloads import responses
+from portal.filters.uploads import UploadFilter, UploadRowFilter
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table
-from portal.upload_filters import UploadFilter, UploadRowFilter
 from registration.formats import row_types
 from registration.formats.transaction_tables import MOST_ROWS
 from registration.formats.x12.mapping import GROUP_OF
 from registration.models import Viewer
 from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
-from registration.operations import billing_uploads, upload_rows, uploads
+from registration.operations.files import billing_uploads, upload_rows, uploads
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
@@ -253,7 +254,7 @@ class FileResponse(Page):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=kwargs["pk"])
         try:
-            return upload_downloads.response(upload, self.viewer, request.GET.get("format"))
+            return responses.response(upload, self.viewer, request.GET.get("format"))
         except (Refused, Malformed) as error:
             messages.error(request, str(error))
             return redirect("file", upload.pk)
@@ -275,7 +276,7 @@ class TemplateFile(Page):
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         try:
-            return upload_downloads.template(str(self.viewer.role), kwargs["name"], request.GET.get("format"))
+            return responses.template(str(self.viewer.role), kwargs["name"], request.GET.get("format"))
         except Malformed:
             raise Http404 from None
 

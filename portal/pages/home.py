@@ -8,7 +8,8 @@ from django.shortcuts import redirect
 from django.urls import reverse
 from django.utils.functional import cached_property
 
-from portal import filters, roles
+from portal import roles
+from portal.filters import records
 from portal.pages import columns
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
@@ -87,7 +88,7 @@ class SearchForm(forms.Form):
         required=False,
         widget=forms.SearchInput,
     )
-    zip = forms.CharField(label="ZIP, if you know it", required=False, validators=[filters.ZIP])
+    zip = forms.CharField(label="ZIP, if you know it", required=False, validators=[records.ZIP])
 
 
 class Find(Page):

@@ -17,14 +17,14 @@ from django.views import View
 from django.views.decorators.csrf import csrf_exempt
 
 from portal import roles
-from portal.mail_filters import NoticeFilter, SandboxMailFilter
+from portal.filters.mail import NoticeFilter, SandboxMailFilter
 from portal.pages.lists import ListPage
 from portal.pages.tables import ESI_ID, Column
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Attachment, Mail
-from registration.operations import objections
-from registration.operations.letters import Letter
-from registration.operations.notice_words import WORDS
+from registration.operations.notices import objections
+from registration.operations.notices.letters import Letter
+from registration.operations.notices.words import WORDS
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 from registration.rules.state import Author

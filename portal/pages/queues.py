@@ -11,7 +11,8 @@ from django.http import HttpRequest, HttpResponseBase
 from django.urls import reverse
 from django.utils.html import format_html
 
-from portal import filters, roles
+from portal import roles
+from portal.filters import records
 from portal.pages import columns
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.lists import ListPage
@@ -29,7 +30,7 @@ class Inbox(ListPage):
     roles, title, template_name = roles.SENDERS, "Inbox", "lists/inbox.html"
     lead = "Every message from the hub. Acknowledging one takes it out of your company’s mailbox, for the API too."
     queryset = LogEntry.objects.select_related("recipient").order_by("-id")
-    filterset_class = filters.InboxFilter
+    filterset_class = records.InboxFilter
     tabs = (("New", {"acknowledged": "false"}), ("All", {"acknowledged": ""}))
     empty = "No messages here. Answers, loss notices and reads arrive on their own."
 
@@ -65,7 +66,7 @@ class Queue(ListPage):
     roles, title, template_name = roles.CR_ONLY, "Work queue", "lists/queue.html"
     lead = "What did not go through. Each stays here until it is sent again or dismissed."
     queryset = Setback.objects.order_by("-id")
-    filterset_class = filters.SetbackFilter
+    filterset_class = records.SetbackFilter
     tabs = (("Open", {"open": "true"}), ("Done", {"open": "false"}))
     empty = "Nothing here. A request that is rejected, held, unexecutable or cancelled by the hub joins the queue."
 
@@ -120,7 +121,7 @@ class BulkAnswers(ListPage):
 class Owed(BulkAnswers):
     roles, title, template_name, verb = roles.IN_THE_MARKET, "Who owes what", "lists/owed.html", "answered"
     queryset = Obligation.objects.select_related("esi", "about__esi", "party").order_by("-id")
-    filterset_class = filters.ObligationFilter
+    filterset_class = records.ObligationFilter
     tabs = (("Open", {"open": "true"}), ("All", {"open": ""}))
     empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
 
@@ -150,8 +151,8 @@ class TdspQueue(BulkAnswers):
 class Worklist(TdspQueue):
     title, lead = "Worklist", "What your company owes: priority move-ins first, then by due time."
     queryset = Obligation.objects.open().select_related("esi", "about__esi", "party")
-    filterset_class = filters.WorklistFilter
-    tabs = tuple((label, {"work": name}) for name, label in filters.WORK)
+    filterset_class = records.WorklistFilter
+    tabs = tuple((label, {"work": name}) for name, label in records.WORK)
     empty = "Nothing is owed here. Requests join the worklist as CRs send them."
 
     def columns(self) -> list[Column]:
@@ -168,7 +169,7 @@ class Worklist(TdspQueue):
 
 class OrderQueue(TdspQueue):
     queryset = Order.objects.select_related("esi", "sender").order_by("requested_date", "id")
-    filterset_class = filters.OrderQueueFilter
+    filterset_class = records.OrderQueueFilter
 
     def action(self, order: Order) -> Action:
         raise NotImplementedError

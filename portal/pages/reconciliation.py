@@ -15,7 +15,7 @@ from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table, premise_url
 from registration.models.reconciliations import Difference, Finding, Reconciliation, Side
-from registration.operations.reconciliation import KEPT
+from registration.operations.files.reconciliation import KEPT
 from registration.rules.fields import Malformed
 
 TONES = {Finding.GAIN_PENDING: "pending", Finding.SERVED: "warning", Finding.UNREADABLE: "none"}

@@ -6,7 +6,8 @@ from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 
-from portal import filters, roles
+from portal import roles
+from portal.filters import records
 from portal.pages import columns
 from portal.pages.actions import Action, form_url
 from portal.pages.lists import ListPage
@@ -22,7 +23,7 @@ OPEN_AND_ALL = (("Open", {"open": "true"}), ("All", {"open": ""}))
 class Orders(ListPage):
     roles, title = roles.IN_THE_MARKET, "Orders"
     queryset = Order.objects.select_related("esi", "sender").order_by("-id")
-    filterset_class = filters.OrderFilter
+    filterset_class = records.OrderFilter
     tabs = (("All", {"open": ""}), ("Open", {"open": "true"}), ("Closed", {"open": "false"}))
     empty = "No orders here. An order begins when the hub accepts a CR’s switch, move-in or move-out."
 
@@ -33,7 +34,7 @@ class Orders(ListPage):
 class Premises(ListPage):
     roles, title = roles.SENDERS, "Premises"
     queryset = Premise.objects.order_by("esi_id")
-    filterset_class = filters.OwnPremiseFilter
+    filterset_class = records.OwnPremiseFilter
     empty = "Your company has no premises yet. Use Find ESI ID to look up any in the market."
 
     def columns(self) -> list[Column]:
@@ -51,7 +52,7 @@ class Csas(ListPage):
     roles, title = roles.IN_THE_MARKET, "CSAs"
     lead = "Continuous service agreements: who takes a premise over when its tenant moves out."
     queryset = Csa.objects.select_related("esi", "cr").order_by("-id")
-    filterset_class = filters.CsaFilter
+    filterset_class = records.CsaFilter
     empty = "No CSAs yet. A CR establishes one from a premise’s page."
 
     def columns(self) -> list[Column]:
@@ -64,7 +65,7 @@ class Csas(ListPage):
 class UsageList(ListPage):
     roles, title = roles.IN_THE_MARKET, "Usage"
     queryset = Usage.objects.order_by("-id")
-    filterset_class = filters.UsageFilter
+    filterset_class = records.UsageFilter
     empty = "No usage yet. Monthly reads, final reads and usage histories show here as the TDSP sends them."
 
     def columns(self) -> list[Column]:
@@ -75,7 +76,7 @@ class Log(ListPage):
     roles, title = roles.IN_THE_MARKET, "Log"
     lead = "Everything that was sent and received, newest first."
     queryset = LogEntry.objects.select_related("sender", "recipient").order_by("-id")
-    filterset_class = filters.LogFilter
+    filterset_class = records.LogFilter
     empty = "Nothing has been sent or received yet."
 
     def columns(self) -> list[Column]:
@@ -90,7 +91,7 @@ class Exceptions(ListPage):
     roles, title, template_name = roles.IN_THE_MARKET, "Exceptions", "lists/exceptions.html"
     lead = "What is late or does not add up. Most close themselves once it is put right."
     queryset = MarketException.objects.select_related("party").order_by("-id")
-    filterset_class = filters.ExceptionFilter
+    filterset_class = records.ExceptionFilter
     tabs = OPEN_AND_ALL
     empty = "No exceptions: nothing is late, and nothing conflicts."
 

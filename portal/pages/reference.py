@@ -6,8 +6,8 @@ from django.urls import path
 
 from portal import roles
 from portal.pages.base import Page
-from registration.operations import reference
-from registration.operations.flows import HUB, Flow
+from registration.operations.reference import contents
+from registration.operations.reference.flows import HUB, Flow
 
 MARGIN, LANE, TOP, ROW = 60, 200, 64, 34
 
@@ -35,14 +35,14 @@ class Reference(Page):
     lead = "Made from the tables that the hub itself runs on. Sections are those of the ERCOT Protocols."
 
     def context(self) -> dict[str, Any]:
-        book = reference.build(self.market.edition)
+        book = contents.build(self.market.edition)
         rules: dict[str, dict[str, Any]] = {}
         for process in book.processes:
             for check in process.checks:
                 rules.setdefault(check.rule, {"check": check, "processes": []})["processes"].append(process)
         return {
             "book": book,
-            "about": reference.introductions(book.hold_hours),
+            "about": contents.introductions(book.hold_hours),
             "diagrams": [diagram(flow) for flow in book.flows],
             "rules": sorted(rules.values(), key=lambda each: (each["check"].code, each["check"].rule)),
             "process_count": len(book.processes),

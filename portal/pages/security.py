@@ -17,13 +17,13 @@ from django.views.decorators.cache import never_cache
 from django.views.generic import FormView
 from django_otp.plugins.otp_totp.models import TOTPDevice, default_key
 
-from portal import sessions
+from portal.filters.viewings import ViewingFilter
+from portal.middleware import sessions
 from portal.pages.company import CompanyList
 from portal.pages.tables import Column
-from portal.viewing_filters import ViewingFilter
 from registration.models import User
 from registration.models.viewings import KEPT, Viewing
-from registration.operations import second_factors
+from registration.operations.access import second_factors
 from registration.rules.case import Refused
 
 # In the session, until a code shows that the app has it.

@@ -11,19 +11,20 @@ from django.utils.functional import cached_property
 from django.utils.html import format_html_join
 
 from portal import roles
-from portal.filters import Filter
+from portal.filters.records import Filter
+from portal.filters.transitions import ListingFilter
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.sending import SendPage
 from portal.pages.tables import Column, Table, premise_url
-from portal.transition_filters import ListingFilter
 from registration.formats.downloads import FORMATS, table_download
 from registration.formats.forms import FORMS, TransactionForm
 from registration.models import Listing, Order, Transition
-from registration.operations import dispatches, transition_board, transition_lists
-from registration.operations.transition_lists import PartyCounts
-from registration.operations.transition_stages import STUCK, Stage, listings, shows_gainer, staged
+from registration.operations.transitions import dispatches, lists
+from registration.operations.transitions import progress as transition_board
+from registration.operations.transitions.lists import PartyCounts
+from registration.operations.transitions.stages import STUCK, Stage, listings, shows_gainer, staged
 
 SHOWN = 10
 TONES = dict.fromkeys(STUCK, "bad") | {Stage.SENT: "busy"}
@@ -88,7 +89,7 @@ class Transitions(TransitionPage):
         ]
         empty = "None yet. One shows here from its launch, if your company gains, loses or reads any of its premises."
         tables = [Table("Transitions", columns, visible.order_by("-id"), empty)]
-        if self.viewer.is_cr and (others := transition_lists.with_pending_switches(self.viewer).order_by("-id")):
+        if self.viewer.is_cr and (others := lists.with_pending_switches(self.viewer).order_by("-id")):
             columns = [
                 Column(
                     "List",
@@ -111,7 +112,7 @@ class Overview(TransitionPage):
 
     def context(self) -> dict[str, Any]:
         transition, viewer = self.transition, self.viewer
-        progress, loses = transition_lists.progress(transition, viewer), viewer.duns == transition.losing_cr_id
+        progress, loses = lists.progress(transition, viewer), viewer.duns == transition.losing_cr_id
         tables = []
         if viewer.is_cr and not loses:
             empty = "Nothing. A move-in or move-out that the losing CR could not finish would show here."
@@ -129,7 +130,7 @@ class Overview(TransitionPage):
             "tiles": [(name, label, getattr(progress.all, name)) for name, label in stages.items()],
             "timeline": transition_board.timeline(transition, self.market),
             "call": dispatches.call(transition),
-            "has_switches": transition_lists.pending_switches(viewer, transition).exists(),
+            "has_switches": lists.pending_switches(viewer, transition).exists(),
             "tables": tables,
         }
 
@@ -170,7 +171,7 @@ class Premises(TransitionPage, ListPage):
 class F3(TransitionPage):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         form = "xlsx" if request.GET.get("export") == "xlsx" else "csv"
-        return table_download(f"transition-{kwargs['pk']}-f3", form, *transition_lists.f3(self.transition, self.viewer))
+        return table_download(f"transition-{kwargs['pk']}-f3", form, *lists.f3(self.transition, self.viewer))
 
 
 class Errands(TransitionPage, ListPage):
@@ -216,15 +217,15 @@ class PendingSwitches(TransitionPage, ListPage):
 
     @cached_property
     def transition(self) -> Transition:
-        return get_object_or_404(transition_lists.with_f4(self.viewer), pk=self.kwargs["pk"])
+        return get_object_or_404(lists.with_f4(self.viewer), pk=self.kwargs["pk"])
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         if (form := request.GET.get("export", "")) not in FORMATS:
             return self.show()
-        return table_download(f"transition-{kwargs['pk']}-f4", form, *transition_lists.f4(self.transition, self.viewer))
+        return table_download(f"transition-{kwargs['pk']}-f4", form, *lists.f4(self.transition, self.viewer))
 
     def rows(self) -> QuerySet[Any]:
-        return transition_lists.pending_switches(self.viewer, self.transition).select_related("esi").order_by("esi_id")
+        return lists.pending_switches(self.viewer, self.transition).select_related("esi").order_by("esi_id")
 
     def columns(self) -> list[Column]:
         return [

@@ -10,14 +10,14 @@ from django.urls import path, reverse
 from django.utils.functional import cached_property
 
 from portal import roles
+from portal.filters.webhooks import AttemptFilter, WebhookFilter
 from portal.pages.actions import Action
 from portal.pages.base import Page
 from portal.pages.company import CompanyList, EditPage
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column
-from portal.webhook_filters import AttemptFilter, WebhookFilter
 from registration.models.webhooks import Webhook, WebhookAttempt
-from registration.operations import webhooks
+from registration.operations.webhooks import calling
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 
@@ -74,10 +74,10 @@ class EditWebhook(EditPage):
     def save(self, row: Webhook) -> HttpResponseBase:
         try:
             if row.pk:
-                webhooks.change(row, **self.form.cleaned_data)
+                calling.change(row, **self.form.cleaned_data)
                 messages.success(self.request, "The webhook is saved.")
                 return redirect("webhook", row.pk)
-            added = webhooks.add(row.participant, **self.form.cleaned_data)
+            added = calling.add(row.participant, **self.form.cleaned_data)
         except Malformed as error:
             self.form.add_error("url", error.errors["url"])
             return self.show()
@@ -125,15 +125,15 @@ class WebhookPage(ListPage):
         try:
             match request.POST.get("action"):
                 case "test":
-                    self.report(webhooks.send_test(webhook))
+                    self.report(calling.send_test(webhook))
                 case "pause" | "resume" as action:
-                    webhooks.change(webhook, active=action == "resume")
+                    calling.change(webhook, active=action == "resume")
                     messages.success(request, f"The webhook is {action}d.")
                 case "rotate":
                     advice = f"{COPY_IT} For 24 hours calls are signed with the old one too."
-                    return self.show(secret=webhooks.rotate(webhook).secret, advice=advice)
+                    return self.show(secret=calling.rotate(webhook).secret, advice=advice)
                 case "remove":
-                    webhooks.remove(webhook)
+                    calling.remove(webhook)
                     messages.success(request, "The webhook is removed.")
                     return redirect("webhooks")
                 case _:

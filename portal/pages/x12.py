@@ -7,16 +7,17 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
 
-from portal import roles, upload_downloads
+from portal import roles
+from portal.downloads import responses
+from portal.filters.uploads import SentInterchangeFilter
 from portal.pages.base import Page
 from portal.pages.files import TITLES
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table
-from portal.upload_filters import SentInterchangeFilter
 from registration.formats.x12 import reference
 from registration.models.interchanges import SentInterchange
 from registration.models.uploads import FileKind, UploadRow
-from registration.operations import upload_rows, x12_mailbox, x12_uploads
+from registration.operations.files import upload_rows, x12_mailbox, x12_uploads
 
 REFUSALS_SHOWN = 50
 
@@ -61,7 +62,7 @@ class Mailbox(ListPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         if interchange := x12_mailbox.collect(self.viewer.duns):
-            return upload_downloads.mailbox(interchange)
+            return responses.mailbox(interchange)
         messages.info(request, "No message is waiting, so there is nothing to download.")
         return redirect("x12")
 

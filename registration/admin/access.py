@@ -20,7 +20,7 @@ from registration.admin.cells import Sheet
 from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows, page, viewer_of
 from registration.formats.pills import pill
 from registration.models import Access, Participant, Token, User
-from registration.operations import accounts, second_factors
+from registration.operations.access import accounts, second_factors
 from registration.rules.case import Refused
 
 # django-otp's own pages would show a user's key to staff.

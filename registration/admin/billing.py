@@ -7,7 +7,7 @@ from django.http import HttpResponse
 from django.shortcuts import render
 
 from registration.models import MarketSettings
-from registration.operations import billing
+from registration.operations.transitions import billing
 
 
 def filings_page(request: Any) -> HttpResponse:

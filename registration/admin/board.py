@@ -9,7 +9,7 @@ from django.urls import reverse
 
 from registration.admin.reports import duration
 from registration.models import Transition
-from registration.operations import board
+from registration.operations.reports import board
 from registration.rules.calendar import DAY, market_date, market_instant
 from registration.rules.terms import ExceptionKind, Status
 from registration.rules.transactions import NAMES

@@ -13,8 +13,8 @@ from django.template.defaultfilters import pluralize
 from registration.admin.lists import CompanyFilter, MarketAdmin
 from registration.formats.cycle_dates import Schedule
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.operations import cycles
-from registration.operations.report_choices import tdsps
+from registration.operations.reports import cycles
+from registration.operations.reports.choices import tdsps
 from registration.rules.case import Refused
 
 BY_TDSP = ("tdsp", CompanyFilter)

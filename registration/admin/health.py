@@ -11,7 +11,7 @@ from registration.admin.lists import viewer_of
 from registration.admin.reports import duration
 from registration.hub import mending
 from registration.models import Participant
-from registration.operations import audit, health
+from registration.operations.oversight import audit, health
 from registration.rules.case import Refused
 from registration.rules.terms import ChangeKind
 

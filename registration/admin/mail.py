@@ -22,9 +22,10 @@ from registration.formats.pills import pill
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail
 from registration.models.notices import UNSENT, NoticeBatch
-from registration.operations import objections, outbox, printing
-from registration.operations.mail import backlog
-from registration.operations.notices import send_again
+from registration.operations.mail import outbox
+from registration.operations.mail.postroom import backlog
+from registration.operations.notices import objections, printing
+from registration.operations.notices.routing import send_again
 from registration.rules.case import Refused
 
 ROWS_SHOWN = 20

@@ -8,7 +8,7 @@ from django.http import HttpRequest, HttpResponse
 
 from registration.admin.lists import CompanyFilter, MarketAdmin
 from registration.models import PolrShare
-from registration.operations.transition_drafts import coverage
+from registration.operations.transitions.drafts import coverage
 from registration.rules.terms import PolrClass
 
 

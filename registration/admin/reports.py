@@ -9,9 +9,9 @@ from django.shortcuts import render
 
 from registration.formats.downloads import FORMATS, table_download
 from registration.models import MarketSettings, Premise
-from registration.operations import allocation, compliance, cycles
-from registration.operations.months import Month
-from registration.operations.report_choices import AllocationChoices, ComplianceChoices, MissingReadFilter
+from registration.operations.reports import allocation, compliance, cycles
+from registration.operations.reports.choices import AllocationChoices, ComplianceChoices, MissingReadFilter
+from registration.operations.reports.months import Month
 from registration.rules.case import Refused
 
 PAGE_SIZE = 50

@@ -8,8 +8,8 @@ from django import forms
 from registration.admin import acting
 from registration.hub.transitions import ListChange
 from registration.models import Participant, Transition
-from registration.operations.dispatches import LONGEST_CALL
-from registration.operations.reconciliation import ESI_ID
+from registration.operations.files.reconciliation import ESI_ID
+from registration.operations.transitions.dispatches import LONGEST_CALL
 from registration.rules.terms import Role, TransitionKind
 
 CRS = Participant.objects.filter(role=Role.CR)

@@ -15,8 +15,8 @@ from registration.admin.lists import ID, CompanyFilter, RecordAdmin, Rows
 from registration.formats.pills import pill
 from registration.hub.transitions import ListChange
 from registration.models import Listing, MarketException, Transition
-from registration.operations import transition_stages
-from registration.operations.transition_stages import STUCK, Stage
+from registration.operations.transitions import stages
+from registration.operations.transitions.stages import STUCK, Stage
 from registration.rules.terms import ExceptionKind
 
 ADVICE = {
@@ -118,11 +118,11 @@ class StageFilter(admin.SimpleListFilter):
     title = parameter_name = "stage"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return transition_stages.CHOICES
+        return stages.CHOICES
 
     def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
         stage = self.value()
-        return transition_stages.at_stage(queryset, stage) if stage else queryset
+        return stages.at_stage(queryset, stage) if stage else queryset
 
 
 @admin.register(Listing)
@@ -142,7 +142,7 @@ class ListingAdmin(RecordAdmin):
         return self.list_display + ("remedy",) * self.has_act_permission(request)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
-        return transition_stages.staged(super().get_queryset(request))
+        return stages.staged(super().get_queryset(request))
 
     def get_ordering(self, request: HttpRequest) -> tuple[str, ...]:
         return ("esi_id",) if request.GET.get("of") else ("-id",)

@@ -12,10 +12,11 @@ from registration.admin.cells import Sheet, company_link, order_link, premise_li
 from registration.admin.transition_premises import list_url, stuck_table
 from registration.formats.pills import pill
 from registration.models import MarketSettings, Transition, Viewer
-from registration.operations import dispatches, transition_board, transition_lists
-from registration.operations.transition_drafts import LaunchPreview
-from registration.operations.transition_lists import Counts, PartyCounts
-from registration.operations.transition_stages import Stage, at_stage, listings, staged
+from registration.operations.transitions import dispatches, lists
+from registration.operations.transitions import progress as transition_board
+from registration.operations.transitions.drafts import LaunchPreview
+from registration.operations.transitions.lists import Counts, PartyCounts
+from registration.operations.transitions.stages import Stage, at_stage, listings, staged
 from registration.rules.calendar import say
 
 COUNTED = {name: "Stuck" if name == "stuck" else Stage(name).label for name in Counts.model_fields if name != "total"}
@@ -139,7 +140,7 @@ def effects(transition: Transition, preview: LaunchPreview) -> dict[str, Any]:
 
 
 def board(transition: Transition, viewer: Viewer, market: MarketSettings) -> dict[str, Any]:
-    sheet, progress = _sheet(transition, market), transition_lists.progress(transition, viewer)
+    sheet, progress = _sheet(transition, market), lists.progress(transition, viewer)
     counts, rows = progress.all, staged(listings(transition, viewer))
     stuck = at_stage(rows, "stuck") if counts.stuck else rows.none()
     sheet.tables = [stuck_table(transition, stuck, viewer.can_write), _told(transition)]

@@ -16,7 +16,7 @@ from registration.admin.transition_forms import AmendForm, CallForm, DraftForm, 
 from registration.formats.downloads import table_download
 from registration.hub import transitions
 from registration.models import MarketSettings, Transition
-from registration.operations import dispatches, transition_drafts
+from registration.operations.transitions import dispatches, drafts
 from registration.rules.case import Refused
 
 MOST_BAD_ROWS = 2000
@@ -87,7 +87,7 @@ class TransitionAdmin(RecordAdmin):
             transitions.refresh_status(transition)
             context = transition_sheets.board(transition, viewer_of(request), market)
         else:
-            context = transition_sheets.draft(transition, transition_drafts.preview(transition), market)
+            context = transition_sheets.draft(transition, drafts.preview(transition), market)
         context |= {"transition": transition, "may_act": self.has_act_permission(request)}
         return page(self, request, "admin/transitions/transition.html", str(transition), context)
 
@@ -95,7 +95,7 @@ class TransitionAdmin(RecordAdmin):
         transition = self.row(request, pk)
         if name not in transition_sheets.PREVIEWED or transition.launched_at:
             raise Http404
-        rows = transition_sheets.previewed_rows(transition_drafts.preview(transition), name)
+        rows = transition_sheets.previewed_rows(drafts.preview(transition), name)
         return table_download(
             f"draft-{pk}-{name.replace('_', '-')}", "xlsx", transition_sheets.PREVIEWED[name][1], rows
         )
@@ -111,8 +111,8 @@ class TransitionAdmin(RecordAdmin):
 
         def act() -> str:
             try:
-                count = transition_drafts.upload_list(transition, form.cleaned_data["file"])
-            except transition_drafts.BadList as bad:
+                count = drafts.upload_list(transition, form.cleaned_data["file"])
+            except drafts.BadList as bad:
                 title = f"The first {MOST_BAD_ROWS:,} bad rows" if len(bad.rows) > MOST_BAD_ROWS else "Bad rows"
                 rows = [list(each) for each in bad.rows[:MOST_BAD_ROWS]]
                 sheet.tables, sheet.lead = [cells.Table(title, ["Line", "ESI ID", "Why"], rows)], str(bad)
@@ -167,7 +167,7 @@ class TransitionAdmin(RecordAdmin):
                 form.add_error(None, str(refusal))
         sheet = Sheet(f"Launch {str(transition)[0].lower()}{str(transition)[1:]}", [])
         context = {"sheet": sheet, "form": form, "back": back, "button": "Launch"}
-        context |= transition_sheets.effects(transition, transition_drafts.preview(transition))
+        context |= transition_sheets.effects(transition, drafts.preview(transition))
         return page(self, request, "admin/records/confirm.html", sheet.title, context)
 
     def amend(self, request: HttpRequest, pk: int) -> HttpResponse:

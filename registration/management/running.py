@@ -24,7 +24,7 @@ from registration import tasks
 from registration.hub.market import list_default_holidays
 from registration.management.base import one_machine_at_a_time
 from registration.management.supervising import Child, Cluster, supervise
-from registration.operations import metrics
+from registration.operations.oversight import metrics
 
 logger = logging.getLogger(__name__)
 

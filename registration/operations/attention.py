@@ -24,8 +24,8 @@ from registration.models import (
 )
 from registration.models.log import WAITING
 from registration.models.orders import IS_OPEN
-from registration.operations.transition_board import with_errands
-from registration.operations.transition_lists import with_pending_switches
+from registration.operations.transitions.lists import with_pending_switches
+from registration.operations.transitions.progress import with_errands
 from registration.rules.calendar import DAY, Calendar
 from registration.rules.of_2002 import CANCEL_NOTICE
 from registration.rules.orders import WINDOW_DAYS

@@ -14,7 +14,7 @@ from registration.hub import locks, workers
 from registration.hub.market import list_default_holidays, load_market
 from registration.hub.sweep import waiting
 from registration.models import Heartbeat, MarketSettings, Participant, Token, User
-from registration.operations import transitions
+from registration.operations.transitions import following
 from registration.rules.calendar import OPENING, market_instant, say_instant
 from registration.rules.case import Refused
 from registration.sandbox import simulator
@@ -88,7 +88,7 @@ def _run_to(to: datetime) -> None:
         _advance(due_at)
     _advance(to)
     _catch_up()
-    transitions.follow()
+    following.follow()
     workers.wake("deliver")
     workers.wake("make_extracts")
 

@@ -4,7 +4,7 @@ import pytest
 
 from registration.admin.cells import page_of, url
 from registration.models import Docket, LogEntry, MarketException, Order, Premise, ServiceChange
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.operations.sentences import describe
 from registration.rules import deadlines
 from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, WIRES, day

@@ -11,7 +11,7 @@ from registration.admin.cells import page_of, url
 from registration.hub import mergers
 from registration.models import AttributeChange, LogEntry, MarketException, Obligation, Order, Premise
 from registration.models.mergers import Merger
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.rules import interventions
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES, instant
 

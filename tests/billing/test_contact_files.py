@@ -5,7 +5,8 @@ from django.test.utils import CaptureQueriesContext
 from registration.hub import tables, transitions
 from registration.models.billing import BillingContact
 from registration.models.uploads import UploadChunk
-from registration.operations import billing, uploads
+from registration.operations.files import uploads
+from registration.operations.transitions import billing
 from tests.support.billing import contact_file, det, draft, launch
 from tests.support.browser import assert_usable
 from tests.support.files import attached, download, post, send

@@ -16,7 +16,7 @@ import pytest
 
 from registration import tasks
 from registration.hub.sweep import CHUNK
-from registration.operations import upload_rows
+from registration.operations.files import upload_rows
 from tests.crashes.postgres import private_postgres
 from tests.crashes.site import FAILING, Site, among, ask, outcomes
 from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, PREMISE, WIRES

@@ -5,7 +5,8 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from registration import tasks
 from registration.models import Dispute, DisputeEvent, Mail, Participant, Premise
-from registration.operations import audit, disputes
+from registration.operations import disputes
+from registration.operations.oversight import audit
 from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, WIRES
 
 URL = "/api/v1/disputes/"

@@ -13,7 +13,7 @@ from registration.formats import zips
 from registration.hub import extract_notes, mending, mergers
 from registration.models import Premise
 from registration.models.extracts import ExtractChunk, ExtractDue, ExtractFile, ExtractNote, ExtractRun
-from registration.operations import extract_files, extracts
+from registration.operations.files import extract_files, extracts
 from tests.support.extracts import ONE, THREE, TWO, row, text
 from tests.support.market import AGGREGATOR, ALPHA, BETA, COOP, TESTER, WIRES
 

@@ -5,7 +5,7 @@ from playwright.sync_api import expect
 
 from registration.models import LogEntry, Order
 from registration.models.uploads import Upload
-from registration.operations import uploads
+from registration.operations.files import uploads
 from tests.support.browser import assert_usable
 from tests.support.files import as_csv, attached
 from tests.support.market import ALPHA, WIRES

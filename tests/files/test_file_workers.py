@@ -11,7 +11,7 @@ from django.test.utils import CaptureQueriesContext
 from registration import hub
 from registration.models import LogEntry
 from registration.models.uploads import Upload, UploadRow
-from registration.operations import upload_rows, uploads
+from registration.operations.files import upload_rows, uploads
 from tests.support.files import as_csv, outcomes, post, send
 from tests.support.market import ALPHA, BETA
 

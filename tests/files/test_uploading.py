@@ -7,7 +7,7 @@ import pytest
 from registration.formats.tables import Table
 from registration.models import LogEntry, Order
 from registration.models.uploads import Upload, UploadChunk, UploadRow
-from registration.operations import uploads
+from registration.operations.files import uploads
 from tests.support.files import as_csv, as_xlsx, attached, download, outcomes, post, send
 from tests.support.market import ALPHA, BETA, OPERATOR, PREMISE, WIRES
 

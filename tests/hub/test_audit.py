@@ -19,7 +19,7 @@ from registration.models import (
     Premise,
     ServiceChange,
 )
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.rules import state as rows
 from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, TESTER, WIRES, day
 from tests.support.stories import KINDS, Story, play_on_hub, seeds

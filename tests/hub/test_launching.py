@@ -18,10 +18,10 @@ from registration.models import (
     Participant,
     PolrShare,
 )
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.operations.sentences import describe
-from registration.operations.transition_stages import staged
-from registration.operations.transitions import work
+from registration.operations.transitions.following import work
+from registration.operations.transitions.stages import staged
 from registration.rules import state
 from registration.rules.case import Refused
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, TESTER, WIRES, day

@@ -12,7 +12,7 @@ from registration.hub.desk import working_on
 from registration.hub.load import Interest
 from registration.hub.market import recompute_due_times
 from registration.models import Docket, Holiday, LogEntry, MarketException, MarketSettings, Obligation, Order, Premise
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.rules import engine
 from tests.support.bench import parsed
 from tests.support.market import ALPHA, BETA, GAMMA, TESTER, WIRES, day, instant

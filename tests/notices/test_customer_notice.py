@@ -6,8 +6,9 @@ import pytest
 from registration.hub import interventions
 from registration.models import Notice
 from registration.models.mail import Mail
-from registration.operations import mail, notices, printing
-from registration.operations.notice_words import ENGLISH, SPANISH
+from registration.operations.mail import postroom
+from registration.operations.notices import printing, routing
+from registration.operations.notices.words import ENGLISH, SPANISH
 from tests.support.mail import deliver, fresh, move_in, switch
 from tests.support.market import ALPHA, BETA, CUSTOMER, OPERATOR, TESTER, WIRES
 
@@ -47,7 +48,7 @@ def test_a_notice_that_waited_shows_no_deadline_that_has_passed(production, smtp
     switch(production, email=PAT)
     assert "March 9" in Mail.objects.get().text
     production.at("03-11 09:00")
-    assert mail.backlog().overdue == 1
+    assert postroom.backlog().overdue == 1
     smtp.start()
     deliver()
     assert "March" not in smtp.text_to(PAT) and "marzo" not in smtp.text_to(PAT)
@@ -61,7 +62,7 @@ def test_an_email_that_waited_is_dropped_if_its_order_was_cancelled(production, 
     smtp.start()
     production.at("03-02 10:00")
     deliver()
-    assert (smtp.received, fresh(notice).status, mail.backlog().unsent) == ([], "withdrawn", 0)
+    assert (smtp.received, fresh(notice).status, postroom.backlog().unsent) == ([], "withdrawn", 0)
 
 
 def test_no_notice_goes_for_an_order_that_the_tdsp_rejected_first(market):
@@ -75,7 +76,7 @@ def test_no_notice_goes_for_an_order_that_the_tdsp_rejected_first(market):
 def test_an_email_refused_for_good_is_printed_instead(production, smtp):
     smtp.replies[PAT] = "550 5.1.1 No such user"
     notice = switch(production, email=PAT)
-    assert (notice.status, mail.backlog().to_print) == ("to_print", 1)
+    assert (notice.status, postroom.backlog().to_print) == ("to_print", 1)
     assert "No such user" in notice.problem
 
 
@@ -83,7 +84,7 @@ def test_the_operator_prints_a_notice_whose_email_is_stuck(production, smtp):
     smtp.replies[PAT] = "452 Mailbox full"
     notice, url = switch(production, email=PAT), "/api/v1/notices/{}/send-again/"
     assert production.api(OPERATOR).post(url.format(notice.pk)).json()["status"] == "to_print"
-    assert mail.backlog().unsent == 0
+    assert postroom.backlog().unsent == 0
     assert production.api(OPERATOR).post(url.format(notice.pk)).status_code == 400
 
 
@@ -105,7 +106,7 @@ def test_a_move_in_notice_is_posted_to_the_premise_and_names_no_customer(market)
 
 
 def test_more_notices_than_a_chunk_all_go_in_one_round(market, monkeypatch):
-    monkeypatch.setattr(notices, "CHUNK", 2)
+    monkeypatch.setattr(routing, "CHUNK", 2)
     for _ in range(5):
         market.send(ALPHA, "814_16", market.premise(), requested_date="03-10")
     deliver()
@@ -116,10 +117,10 @@ def test_a_letter_is_overdue_after_one_business_day(market):
     market.at("03-06 16:00")
     notice = switch(market, "03-20")
     market.at("03-09 17:00")
-    assert mail.backlog().overdue == 0
+    assert postroom.backlog().overdue == 0
     assert 'class="pill bad">Overdue' not in market.client(OPERATOR).get(BATCHES).text
     market.at("03-09 17:01")
-    assert mail.backlog().overdue == 1
+    assert postroom.backlog().overdue == 1
     assert 'class="pill bad">Overdue' in market.client(OPERATOR).get(BATCHES).text
     [row] = market.api(OPERATOR).get("/api/v1/notices/?overdue=true").json()["results"]
     assert (row["id"], row["overdue"]) == (notice.pk, True)
@@ -157,7 +158,7 @@ def test_the_api_prints_and_posts_a_batch(market, monkeypatch):
 
 def test_only_an_operator_who_may_write_gets_the_link(production):
     notice = switch(production, email=PAT)
-    notices.send_again(notice)
+    routing.send_again(notice)
     batch, sent = printing.start_batch("tester"), Mail.objects.get()
     pages = [f"{BATCHES}{batch.pk}/", f"/admin/registration/notice/{notice.pk}/change/"]
     pages.append(f"/admin/registration/mail/{sent.pk}/change/")

@@ -5,7 +5,7 @@ from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from registration.models import Participant
-from registration.operations import printing
+from registration.operations.notices import printing
 from tests.support.browser import assert_usable
 from tests.support.mail import fresh, switch
 from tests.support.market import ALPHA, OPERATOR

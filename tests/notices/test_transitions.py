@@ -7,9 +7,11 @@ from django.utils import timezone
 from registration.formats.tables import Table
 from registration.hub import transitions
 from registration.models import Contact, Mail, MarketSettings, Notice, PolrShare
-from registration.operations import dispatches, mail, notices, outbox, printing, transition_mail
-from registration.operations import transitions as workers
-from registration.operations.letters import letters
+from registration.operations.mail import outbox, postroom
+from registration.operations.notices import printing, routing
+from registration.operations.notices.letters import letters
+from registration.operations.transitions import dispatches, news
+from registration.operations.transitions import following as workers
 from registration.rules.case import Refused
 from tests.support.billing import contact_file, det, draft, f1_contacts, launch
 from tests.support.files import send
@@ -17,7 +19,7 @@ from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, TESTER,
 
 
 def letter(esi_id, kind="transition"):
-    mail.work(60)
+    postroom.work(60)
     return letters(Notice.objects.filter(esi=esi_id, kind=kind).order_by("id"), MarketSettings.load().now)[-1]
 
 
@@ -105,17 +107,17 @@ def test_a_notice_follows_its_premise_through_amendments(market):
 def test_a_transitions_notices_hold_up_no_other(production, smtp, monkeypatch):
     esi_ids, other = [production.premise(ALPHA) for _ in range(3)], production.premise(GAMMA)
     send(production.api(ALPHA), contact_file(det(1, esi_ids[0], email="pena@example.com")))
-    mail.work(60)
+    postroom.work(60)
     Notice.objects.update(status="posted")
     launch(production)
     production.send(BETA, "814_01", other)
-    monkeypatch.setattr(notices, "CHUNK", 3)
-    notices.prepare()
+    monkeypatch.setattr(routing, "CHUNK", 3)
+    routing.prepare()
     assert set(Notice.objects.filter(status="new").values_list("kind", flat=True)) == {"transition"}
-    notices.prepare()
+    routing.prepare()
     production.at("03-02 09:01")
     outbox.queue("later@example.com", "Later", "Text")
-    mail.work(60)
+    postroom.work(60)
     assert [each["To"] for each in smtp.received][-2:] == ["later@example.com", "pena@example.com"]
     batches = [printing.start_batch("clerk").notices.values_list("kind", flat=True) for _ in range(2)]
     assert list(map(list, batches)) == [["switch"], ["transition"] * 2]
@@ -189,12 +191,12 @@ def test_each_party_gets_its_own_lists_once_and_a_status_daily_until_the_end(mar
 
 def test_a_short_list_is_attached_to_the_e_mail_and_a_long_one_is_linked(production, smtp, monkeypatch):
     _, second = production.premise(ALPHA), production.premise(ALPHA)
-    monkeypatch.setattr(transition_mail, "MOST_ROWS_ATTACHED", 1)
+    monkeypatch.setattr(news, "MOST_ROWS_ATTACHED", 1)
     f1_contacts(BETA, WIRES)
     transition = draft(production)
     transitions.amend(transition, "change_gainer", second, "Asked", TESTER, production.company(GAMMA))
     launch(production, transition)
-    mail.work(60)
+    postroom.work(60)
     got = {each["To"]: each for each in smtp.received if "is launched" in each["Subject"]}
     [file] = got[f"business@{BETA}.example.com"].iter_attachments()
     assert (file.get_filename(), file.get_content()[:2]) == (f"transition-{transition.pk}-F3.xlsx", b"PK")

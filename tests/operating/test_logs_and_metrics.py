@@ -13,7 +13,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from registration import hub, tasks
 from registration.models import Heartbeat, MarketSettings
 from registration.models.mail import Mail, MailOutage
-from registration.operations import health, mail
+from registration.operations.mail import postroom
+from registration.operations.oversight import health
 from tests.support.market import ALPHA, BETA, CUSTOMER, OPERATOR, instant
 
 
@@ -84,7 +85,7 @@ def test_no_address_of_a_page_is_logged(market, log):
         ("gunicorn.error", "Error handling request /find/?q=1+secret+st"),
         ("gunicorn.error", "Error handling request /accounts/reset/MQ/secret/"),
         ("gunicorn.error", "Invalid header: Bearer sy_secret"),
-        ("registration.operations.delivery", "450 <pat.secret@example.com>: try later"),
+        ("registration.operations.mail.delivery", "450 <pat.secret@example.com>: try later"),
         ("django-q", "Failed 'registration.tasks.sweep' (name) - Pat secret : Traceback"),
     ],
 )
@@ -115,7 +116,7 @@ def test_without_its_database_the_hub_says_to_try_again(market):
 def test_a_round_that_fails_is_logged_and_counted_and_gives_no_heartbeat(market, log, monkeypatch):
     api, key = market.api(OPERATOR), ("rounds_total", "deliver", "failed")
     before = samples(api).get(key, 0)
-    monkeypatch.setattr(mail, "work", lambda seconds: int(CUSTOMER["name"]))
+    monkeypatch.setattr(postroom, "work", lambda seconds: int(CUSTOMER["name"]))
     with pytest.raises(ValueError):
         tasks.deliver()
     assert (lines(log)[-1]["job"], lines(log)[-1]["error"]) == ("deliver", "ValueError")

@@ -2,7 +2,7 @@
 
 from registration.hub import interventions
 from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback
-from registration.operations import audit
+from registration.operations.oversight import audit
 from tests.support.forms import Form
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, PREMISE, TESTER, WIRES, day
 

@@ -8,7 +8,7 @@ from django.test.utils import CaptureQueriesContext
 from registration.formats import spreadsheets
 from registration.formats.tables import Table
 from registration.models.reconciliations import Difference, Reconciliation
-from registration.operations import reconciliation
+from registration.operations.files import reconciliation
 from tests.support.browser import assert_usable
 from tests.support.market import ALPHA, BETA, WIRES
 

@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from registration.operations.flows import FLOWS, HUB
-from registration.operations.reference import FLOWS_OF
+from registration.operations.reference.contents import FLOWS_OF
+from registration.operations.reference.flows import FLOWS, HUB
 from registration.rules.edition import CURRENT
 from tests.support.bench import NEW_PREMISE, Bench, parsed
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, WIRES

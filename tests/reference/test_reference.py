@@ -7,7 +7,7 @@ from django.urls import reverse
 from playwright.sync_api import expect
 
 from registration.models import MarketSettings
-from registration.operations import reference
+from registration.operations.reference import contents
 from registration.rules import interventions
 from registration.rules.codes import Code
 from registration.rules.edition import EDITIONS
@@ -18,7 +18,7 @@ from tests.support.market import AGGREGATOR, ALPHA, COOP, OPERATOR, WIRES
 from tests.support.product import ROOT
 from tests.support.stories import Story
 
-BOOK = reference.build("current")
+BOOK = contents.build("current")
 
 
 def test_the_manual_is_up_to_date():
@@ -31,7 +31,7 @@ def test_the_manual_is_up_to_date():
 
 @pytest.mark.parametrize("edition", EDITIONS)
 def test_nothing_is_left_unexplained(edition):
-    book = reference.build(edition)
+    book = contents.build(edition)
     assert all(process.effect and all(check.summary for check in process.checks) for process in book.processes)
     assert all(process.redate != "" for process in book.processes)
     assert all(each.summary for each in [*book.evaluation, *book.cancels, *book.reviews, *book.transitions])
@@ -58,7 +58,7 @@ def test_the_grounds_that_the_hub_records_are_listed_with_their_code_and_section
 
 
 def test_so_are_those_of_transitions_and_of_2002():
-    book, bench = reference.build("2002"), Bench().set_up("2002").premise(cr=ALPHA)
+    book, bench = contents.build("2002"), Bench().set_up("2002").premise(cr=ALPHA)
     bench.play("asks ALPHA move_in A 03-20; asks ALPHA move_out B 03-23; ALPHA 814_08 order=B")
     bench.play("launch")
     other = Bench().set_up("2002").premise(cr=ALPHA)

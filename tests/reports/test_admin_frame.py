@@ -5,7 +5,7 @@ from django.urls import reverse
 from registration.admin.menu import MENU
 from registration.models import Participant
 from registration.models.cycles import CycleDate
-from registration.operations.cycles import publish
+from registration.operations.reports.cycles import publish
 from tests.support.browser import PHONE, assert_usable
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES, day
 

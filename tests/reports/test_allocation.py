@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from registration.models import Participant
-from registration.operations.allocation import apportion
+from registration.operations.reports.allocation import apportion
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, WIRES
 
 URL = "/api/v1/reports/allocation/"

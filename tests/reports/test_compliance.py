@@ -3,7 +3,7 @@ import pytest
 from registration import hub
 from registration.hub import interventions
 from registration.models import LogEntry, MarketSettings
-from registration.operations.cycles import publish
+from registration.operations.reports.cycles import publish
 from registration.rules import timing
 from registration.rules.calendar import Calendar
 from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, TESTER, WIRES, day, instant

@@ -3,7 +3,7 @@ import pytest
 from registration.admin import reports
 from registration.models import Holiday, Participant, Premise
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.operations.cycles import publish
+from registration.operations.reports.cycles import publish
 from tests.support.market import ALPHA, COOP, OPERATOR, WIRES, day
 
 URL, DATES, SUSPENSIONS = "/api/v1/missing-reads/", "/api/v1/cycle-dates/", "/api/v1/read-suspensions/"

@@ -9,7 +9,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 
 from registration import models, tasks
 from registration.hub import transitions
-from registration.operations import printing
+from registration.operations.notices import printing
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, OPERATOR, TESTER, WIRES, day
 
 HOSTILE = "=1+1 <script>Peña"

@@ -17,7 +17,8 @@ from registration.models import (
     User,
 )
 from registration.models.uploads import Upload
-from registration.operations import attention, cycles
+from registration.operations import attention
+from registration.operations.reports import cycles
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from registration.sandbox import sample
 from registration.sandbox.sample import offices

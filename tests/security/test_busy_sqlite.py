@@ -10,8 +10,8 @@ from django.db import OperationalError, connection
 from registration import tasks
 from registration.models.tallies import Tally
 from registration.models.viewings import Viewing
-from registration.operations.busy import MOMENT_MS, unless_busy
-from registration.operations.throttles import MINUTE, Throttle
+from registration.operations.access.busy import MOMENT_MS, unless_busy
+from registration.operations.access.throttles import MINUTE, Throttle
 from tests.support.market import ALPHA
 
 if connection.vendor == "sqlite":
@@ -22,7 +22,7 @@ if connection.vendor == "sqlite":
     @pytest.fixture
     def long_writer(db, tmp_path, monkeypatch):
         """The suite's database is in memory, so each write is turned to a file that another connection holds."""
-        monkeypatch.setattr("registration.operations.viewings._folder", lambda: tmp_path / "waiting")
+        monkeypatch.setattr("registration.operations.access.viewings._folder", lambda: tmp_path / "waiting")
 
         def refuse_writes(execute, sql, *rest):
             if sql.startswith("SELECT"):

@@ -9,12 +9,12 @@ from django.test import Client
 from gunicorn.config import Config
 from gunicorn.http import RequestParser
 
-from portal import limits
+from portal.middleware import limits
 from registration.formats import workbooks
 from registration.formats.cells import Unreadable
 from registration.models import LogEntry
 from registration.models.tallies import Tally
-from registration.operations.throttles import MINUTE, Throttle
+from registration.operations.access.throttles import MINUTE, Throttle
 from tests.support.files import as_xlsx
 from tests.support.market import ALPHA, BETA, OPERATOR
 
@@ -134,7 +134,7 @@ def upload(market, text):
 def test_a_file_over_a_limit_is_refused_whole(market, monkeypatch):
     monkeypatch.setattr("registration.formats.transaction_tables.MOST_ROWS", 2)
     monkeypatch.setattr("registration.formats.delimited.LONGEST_LINE", 2000)
-    monkeypatch.setattr("registration.operations.uploads.MOST_BILLING_BYTES", 10)
+    monkeypatch.setattr("registration.operations.files.uploads.MOST_BILLING_BYTES", 10)
     header = "type,esi_id,zip"
     assert "over 2 rows" in upload(market, f"{header}\n" + "814_26,10999010000000001,75201\n" * 3)
     assert "over 250 columns" in upload(market, header + "".join(f",c{n}" for n in range(250)) + "\n814_26\n")
@@ -144,7 +144,7 @@ def test_a_file_over_a_limit_is_refused_whole(market, monkeypatch):
 
 
 def test_an_acquisitions_list_has_a_limit(market, monkeypatch):
-    monkeypatch.setattr("registration.operations.transition_drafts.MOST_ROWS", 1)
+    monkeypatch.setattr("registration.operations.transitions.drafts.MOST_ROWS", 1)
     api = market.api(OPERATOR)
     draft = api.post("/api/v1/transitions/", {"kind": "acquisition", "losing_cr": ALPHA, "designated_cr": BETA})
     file = SimpleUploadedFile("list.csv", b"esi_id\n10999010000000001\n10999010000000002\n")

@@ -15,7 +15,7 @@ from django_otp.plugins.otp_static.models import StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from registration.models import Mail, MarketSettings, User
-from registration.operations import second_factors
+from registration.operations.access import second_factors
 from registration.sandbox import control
 from tests.support.market import ALPHA, BETA, OPERATOR, PASSWORD, instant
 

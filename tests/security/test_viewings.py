@@ -8,7 +8,7 @@ from django.test import Client
 from django.urls import reverse
 from django.utils import timezone
 
-from portal import viewings
+from portal.middleware import viewings
 from portal.soap.views import RETAIL
 from registration import tasks
 from registration.models import LogEntry, Notice

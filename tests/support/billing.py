@@ -2,7 +2,7 @@
 
 from registration.hub import transitions
 from registration.models import Contact
-from registration.operations import transitions as workers
+from registration.operations.transitions import following as workers
 from tests.support.market import ALPHA, BETA, TESTER
 
 

@@ -6,7 +6,7 @@ import io
 import xlsxwriter
 from django.core.files.uploadedfile import SimpleUploadedFile
 
-from registration.operations import uploads
+from registration.operations.files import uploads
 
 
 def as_csv(*rows):

@@ -6,7 +6,7 @@ import email.policy
 from aiosmtpd.controller import Controller
 
 from registration.models import Notice
-from registration.operations import mail
+from registration.operations.mail import postroom
 from tests.support.market import ALPHA, BETA, CUSTOMER
 from tests.support.product import free_port
 
@@ -48,7 +48,7 @@ class MailServer:
 
 
 def deliver():
-    assert mail.work(60)
+    assert postroom.work(60)
 
 
 def switch(market, requested_date="03-10", scheduled=True, reference="SW", **customer):

@@ -6,7 +6,7 @@ from contextlib import suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import SimpleNamespace
 
-from registration.operations import webhook_calls
+from registration.operations.webhooks import posting
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -46,8 +46,8 @@ class Network:
     def __init__(self, monkeypatch, receiver):
         self.receiver, self.names, self.down = receiver, {}, set()
         self.looked_up, self.dialled = [], []
-        monkeypatch.setattr(webhook_calls, "resolve", self.resolve)
-        monkeypatch.setattr(webhook_calls, "connect", self.connect)
+        monkeypatch.setattr(posting, "resolve", self.resolve)
+        monkeypatch.setattr(posting, "connect", self.connect)
 
     def resolve(self, host):
         self.looked_up.append(host)

@@ -1,6 +1,6 @@
 from registration.hub import transitions
 from registration.models import Listing, Mail, PolrShare, Transition
-from registration.operations.transitions import work
+from registration.operations.transitions.following import work
 from tests.support.files import as_csv, as_xlsx, attached, download
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, TESTER, WIRES, day
 

@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from registration.hub import transitions
 from registration.models import Order
-from registration.operations.transitions import work
+from registration.operations.transitions.following import work
 from tests.support.browser import assert_usable
 from tests.support.files import download
 from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, TESTER, WIRES

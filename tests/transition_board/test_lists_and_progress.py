@@ -1,6 +1,6 @@
 from registration.hub import transitions
-from registration.operations.transition_lists import f3, f4, progress, with_pending_switches
-from registration.operations.transition_stages import listings, staged
+from registration.operations.transitions.lists import f3, f4, progress, with_pending_switches
+from registration.operations.transitions.stages import listings, staged
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, TESTER, WIRES, day
 
 

@@ -13,14 +13,14 @@ from django_q.models import OrmQ
 from registration import tasks
 from registration.models import LogEntry, Mail, MarketSettings
 from registration.models.webhooks import AllowedAddress, Webhook
-from registration.operations import webhook_calls, webhooks
+from registration.operations.webhooks import calling, posting
 from registration.rules.case import Refused
 from tests.support.market import ALPHA, BETA
 
 
 @pytest.fixture
 def hook(market, receiver):
-    return webhooks.add(market.company(ALPHA), f"{receiver.url}/alpha")
+    return calling.add(market.company(ALPHA), f"{receiver.url}/alpha")
 
 
 @pytest.fixture
@@ -63,7 +63,7 @@ def test_new_mail_makes_one_signed_call_that_says_nothing_of_it(hook, mail, call
     assert said == {"type": "mailbox.waiting", "timestamp": said["timestamp"], "data": {"participant": ALPHA}}
     timestamp = int(call.headers["webhook-timestamp"])
     assert abs(timestamp - timezone.now().timestamp()) < 300
-    expected = webhook_calls.signed(call.headers["webhook-id"], timestamp, call.body.decode(), [hook.secret])
+    expected = posting.signed(call.headers["webhook-id"], timestamp, call.body.decode(), [hook.secret])
     assert {name: call.headers[name] for name in expected} == expected == hook.attempts.get().headers
 
     assert calls() == []
@@ -75,7 +75,7 @@ def test_new_mail_makes_one_signed_call_that_says_nothing_of_it(hook, mail, call
 
 @pytest.mark.parametrize("remembered", [2, 100])
 def test_a_message_that_commits_after_a_later_one_is_told_of(hook, mail, calls, monkeypatch, remembered):
-    monkeypatch.setattr(webhooks, "OLDEST_REMEMBERED", remembered)
+    monkeypatch.setattr(calling, "OLDEST_REMEMBERED", remembered)
     first, second, late, last = (mail() for _ in range(4))
     LogEntry.objects.filter(pk=late).update(recipient=None)
     assert len(calls()) == 1
@@ -85,7 +85,7 @@ def test_a_message_that_commits_after_a_later_one_is_told_of(hook, mail, calls, 
 
 
 def test_mail_behind_a_long_backlog_is_told_of(hook, mail, calls, monkeypatch):
-    monkeypatch.setattr(webhooks, "OLDEST_REMEMBERED", 1)
+    monkeypatch.setattr(calling, "OLDEST_REMEMBERED", 1)
     for _ in range(3):
         mail()
         assert (len(calls()), len(calls())) == (1, 0)
@@ -103,7 +103,7 @@ def test_failures_back_off_for_five_days_and_then_pause_it_and_tell_the_company(
     assert hook.status == "paused" and "503 Service Unavailable" in Mail.objects.get(to=admin.email).text
 
     receiver.answer = 200
-    webhooks.change(hook, active=True)
+    calling.change(hook, active=True)
     assert len(calls()) == 1 and Webhook.objects.get().status == "working"
 
 
@@ -117,18 +117,18 @@ def test_a_test_that_succeeds_ends_the_back_off_and_uses_up_no_mail(hook, mail, 
     receiver.answer = 500
     mail()
     calls()
-    assert webhooks.send_test(hook).failed and Webhook.objects.get().failures == 1 and calls() == []
+    assert calling.send_test(hook).failed and Webhook.objects.get().failures == 1 and calls() == []
     receiver.answer = 200
-    assert webhooks.send_test(hook).outcome == "delivered"
+    assert calling.send_test(hook).outcome == "delivered"
     assert [json.loads(call.body)["type"] for call in calls()] == ["mailbox.waiting"]
 
 
 def test_a_company_waits_on_one_test_at_a_time(market, hook, receiver):
-    other = webhooks.add(market.company(ALPHA), receiver.url)
-    Webhook.objects.filter(pk=other.pk).update(testing_until=timezone.now() + webhooks.CLAIM)
+    other = calling.add(market.company(ALPHA), receiver.url)
+    Webhook.objects.filter(pk=other.pk).update(testing_until=timezone.now() + calling.CLAIM)
     with pytest.raises(Refused, match="Another test"):
-        webhooks.send_test(hook)
-    assert not webhooks.send_test(webhooks.add(market.company(BETA), receiver.url)).failed
+        calling.send_test(hook)
+    assert not calling.send_test(calling.add(market.company(BETA), receiver.url)).failed
 
 
 def test_a_worker_that_dies_mid_call_loses_nothing(hook, mail, calls, monkeypatch):
@@ -137,7 +137,7 @@ def test_a_worker_that_dies_mid_call_loses_nothing(hook, mail, calls, monkeypatc
 
     mail()
     with monkeypatch.context() as patched, pytest.raises(SystemExit):
-        patched.setattr(webhooks, "record", die)
+        patched.setattr(calling, "record", die)
         calls()
     assert calls() == []
     Webhook.objects.update(calling_until=timezone.now())
@@ -145,7 +145,7 @@ def test_a_worker_that_dies_mid_call_loses_nothing(hook, mail, calls, monkeypatc
 
 
 def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(market, hook, mail, receiver, monkeypatch):
-    beta_called, claim_due, other_worker = threading.Event(), webhooks._claim_due, []
+    beta_called, claim_due, other_worker = threading.Event(), calling._claim_due, []
 
     def hang(out):
         out.write(b"HTTP/1.1 200 OK\r\n\r\n" if beta_called.wait(8) else b"")
@@ -158,16 +158,16 @@ def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(mark
         if receiver.calls and not other_worker:
             mail(BETA)
             other_worker.append("woken")
-            other_worker.append((webhooks.work(60), len(receiver.calls)))
+            other_worker.append((calling.work(60), len(receiver.calls)))
         return claim_due(most)
 
     receiver.answers = {"/alpha": hang, "/beta": answer}
-    webhooks.add(market.company(BETA), f"{receiver.url}/beta")
-    monkeypatch.setattr(webhooks, "LOOK_SECONDS", 0.01)
-    monkeypatch.setattr(webhooks, "SLOW_MILLISECONDS", -1)
-    monkeypatch.setattr(webhooks, "_claim_due", meanwhile)
+    calling.add(market.company(BETA), f"{receiver.url}/beta")
+    monkeypatch.setattr(calling, "LOOK_SECONDS", 0.01)
+    monkeypatch.setattr(calling, "SLOW_MILLISECONDS", -1)
+    monkeypatch.setattr(calling, "_claim_due", meanwhile)
     mail()
-    assert webhooks.work(60)
+    assert calling.work(60)
     assert other_worker == ["woken", (True, 1)]
     assert [each.status for each in Webhook.objects.all()] == ["working"] * 2
     assert wait_out(hook) >= timedelta(minutes=1)
@@ -175,12 +175,12 @@ def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(mark
 
 def test_a_webhook_that_is_moved_or_removed_during_its_call(hook, mail, calls, receiver):
     mail()
-    [call] = webhooks._claim_due(1)
-    webhooks.change(hook, url=f"{receiver.url}/new")
-    webhooks.record(call, call.make())
+    [call] = calling._claim_due(1)
+    calling.change(hook, url=f"{receiver.url}/new")
+    calling.record(call, call.make())
     assert [each.path for each in calls()] == ["/new"]
-    webhooks.remove(hook)
-    webhooks.record(call, call.make())
+    calling.remove(hook)
+    calling.record(call, call.make())
     assert not Webhook.objects.exists()
 
 
@@ -197,22 +197,22 @@ def test_each_call_is_judged_by_what_the_operator_allows_then(hook, mail, calls)
 
 def test_the_old_secret_also_signs_for_a_day(hook):
     def signers(webhook):
-        attempt = webhooks.send_test(webhook)
+        attempt = calling.send_test(webhook)
         identity, timestamp, signatures = attempt.headers.values()
         return [
-            webhook_calls.signed(identity, timestamp, attempt.body, [secret])["webhook-signature"] in signatures.split()
+            posting.signed(identity, timestamp, attempt.body, [secret])["webhook-signature"] in signatures.split()
             for secret in (hook.secret, webhook.secret)
         ]
 
-    rotated = webhooks.rotate(hook)
+    rotated = calling.rotate(hook)
     assert signers(rotated) == [True, True]
     rotated.old_secret_until -= timedelta(hours=24)
     assert signers(rotated) == [False, True]
 
 
 def test_the_log_keeps_the_newest_attempts(hook, monkeypatch):
-    monkeypatch.setattr(webhooks, "ATTEMPTS_KEPT", 2)
-    made = [webhooks.send_test(hook) for _ in range(4)]
+    monkeypatch.setattr(calling, "ATTEMPTS_KEPT", 2)
+    made = [calling.send_test(hook) for _ in range(4)]
     assert list(hook.attempts.order_by("id")) == made[2:]
 
 
@@ -225,5 +225,5 @@ def test_a_batch_asks_once_and_wakes_a_worker_only_for_a_webhook(hook, mail, dja
         return [each.func() for each in OrmQ.objects.all()]
 
     assert woken(BETA) == [] and woken(ALPHA) == ["registration.tasks.call_webhooks"]
-    webhooks.change(hook, active=False)
+    calling.change(hook, active=False)
     assert woken(ALPHA) == []

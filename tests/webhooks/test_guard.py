@@ -9,9 +9,9 @@ import time
 import pytest
 
 from registration.models.webhooks import AllowedAddress
-from registration.operations import webhook_calls
-from registration.operations.webhook_addresses import Guard, parse
-from registration.operations.webhook_calls import connect, post, resolve, signed
+from registration.operations.webhooks import posting
+from registration.operations.webhooks.addresses import Guard, parse
+from registration.operations.webhooks.posting import connect, post, resolve, signed
 from registration.rules.case import Refused
 
 PUBLIC, PUBLIC_6 = "11.22.33.44", "2a00:1:2::3"
@@ -61,7 +61,7 @@ def https(receiver, certificate, monkeypatch):
 
     receiver.get_request = get_request
     monkeypatch.setenv("SSL_CERT_FILE", str(certificate))
-    monkeypatch.setattr(webhook_calls, "tls", webhook_calls.tls.__wrapped__)
+    monkeypatch.setattr(posting, "tls", posting.tls.__wrapped__)
 
 
 def test_the_signature_is_that_of_the_standard_webhooks_example():
@@ -143,8 +143,8 @@ def test_the_next_address_is_tried_when_one_is_down(network):
 
 
 def test_it_follows_no_redirect_and_uses_no_proxy(receiver, monkeypatch):
-    monkeypatch.setattr(webhook_calls, "resolve", resolve)
-    monkeypatch.setattr(webhook_calls, "connect", connect)
+    monkeypatch.setattr(posting, "resolve", resolve)
+    monkeypatch.setattr(posting, "connect", connect)
     for name in ("http_proxy", "HTTP_PROXY", "https_proxy", "all_proxy"):
         monkeypatch.setenv(name, receiver.url)
     monkeypatch.setenv("no_proxy", "")
@@ -161,7 +161,7 @@ def test_a_slow_resolver_or_a_dripping_answer_ends_at_the_deadline(network, rece
             out.write(bytes([byte]))
             time.sleep(0.02)
 
-    monkeypatch.setattr(webhook_calls, "SECONDS", 0.2)
+    monkeypatch.setattr(posting, "SECONDS", 0.2)
     released = threading.Event()
     receiver.answer, network.names["hook.test"] = drip, lambda: released.wait(30) and [PUBLIC]
     for url in (receiver.url, "http://hook.test/"):

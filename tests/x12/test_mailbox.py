@@ -4,7 +4,7 @@ import pytest
 from django.urls import reverse
 
 from registration.models import LogEntry
-from registration.operations import x12_mailbox
+from registration.operations.files import x12_mailbox
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES
 from tests.support.x12 import accepting, an_interchange, checked, mailbox, upload
 

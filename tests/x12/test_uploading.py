@@ -6,7 +6,7 @@ import pytest
 
 from registration.models import LogEntry, MarketSettings, Order
 from registration.models.uploads import Upload
-from registration.operations import uploads
+from registration.operations.files import uploads
 from tests.support import files
 from tests.support.market import ALPHA, BETA
 from tests.support.x12 import a_group, a_set, an_interchange, checked, the_997, upload, with_newlines

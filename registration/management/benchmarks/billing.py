@@ -7,7 +7,7 @@ from pathlib import Path
 from registration.formats.billing_contacts import REPORT
 from registration.management.measuring import PREFIX, Comparison, Cost, check, measure
 from registration.models import Participant, Viewer
-from registration.operations import billing_uploads, uploads
+from registration.operations.files import billing_uploads, uploads
 from registration.rules.terms import Role
 
 SIZES = {"billing_records": (200_000, "records in a billing-contact file")}

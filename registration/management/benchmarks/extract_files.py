@@ -10,7 +10,7 @@ from registration.formats import listings
 from registration.hub import bulk, extract_notes
 from registration.management.measuring import NOW, PREFIX, TDSP, Comparison, check, measure
 from registration.models.extracts import ExtractFile, ExtractKind
-from registration.operations import extract_files, extracts
+from registration.operations.files import extract_files, extracts
 from registration.rules import state
 from registration.rules.calendar import DAY
 from registration.rules.terms import PremiseStatus

@@ -10,7 +10,7 @@ import xlsxwriter
 from registration.formats.downloads import FORMATS, table_download
 from registration.management.measuring import PREFIX, TDSP, Comparison, Cost, check, measure
 from registration.models import Participant, Viewer
-from registration.operations import upload_rows, uploads
+from registration.operations.files import upload_rows, uploads
 
 SIZES = {"file_rows": (10_000, "rows in a bulk file, as CSV and as xlsx")}
 

@@ -11,7 +11,7 @@ from registration.hub import bulk, tables
 from registration.management.measuring import CRS, NOW, PREFIX, TDSP, Comparison, check, measure
 from registration.models import Premise, ServiceChange
 from registration.models.reconciliations import Reconciliation
-from registration.operations.reconciliation import reconcile
+from registration.operations.files.reconciliation import reconcile
 from registration.rules import state
 from registration.rules.terms import ChangeKind, PremiseStatus
 

@@ -5,7 +5,7 @@ from tqdm import tqdm
 
 from registration.hub import mending
 from registration.management.base import MarketCommand
-from registration.operations import audit
+from registration.operations.oversight import audit
 from registration.rules.case import Refused
 from registration.rules.state import Author
 from registration.rules.terms import Channel

@@ -4,7 +4,7 @@ from django.core.management import CommandError, CommandParser
 
 from registration.management.base import MarketCommand
 from registration.models import Access, Participant, Token
-from registration.operations import accounts
+from registration.operations.access import accounts
 
 
 class Command(MarketCommand):

@@ -5,7 +5,7 @@ from typing import Any
 from django.core.management import CommandError, CommandParser
 
 from registration.management.base import MarketCommand
-from registration.operations import extracts
+from registration.operations.files import extracts
 from registration.rules.case import Refused
 
 

@@ -2,11 +2,11 @@ from typing import Any
 
 from django.core.management import BaseCommand
 
-from registration.operations import reference_manual
+from registration.operations.reference import manual
 
 
 class Command(BaseCommand):
     help = "Prints the reference of flows, checks, rules, deadlines, codes and fields, as Markdown."
 
     def handle(self, *args: Any, **options: Any) -> None:
-        self.stdout.write(reference_manual.markdown())
+        self.stdout.write(manual.markdown())

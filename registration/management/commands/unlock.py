@@ -4,7 +4,7 @@ from django.core.management import CommandError, CommandParser
 
 from registration.management.base import MarketCommand
 from registration.models import User
-from registration.operations import accounts, second_factors
+from registration.operations.access import accounts, second_factors
 
 
 class Command(MarketCommand):

@@ -2,7 +2,7 @@
 
 from registration import hub
 from registration.models import LogEntry, MarketSettings, Participant
-from registration.operations import webhooks
+from registration.operations.webhooks import calling
 from registration.rules.state import Author
 from registration.rules.terms import Channel, Role
 from registration.rules.transactions import parse
@@ -24,5 +24,5 @@ def set_up_back_office() -> None:
     confirmed = LogEntry.objects.filter(esi_id=flight.premises["csa"])
     LogEntry.objects.acknowledge(RETAILER, confirmed.values_list("id", flat=True))
     # A sandbox logs the calls to such a name, and sends nothing.
-    webhooks.send_test(webhooks.add(retailer, "https://back-office.example.invalid/mail", name="Back office"))
-    webhooks.work(seconds=5)
+    calling.send_test(calling.add(retailer, "https://back-office.example.invalid/mail", name="Back office"))
+    calling.work(seconds=5)

@@ -5,7 +5,7 @@ from io import BytesIO
 
 from registration.formats.billing_contacts import FIELDS, REPORT
 from registration.models import Access, Participant, Premise, Viewer
-from registration.operations import uploads
+from registration.operations.files import uploads
 from registration.sandbox.sample.companies import ENROLLING, FAILING, TOAD
 from registration.sandbox.sample.script import NOON, Script
 

@@ -5,7 +5,10 @@ from io import BytesIO
 from registration.hub import interventions
 from registration.models import Access, LogEntry, MarketSettings, Notice, Participant, Premise, Viewer
 from registration.models.log import UNACKNOWLEDGED
-from registration.operations import alerts, cycles, notices, objections, printing, reconciliation, uploads
+from registration.operations.files import reconciliation, uploads
+from registration.operations.mail import alerts
+from registration.operations.notices import objections, printing, routing
+from registration.operations.reports import cycles
 from registration.rules.state import Author
 from registration.rules.terms import Channel, Outcome, Role
 from registration.rules.timing import ACKNOWLEDGEMENTS
@@ -30,7 +33,7 @@ def empty_mailboxes() -> list[Step]:
 
 
 def send_notices() -> None:
-    while notices.prepare() or alerts.queue():
+    while routing.prepare() or alerts.queue():
         pass
 
 

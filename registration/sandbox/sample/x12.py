@@ -6,7 +6,7 @@ from registration.formats.x12 import writing
 from registration.formats.x12.mapping import ERCOT
 from registration.formats.x12.writing import HUB, Address, Company, Envelope, Parties
 from registration.models import MarketSettings, Participant, Premise, Viewer
-from registration.operations import uploads, x12_mailbox
+from registration.operations.files import uploads, x12_mailbox
 from registration.rules.calendar import CENTRAL
 from registration.rules.terms import Role
 from registration.sandbox.sample.companies import RETAILER, WIRES

@@ -1,11 +1,11 @@
 from registration.models.webhooks import AllowedAddress
-from registration.operations import webhooks
+from registration.operations.webhooks import calling
 from registration.sandbox.flight import starting
 from tests.routes.world import HOSTILE
 from tests.support.market import ALPHA, TESTER
 
 
 def add(market):
-    webhooks.send_test(webhooks.add(market.company(ALPHA), "https://example.invalid/", name=HOSTILE))
+    calling.send_test(calling.add(market.company(ALPHA), "https://example.invalid/", name=HOSTILE))
     AllowedAddress.objects.create(network="127.0.0.1", reason=HOSTILE)
     starting.start(market.company(ALPHA), TESTER)

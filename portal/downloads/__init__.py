@@ -1,0 +1,1 @@
+"""The files that a page and its API route both give."""

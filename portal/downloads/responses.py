@@ -1,0 +1,70 @@
+"""The files that the portal and the API both give: responses, warnings, a POLR's transfers, and templates."""
+
+from collections.abc import Iterable
+from pathlib import PurePath
+
+from django.core.exceptions import PermissionDenied
+from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
+from django.utils.http import content_disposition_header
+from django.utils.text import slugify
+
+from portal.downloads.contact_files import pipes
+from registration.formats import cells, row_types
+from registration.formats.downloads import FORMATS, table_download
+from registration.formats.x12.writing import MEDIA_TYPE
+from registration.models import Viewer
+from registration.models.interchanges import SentInterchange
+from registration.models.uploads import Upload
+from registration.operations.files import billing_uploads, upload_rows, x12_uploads
+from registration.operations.transitions.transfers import table as transfers_table
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+
+
+def _form(asked: str) -> str:
+    if asked not in FORMATS:
+        raise Malformed({"format": f"Use {' or '.join(FORMATS)}."})
+    return asked
+
+
+def x12(name: str, content: str | Iterable[bytes]) -> HttpResponseBase:
+    headers = {"Content-Disposition": str(content_disposition_header(True, f"{name}.x12")), "Cache-Control": "no-store"}
+    kind = HttpResponse if isinstance(content, str) else StreamingHttpResponse
+    return kind(content, content_type=f"{MEDIA_TYPE}; charset=utf-8", headers=headers)
+
+
+def mailbox(interchange: SentInterchange) -> HttpResponseBase:
+    return x12(f"mailbox-{interchange.control:09}", interchange.text)
+
+
+def response(upload: Upload, viewer: Viewer, form: str | None) -> HttpResponseBase:
+    if upload.is_transfer and viewer.duns != upload.sender_id:
+        raise PermissionDenied("A Transfer to POLR file holds personal data, so only its sender gets it back.")
+    if not upload.has_response:
+        cause = f"The file was refused. {upload.error}" if upload.error else "The file is still being processed."
+        raise Refused(f"There is no response. {cause}")
+    name = slugify(PurePath(upload.name).stem).removesuffix("-response")[:80] or "file"
+    if upload.is_x12:
+        # A file of nothing but 997s gets none.
+        return x12(f"{name}-997", x12_uploads.response(upload)) if upload.reply else HttpResponse(status=204)
+    if upload.is_billing:
+        return pipes(f"{name}-response", billing_uploads.response(upload))
+    return table_download(f"{name}-response", _form(form or upload.form), *upload_rows.response(upload))
+
+
+def warnings(upload: Upload, form: str | None) -> StreamingHttpResponse:
+    return table_download(f"file-{upload.pk}-warnings", _form(form or "csv"), *billing_uploads.warnings(upload))
+
+
+def transfers(viewer: Viewer, since: str | None, form: str | None) -> StreamingHttpResponse:
+    try:
+        day = cells.day(since) if since else None
+    except cells.BadCell as error:
+        raise Malformed({"since": str(error)}) from None
+    return table_download("transfers-to-polr", _form(form or "csv"), *transfers_table(viewer, day))
+
+
+def template(role: str, name: str, form: str | None) -> StreamingHttpResponse:
+    if not (row_type := row_types.named(role, name)):
+        raise Http404
+    return table_download(f"{row_type.slug}-template", _form(form or "csv"), *row_types.template(role, row_type))

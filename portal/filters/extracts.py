@@ -1,0 +1,14 @@
+"""The filter behind the list of extract files, in the portal and the API."""
+
+import django_filters as filters
+
+from portal.filters.records import Day, Filter
+from registration.models.extracts import ExtractKind, ExtractLayout
+
+
+class ExtractFileFilter(Filter):
+    tdsp = filters.CharFilter(label="TDSP's DUNS")
+    kind = filters.ChoiceFilter("run__kind", choices=ExtractKind.choices(), label="Kind")
+    layout = filters.ChoiceFilter(choices=ExtractLayout.choices(), label="Layout")
+    date_from = Day("run__date", "gte", label="Dated from")
+    date_to = Day("run__date", "lte", label="Dated to")

@@ -1,0 +1,86 @@
+"""How much and how often a caller may send. Both are judged before the body is read, if it gives its length."""
+
+from contextlib import suppress
+from tempfile import SpooledTemporaryFile
+from typing import Any
+
+from django.conf import settings
+from django.http import HttpRequest, HttpResponse
+from gunicorn.http.errors import NoMoreData, ParseException  # type: ignore[import-untyped]
+
+from portal import errors
+from portal.api.access import token_of
+from portal.middleware.addresses import client_network
+from portal.middleware.screening import View
+from registration.operations.access.throttles import MINUTE, Throttle
+from registration.operations.files.uploads import MB, MOST_BILLING_BYTES
+
+KNOWN = Throttle("requests", settings.RATE_LIMIT, MINUTE)
+UNKNOWN = Throttle("requests", settings.RATE_LIMIT // 5, MINUTE)
+MOST_DISCARDED = 200 * MB
+CUT_OR_DAMAGED = (ConnectionError, NoMoreData, ParseException)
+
+
+def _caller(request: HttpRequest) -> str | None:
+    """A token that does not work is nobody, or making tokens up would be a way round the limit."""
+    if (token := token_of(request)) and token.works:
+        return f"token {token.pk}"
+    return f"user {request.user.pk}" if request.user.is_authenticated else None
+
+
+def _length(request: Any, most: int) -> int:
+    """Django takes a body sent in chunks for an empty one. So that is gathered first, until it is over the limit."""
+    if "Transfer-Encoding" not in request.headers or not request.META.get("wsgi.input_terminated"):
+        stated = request.META.get("CONTENT_LENGTH") or "0"
+        return int(stated) if stated.isdecimal() else 0
+    request._stream = request.META["wsgi.input"]
+    # It goes when the request does.
+    gathered = SpooledTemporaryFile(MB)  # noqa: SIM115
+    while gathered.tell() <= most and (piece := request._stream.read(MB)):
+        gathered.write(piece)
+    if (length := gathered.tell()) <= most:
+        gathered.seek(0)
+        request._stream, request.META["CONTENT_LENGTH"] = gathered, str(length)
+    return length
+
+
+def _refusal(request: HttpRequest) -> HttpResponse | None:
+    caller = _caller(request)
+    throttle = KNOWN if caller else UNKNOWN
+    if settings.RATE_LIMIT and (seconds := throttle.wait(caller or f"address {client_network(request)}")):
+        whose = f"one {caller.split()[0]}" if caller else "one address with no log-in or working token"
+        advice = (
+            f"That is over {throttle.most:,} requests in a minute from {whose}. Try again in {seconds} seconds. "
+            "A program can send 1,000 transactions in one batch."
+        )
+        return errors.refusal(request, 429, "Too many requests", advice, seconds)
+    has_file = caller and request.content_type == "multipart/form-data"
+    # The largest file, and the form around it.
+    most = MOST_BILLING_BYTES + MB if has_file else settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+    try:
+        length = _length(request, most)
+    except CUT_OR_DAMAGED as error:
+        return errors.bad_request(request, error)
+    if length > most:
+        fix = "Send it in parts." if caller else "A larger file needs a log-in or a working token."
+        return errors.refusal(request, 413, "Too large", f"The body is over {most // MB:,} MB. {fix}")
+    return None
+
+
+def _discard_body(request: HttpRequest) -> None:
+    """After the refusal has gone. Many clients read it only once they have sent all, and else see a broken pipe."""
+    with suppress(OSError, *CUT_OR_DAMAGED):
+        for _ in range(MOST_DISCARDED // MB):
+            if not request.read(MB):
+                break
+
+
+def limit_requests(get_response: View) -> View:
+    def middleware(request: HttpRequest) -> HttpResponse:
+        # A load balancer's checks must not fail because of other callers at its address.
+        if request.path == "/healthz" or not (refusal := _refusal(request)):
+            return get_response(request)
+        refusal._resource_closers.append(lambda: _discard_body(request))  # type: ignore[attr-defined]
+        return refusal
+
+    return middleware

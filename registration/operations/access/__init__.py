@@ -1,0 +1,1 @@
+"""Users' passwords and second factors, rate limits, and what is forgotten in time."""

@@ -1,0 +1,107 @@
+"""A user's authenticator app and recovery codes."""
+
+import hashlib
+import math
+import re
+import secrets
+
+from django.db import transaction
+from django.utils import timezone
+from django_otp.oath import TOTP
+from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
+from django_otp.plugins.otp_totp.models import TOTPDevice
+
+from registration.models import User
+from registration.operations.mail import postroom
+from registration.rules.case import Refused
+
+RECOVERY_CODES = 10
+# No letter that is easily taken for another.
+LETTERS = "abcdefghjkmnpqrstuvwxyz23456789"
+APP_CODE = re.compile(r"[0-9]{6}")
+
+
+def _plain(code: str) -> str:
+    return re.sub(r"[\s-]", "", code).lower()
+
+
+def _digest(code: str) -> str:
+    """What is kept of a recovery code. django-otp has room for 16 characters."""
+    return hashlib.sha256(_plain(code).encode()).hexdigest()[:16]
+
+
+@transaction.atomic
+def turn_on(user: User, key: str, code: str) -> list[str]:
+    """Once a code shows that the app has the key. Gives the recovery codes."""
+    device = TOTPDevice(user=user, name="app", key=key)
+    totp = TOTP(device.bin_key)
+    if not (APP_CODE.fullmatch(_plain(code)) and totp.verify(int(_plain(code)), device.tolerance)):
+        raise Refused("That is not the app’s code. Type the six digits that it shows now, and check the phone’s clock.")
+    now = timezone.now()
+    if not User.objects.filter(pk=user.pk, second_factor_since=None).update(second_factor_since=now):
+        raise Refused("You have a second factor already. Reload the page.")
+    user.second_factor_since, device.last_t = now, totp.t()
+    device.save()
+    return new_recovery_codes(user)
+
+
+@transaction.atomic
+def new_recovery_codes(user: User) -> list[str]:
+    """They replace the old ones, and are not kept."""
+    codes = [
+        "-".join("".join(secrets.choice(LETTERS) for _ in range(4)) for _ in range(3)) for _ in range(RECOVERY_CODES)
+    ]
+    StaticDevice.objects.filter(user=user).delete()
+    device = StaticDevice.objects.create(user=user, name="recovery codes")
+    StaticToken.objects.bulk_create(StaticToken(device=device, token=_digest(code)) for code in codes)
+    return codes
+
+
+def recovery_codes_left(user: User) -> int:
+    return int(StaticToken.objects.filter(device__user=user).count())
+
+
+def verify(user: User, code: str) -> None:
+    """Takes the app's code or a recovery code, once. Each wrong guess doubles the wait before the next."""
+    from_app = APP_CODE.fullmatch(_plain(code))
+    with transaction.atomic():
+        device = (TOTPDevice if from_app else StaticDevice).objects.select_for_update().filter(user=user).first()
+        if device is None:
+            raise Refused("Your second factor has just been removed. Log in again.")
+        allowed, why = device.verify_is_allowed()
+        if allowed and device.verify_token(_plain(code) if from_app else _digest(code)):
+            return
+    # Out here, so that the wrong guess stays counted.
+    if not allowed:
+        seconds = max(math.ceil((why["locked_until"] - timezone.now()).total_seconds()), 1)
+        raise Refused(f"Too many wrong codes. Wait {seconds:,} second{'s' * (seconds > 1)}, or ask an admin to unlock.")
+    raise Refused("That code is wrong, or has been used. Type the app’s next code, or a recovery code.")
+
+
+def forgive(user: User) -> None:
+    for kind in (TOTPDevice, StaticDevice):
+        kind.objects.filter(user=user).update(throttling_failure_count=0, throttling_failure_timestamp=None)
+
+
+@transaction.atomic
+def remove(user: User, by: str) -> bool:
+    """Ends the sessions that it opened, and tells the user. False if there was none."""
+    if not User.objects.filter(pk=user.pk).exclude(second_factor_since=None).update(second_factor_since=None):
+        return False
+    user.second_factor_since = None
+    for kind in (TOTPDevice, StaticDevice):
+        kind.objects.filter(user=user).delete()
+    if user.email:
+        text = (
+            f"The authenticator app and recovery codes of {user.username} were removed by {by}.\n\n"
+            "Set up a new app under Your account. If you did not ask for this, tell your admin at once.\n"
+        )
+        postroom.queue(user.email, "Your Switchyard second factor was removed", text, user.participant, private=True)
+    return True
+
+
+def reset(user: User, by: str) -> bool:
+    """An admin's, for a colleague who has lost the phone and the codes."""
+    if user.username == by:
+        raise Refused("Turn your own second factor off under Your account, with a code, or ask another admin.")
+    return remove(user, by)

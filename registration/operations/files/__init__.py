@@ -1,0 +1,1 @@
+"""Files that participants send and fetch."""

@@ -1,0 +1,319 @@
+"""A file's course: stored, read to its end, confirmed, and sent in batches by one worker at a time."""
+
+import logging
+import tempfile
+import time
+import traceback
+import uuid
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from typing import IO
+
+from django.db import InterfaceError, OperationalError, connection, transaction
+from django.db.models import Exists, F, OuterRef, Q
+from django.utils import timezone
+
+from registration.chunks import chunks
+from registration.formats import row_types
+from registration.formats.billing_contacts import ContactFile
+from registration.formats.cells import Unreadable
+from registration.formats.kinds import kind_of
+from registration.formats.transaction_tables import TransactionTable
+from registration.formats.transfers import TransferTable, is_transfer
+from registration.hub import locks, workers
+from registration.models import MarketSettings, Viewer
+from registration.models.uploads import FileKind, Upload, UploadChunk, UploadRow, UploadStatus
+from registration.operations.files import billing_uploads, upload_rows, x12_uploads
+from registration.rules.case import Refused
+from registration.rules.fields import Malformed
+from registration.rules.terms import Role
+
+logger = logging.getLogger(__name__)
+
+MB = 1 << 20
+MOST_BYTES = 100 * MB
+# A CR's billing contacts cannot be split, since each file replaces the last.
+MOST_BILLING_BYTES = 1000 * MB
+# A file this small is read while its sender waits.
+READ_AT_ONCE = 100_000
+ROWS_READ_AT_A_TIME = 1000
+LEASE = timedelta(seconds=30)
+# The seconds that one file is sent for before the others get a turn.
+TURN = 5
+MOST_ATTEMPTS = 5
+PREVIEWS_KEPT = timedelta(days=7)
+
+
+class LeaseLost(Exception):
+    """The file was stopped or deleted, or another worker took it over."""
+
+
+def receive(
+    viewer: Viewer, name: str, file: IO[bytes], *, preview: bool, default_type: str = "", pasted: bool = False
+) -> Upload:
+    """Stores the file. Without `preview`, its rows are sent as soon as it has been read."""
+    kind, size = kind_of(file), file.seek(0, 2)
+    if kind == FileKind.BILLING_CONTACTS:
+        if size > MOST_BILLING_BYTES:
+            raise Malformed({"file": f"It is over {MOST_BILLING_BYTES // MB:,} MB. Leave out the optional fields."})
+    elif size > MOST_BYTES:
+        raise Malformed({"file": f"It is over {MOST_BYTES // MB} MB. Split it into smaller files."})
+    row_type = row_types.named(str(viewer.role), default_type)
+    if default_type and not row_type:
+        types = ", ".join(sorted(row_types.layouts(str(viewer.role))))
+        raise Malformed({"type": f"That is not a type that your role sends. Use one of {types}."})
+    file.seek(0)
+    with transaction.atomic():
+        locks.share_market()
+        now = MarketSettings.load().now
+        upload = Upload.objects.create(
+            sender_id=viewer.duns,
+            author=viewer.name,
+            name=name[-255:],
+            size=size,
+            kind=kind,
+            default_type=row_type.label if row_type else "",
+            pasted=pasted,
+            uploaded_at=now,
+            confirmed_at=None if preview else now,
+            leased_until=timezone.now(),
+        )
+        for number, data in enumerate(iter(lambda: file.read(MB), b"")):
+            UploadChunk.objects.create(upload=upload, number=number, data=data)
+    if size <= READ_AT_ONCE:
+        _take_a_turn(upload.pk, time.monotonic() + TURN)
+        upload.refresh_from_db()
+    if upload.status == UploadStatus.PROCESSING:
+        workers.wake("process_files")
+    return upload
+
+
+def confirm(upload: Upload, viewer: Viewer) -> None:
+    """Sends a preview's rows, in the name of whoever confirms it. A second confirmation changes nothing."""
+    waiting = Upload.objects.filter(pk=upload.pk, status=UploadStatus.PREVIEW)
+    if waiting.update(status=UploadStatus.PROCESSING, confirmed_at=MarketSettings.load().now, author=viewer.name):
+        workers.wake("process_files")
+    elif upload.status == UploadStatus.REFUSED:
+        raise Refused(f"This file cannot be sent. {upload.error}")
+    elif not upload.read_at and not upload.confirmed_at:
+        raise Refused("The file is still being read. Confirm it once its preview is ready.")
+
+
+@transaction.atomic
+def discard(upload: Upload) -> None:
+    locks.share_market()
+    unconfirmed = Upload.objects.select_for_update().filter(pk=upload.pk).first()
+    if unconfirmed and unconfirmed.confirmed_at:
+        raise Refused("This file was confirmed, so it stays on record.")
+    if unconfirmed:
+        unconfirmed.delete()
+
+
+def stop(upload: Upload, viewer: Viewer) -> None:
+    """The rows that have been sent stand."""
+    if upload.status not in (UploadStatus.PROCESSING, UploadStatus.REFUSED):
+        raise Refused("This file is not being sent, so there is nothing to stop.")
+    _refuse(upload.pk, f"It was stopped by {viewer.name}.")
+
+
+def work(seconds: float) -> bool:
+    """False if the time ran out with more to do."""
+    stop_at = time.monotonic() + seconds
+    stale = Upload.objects.filter(status=UploadStatus.PREVIEW, read_at__lt=MarketSettings.load().now - PREVIEWS_KEPT)
+    for upload in stale[:20]:
+        with suppress(Refused):
+            discard(upload)
+    while (pk := _next_file()) is not None:
+        _take_a_turn(pk, stop_at)
+        if time.monotonic() > stop_at:
+            return _next_file() is None
+    while billing_uploads.forget_some():
+        if time.monotonic() > stop_at:
+            return False
+    return True
+
+
+def _next_file() -> int | None:
+    """The one that has waited longest. A sender's files go in order, but none waits for one that keeps failing."""
+    processing = Upload.objects.filter(status=UploadStatus.PROCESSING)
+    earlier = processing.filter(
+        Q(confirmed_at__lt=OuterRef("confirmed_at")) | Q(confirmed_at=OuterRef("confirmed_at"), pk__lt=OuterRef("pk")),
+        sender=OuterRef("sender"),
+        attempts__lt=2,
+    )
+    free = processing.filter(Q(read_at=None) | ~Exists(earlier), leased_until__lte=timezone.now())
+    return free.order_by("leased_until", "pk").values_list("pk", flat=True).first()
+
+
+def _take_a_turn(pk: int, stop_at: float) -> None:
+    lease, now = uuid.uuid4().hex, timezone.now()
+    free = Upload.objects.filter(pk=pk, status=UploadStatus.PROCESSING, leased_until__lte=now)
+    # The attempt is counted first, because a file that kills its worker leaves no other trace.
+    free.update(lease=lease, leased_until=now + LEASE, attempts=F("attempts") + 1)
+    mine = Upload.objects.filter(pk=pk, lease=lease)
+    if not (upload := mine.select_related("sender").first()):
+        return
+    try:
+        if upload.attempts > MOST_ATTEMPTS:
+            raise RuntimeError(f"{MOST_ATTEMPTS} workers in a row did not finish a batch.")
+        if upload.read_at:
+            _send(upload, min(stop_at, time.monotonic() + TURN))
+        else:
+            _read(upload, stop_at)
+    except LeaseLost:
+        return
+    except Unreadable as error:
+        _refuse(pk, str(error))
+    except (OperationalError, InterfaceError) as error:
+        # The database is at fault, not the file. It is taken up again when the lease runs out.
+        _log(upload, "was interrupted", error)
+        return
+    except Exception as error:
+        _log(upload, "failed", error)
+        _refuse(pk, f"The hub could not work this file, through a fault of its own. Tell ERCOT its number, {pk}.")
+    mine.update(lease="", leased_until=timezone.now())
+
+
+def _log(upload: Upload, what: str, error: Exception) -> None:
+    """An error's own words may quote the data that caused it, so a file of personal data gives only the place."""
+    if upload.is_billing or upload.is_transfer:
+        place = "".join(traceback.format_tb(error.__traceback__))
+        logger.error("File %s %s with %s\n%s", upload.pk, what, type(error).__name__, place)
+    else:
+        logger.error("File %s %s", upload.pk, what, exc_info=error)
+
+
+@contextmanager
+def _step(upload: Upload) -> Iterator[None]:
+    """One commit for a batch and the progress that it makes, and only while this worker still has the file."""
+    with transaction.atomic():
+        locks.share_market()
+        mine = Upload.objects.filter(pk=upload.pk, lease=upload.lease, status=UploadStatus.PROCESSING)
+        if not mine.select_for_update().values_list("pk"):
+            raise LeaseLost
+        yield
+        upload.leased_until = timezone.now() + LEASE
+        upload.save()
+
+
+@transaction.atomic
+def _refuse(pk: int, error: str) -> None:
+    locks.share_market()
+    if not (upload := Upload.objects.select_for_update().filter(pk=pk, status=UploadStatus.PROCESSING).first()):
+        return
+    if not upload.read_at:
+        UploadRow.objects.filter(upload=upload).delete()
+        upload.interchanges.all().delete()
+        upload.rows, upload.invalid, upload.types = 0, 0, {}
+    if upload.is_billing:
+        upload.chunks.all().delete()
+    if upload.sent:
+        error += (
+            f" The {'sets up to number' if upload.is_x12 else 'rows up to line'} {upload.last_line_sent:,} "
+            "were sent, and stand. "
+            "Uploading the file again sends the rest, and repeats none that was accepted or held."
+        )
+    upload.status, upload.error, upload.finished_at = UploadStatus.REFUSED, error, MarketSettings.load().now
+    upload.save()
+
+
+def _read(upload: Upload, stop_at: float) -> None:
+    with tempfile.TemporaryFile() as file:
+        for number in range(-(-upload.size // MB)):
+            file.write(upload.chunks.get(number=number).data)
+        if upload.is_x12:
+            _read_x12(upload, file, stop_at)
+            return
+        said = row_types.named(upload.sender.role, upload.default_type)
+        may_be_drops = upload.sender.role == Role.CR and (said is None or said.type == "814_10")
+        if upload.kind == FileKind.TABLE and may_be_drops and is_transfer(file):
+            with _step(upload):
+                upload.kind = FileKind.TRANSFER_TO_POLR
+        (_read_billing if upload.is_billing else _read_table)(upload, file, stop_at)
+
+
+def _read_x12(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    has_stored = False
+    for batch in x12_uploads.batches(upload, file, ROWS_READ_AT_A_TIME):
+        if has_stored and time.monotonic() > stop_at:
+            return
+        with _step(upload):
+            x12_uploads.store(upload, batch)
+            upload.attempts = 0 if batch else upload.attempts
+        has_stored = bool(batch)
+    with _step(upload):
+        x12_uploads.finish_reading(upload)
+        upload.read_at, upload.attempts = MarketSettings.load().now, 0
+        if not upload.confirmed_at:
+            upload.status = UploadStatus.PREVIEW
+
+
+def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    if upload.sender.role != Role.CR:
+        raise Unreadable("This is a billing-contact file, which only a CR sends.")
+    reader = ContactFile(file, upload.sender_id)
+    details = reader.details(skip=upload.rows)
+    for batch in chunks(details, ROWS_READ_AT_A_TIME):
+        with _step(upload):
+            billing_uploads.store(upload, reader, batch)
+            upload.attempts = 0
+        if len(batch) == ROWS_READ_AT_A_TIME and time.monotonic() > stop_at:
+            return
+    with _step(upload):
+        upload.read_at, upload.attempts = MarketSettings.load().now, 0
+        if not upload.confirmed_at:
+            upload.status = UploadStatus.PREVIEW
+        billing_uploads.finish_reading(upload, reader)
+
+
+def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    role = upload.sender.role
+    table = (
+        TransferTable(file, upload.sender_id)
+        if upload.is_transfer
+        else TransactionTable(file, role, row_types.named(role, upload.default_type), upload.pasted)
+    )
+    upload.form, upload.columns = table.table.form, list(zip(table.header, table.names, strict=True))
+    readings, seen = iter(table), 0
+    for batch in chunks(readings, ROWS_READ_AT_A_TIME):
+        # A file cannot be opened in the middle, so after an interruption the stored rows are passed over.
+        new = batch[max(upload.rows - seen, 0) :]
+        seen += len(batch)
+        with _step(upload):
+            upload_rows.store(upload, new)
+            upload.rows += len(new)
+            upload.invalid += sum(1 for each in new if each.problem)
+            upload.types = dict(Counter(upload.types) + Counter(each.type for each in new if not each.problem))
+            upload.has_extra_cells |= any(len(each.cells) > len(table.header) for each in new)
+            upload.attempts = 0 if new else upload.attempts
+        if new and len(batch) == ROWS_READ_AT_A_TIME and time.monotonic() > stop_at:
+            return
+    if not upload.rows:
+        raise Unreadable("The table has a header, but no rows under it.")
+    with _step(upload):
+        upload.read_at, upload.passed_over, upload.attempts = MarketSettings.load().now, table.passed_over(), 0
+        if not upload.confirmed_at:
+            upload.status = UploadStatus.PREVIEW
+
+
+def _send(upload: Upload, stop_at: float) -> None:
+    if upload.is_billing:
+        with _step(upload):
+            billing_uploads.put_on_file(upload)
+        return
+    while True:
+        started = time.monotonic()
+        with _step(upload):
+            upload_rows.send_next(upload)
+            upload.attempts = 0
+            if upload.sent == upload.well_formed:
+                upload.status, upload.finished_at = UploadStatus.DONE, MarketSettings.load().now
+        if upload.status == UploadStatus.DONE:
+            return
+        if connection.vendor == "sqlite":
+            # It has one writer and no queue: the others look ten times a second, and need a gap to get in.
+            time.sleep(min(0.11, (time.monotonic() - started) / 2))
+        if time.monotonic() > stop_at:
+            return

@@ -1,0 +1,1 @@
+"""E-mail: what is queued, and the workers' round that sends it."""

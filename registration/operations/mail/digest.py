@@ -1,0 +1,79 @@
+"""The daily e-mail of what needs a user's attention, with the figures of their home page."""
+
+import logging
+import time
+from collections.abc import Sequence
+from datetime import date
+from datetime import time as clock
+
+from django.db import transaction
+from django.db.models import Q
+
+from registration.hub import locks
+from registration.models import MarketSettings, Notice, User
+from registration.models.mail import Digest, Mail
+from registration.operations import attention
+from registration.operations.attention import Figure
+from registration.operations.mail import outbox
+from registration.rules.calendar import market_instant, say
+from registration.rules.terms import Role
+
+logger = logging.getLogger(__name__)
+
+FROM = clock(6)
+
+
+def queue_due(deadline: float) -> bool:
+    """False if `time.monotonic()` passed the deadline with more to do. A day that the workers missed is skipped."""
+    market = MarketSettings.load()
+    today = market.today
+    if market.now < market_instant(today, FROM):
+        return True
+    in_the_market = Q(is_staff=True) | Q(participant__role__in=[Role.CR, Role.TDSP])
+    users = User.objects.filter(in_the_market, daily_digest=True, is_active=True).exclude(email="")
+    for user in users.exclude(last_digest__date__gte=today).select_related("participant"):
+        if time.monotonic() > deadline:
+            return False
+        try:
+            _queue(user, today, market)
+        except Exception:
+            logger.exception("The digest of %s failed. It is tried again, and holds up no other mail.", user)
+    return True
+
+
+def _queue(user: User, today: date, market: MarketSettings) -> None:
+    figures = attention.summary(user.viewer, market) + (_of_notices(market) if user.is_staff else [])
+    mail = _write(user, [figure for figure in figures if figure.number], today)
+    with transaction.atomic():
+        locks.share_market()
+        # Of two workers, only one moves the date.
+        _, first = Digest.objects.get_or_create(user=user, defaults={"date": today})
+        if first or Digest.objects.filter(user=user, date__lt=today).update(date=today):
+            outbox.store([mail], market)
+
+
+def _of_notices(market: MarketSettings) -> list[Figure]:
+    notices, listing = Notice.objects, "admin:registration_notice_changelist"
+    rows = [
+        ("Notices to print", notices.to_print(), "admin:registration_notice_batch", ""),
+        ("Overdue notices", notices.overdue(market.now), listing, "needs=overdue"),
+        ("Notices that somebody did not get", notices.unreached(), listing, "needs=address"),
+        ("Customers' objections to follow up", notices.to_follow_up(), listing, "needs=follow_up"),
+    ]
+    return [Figure(label, found[: attention.MOST_COUNTED].count(), page, query) for label, found, page, query in rows]
+
+
+def _write(user: User, figures: Sequence[Figure], today: date) -> Mail:
+    whom = user.participant.name if user.participant else "ERCOT staff"
+    items = [
+        f"{figure.label}: {figure.shown}\n{outbox.site_url(figure.page)}{'?' if figure.query else ''}{figure.query}"
+        for figure in figures
+    ]
+    opening = f"This is what needs {whom} today." if figures else f"Nothing needs {whom} today."
+    closing = f"You get this each morning. To stop it, turn it off under Your account:\n{outbox.site_url('account')}"
+    return Mail(
+        to=user.email,
+        subject=f"Switchyard, {say(today)}: {'what needs you' if figures else 'nothing needs you'}",
+        text="\n\n".join([opening, *items, closing]) + "\n",
+        participant=user.participant,
+    )

@@ -1,0 +1,1 @@
+"""Customers' notices, and their objections."""

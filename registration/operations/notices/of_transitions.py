@@ -1,0 +1,97 @@
+"""What a customer's notice of a transition needs beyond its own row: the premise's listing, and its billing contact."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from django.db.models import Exists, F, OuterRef, Q
+
+from registration.formats.billing_contacts import named
+from registration.hub import workers
+from registration.hub.bulk import listed
+from registration.models import Listing, MarketSettings, Notice, Order, Transition
+from registration.models.notices import NoticeStatus
+from registration.operations.transitions import billing
+from registration.rules.terms import Kind, NoticeKind, Status
+
+# A drop that the TDSP refused will be sent again, so its customer is still to be told.
+STANDING = [status for status in Status if status != Status.CANCELLED]
+
+
+def still_moving() -> Exists:
+    """Of a transition's notice: its premise is still to go to the CR that it names."""
+    return Exists(
+        Order.objects.filter(
+            Q(kind=Kind.MOVE_IN) | Q(esi__listings__drop__status__in=STANDING),
+            esi=OuterRef("esi"),
+            reference=OuterRef("order"),
+            esi__listings__losing_cr=F("sender"),
+            esi__listings__gainer=OuterRef("cr"),
+            esi__listings__removed=False,
+        )
+    )
+
+
+def revive() -> None:
+    """The rules make no second notice when a cancelled drop is followed by another to the same CR."""
+    of_transitions = Notice.objects.filter(kind=NoticeKind.TRANSITION)
+    later = of_transitions.filter(esi=OuterRef("esi"), number__gt=OuterRef("number"))
+    wanted = of_transitions.filter(still_moving(), ~Exists(later), status=NoticeStatus.WITHDRAWN)
+    if wanted.exists() and wanted.update(status=NoticeStatus.NEW, batch=None):
+        workers.wake("deliver")
+
+
+@dataclass
+class Move:
+    transition: Transition
+    # The premise's latest drop, which may not be the one that made the notice.
+    drop: str | None
+    stands: bool
+    no_fee: bool
+    # Personal data, which goes on an envelope or an e-mail and is stored nowhere.
+    contact: dict[str, str] = field(default_factory=dict, repr=False)
+
+    @property
+    def address_lines(self) -> list[str]:
+        part = self.contact
+        person = f"{part['first_name']} {part['last_name']}".strip() or part["company_contact"]
+        town = f"{part['city']} {part['state']} {part['zip']}"
+        care_of = part["care_of"] and f"c/o {part['care_of']}"
+        country = "" if part["country"].upper() in ("US", "USA") else part["country"]
+        lines = (person, part["company"], care_of, part["address"], part["address2"], town, country)
+        return [line for line in lines if line]
+
+
+def moves(notices: Sequence[Notice], orders: Mapping[tuple[str, str], Order]) -> dict[int, Move]:
+    """By the notice's id."""
+    if not (notices := [notice for notice in notices if notice.kind == NoticeKind.TRANSITION]):
+        return {}
+    listings = defaultdict(list)
+    launched = Listing.objects.filter(esi__in=listed({notice.esi_id for notice in notices}), starts_at__isnull=False)
+    for each in launched.order_by("starts_at", "id").values(
+        "esi", "transition", "losing_cr", "gainer", "order", "starts_at"
+    ):
+        listings[each["esi"], each["losing_cr"]].append(each)
+    numbers = {each["transition"] for found in listings.values() for each in found}
+    transitions = Transition.objects.select_related("losing_cr").in_bulk(numbers)
+    standing = set(
+        Notice.objects.filter(still_moving(), pk__in=[each.pk for each in notices]).values_list("pk", flat=True)
+    )
+    no_fee, found = MarketSettings.load().no_fee_switch, {}
+    dropped: dict[Transition, list[Notice]] = defaultdict(list)
+    for notice in notices:
+        order = orders[notice.esi_id, notice.order]
+        candidates = listings[notice.esi_id, order.sender_id]
+        listing = next((each for each in reversed(candidates) if each["starts_at"] <= notice.made_at), candidates[0])
+        transition, is_drop = transitions[listing["transition"]], order.kind == Kind.DROP
+        drop = listing["order"] if is_drop and listing["gainer"] == notice.cr_id else None
+        found[notice.pk] = Move(transition, drop, notice.pk in standing, no_fee and is_drop and transition.is_mass)
+        # Whoever was to move in is not the customer whose contact is on file.
+        if is_drop:
+            dropped[transition].append(notice)
+    for transition, own in dropped.items():
+        records = billing.records(transition, {notice.esi_id for notice in own})
+        for notice in own:
+            if (record := records.get(notice.esi_id)) and record.valid:
+                found[notice.pk].contact = named(record.record)
+    return found

@@ -1,0 +1,56 @@
+"""The operator's batches of notices to print and post."""
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from registration.hub import locks
+from registration.models import MarketSettings, Notice, Order
+from registration.models.notices import NoticeBatch, NoticeStatus
+from registration.operations.notices.letters import FELL_THROUGH, Letter, letters
+from registration.operations.notices.of_transitions import still_moving
+from registration.rules.case import Refused
+from registration.rules.terms import NoticeKind
+
+# A ream of paper.
+BATCH_SIZE = 500
+
+
+def withdraw_needless() -> None:
+    """Takes out the letters whose orders have fallen through."""
+    order = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"), status__in=FELL_THROUGH)
+    of_transition = Q(kind=NoticeKind.TRANSITION)
+    needless = Notice.objects.to_print().filter((~of_transition & Exists(order)) | (of_transition & ~still_moving()))
+    if needless.exists():
+        needless.update(status=NoticeStatus.WITHDRAWN)
+
+
+def unbatched() -> QuerySet[Notice]:
+    return Notice.objects.to_print().filter(batch=None).next_in_turn()
+
+
+@transaction.atomic
+def start_batch(by: str) -> NoticeBatch:
+    """Of the oldest notices that are in no batch yet. A transition's come last, in batches of their own."""
+    locks.share_market()
+    withdraw_needless()
+    ids = list(unbatched().select_for_update(skip_locked=True).values_list("id", flat=True)[:BATCH_SIZE])
+    if not ids:
+        raise Refused("No notice is waiting for a batch.")
+    batch = NoticeBatch.objects.create(made_at=MarketSettings.load().now, made_by=by, size=len(ids))
+    Notice.objects.filter(id__in=ids).update(batch=batch)
+    return batch
+
+
+def letters_in(batch: NoticeBatch) -> list[Letter]:
+    """As they read today, those that fell through since the batch was started included."""
+    return letters(batch.notices.order_by("id"), MarketSettings.load().now)
+
+
+@transaction.atomic
+def mark_posted(batch: NoticeBatch, by: str) -> None:
+    """Doing it twice changes nothing."""
+    locks.share_market()
+    now = MarketSettings.load().now
+    if NoticeBatch.objects.filter(pk=batch.pk, posted_at=None).update(posted_at=now, posted_by=by):
+        withdraw_needless()
+        Notice.objects.to_print().filter(batch=batch).update(status=NoticeStatus.POSTED, sent_at=now)

@@ -1,0 +1,1 @@
+"""Whether the records are whole and the workers keep up."""

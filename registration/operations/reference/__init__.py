@@ -1,0 +1,1 @@
+"""The reference, read from the rules themselves."""

@@ -1,0 +1,317 @@
+"""The reference: every check, rule, deadline, code and field, read from the tables that the hub itself runs on."""
+
+import json
+from collections.abc import Callable, Iterator
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from registration.operations.reference.flows import FLOWS, Flow
+from registration.operations.reference.flows_of_2002 import FLOWS_OF_2002
+from registration.rules import acknowledgements, agreements, engine, of_2002, transactions, transitions
+from registration.rules.checks import listed, summary_of
+from registration.rules.codes import CONFIRMED, MEANINGS, Code
+from registration.rules.edition import EDITIONS, Edition
+from registration.rules.fields import ADVICE
+from registration.rules.terms import Duty, Role
+
+
+class CheckEntry(BaseModel):
+    rule: str
+    code: str
+    summary: str
+    holds: bool
+    stops: bool
+
+
+class RuleEntry(BaseModel):
+    rule: str
+    code: str | None
+    summary: str
+
+
+class ProcessEntry(BaseModel):
+    name: str
+    title: str
+    sender: str
+    section: str
+    effect: str
+    rejection: str | None
+    # The date that the hub gives the request before it checks it.
+    redate: str | None
+    checks: list[CheckEntry]
+
+
+class CancelEntry(BaseModel):
+    rule: str
+    code: str
+    section: str
+    applies_to: list[str]
+    summary: str
+    outcome: str
+
+
+class DeadlineEntry(BaseModel):
+    duty: str
+    owed_by: str
+    title: str
+    transaction: str
+    business_days: int
+    every_day: bool
+    after: str
+    timing: str
+    when_late: str | None
+
+
+class CodeEntry(BaseModel):
+    code: str
+    meaning: str
+    confirmed: bool
+    rules: list[str]
+
+
+class FieldEntry(BaseModel):
+    name: str
+    form: str
+    required: bool
+    default: str | None
+
+
+class Layout(BaseModel):
+    """The fields of a transaction, or of a group of fields within one."""
+
+    name: str
+    title: str
+    sender: str | None
+    summary: str
+    fields: list[FieldEntry]
+
+
+class RuleReference(BaseModel):
+    edition: str
+    hold_hours: int
+    flows: list[Flow]
+    processes: list[ProcessEntry]
+    evaluation: list[CancelEntry]
+    cancels: list[CancelEntry]
+    reviews: list[RuleEntry]
+    transitions: list[RuleEntry]
+    # An order keeps the name of the rule that cancelled it, whichever edition follows.
+    other_edition: list[RuleEntry]
+    deadlines: list[DeadlineEntry]
+    codes: list[CodeEntry]
+    transactions: list[Layout]
+    groups: list[Layout]
+    types: dict[str, str]
+
+
+SENDERS = {Role.CR: "CR", Role.TDSP: "TDSP"}
+AT_ONCE, PENDING = "Cancelled at once", "Cancel pending until the TDSP answers"
+FLOWS_OF = {"current": FLOWS, "2002": FLOWS_OF_2002}
+STEPS: tuple[Callable[..., object], ...] = (
+    transitions.clear_cancels,
+    transitions.clear_orders,
+    transitions.needs_drop,
+    transitions.leave_nobody_behind,
+)
+# Of the rules that are plain functions, those that cancel with a code of their own. A test holds them to the log.
+CODES: dict[object, Code] = {transitions.clear_orders: Code.LEFT_MARKET, of_2002.drop_against_switch: Code.CCA}
+
+
+def introductions(hold_hours: int) -> dict[str, str]:
+    """What the page and the manual say above each part."""
+    holds = (
+        "A transaction that fails only holds waits, and is judged again whenever the premise changes, for "
+        f"{hold_hours} hours of business days."
+    )
+    fasd = (
+        " The first available switch date (FASD) is the day of receipt or, on a Sunday or holiday, the next day that "
+        "is neither."
+    )
+    return {
+        "flows": "Each diagram shows every message of a process, in order. Outside a transition or a drop, a CR never "
+        "learns which the other CR is.",
+        "checks": "A rejection lists every check that fails, and bears the code of the first that is not a hold. No "
+        "check is run after a failed one that stops. A transaction that is sent twice gets its first receipt again, "
+        "and changes nothing. " + (holds + fasd if hold_hours else "Nothing is held."),
+        "evaluation": "A scheduled order is in its window from 00:00 on the second business day before its date. The "
+        "hub applies the first rule that matches, and starts again until none does. Then it sends the loss notice "
+        "(814_06) or the CSA move-in (814_22). The expected holder on a date is whoever would serve then if every "
+        "scheduled order completed on its date.",
+        "cancels": "The hub's other grounds for a cancel.",
+        "reviews": "These apply at any time, whatever the orders' windows.",
+        "transitions": "A mass transition's date is two calendar days after its launch. From launch the losing CR can "
+        "send no request, and its CSAs are void. Each premise that it serves or would gain takes the first three "
+        "steps in order. An acquisition takes only the third, and not for a premise that the seller has yet to gain. "
+        "Protocols 15.1.3.",
+        "other_edition": "These are not in force. An order or a receipt from before a change of edition may name one.",
+        "deadlines": "Market time is America/Chicago. Day 0 is the day of sending if that is a business day and the "
+        "time is before 17:00, and otherwise the next business day. The time allowed ends at 17:00 on its last day, "
+        "counted on the TDSP's own holidays if it has any. An exception closes itself when the thing arrives.",
+        "codes": "Public Texas sources confirm only the codes marked so. The rest follow X12 usage in other markets or "
+        "are this project's choice, because the Texas SET implementation guides were not available. A participant's "
+        "own code passes through unchanged.",
+        "fields": "Every transaction also has a type, an esi_id (8 to 36 letters and digits) and a reference "
+        "(1 to 30). An unknown field is refused, and a blank or null one is the same as none.",
+    }
+
+
+@cache
+def build(edition_name: str) -> RuleReference:
+    edition = EDITIONS[edition_name]
+    processes, evaluation, cancels = list(_processes(edition)), list(_evaluation(edition)), list(_cancels(edition))
+    rules = _rules(edition)
+    owed_by = dict.fromkeys([*acknowledgements.DEADLINES, Duty.DISPUTE_ANSWER, Duty.REGAIN], "CR")
+    others = {name: each for other in EDITIONS.values() for name, each in _rules(other).items() if name not in rules}
+    layouts, groups = _layouts()
+    return RuleReference(
+        edition=edition_name,
+        hold_hours=edition.hold_hours,
+        flows=FLOWS_OF[edition_name],
+        processes=processes,
+        evaluation=evaluation,
+        cancels=cancels,
+        reviews=list(map(_rule, edition.reviews)),
+        transitions=list(map(_rule, STEPS)),
+        other_edition=list(others.values()),
+        deadlines=[
+            DeadlineEntry(
+                duty=duty,
+                owed_by=owed_by.get(duty, "TDSP"),
+                title=duty.label,
+                timing=each.timing(),
+                **vars(each),
+            )
+            for duty, each in edition.deadlines.items()
+        ],
+        codes=[
+            CodeEntry(
+                code=code,
+                meaning=MEANINGS[code],
+                confirmed=code in CONFIRMED,
+                rules=[name for name, each in rules.items() if each.code == code],
+            )
+            for code in sorted(Code)
+        ],
+        transactions=layouts,
+        groups=groups,
+        types=transactions.NAMES,
+    )
+
+
+def _rule(rule: Callable[..., object]) -> RuleEntry:
+    return RuleEntry(rule=rule.__name__, code=CODES.get(rule), summary=summary_of(rule))
+
+
+def _rules(edition: Edition) -> dict[str, RuleEntry]:
+    """Every rule that has a name."""
+    found: list[CheckEntry | CancelEntry | RuleEntry] = [each for one in _processes(edition) for each in one.checks]
+    found += [*_evaluation(edition), *_cancels(edition)]
+    found += map(_rule, (*edition.reviews, *STEPS))
+    return {each.rule: RuleEntry(rule=each.rule, code=each.code, summary=each.summary) for each in found}
+
+
+def _processes(edition: Edition) -> Iterator[ProcessEntry]:
+    new = engine.reference_is_new
+    first = CheckEntry(rule=new.__name__, code=Code.DUP, summary=summary_of(new), holds=False, stops=True)
+    for name, process in edition.processes.items():
+        checks = [
+            CheckEntry(rule=each.name, code=each.code, summary=each.summary, holds=each.holds, stops=each.stops)
+            for each in process.checks
+        ]
+        yield ProcessEntry(
+            name=name,
+            title=process.title,
+            sender=SENDERS[process.sender],
+            section=process.section,
+            effect=summary_of(process.effect),
+            rejection=process.rejection,
+            redate=summary_of(process.redate) if process.redate else None,
+            checks=[first, *checks],
+        )
+
+
+def _cancel(rule: str, code: Code, section: str, summary: str, outcome: str, *applies_to: str) -> CancelEntry:
+    return CancelEntry(
+        rule=rule, code=code, section=section, summary=summary, outcome=outcome, applies_to=list(applies_to)
+    )
+
+
+def _evaluation(edition: Edition) -> Iterator[CancelEntry]:
+    for rule in edition.evaluation:
+        yield _cancel(rule.name, rule.code, rule.section, rule.summary, AT_ONCE, *(kind.noun for kind in rule.kinds))
+
+
+def _cancels(edition: Edition) -> Iterator[CancelEntry]:
+    for each in edition.timeouts:
+        yield _cancel(each.name, each.code, each.section, each.summary, AT_ONCE if each.cancels_at_once else PENDING)
+    # These are in no table. A test holds them to what the hub records.
+    unapproved = f"An MOU/EC has not answered a CSA request within {agreements.APPROVAL_DAYS} business days."
+    yield _cancel("no_csa_approval", Code.A95, "15.1.10.1", unapproved, AT_ONCE)
+    yield _cancel("operator_cancel", Code.MAN, "15.1.8", "ERCOT cancels an open order, giving a reason.", AT_ONCE)
+    objection = "The customer objects to a switch before its scheduled date."
+    yield _cancel("customer_objection", Code.EB3, "15.1.1.1", objection, AT_ONCE)
+    withdrawn = "A CR takes back a transaction of its own that is held."
+    yield _cancel("withdrawn", Code.B40, "15", withdrawn, "It is rejected, and no message is sent.")
+
+
+def _layouts() -> tuple[list[Layout], list[Layout]]:
+    layouts = []
+    groups: dict[str, Any] = {}
+    for role, sender in SENDERS.items():
+        for declaration in dict.fromkeys(transactions.SENT_BY[role].values()):
+            types = [name for name, each in transactions.SENT_BY[role].items() if each is declaration]
+            schema = declaration.model_json_schema()
+            title = transactions.NAMES[types[0]] if len(types) == 1 else "Acknowledgements"
+            layouts.append(_layout(", ".join(types), title, sender, schema))
+            groups |= schema.get("$defs", {})
+    return layouts, [
+        _layout(name, name, None, each | {"$defs": groups})
+        for name, each in sorted(groups.items())
+        if "properties" in each
+    ]
+
+
+def _layout(name: str, title: str, sender: str | None, schema: dict[str, Any]) -> Layout:
+    fields = [
+        FieldEntry(
+            name=field,
+            form=_form(each, schema.get("$defs", {})),
+            required=field in schema.get("required", []),
+            default=_default(each.get("default")),
+        )
+        for field, each in schema["properties"].items()
+        if not sender or field not in ("type", "esi_id", "reference")
+    ]
+    summary = " ".join(schema.get("description", "").replace("`", "").split())
+    return Layout(name=name, title=title, sender=sender, summary=summary, fields=fields)
+
+
+def _form(schema: dict[str, Any], definitions: dict[str, Any]) -> str:
+    """A field's JSON schema, in words."""
+    if "anyOf" in schema:
+        return _form(schema["anyOf"][0], definitions)
+    if "$ref" in schema:
+        name = schema["$ref"].rpartition("/")[2]
+        return f"A group: {name}." if "properties" in definitions[name] else _form(definitions[name], definitions)
+    if "enum" in schema:
+        return f"One of {listed(schema['enum'], 'or')}."
+    if "pattern" in schema:
+        return ADVICE[schema["pattern"]]
+    if "items" in schema:
+        most = f" of up to {schema['maxItems']:,}" if "maxItems" in schema else ""
+        return f"A list{most}. {_form(schema['items'], definitions).replace('A group', 'Each is a group')}"
+    return FORMS[schema.get("format", schema["type"])]
+
+
+FORMS = {
+    "date": "A date, as 2026-03-10.",
+    "boolean": "true or false.",
+    "integer": "A whole number.",
+    "number": "A number, kept exactly.",
+}
+
+
+def _default(value: object) -> str | None:
+    return None if value is None or isinstance(value, dict) else json.dumps(value).strip('"')

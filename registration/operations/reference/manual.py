@@ -1,0 +1,162 @@
+"""The reference as Markdown, for docs/reference.md."""
+
+from collections.abc import Iterable, Iterator
+
+from registration.operations.reference import contents
+from registration.operations.reference.contents import (
+    CancelEntry,
+    DeadlineEntry,
+    Layout,
+    ProcessEntry,
+    RuleEntry,
+    RuleReference,
+)
+from registration.operations.reference.flows import Flow
+from registration.rules.checks import cite
+
+
+def markdown() -> str:
+    today = contents.build("current")
+    return "\n\n".join(filter(None, [*_blocks(today), *_differences(contents.build("2002"), today)])) + "\n"
+
+
+def _blocks(book: RuleReference) -> Iterator[str]:
+    about = contents.introductions(book.hold_hours)
+    yield "# Reference"
+    yield (
+        "Every flow, check, rule, deadline, code and field, made from the tables that the hub itself runs on. Sections "
+        "are those of the ERCOT Protocols. The portal has the same, for the edition in force, under "
+        "**Rules and codes**, and the API at `GET /api/v1/reference/`."
+    )
+    yield "Do not edit this page. `python manage.py print_reference > docs/reference.md` writes it."
+    parts = (
+        "Flows",
+        "Checks",
+        "Competing orders",
+        "Other cancels",
+        "Transitions",
+        "Deadlines",
+        "Codes",
+        "Fields",
+        "Types",
+        "The 2002 edition",
+    )
+    yield " · ".join(f"[{part}](#{part.lower().replace(' ', '-')})" for part in parts)
+    yield from ("## Flows", about["flows"])
+    for flow in book.flows:
+        yield from (f"### {flow.title}", flow.summary, "\n".join(_mermaid(flow)))
+    yield from ("## Checks", about["checks"])
+    for process in book.processes:
+        yield from _process(process)
+    yield from ("## Competing orders", about["evaluation"], _cancels("In its window", book.evaluation))
+    yield from ("## Other cancels", about["cancels"], _cancels("Outcome", book.cancels))
+    yield from ("## Transitions", about["transitions"], _rules(book.transitions))
+    yield from ("## Deadlines", about["deadlines"], _deadlines("The TDSP owes", book.deadlines))
+    yield from ("## Codes", about["codes"])
+    yield _table(
+        ("Code", "Meaning", "Confirmed", "Given by"),
+        (
+            (f"`{each.code}`", each.meaning, "yes" * each.confirmed, ", ".join(f"`{rule}`" for rule in each.rules))
+            for each in book.codes
+        ),
+    )
+    yield from ("## Fields", about["fields"])
+    for layout in book.transactions + book.groups:
+        yield from _layout(layout)
+    yield from ("## Types", _table(("Type", "Name"), book.types.items()))
+
+
+def _differences(book: RuleReference, today: RuleReference) -> Iterator[str]:
+    yield "## The 2002 edition"
+    dropped = [each.rule for each in today.evaluation + today.cancels if each not in book.evaluation + book.cancels]
+    yield (
+        "Only what differs from the rules above. [The 2002 edition](edition-2002.md) says how to choose it. "
+        f"Nothing is held, and these rules do not apply: {', '.join(f'`{rule}`' for rule in dropped)}."
+    )
+    for flow in book.flows:
+        if flow not in today.flows:
+            yield from (f"### {flow.title}", flow.summary, "\n".join(_mermaid(flow)))
+    unheld = [
+        each.model_copy(update={"checks": [check.model_copy(update={"holds": False}) for check in each.checks]})
+        for each in today.processes
+    ]
+    for process in book.processes:
+        if process not in unheld:
+            yield from _process(process, ", in 2002")
+    yield from ("### Rules that apply at any time", _rules(book.reviews))
+    yield from (
+        "### Cancels in 2002",
+        _cancels("Outcome", [each for each in book.cancels if each not in today.cancels]),
+    )
+    yield "### Acknowledgements"
+    yield _deadlines("A CR owes", [each for each in book.deadlines if each not in today.deadlines])
+
+
+def _rules(rules: list[RuleEntry]) -> str:
+    rows = ((f"`{each.rule}`", each.summary, each.code and f"`{each.code}`") for each in rules)
+    return _table(("Rule", "What it says", "Code"), rows)
+
+
+def _deadlines(column: str, deadlines: list[DeadlineEntry]) -> str:
+    return _table(
+        (column, "Transaction", "Within", "Exception when late"),
+        ((each.title, each.transaction, each.timing, each.when_late) for each in deadlines),
+    )
+
+
+def _table(heads: tuple[str, ...], rows: Iterable[tuple[object, ...]]) -> str:
+    lines = (heads, ("---",) * len(heads), *rows)
+    return "\n".join(f"| {' | '.join(str(cell or '') for cell in line)} |" for line in lines)
+
+
+def _mermaid(flow: Flow) -> Iterator[str]:
+    lanes = {lane: f"L{index}" for index, lane in enumerate(flow.lanes)}
+    yield from ("```mermaid", "sequenceDiagram")
+    yield from (f"    participant {alias} as {lane}" for lane, alias in lanes.items())
+    for step in flow.steps:
+        if step.sender and step.recipient:
+            yield f"    {lanes[step.sender]}->>{lanes[step.recipient]}: {step.type} {step.words}"
+        else:
+            yield f"    Note over L0,L{len(lanes) - 1}: {step.words}"
+    yield "```"
+
+
+def _process(process: ProcessEntry, when: str = "") -> Iterator[str]:
+    rejection = f"as an {process.rejection}" if process.rejection else "on the receipt alone"
+    yield f"### {process.title} ({process.name}){when}"
+    yield (
+        f"From a {process.sender}. {cite(process.section)}. If accepted: {process.effect} "
+        f"A rejection comes {rejection}."
+    )
+    yield process.redate or ""
+    yield _table(
+        ("Code", "What must be so", "If not", "Rule"),
+        (
+            (
+                f"`{each.code}`",
+                each.summary,
+                ", ".join(["hold"] * each.holds + ["stops"] * each.stops),
+                f"`{each.rule}`",
+            )
+            for each in process.checks
+        ),
+    )
+
+
+def _cancels(column: str, cancels: list[CancelEntry]) -> str:
+    return _table(
+        ("Rule", column, "What it says", "Code", "Section"),
+        (
+            (f"`{each.rule}`", ", ".join(each.applies_to) or each.outcome, each.summary, f"`{each.code}`", each.section)
+            for each in cancels
+        ),
+    )
+
+
+def _layout(layout: Layout) -> Iterator[str]:
+    yield f"### {layout.name} from a {layout.sender}" if layout.sender else f"### The group {layout.name}"
+    yield layout.summary
+    yield _table(
+        ("Field", "Form", "If left out"),
+        ((f"`{each.name}`", each.form, "**required**" if each.required else each.default) for each in layout.fields),
+    )

@@ -1,0 +1,1 @@
+"""The control board and the reports."""

@@ -1,0 +1,98 @@
+"""Shares a cost among participants by their transactions or premises in a month, exact to the cent."""
+
+from collections.abc import Iterator, Mapping
+from decimal import Decimal
+
+from django.db.models import Count, Exists, OuterRef, Q
+from pydantic import BaseModel
+
+from registration.models import LogEntry, Participant, Premise, ServiceChange
+from registration.models.log import RECEIVED
+from registration.operations.reports.months import Month
+from registration.rules.case import Refused
+from registration.rules.terms import PremiseStatus, Role, Term
+
+
+class Basis(Term):
+    TRANSACTIONS = "transactions", "Transactions"
+    PREMISES = "premises", "Premises"
+
+
+class Among(Term):
+    ALL = "all", "CRs and TDSPs"
+    CR = "cr", "CRs"
+    TDSP = "tdsp", "TDSPs"
+
+
+class Share(BaseModel):
+    duns: str
+    name: str
+    role: Role
+    count: int
+    percent: Decimal
+    amount: Decimal
+
+
+def apportion(units: int, weights: Mapping[str, int]) -> dict[str, int]:
+    """By largest remainder: each gets its exact share rounded down, and what is left goes, one apiece, to those that
+    lost most by that. Ties go to the greater weight, then to the lower key."""
+    total = sum(weights.values())
+    shares = {key: units * weight // total for key, weight in weights.items()}
+    by_remainder = sorted(weights, key=lambda key: (-(units * weights[key] % total), -weights[key], key))
+    for key in by_remainder[: units - sum(shares.values())]:
+        shares[key] += 1
+    return shares
+
+
+def _transactions(month: Month) -> dict[str, int]:
+    sent = LogEntry.objects.filter(RECEIVED, **month.holds("as_of"))
+    return dict(sent.values_list("sender").annotate(Count("pk")))
+
+
+def _premises_served(month: Month) -> dict[str, int]:
+    changes = ServiceChange.objects.filter(counts=True, start_date__lt=month.end_date)
+    later = changes.filter(esi=OuterRef("esi"), start_date__gt=OuterRef("start_date"))
+    return dict(changes.filter(~Exists(later), cr__isnull=False).values_list("cr").annotate(Count("pk")))
+
+
+def _premises_owned(month: Month) -> dict[str, int]:
+    created = Q(created_date=None) | Q(created_date__lt=month.end_date)
+    in_use = ~Q(status=PremiseStatus.INACTIVE) | Q(retired_date__gte=month.end_date)
+    return dict(Premise.objects.filter(created, in_use).values_list("tdsp").annotate(Count("pk")))
+
+
+def allocate(month: Month, cost: Decimal, basis: Basis, among: Among) -> list[Share]:
+    """`cost` is in dollars and whole cents. The largest share comes first."""
+    roles = [Role.CR, Role.TDSP] if among == Among.ALL else [Role(among.value)]
+    if basis == Basis.TRANSACTIONS:
+        counts = _transactions(month)
+    else:
+        counts = {}
+        for role in roles:
+            counts |= _premises_served(month) if role == Role.CR else _premises_owned(month)
+    companies = [each for each in Participant.objects.filter(role__in=roles) if each.duns in counts]
+    if not companies:
+        raise Refused(
+            f"{among.label} had no {basis.value} in {month.name}, so there is nothing to share the cost by. "
+            "Choose another month or basis."
+        )
+    weights = {each.duns: counts[each.duns] for each in companies}
+    cents, total = apportion(int(cost * 100), weights), sum(weights.values())
+    return [
+        Share(
+            duns=each.duns,
+            name=each.name,
+            role=Role(each.role),
+            count=weights[each.duns],
+            percent=round(Decimal(100 * weights[each.duns]) / total, 4),
+            amount=Decimal(cents[each.duns]).scaleb(-2),
+        )
+        for each in sorted(companies, key=lambda each: (-weights[each.duns], each.duns))
+    ]
+
+
+def table(month: Month, basis: Basis, shares: list[Share]) -> tuple[list[str], Iterator[list[object]]]:
+    header = ["Month", "DUNS", "Participant", "Role", basis.label, "Percent", "Amount"]
+    return header, (
+        [str(month), each.duns, each.name, each.role.upper(), each.count, each.percent, each.amount] for each in shares
+    )

@@ -1,0 +1,126 @@
+"""The operator's control board. Each figure counts what is open, or the last two weeks, on an index."""
+
+from collections import Counter
+from datetime import date, datetime
+from typing import Any
+
+from django.db.models import Case, Count, Min, Q, Value, When
+from django.utils import timezone
+from pydantic import BaseModel, Field
+
+from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order
+from registration.models.log import RECEIVED, WAITING
+from registration.models.uploads import Upload, UploadStatus
+from registration.operations.mail import postroom as mail
+from registration.operations.oversight import health
+from registration.rules.calendar import DAY, market_instant
+from registration.rules.terms import OPEN, ExceptionKind
+
+DAYS = 14
+# Each band of age, from so many days up to so many.
+AGES = {"under_1_day": (0, 1), "1_to_3_days": (1, 3), "3_to_7_days": (3, 7), "over_7_days": (7, None)}
+
+
+class Volume(BaseModel):
+    day: date
+    total: int
+    by_type: dict[str, int]
+
+
+class Owed(BaseModel):
+    party: str
+    party_name: str
+    open: int
+    late: int
+
+
+class PartyExceptions(BaseModel):
+    party: str | None = Field(description="Null for the hub's own.")
+    party_name: str
+    total: int
+    by_age: dict[str, int]
+
+
+class Post(BaseModel):
+    unsent: int
+    server_down: bool = Field(description="The mail server is not taking mail.")
+    to_print: int
+    overdue: int
+    unreached: int = Field(description="Notices of a late switch that the PUCT or the CR did not get.")
+    objections: int = Field(description="Customers' objections to follow up.")
+
+
+class Board(BaseModel):
+    now: datetime
+    volumes: list[Volume]
+    open_orders: dict[str, int]
+    owed: list[Owed]
+    exceptions_by_kind: dict[str, int]
+    exceptions_by_party: list[PartyExceptions]
+    held: int
+    held_since: datetime | None
+    set_aside: int
+    files_processing: int
+    mail: Post
+    workers: health.Workers
+
+
+def read() -> Board:
+    settings = MarketSettings.load()
+    now, backlog = settings.now, mail.backlog()
+    kinds = Counter(dict(MarketException.objects.open().values_list("kind").annotate(Count("pk"))))
+    statuses = dict(Order.objects.filter(status__in=OPEN).values_list("status").annotate(Count("pk")))
+    return Board(
+        now=timezone.localtime(now),
+        volumes=_volumes(settings.today),
+        open_orders={status.value: statuses.get(status, 0) for status in OPEN},
+        owed=_owed(),
+        exceptions_by_kind=dict(kinds.most_common()),
+        exceptions_by_party=_exceptions(now),
+        set_aside=kinds[ExceptionKind.SWEEP_FAILED],
+        files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
+        mail=Post(**vars(backlog), server_down=backlog.outage is not None),
+        workers=health.workers(now),
+        **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
+    )
+
+
+def _volumes(today: date) -> list[Volume]:
+    """The transactions received, whatever their outcome."""
+    days = [today - back * DAY for back in range(DAYS)]
+    back = Case(*(When(as_of__gte=market_instant(day), then=Value(index)) for index, day in enumerate(days)))
+    window = LogEntry.objects.filter(
+        RECEIVED, as_of__gte=market_instant(days[-1]), as_of__lt=market_instant(today + DAY)
+    )
+    counts: list[dict[str, int]] = [{} for _ in days]
+    for row in window.values("type", back=back).annotate(count=Count("*")).order_by("type"):
+        counts[row["back"]][row["type"]] = row["count"]
+    volumes = [Volume(day=day, total=sum(each.values()), by_type=each) for day, each in zip(days, counts, strict=True)]
+    return volumes[::-1]
+
+
+def _owed() -> list[Owed]:
+    rows = Obligation.objects.open().values_list("party", "party__name")
+    counted = rows.annotate(owed=Count("pk"), overdue=Count("pk", filter=Q(late=True))).order_by("-overdue", "-owed")
+    return [Owed(party=party, party_name=name, open=owed, late=late) for party, name, owed, late in counted]
+
+
+def opened(age: str, now: datetime) -> dict[str, datetime]:
+    """The lookups for an exception in this band of age."""
+    least, most = AGES[age]
+    younger = {"opened_at__gt": now - most * DAY} if most else {}
+    return younger | ({"opened_at__lte": now - least * DAY} if least else {})
+
+
+def _exceptions(now: datetime) -> list[PartyExceptions]:
+    bands = {age: Count("pk", filter=Q(**opened(age, now))) for age in AGES}
+    rows: Any = MarketException.objects.open().values("party", "party__name").annotate(total=Count("pk"), **bands)
+    return [
+        PartyExceptions(
+            party=row["party"],
+            party_name=row["party__name"] or "The hub",
+            total=row["total"],
+            by_age={age: row[age] for age in AGES},
+        )
+        for row in rows.order_by("-total", "party")
+    ]

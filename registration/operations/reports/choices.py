@@ -1,0 +1,107 @@
+"""What may be asked of each report. A page, its export and its API route all read their address through these."""
+
+import re
+from typing import Any
+
+import django_filters as filters
+from django import forms
+from django.db.models import Q, QuerySet
+
+from registration.models import MarketSettings, Participant, Premise, Viewer
+from registration.operations.reports import cycles
+from registration.operations.reports.allocation import Among, Basis
+from registration.operations.reports.months import Month
+from registration.rules.terms import Role
+
+GROUPED = re.compile(r"[0-9]{1,3}(,[0-9]{3})+(\.[0-9]*)?")
+
+
+class MonthChoice(forms.Form):
+    month = forms.CharField(required=False, widget=forms.TextInput({"type": "month", "placeholder": "2026-03"}))
+
+    def clean_month(self) -> Month:
+        today = MarketSettings.load().today
+        try:
+            return Month.parse(self.cleaned_data["month"] or Month.of(today), today)
+        except ValueError as error:
+            raise forms.ValidationError(str(error)) from None
+
+
+class ComplianceChoices(MonthChoice):
+    party = forms.ModelChoiceField(
+        Participant.objects.none(),
+        required=False,
+        empty_label="Everyone",
+        error_messages={"invalid_choice": "Give the DUNS number of a CR or TDSP. A company sees only its own lines."},
+    )
+
+    def __init__(self, data: Any, viewer: Viewer) -> None:
+        super().__init__(data)
+        self.viewer = viewer
+        senders = Participant.objects.filter(role__in=[Role.CR, Role.TDSP])
+        choice: Any = self.fields["party"]
+        choice.queryset = senders if viewer.is_operator else senders.filter(duns=viewer.duns)
+
+    def clean_party(self) -> str | None:
+        chosen = self.cleaned_data["party"] or self.viewer.participant
+        return chosen.duns if chosen else None
+
+
+class Dollars(forms.DecimalField):
+    """Takes `$1,250.00` too, but not `1,25`, which may mean cents."""
+
+    def to_python(self, value: Any) -> Any:
+        text = str(value or "").strip().removeprefix("$")
+        return super().to_python(text.replace(",", "") if GROUPED.fullmatch(text) else text)
+
+
+class AllocationChoices(MonthChoice):
+    cost = Dollars(
+        label="Cost, in dollars",
+        min_value=0,
+        max_digits=14,
+        decimal_places=2,
+        widget=forms.TextInput({"inputmode": "decimal"}),
+        error_messages=dict.fromkeys(
+            ("required", "invalid", "min_value", "max_digits", "max_decimal_places", "max_whole_digits"),
+            "Give dollars and cents, from 0 to 999,999,999,999.99, such as 1250.00.",
+        ),
+    )
+    basis = forms.ChoiceField(label="By", choices=Basis.choices(), required=False)
+    among = forms.ChoiceField(choices=Among.choices(), required=False)
+
+    def clean_basis(self) -> Basis:
+        return Basis(self.cleaned_data["basis"] or "transactions")
+
+    def clean_among(self) -> Among:
+        return Among(self.cleaned_data["among"] or "all")
+
+
+def tdsps(request: Any) -> QuerySet[Participant]:
+    every = Participant.objects.filter(role=Role.TDSP)
+    return every.filter(duns=request.viewer.duns) if request and not request.viewer.is_operator else every
+
+
+class MissingReadFilter(filters.FilterSet):  # type: ignore[misc]
+    tdsp = filters.ModelChoiceFilter(queryset=tdsps, label="TDSP", empty_label="Any")
+    cycle = filters.CharFilter("read_cycle", label="Cycle")
+    last_read_before = filters.DateFilter(
+        method="read_before", label="Last read before", widget=forms.DateInput({"type": "date"})
+    )
+    through = filters.DateFilter(
+        method="already_applied", label="Cycle dates up to", widget=forms.DateInput({"type": "date"})
+    )
+
+    class Meta:
+        model = Premise
+        fields = ()
+
+    def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
+        missing = cycles.missing_reads(self.request.viewer, self.form.cleaned_data["through"])
+        return super().filter_queryset(missing)  # type: ignore[no-any-return]
+
+    def read_before(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:
+        return rows.filter(Q(last_read_date__lt=value) | Q(last_read_date__isnull=True))
+
+    def already_applied(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:
+        return rows

@@ -1,0 +1,201 @@
+"""Before a launch: who could take premises, an acquisition's list, and what the launch would do."""
+
+from collections import Counter
+from collections.abc import Iterable
+from datetime import date
+from typing import IO, NamedTuple
+
+from pydantic import BaseModel, Field
+
+from registration.chunks import chunks
+from registration.formats import cells
+from registration.formats.cells import BadCell, Unreadable
+from registration.formats.tables import Row, Table
+from registration.hub import planning, transitions
+from registration.hub.market import polr_shares
+from registration.models import MarketSettings, Order, Participant, Premise, Transition
+from registration.operations.files.reconciliation import CHUNK, ESI_ID
+from registration.operations.transitions import billing, dispatches
+from registration.rules.calendar import say
+from registration.rules.case import Refused
+from registration.rules.requests import MOST_DAYS_AHEAD
+from registration.rules.terms import Kind, PolrClass, Role
+
+MOST_ROWS = 500_000
+DATE_COLUMNS = ("date", "requested_date", "transition_date", "effective_date")
+
+
+class Cover(BaseModel):
+    tdsp: str
+    tdsp_name: str
+    polr_class: PolrClass
+    volunteers: int
+    caps: int = Field(description="The most premises that the volunteers take between them.")
+    others: int = Field(description="The POLRs that take the rest. With none, too many premises stop a launch.")
+
+
+def coverage() -> list[Cover]:
+    """Every area and class, with the POLRs that may enroll customers there today."""
+    shares, found = polr_shares(), []
+    authorized = set(Participant.areas.through.objects.values_list("from_participant", "to_participant"))
+    for tdsp in Participant.objects.filter(role=Role.TDSP):
+        for polr_class in PolrClass:
+            able = [share for share in shares[tdsp.duns, polr_class] if (share.cr, tdsp.duns) in authorized]
+            caps = [share.cap for share in able if share.volunteer]
+            counts = {"volunteers": len(caps), "caps": sum(caps), "others": len(able) - len(caps)}
+            found.append(Cover(tdsp=tdsp.duns, tdsp_name=tdsp.name, polr_class=polr_class, **counts))
+    return found
+
+
+class BadRow(NamedTuple):
+    line: int
+    esi_id: str
+    reason: str
+
+
+class BadList(Refused):
+    def __init__(self, rows: list[BadRow]) -> None:
+        count = f"{len(rows):,} row{'s' * (len(rows) > 1)}"
+        super().__init__(f"{count} cannot be used, so the list is as it was. Correct the file, and upload it again.")
+        self.rows = rows
+
+
+def upload_list(transition: Transition, file: IO[bytes]) -> int:
+    """Replaces an acquisition's list and counts it, if every row is good. Raises `Refused`, or its kind `BadList`."""
+    transitions.check_takes_list(transition)
+    try:
+        table = Table(file, DATE_COLUMNS, assumed=["esi_id", "date"])
+        dated = [name for name in table.names if name in DATE_COLUMNS]
+        if len(dated) > 1:
+            raise Unreadable(f"The columns {dated[0]} and {dated[1]} both give a date. Delete one.")
+        if not dated and (heading := next((each for each in table.unknown if "date" in each.lower()), None)):
+            raise Unreadable(f"The column {cells.quoted(heading)} is not read. Rename it to date, or delete it.")
+        dates = _read(transition, table.checked(dict.fromkeys(dated, cells.day), MOST_ROWS))
+    except Unreadable as error:
+        raise Refused(str(error)) from None
+    if not dates:
+        raise Refused("The file lists no ESI ID, so the list is as it was.")
+    transitions.replace_list(transition, dates)
+    return len(dates)
+
+
+def _read(transition: Transition, rows: Iterable[Row]) -> dict[str, date | None]:
+    today, bad = MarketSettings.load().today, []
+    dates: dict[str, date | None] = {}
+    lines: dict[str, int] = {}
+    for row in rows:
+        try:
+            esi_id, day = _premise_and_date(row, today)
+            if dates.setdefault(esi_id, day) != day:
+                raise BadCell(f"Line {lines[esi_id]:,} gives it another date. Keep one of them.")
+            lines.setdefault(esi_id, row.line)
+        except BadCell as error:
+            bad.append(BadRow(row.line, cells.shown(row.values.get("esi_id", ""))[:60], str(error)))
+    seller = transition.losing_cr
+    coming = set(Order.objects.open().filter(gainer=seller).values_list("esi", flat=True))
+    for chunk in chunks(lines, CHUNK):
+        served_by = dict(Premise.objects.filter(pk__in=chunk).values_list("esi_id", "cr"))
+        for esi_id in chunk:
+            if esi_id not in served_by:
+                bad.append(BadRow(lines[esi_id], esi_id, "It is not in the registry. Check it with Find ESI ID."))
+            elif served_by[esi_id] != seller.duns and esi_id not in coming:
+                bad.append(BadRow(lines[esi_id], esi_id, f"{seller} neither serves it nor is to gain it."))
+    if bad:
+        raise BadList(sorted(bad))
+    return dates
+
+
+def _premise_and_date(row: Row, today: date) -> tuple[str, date | None]:
+    if row.problem:
+        raise BadCell(row.problem)
+    esi_id = cells.identifier(row.values.get("esi_id", ""))
+    if not ESI_ID.fullmatch(esi_id):
+        raise BadCell("An ESI ID is 8 to 36 letters and digits.")
+    day = next((cells.day(row.values[name]) for name in DATE_COLUMNS if name in row.values), None)
+    if day and not today <= day <= today + MOST_DAYS_AHEAD:
+        raise BadCell(f"Give a date from {say(today)} to {say(today + MOST_DAYS_AHEAD)}, or none.")
+    return esi_id.upper(), day
+
+
+class Gain(BaseModel):
+    gainer: str | None = Field(description="Null for the premises that nobody can take.")
+    gainer_name: str
+    tdsp: str
+    tdsp_name: str
+    polr_class: PolrClass
+    volunteer: bool
+    premises: int
+
+
+class Cancellation(BaseModel):
+    esi_id: str
+    reference: str
+    kind: Kind
+    sender: str
+    sender_name: str
+    date: date
+
+
+class MoveInToSend(BaseModel):
+    esi_id: str
+    gainer: str | None
+    gainer_name: str
+    requested_date: date
+
+
+class ContactProblem(BaseModel):
+    duns: str
+    name: str
+    problem: str
+
+
+class LaunchPreview(BaseModel):
+    problems: list[str] = Field(description="Each stops the launch.")
+    transition_date: date | None
+    premises: int = Field(description="All that are on the list, with or without a drop.")
+    drops: int
+    removed: int
+    gains: list[Gain]
+    cancelled: list[Cancellation]
+    move_ins: list[MoveInToSend]
+    without_contact: list[str] = Field(description="The ESI IDs to be dropped that have no billing contact.")
+    contact_problems: list[ContactProblem]
+
+
+def preview(transition: Transition) -> LaunchPreview:
+    """What a launch would do now. Stores nothing."""
+    if transition.launched_at:
+        raise Refused("This transition has been launched. Read its progress instead.")
+    plan, companies = planning.plan(transition, MarketSettings.load().now), Participant.objects.in_bulk()
+    names = {None: "Nobody"} | {duns: company.name for duns, company in companies.items()}
+    shared = plan.shared
+    counts = Counter((each.gainer, each.tdsp, each.polr_class, each.volunteer) for each in shared)
+    gains = [
+        Gain(gainer=cr, gainer_name=names[cr], tdsp=tdsp, tdsp_name=names[tdsp], polr_class=PolrClass(polr_class),
+             volunteer=volunteer, premises=count)
+        for (cr, tdsp, polr_class, volunteer), count in counts.items()
+    ]  # fmt: skip
+    cancelled = [
+        Cancellation(esi_id=each.esi_id, reference=each.reference, kind=each.kind, sender=each.sender,
+                     sender_name=names[each.sender], date=each.date)
+        for each in plan.cancelled
+    ]  # fmt: skip
+    move_ins = [
+        MoveInToSend(esi_id=each.esi_id, gainer=each.gainer, gainer_name=names[each.gainer], requested_date=day)
+        for each in shared
+        for day in plan.move_ins.get(each.esi_id, ())
+    ]
+    parties = {transition.losing_cr_id, *(duns for each in gains for duns in (each.gainer, each.tdsp) if duns)}
+    out_of_touch = dispatches.contact_problems(companies[duns] for duns in sorted(parties))
+    return LaunchPreview(
+        problems=plan.problems,
+        transition_date=min((each.date for each in plan.listings), default=None),
+        premises=len(plan.listings),
+        drops=len(plan.drops),
+        removed=sum(each.removed for each in plan.listings),
+        gains=sorted(gains, key=lambda each: (each.tdsp_name, list(PolrClass).index(each.polr_class), -each.premises)),
+        cancelled=sorted(cancelled, key=lambda each: each.esi_id),
+        move_ins=move_ins,
+        without_contact=sorted(billing.without_contact(transition.losing_cr_id, plan.drops)),
+        contact_problems=[ContactProblem(duns=cr.duns, name=cr.name, problem=why) for cr, why in out_of_touch.items()],
+    )

@@ -1,0 +1,105 @@
+"""A running transition as its parties follow it: the timeline, and what a gainer has still to send."""
+
+from collections.abc import Iterator
+from datetime import date, datetime
+from typing import Any, NamedTuple
+
+from django.db.models import Prefetch, Q, QuerySet
+from pydantic import BaseModel, Field
+
+from registration.hub.market import load_market
+from registration.models import Listing, MarketSettings, Order, Transition, Viewer
+from registration.models.dispatches import DispatchKind
+from registration.models.transitions import OVERDUE_AFTER
+from registration.operations.transitions.stages import listings, move_ins_sent, move_out_sent, owes_move_in
+from registration.rules import transitions
+from registration.rules.calendar import market_date
+from registration.rules.deadlines import DEADLINES
+from registration.rules.terms import Duty, Kind, Status, TransitionKind
+
+ABOUT_THE_CUSTOMER = ("customer", "special_needs")
+
+
+class Milestone(BaseModel):
+    name: str
+    detail: str
+    date: date
+    day: int = Field(description="Calendar days from the launch.")
+    passed: bool
+
+
+def timeline(transition: Transition, market: MarketSettings) -> list[Milestone]:
+    """Appendix F2 of the Retail Market Guide, on the market's calendar. A draft's is that of a launch now."""
+    launched_at = transition.launched_at or market.now
+    day_zero, found = market_date(launched_at), []
+    for name, detail, when in _milestones(transition, market, launched_at):
+        day = market_date(when) if isinstance(when, datetime) else when
+        passed = when <= market.now if isinstance(when, datetime) else when < market.today
+        passed = passed and (bool(transition.launched_at) or name == DispatchKind.DEFAULT.label)
+        found.append(Milestone(name=name, detail=detail, date=day, day=(day - day_zero).days, passed=passed))
+    return sorted(found, key=lambda each: each.date)
+
+
+def _milestones(
+    transition: Transition, market: MarketSettings, launched_at: datetime
+) -> Iterator[tuple[str, str, date]]:
+    calendar, kind = load_market(market, ()).calendar, TransitionKind(transition.kind)
+    usual = transitions.transition_date if transition.is_mass else calendar.first_available_switch_date
+    day = transition.transition_date or usual(launched_at)
+    if notice := transition.dispatches.filter(kind=DispatchKind.DEFAULT, reached=True).order_by("id").first():
+        yield DispatchKind.DEFAULT.label, "The parties are warned.", notice.sent_at
+    yield "Launch", "The drops go to the TDSPs, and the lists to the gainers.", launched_at
+    answers = calendar.within(launched_at, DEADLINES[Duty.ANSWER].business_days)
+    yield "Answers due", "The TDSPs must schedule each drop.", answers
+    reads = calendar.close_of(day, DEADLINES[Duty.COMPLETING_READ].business_days)
+    if transition.is_mass:
+        yield "Transition date", "The day for which the drops are requested.", day
+        near = calendar.add(day, transitions.NEAR[kind])
+        yield "Near orders end", "An order scheduled by this day takes the place of a drop.", near
+        yield "Reads due", "The TDSPs must send the reads of the transition date.", reads
+        if not transition.completed_at:
+            yield "Last day", "After this day the transition is overdue.", market_date(launched_at) + OVERDUE_AFTER
+    else:
+        yield "First transition date", "Each premise moves on its own date, from this one on.", day
+        yield "First reads due", "The TDSPs must send the reads of that date.", reads
+    if transition.completed_at:
+        yield "Complete", "No premise has still to move.", transition.completed_at
+
+
+class Errand(NamedTuple):
+    """An order of the loser's that the gainer is to send as its own."""
+
+    kind: Kind
+    date: date
+    # The reference of the loser's move-in.
+    order: str | None
+    transaction: dict[str, Any]
+
+
+def with_errands(rows: QuerySet[Listing]) -> QuerySet[Any]:
+    rows = rows.filter(~Q(move_ins=[]) | Q(move_out_date__isnull=False), removed=False)
+    owed = owes_move_in() | Q(move_out_date__isnull=False, order__isnull=False, move_out_sent=False)
+    return rows.annotate(move_ins_sent=move_ins_sent(), move_out_sent=move_out_sent()).filter(owed)
+
+
+def to_send(transition: Transition, gainer: Viewer) -> QuerySet[Any]:
+    """The listings that have `errands`."""
+    cancelled = Order.objects.filter(kind=Kind.MOVE_IN, sender=transition.losing_cr_id, status=Status.CANCELLED)
+    rows = with_errands(listings(transition, gainer).filter(gainer=gainer.duns)).select_related("esi")
+    return rows.prefetch_related(Prefetch("esi__order_set", cancelled, to_attr="cancelled"))
+
+
+def errands(listing: Any, today: date) -> list[Errand]:
+    """A move-in keeps its customer, and none of the loser's terms. A date that has passed becomes today."""
+
+    def errand(kind: Kind, type_: str, day: date, order: str | None = None, **more: Any) -> Errand:
+        day, place = max(day, today), {"esi_id": listing.esi_id, "zip": listing.esi.zip5}
+        return Errand(kind, day, order, {"type": type_, **place, "requested_date": day.isoformat(), **more})
+
+    requests, found = {order.reference: order.request for order in listing.esi.cancelled}, []
+    for each in sorted(listing.move_ins, key=lambda each: each["requested_date"])[listing.move_ins_sent :]:
+        kept = {name: value for name, value in requests.get(each["order"], {}).items() if name in ABOUT_THE_CUSTOMER}
+        found.append(errand(Kind.MOVE_IN, "814_16", date.fromisoformat(each["requested_date"]), each["order"], **kept))
+    if listing.move_out_date and listing.order and not listing.move_out_sent:
+        found.append(errand(Kind.MOVE_OUT, "814_24", listing.move_out_date))
+    return found

@@ -1,0 +1,1 @@
+"""Telling participants that mail is waiting."""
