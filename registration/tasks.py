@@ -14,6 +14,7 @@ from registration.operations.access import retention, viewings
 from registration.operations.files import extract_files, uploads
 from registration.operations.mail import postroom
 from registration.operations.oversight import metrics
+from registration.operations.reports import counting
 from registration.operations.transitions import following
 from registration.operations.webhooks import calling
 from registration.sandbox import simulator
@@ -32,6 +33,7 @@ MINUTELY = (
     "run_transitions",
     "call_webhooks",
     "make_extracts",
+    "count",
 )
 
 
@@ -101,6 +103,10 @@ def call_webhooks() -> None:
 
 def make_extracts() -> None:
     _round("make_extracts", extract_files.work)
+
+
+def count() -> None:
+    _round("count", counting.work)
 
 
 def simulate() -> None:

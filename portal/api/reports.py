@@ -1,5 +1,6 @@
 """The control board and the two reports."""
 
+from datetime import datetime
 from typing import Any
 
 from django import forms
@@ -18,6 +19,7 @@ from registration.formats.downloads import table_download
 from registration.models import MarketSettings
 from registration.operations.reports import allocation, board, compliance
 from registration.operations.reports.choices import AllocationChoices, ComplianceChoices
+from registration.operations.reports.matrix import Line
 from registration.rules.fields import Malformed
 
 MONTH = OpenApiParameter("month", description="Such as 2026-03. By default, this month so far.")
@@ -41,7 +43,8 @@ class ControlBoard(Route):
 class ComplianceReport(BaseModel):
     month: str
     edition: str
-    results: list[compliance.Line]
+    counted_at: datetime
+    results: list[Line]
 
 
 class Compliance(Route):
@@ -53,10 +56,12 @@ class Compliance(Route):
     def get(self, request: Request) -> HttpResponseBase:
         """Compliance with the timing matrix, by party and transaction. A company gets only its own lines."""
         chosen, form = _chosen(ComplianceChoices(request.query_params, self.viewer)), export_format(request)
-        month, lines = chosen["month"], compliance.report(**chosen)
+        month, (lines, counted_at) = chosen["month"], compliance.report(**chosen)
         if form:
             return table_download(f"compliance-{month}", form, *compliance.table(month, lines))
-        report = ComplianceReport(month=str(month), edition=MarketSettings.load().edition, results=lines)
+        report = ComplianceReport(
+            month=str(month), edition=MarketSettings.load().edition, counted_at=counted_at, results=lines
+        )
         return Response(report.model_dump(mode="json"))
 
 

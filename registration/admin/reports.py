@@ -41,7 +41,7 @@ def duration(seconds: int | None) -> str:
 
 def compliance_page(request: Any) -> HttpResponseBase:
     form = ComplianceChoices(_choices(request), request.user.viewer)
-    lines = compliance.report(**form.cleaned_data) if form.is_valid() else []
+    lines, counted_at = compliance.report(**form.cleaned_data) if form.is_valid() else ([], None)
     month = form.cleaned_data.get("month")
     if month and form.is_valid() and _export(request):
         return table_download(f"compliance-{month}", _export(request), *compliance.table(month, lines))
@@ -58,7 +58,16 @@ def compliance_page(request: Any) -> HttpResponseBase:
             }
         )
     title = "Compliance with the timing matrix"
-    return _show(request, "compliance", title, form=form, month=month, parties=parties, exportable=bool(lines))
+    return _show(
+        request,
+        "compliance",
+        title,
+        form=form,
+        month=month,
+        parties=parties,
+        counted_at=counted_at,
+        exportable=bool(lines),
+    )
 
 
 def allocation_page(request: HttpRequest) -> HttpResponseBase:

@@ -265,6 +265,14 @@ class Migration(migrations.Migration):
             ],
         ),
         migrations.CreateModel(
+            name="KeptCount",
+            fields=[
+                ("key", models.CharField(max_length=120, primary_key=True, serialize=False)),
+                ("body", models.JSONField()),
+                ("counted_at", models.DateTimeField()),
+            ],
+        ),
+        migrations.CreateModel(
             name="Moratorium",
             fields=[
                 ("id", models.BigAutoField(auto_created=True, primary_key=True, serialize=False, verbose_name="ID")),
@@ -482,6 +490,11 @@ class Migration(migrations.Migration):
                 help_text="Counted from the switch’s first available date.",
                 verbose_name="days to file a rescission",
             ),
+        ),
+        migrations.AddField(
+            model_name="order",
+            name="awaits_meter",
+            field=models.BooleanField(db_default=False),
         ),
         migrations.AddField(
             model_name="participant",
@@ -707,6 +720,10 @@ class Migration(migrations.Migration):
                 fields=["tdsp"],
                 name="order_open_priority",
             ),
+        ),
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(condition=models.Q(("awaits_meter", True)), fields=["tdsp"], name="order_awaits_meter"),
         ),
         migrations.AddIndex(
             model_name="usage",

@@ -16,7 +16,7 @@ from registration.models.disconnects import Moratorium, ServiceOrder
 from registration.models.disputes import Dispute, DisputeEvent, Evidence
 from registration.models.log import LogEntry
 from registration.models.mail import Digest, Mail, MailOutage
-from registration.models.market import Heartbeat, Holiday, MarketSettings
+from registration.models.market import Heartbeat, Holiday, KeptCount, MarketSettings
 from registration.models.mergers import Merger
 from registration.models.notices import Notice, NoticeBatch
 from registration.models.obligations import MarketException, Obligation
@@ -43,6 +43,7 @@ __all__ = [
     "Evidence",
     "Heartbeat",
     "Holiday",
+    "KeptCount",
     "Listing",
     "LogEntry",
     "Mail",

@@ -105,3 +105,14 @@ class Heartbeat(models.Model):
     def beat(job: str) -> None:
         row = Heartbeat(job=job[:40], beat_at=timezone.now())
         Heartbeat.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=["beat_at"])
+
+
+class KeptCount(models.Model):
+    """Something that the workers have counted, since in a large market it is too slow for a page."""
+
+    key = models.CharField(max_length=120, primary_key=True)
+    body = models.JSONField()
+    counted_at = models.DateTimeField()
+
+    def __str__(self) -> str:
+        return self.key

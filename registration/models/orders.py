@@ -62,6 +62,7 @@ class Order(PremiseRow):
     conflict_settled = models.BooleanField()
     let_stand = models.BooleanField()
     permit_asked_at = models.DateTimeField(null=True)
+    awaits_meter = models.BooleanField(db_default=False)
     review_ends_at = models.DateTimeField(null=True)
     excused = models.JSONField()
 
@@ -77,6 +78,7 @@ class Order(PremiseRow):
             models.Index(fields=["id"], condition=IS_OPEN, name="order_open_id"),
             models.Index(fields=["tdsp"], condition=IS_OPEN & HAS_PRIORITY, name="order_open_priority"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
+            models.Index(fields=["tdsp"], condition=models.Q(awaits_meter=True), name="order_awaits_meter"),
             models.Index(fields=["reference"], name="order_reference"),
             models.Index(fields=["status", "id"], name="order_status"),
             models.Index(fields=["requested_date", "id"], name="order_requested"),

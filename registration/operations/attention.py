@@ -83,12 +83,11 @@ def losing(duns: str, day: Day) -> Q:
 
 def no_meter(duns: str, day: Day) -> Q:
     """A move-in that is scheduled or complete, at a premise with no meter or devices."""
-    bare = Q(esi__metered=True, esi__meters=[]) | Q(esi__metered=False, esi__unmetered_devices=[])
     flagged = MarketException.objects.open().filter(kind=ExceptionKind.METER_MISSING)
-    done = Q(
+    done = Order.objects.filter(
         Exists(flagged.filter(esi_id=OuterRef("esi"), order=OuterRef("reference"))), esi__in=flagged.values("esi_id")
     )
-    return Q(kind=Kind.MOVE_IN) & ((IS_OPEN & Q(status=Status.SCHEDULED) & bare) | done)
+    return Q(pk__in=Order.objects.filter(awaits_meter=True).values("pk").union(done.values("pk")))
 
 
 WATCHES: dict[str, tuple[str, Callable[[str, Day], Q]]] = {

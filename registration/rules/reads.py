@@ -107,7 +107,10 @@ def review_owed_reads(case: Case) -> None:
     for order in case.scheduled_orders():
         if not case.tdsp.reads_opt_out and not case.owed(order.reference, Duty.COMPLETING_READ):
             case.owe(Duty.COMPLETING_READ, order.reference)
-    if case.premise.is_equipped:
+    bare = not case.premise.is_equipped
+    for order in case.orders.values():
+        order.awaits_meter = bare and order.status == Status.SCHEDULED and order.kind == Kind.MOVE_IN
+    if not bare:
         for exception in case.open_exceptions(ExceptionKind.METER_MISSING):
             exception.closed_at = case.now
 

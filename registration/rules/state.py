@@ -223,6 +223,8 @@ class Order(Row):
     # A mass transition voided its CSA, but let it stand.
     let_stand: bool = False
     permit_asked_at: datetime | None = None
+    # A scheduled move-in at a premise with no meter or devices, marked so that a list need not look at each premise.
+    awaits_meter: bool = False
     # The 2002 edition's: when the customer's time to object ends, and the CRs that need no loss notice.
     review_ends_at: datetime | None = None
     excused: list[str] = field(default_factory=list)

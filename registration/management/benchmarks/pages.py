@@ -35,6 +35,7 @@ from registration.management.measuring import (
 from registration.management.texas.browsing import Browser
 from registration.models import MarketSettings, Order, Premise, User
 from registration.operations import attention
+from registration.operations.reports import counting
 
 SIZES = {
     "small_premises": (40_000, "premises in the small market, which is the pages' baseline"),
@@ -145,8 +146,11 @@ def _costs(views: int, turns: Turns) -> dict[tuple[str, str, str], Cost]:
 
 def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Iterator[Comparison]:
     large_market, turns = connection.settings_dict["NAME"], Turns()
+    # What the workers would have done.
+    measure(counting.count, 1)
     with copy_of_market("small"):
         measure(lambda: texas.fill(small_premises, small_orders), small_premises)
+        measure(counting.count, 1)
         of_the_small = turns.in_child(lambda: _costs(views, turns))
         with using(large_market):
             of_the_large = turns.in_child(lambda: _costs(views, turns))

@@ -45,7 +45,7 @@ def apportion(units: int, weights: Mapping[str, int]) -> dict[str, int]:
 
 
 def _transactions(month: Month) -> dict[str, int]:
-    sent = LogEntry.objects.filter(RECEIVED, **month.holds("as_of"))
+    sent = LogEntry.objects.filter(RECEIVED, **month.days.holds("as_of"))
     return dict(sent.values_list("sender").annotate(Count("pk")))
 
 

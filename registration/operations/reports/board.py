@@ -1,7 +1,8 @@
 """The operator's control board. Each figure counts what is open, or the last two weeks, on an index."""
 
 from collections import Counter
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from functools import partial
 from typing import Any
 
 from django.db.models import Case, Count, Min, Q, Value, When
@@ -11,12 +12,16 @@ from pydantic import BaseModel, Field
 from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order
 from registration.models.log import RECEIVED, WAITING
 from registration.models.uploads import Upload, UploadStatus
-from registration.operations.mail import postroom as mail
+from registration.operations.mail import postroom
 from registration.operations.oversight import health
+from registration.operations.reports import kept
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.terms import OPEN, ExceptionKind
 
 DAYS = 14
+EACH_ROUND = timedelta(seconds=30)
+# For the last commits of a day to land.
+PATIENCE = timedelta(minutes=5)
 # Each band of age, from so many days up to so many.
 AGES = {"under_1_day": (0, 1), "1_to_3_days": (1, 3), "3_to_7_days": (3, 7), "over_7_days": (7, None)}
 
@@ -50,9 +55,7 @@ class Post(BaseModel):
     objections: int = Field(description="Customers' objections to follow up.")
 
 
-class Board(BaseModel):
-    now: datetime
-    volumes: list[Volume]
+class Counts(BaseModel):
     open_orders: dict[str, int]
     owed: list[Owed]
     exceptions_by_kind: dict[str, int]
@@ -62,17 +65,48 @@ class Board(BaseModel):
     set_aside: int
     files_processing: int
     mail: Post
+
+
+class Board(Counts):
+    now: datetime
+    counted_at: datetime = Field(description="In a large market the workers count, each minute.")
+    volumes: list[Volume]
     workers: health.Workers
 
 
+def wanted(market: MarketSettings) -> list[kept.Wanted]:
+    """The counts of what is open, and then each day's volume, the latest first."""
+    volumes = [
+        kept.Wanted(f"volume {day}", partial(_volume, day), EACH_ROUND, market_instant(day + DAY) + PATIENCE)
+        for day in _days(market.today)
+    ]
+    return [kept.Wanted("board", lambda: _counts(market.now).model_dump(mode="json"), EACH_ROUND), *volumes]
+
+
 def read() -> Board:
-    settings = MarketSettings.load()
-    now, backlog = settings.now, mail.backlog()
-    kinds = Counter(dict(MarketException.objects.open().values_list("kind").annotate(Count("pk"))))
-    statuses = dict(Order.objects.filter(status__in=OPEN).values_list("status").annotate(Count("pk")))
+    market = MarketSettings.load()
+    (counts, *volumes), now = (needed := wanted(market)), market.now
+    found = kept.of(needed)
+    if counts.key in found:
+        figures, counted_at = Counts(**found[counts.key].body), found[counts.key].counted_at
+        by_day = [found[each.key].body if each.key in found else each.count() for each in volumes]
+    else:
+        figures, counted_at, by_day = _counts(now), now, _volumes(_days(market.today))
+    days = zip(_days(market.today), by_day, strict=True)
     return Board(
         now=timezone.localtime(now),
-        volumes=_volumes(settings.today),
+        counted_at=timezone.localtime(counted_at),
+        volumes=[Volume(day=day, total=sum(each.values()), by_type=each) for day, each in days][::-1],
+        workers=health.workers(now),
+        **dict(figures),
+    )
+
+
+def _counts(now: datetime) -> Counts:
+    backlog = postroom.backlog()
+    kinds = Counter(dict(MarketException.objects.open().values_list("kind").annotate(Count("pk"))))
+    statuses = dict(Order.objects.filter(status__in=OPEN).values_list("status").annotate(Count("pk")))
+    return Counts(
         open_orders={status.value: statuses.get(status, 0) for status in OPEN},
         owed=_owed(),
         exceptions_by_kind=dict(kinds.most_common()),
@@ -80,23 +114,28 @@ def read() -> Board:
         set_aside=kinds[ExceptionKind.SWEEP_FAILED],
         files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
         mail=Post(**vars(backlog), server_down=backlog.outage is not None),
-        workers=health.workers(now),
         **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
     )
 
 
-def _volumes(today: date) -> list[Volume]:
-    """The transactions received, whatever their outcome."""
-    days = [today - back * DAY for back in range(DAYS)]
+def _days(today: date) -> list[date]:
+    return [today - back * DAY for back in range(DAYS)]
+
+
+def _volume(day: date) -> dict[str, int]:
+    return _volumes([day])[0]
+
+
+def _volumes(days: list[date]) -> list[dict[str, int]]:
+    """The transactions received on each of a run of days, the latest first, by type and whatever their outcome."""
     back = Case(*(When(as_of__gte=market_instant(day), then=Value(index)) for index, day in enumerate(days)))
     window = LogEntry.objects.filter(
-        RECEIVED, as_of__gte=market_instant(days[-1]), as_of__lt=market_instant(today + DAY)
+        RECEIVED, as_of__gte=market_instant(days[-1]), as_of__lt=market_instant(days[0] + DAY)
     )
     counts: list[dict[str, int]] = [{} for _ in days]
     for row in window.values("type", back=back).annotate(count=Count("*")).order_by("type"):
         counts[row["back"]][row["type"]] = row["count"]
-    volumes = [Volume(day=day, total=sum(each.values()), by_type=each) for day, each in zip(days, counts, strict=True)]
-    return volumes[::-1]
+    return counts
 
 
 def _owed() -> list[Owed]:

@@ -24,6 +24,7 @@ from django.db.models.functions import Cast, Coalesce
 from registration.hub.market import load_market
 from registration.models import MarketSettings, Participant, Premise, ServiceChange, Usage, Viewer
 from registration.models.cycles import YEARS, CycleDate, ReadSuspension
+from registration.operations.reports import kept
 from registration.rules.calendar import DAY, Calendar, market_date, say
 from registration.rules.case import Refused
 from registration.rules.terms import Role, UsageKind
@@ -33,6 +34,10 @@ BUSINESS_DAYS = 3
 # A meter may be read a little early: two business days, over a weekend.
 EARLY = timedelta(days=4)
 MOST_AT_ONCE = 2000
+MOST_KEPT = 250
+
+# By TDSP and date, the cycles that were to be read.
+Cycles = dict[tuple[str, date], list[str]]
 
 
 def publish(tdsp: Participant, dates: Iterable[tuple[str, date]]) -> int:
@@ -115,23 +120,57 @@ def reads_for_the_date() -> QuerySet[Usage]:
     return _reads().filter(start_date__lt=OuterRef("cycle_date"), end_date__gte=OuterRef("earliest_read_date"))
 
 
+def _latest_due(market: MarketSettings, own: dict[str, Calendar], through: date | None = None) -> Cycles:
+    due = Q(pk=None)
+    for duns, calendar in own.items():
+        due |= Q(tdsp=duns, read_date__lte=min(last_date_due(calendar, market.now), through or date.max))
+    latest: Cycles = defaultdict(list)
+    dates = with_use(CycleDate.objects.filter(due)).filter(in_use=True)
+    for tdsp, cycle, day in dates.values_list("tdsp", "cycle").annotate(Max("read_date")).order_by("cycle"):
+        latest[tdsp, day].append(cycle)
+    return latest
+
+
+def wanted(market: MarketSettings) -> list[kept.Wanted]:
+    return [_suspects(tdsp, day, read) for (tdsp, day), read in _latest_due(market, calendars(market)).items()]
+
+
+def _suspects(tdsp: str, day: date, read: list[str]) -> kept.Wanted:
+    """The premises that lacked that date's read, excused or not. When they are many, a page soon finds its own."""
+
+    def count() -> dict[str, Any]:
+        premises = owing(Premise.objects.filter(tdsp=tdsp, read_cycle__in=read).annotate(cycle_date=Value(day)), [])
+        found = list(premises.filter(~Exists(reads_for_the_date())).values_list("pk", flat=True)[: MOST_KEPT + 1])
+        return {"cycles": read, "esi_ids": found if len(found) <= MOST_KEPT else None}
+
+    return kept.Wanted(f"missing {tdsp} {day}", count, timedelta(hours=6))
+
+
+def _worth_a_look(latest: Cycles) -> Q:
+    keys = {(tdsp, day): _suspects(tdsp, day, read) for (tdsp, day), read in latest.items()}
+    found, esi_ids, uncounted = kept.of(keys.values()), [], Q()
+    for (tdsp, day), read in latest.items():
+        row = found.get(keys[tdsp, day].key)
+        if row and row.body["cycles"] == read and row.body["esi_ids"] is not None:
+            esi_ids += row.body["esi_ids"]
+        else:
+            uncounted |= Q(tdsp=tdsp, read_cycle__in=read)
+    return Q(pk__in=esi_ids) | uncounted if found else Q()
+
+
 def missing_reads(viewer: Viewer, through: date | None = None) -> QuerySet[Any]:
     """The premises with no read for their cycle's latest date that is due, or the latest on or before `through`.
     Each has a `cycle_date` and a `last_read_date`."""
-    settings = MarketSettings.load()
-    own = {duns: each for duns, each in calendars(settings).items() if viewer.is_among(duns)}
-    due = Q(pk=None)
-    for duns, calendar in own.items():
-        due |= Q(tdsp=duns, read_date__lte=min(last_date_due(calendar, settings.now), through or date.max))
-    latest: dict[tuple[str, date], list[str]] = defaultdict(list)
-    dates = with_use(CycleDate.objects.filter(due)).filter(in_use=True)
-    for tdsp, cycle, day in dates.values_list("tdsp", "cycle").annotate(Max("read_date")):
-        latest[tdsp, day].append(cycle)
+    market = MarketSettings.load()
+    own = {duns: each for duns, each in calendars(market).items() if viewer.is_among(duns)}
+    latest = _latest_due(market, own, through)
     # Written into the query as constants, which cost each premise far less than a look-up.
     whens = [When(tdsp=tdsp, read_cycle__in=read, then=Value(day)) for (tdsp, day), read in latest.items()]
     publishers, oldest = {tdsp for tdsp, _ in latest}, min((day for _, day in latest), default=date.max)
     suspensions = ReadSuspension.objects.filter(Q(end_date=None) | Q(end_date__gt=oldest), tdsp__in=publishers)
-    dated = Premise.objects.filter(tdsp__in=publishers).annotate(cycle_date=Case(*whens, output_field=DateField()))
+    dated = Premise.objects.filter(_worth_a_look(latest), tdsp__in=publishers).annotate(
+        cycle_date=Case(*whens, output_field=DateField())
+    )
     premises: QuerySet[Any] = (
         owing(dated.filter(cycle_date__isnull=False), suspensions)
         .filter(~Exists(reads_for_the_date()))

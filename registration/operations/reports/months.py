@@ -9,6 +9,18 @@ from registration.rules.calendar import DAY, market_instant
 
 
 @dataclass(frozen=True)
+class Days:
+    """From `start_date` up to, not including, `end_date`."""
+
+    start_date: date
+    end_date: date
+
+    def holds(self, field: str) -> dict[str, datetime]:
+        """The lookups for an instant in these days."""
+        return {f"{field}__gte": market_instant(self.start_date), f"{field}__lt": market_instant(self.end_date)}
+
+
+@dataclass(frozen=True)
 class Month:
     start_date: date
 
@@ -38,6 +50,11 @@ class Month:
         """The first of the next month."""
         return (self.start_date + 31 * DAY).replace(day=1)
 
-    def holds(self, field: str) -> dict[str, datetime]:
-        """The lookups for an instant in this month."""
-        return {f"{field}__gte": market_instant(self.start_date), f"{field}__lt": market_instant(self.end_date)}
+    @property
+    def days(self) -> Days:
+        return Days(self.start_date, self.end_date)
+
+    def parts(self, today: date) -> list[Days]:
+        """Each day that is over, and then the rest of the month."""
+        over = [self.start_date + n * DAY for n in range((min(today, self.end_date) - self.start_date).days)]
+        return [Days(day, day + DAY) for day in over] + [Days(today, self.end_date)] * (today < self.end_date)

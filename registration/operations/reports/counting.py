@@ -1,0 +1,39 @@
+"""The workers' round that keeps a large market's counts."""
+
+import time
+
+from django.db.models import Max, Min
+
+from registration.models import KeptCount, LogEntry, MarketSettings, Premise
+from registration.operations.reports import board, compliance, cycles
+
+# With fewer premises and fewer entries in the log than this, a page counts for itself, and is never behind.
+LARGE = 150_000
+# Of each minute, so that the first count of a long past does not keep a worker from its other jobs.
+MOST_SECONDS = 20
+
+
+def _is_large() -> bool:
+    log = LogEntry.objects.aggregate(first=Min("id", default=0), last=Max("id", default=0))
+    return bool(log["last"] - log["first"] > LARGE or Premise.objects.order_by("pk")[LARGE:].exists())
+
+
+def work(seconds: float) -> bool:
+    """What is left waits for the next minute."""
+    count(min(seconds, MOST_SECONDS))
+    return True
+
+
+def count(seconds: float = float("inf")) -> None:
+    if not _is_large():
+        return
+    stop_at, market = time.monotonic() + seconds, MarketSettings.load()
+    wanted = [*board.wanted(market), *cycles.wanted(market), *compliance.wanted(market)]
+    KeptCount.objects.exclude(key__in=[each.key for each in wanted]).delete()
+    counted_at = dict(KeptCount.objects.values_list("key", "counted_at"))
+    for each in wanted:
+        if time.monotonic() < stop_at and each.is_stale(counted_at.get(each.key), market.now):
+            row = KeptCount(each.key, counted_at=market.now, body=each.count())
+            KeptCount.objects.bulk_create(
+                [row], update_conflicts=True, unique_fields=["key"], update_fields=["body", "counted_at"]
+            )
