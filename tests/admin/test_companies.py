@@ -14,6 +14,7 @@ NO_CONTACTS = {"contacts-TOTAL_FORMS": 0, "contacts-INITIAL_FORMS": 0}
 TDSP = NO_CONTACTS | {
     "name": "Sample Wires", "prefixes": "1099901", "ownership": "iou", "bill_presenters": "ESP",
     "bill_calculators": "DUAL", "same_day_cutoff": "15:00", "behaviour": "promptly",
+    "move_in_fee": "Connect", "self_selected_switch_fee": "Reconnect", "standard_switch_fee": "Reconnect",
 }  # fmt: skip
 NEW_USER = {"username": "lee", "password1": PASSWORD, "password2": PASSWORD, "access": "clerk"}
 

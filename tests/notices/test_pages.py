@@ -2,8 +2,8 @@ import re
 
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
-from django.urls import reverse
 
+from registration import tasks
 from registration.models import Participant
 from registration.operations.notices import printing
 from tests.support.browser import assert_usable
@@ -42,9 +42,10 @@ def test_a_customer_rescinds_and_the_cr_sees_it(live_market, visit):
     cr.goto("/notices/?objected=true")
     assert cr.get_by_role("cell", name="Changed their mind in time").is_visible()
     assert_usable(cr)
+    tasks.deliver()
     cr.goto("/sandbox-mail/")
-    cr.get_by_text("A customer objects to switch SW").click()
-    assert cr.get_by_role("link", name=reverse("order", args=[notice.esi_id, "SW"])).is_visible()
+    cr.get_by_text("Rescission D").click()
+    assert cr.get_by_role("link", name=f"/disputes/{notice.esi_id}/").is_visible()
     assert_usable(cr)
 
 

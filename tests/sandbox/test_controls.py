@@ -166,6 +166,6 @@ def test_the_page_makes_as_many_queries_for_many_tdsps_and_keeps_their_names_as_
         for number, name in enumerate(names):
             Participant.objects.create(duns=f"90000010{number}", name=name, role="tdsp", simulated=True)
             market.send(ALPHA, "814_16", market.premise(), requested_date="03-04")
-        with django_assert_num_queries(17):
+        with django_assert_num_queries(18):
             page = client.get("/sandbox/").content.decode()
     assert "&lt;script&gt;Peña" in page and "=1+1" in page and "<script>P" not in page

@@ -81,6 +81,8 @@ class Product:
             process = subprocess.Popen(
                 [*self.command, *arguments], env=self.env, cwd=self.folder, stdout=log, stderr=log,
                 start_new_session=True,
+                # A suite that a shell runs in the background would pass on its deafness to Ctrl-C.
+                preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
             )  # fmt: skip
         self.started.append(process)
         return process
