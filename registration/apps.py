@@ -17,10 +17,13 @@ class RegistrationConfig(AppConfig):
 
 def _tune_the_planner(connection: Any, **_: Any) -> None:
     """PostgreSQL would spend seconds compiling a query, such as a transition's progress, that runs in less than one.
-    And it would read a whole table sooner than an index, as if the disk were a spinning one.
+    And it would read a whole table sooner than an index, as if the disk were a spinning one. Starting its
+    parallel workers takes longer than most pages do.
 
     It is a statement, because PgBouncer refuses these as start-up options.
     """
     if connection.vendor == "postgresql":
         with connection.wrap_database_errors:
-            connection.connection.execute("SET jit = off; SET random_page_cost = 1.1")
+            connection.connection.execute(
+                "SET jit = off; SET random_page_cost = 1.1; SET max_parallel_workers_per_gather = 0"
+            )

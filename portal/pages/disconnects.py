@@ -144,7 +144,7 @@ class FieldList(Page):
     roles, title, template_name = roles.TDSP_ONLY, "Field list", "disconnects/field_list.html"
     lead = "Emergencies, then each area: move-ins, reconnects, self-selected switches, move-outs, and disconnects."
     # More than this is more than one depot's day, and too long a page.
-    most = 2000
+    most = 300
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         form = FieldListForm(request.GET)

@@ -56,7 +56,7 @@ class Mailbox(ListPage):
         ]
         refused = x12_mailbox.refused(self.viewer.duns).select_related("entry")[:REFUSALS_SHOWN]
         return super().context() | {
-            "has_mail": x12_mailbox.waiting(self.viewer.duns).exists(),
+            "has_mail": x12_mailbox.has_mail(self.viewer.duns),
             "refused": Table("Refused messages", columns, refused, ""),
         }
 

@@ -690,14 +690,19 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="obligation",
             index=models.Index(
-                condition=models.Q(("closed_at", None)),
-                fields=["party", "duty", "due_at", "id"],
-                name="obligation_duty",
+                condition=models.Q(
+                    ("closed_at", None),
+                    models.Q(("duty__in", ["completing_read", "initial_read", "final_read", "usage"]), _negated=True),
+                ),
+                fields=["party", "due_at", "id"],
+                name="obligation_answers",
             ),
         ),
         migrations.AddIndex(
             model_name="obligation",
-            index=models.Index(condition=models.Q(("closed_at", None)), fields=["id"], name="obligation_open_id"),
+            index=models.Index(
+                condition=models.Q(("closed_at", None)), fields=["id", "party"], name="obligation_open_id"
+            ),
         ),
         migrations.AddIndex(
             model_name="obligation",
@@ -711,7 +716,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="order",
-            index=models.Index(condition=models.Q(("closed_at", None)), fields=["id"], name="order_open_id"),
+            index=models.Index(condition=models.Q(("closed_at", None)), fields=["id", "sender"], name="order_open_id"),
         ),
         migrations.AddIndex(
             model_name="order",
@@ -719,6 +724,22 @@ class Migration(migrations.Migration):
                 condition=models.Q(("closed_at", None), ("priority_code__isnull", False)),
                 fields=["tdsp"],
                 name="order_open_priority",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(
+                condition=models.Q(
+                    ("closed_at", None),
+                    ("kind", "move_in"),
+                    models.Q(
+                        models.Q(("status", "scheduled"), _negated=True),
+                        ("scheduled_date__gt", models.F("requested_date")),
+                        _connector="OR",
+                    ),
+                ),
+                fields=["sender"],
+                name="order_may_be_late",
             ),
         ),
         migrations.AddIndex(

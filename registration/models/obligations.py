@@ -10,6 +10,8 @@ from registration.rules import acknowledgements, disputes
 from registration.rules.terms import Duty, ExceptionKind
 
 UNCLOSED = models.Q(closed_at=None)
+READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
+IS_ANSWER = ~models.Q(duty__in=[each.value for each in READS])
 
 
 class ObligationQuerySet(Guarded["Obligation"]):
@@ -47,8 +49,9 @@ class Obligation(PremiseRow):
         indexes = (
             models.Index(fields=["esi"], condition=UNCLOSED, name="obligation_open"),
             models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
-            models.Index(fields=["party", "duty", "due_at", "id"], condition=UNCLOSED, name="obligation_duty"),
-            models.Index(fields=["id"], condition=UNCLOSED, name="obligation_open_id"),
+            models.Index(fields=["party", "due_at", "id"], condition=UNCLOSED & IS_ANSWER, name="obligation_answers"),
+            # With a second column, for the reason that `order_open_id` has one.
+            models.Index(fields=["id", "party"], condition=UNCLOSED, name="obligation_open_id"),
             models.Index(fields=["party", "id"], name="obligation_party"),
             models.Index(fields=["due_at"], name="obligation_due"),
         )

@@ -15,6 +15,12 @@ from registration.rules.terms import OPEN, Kind, Status
 # An order has `closed_at` exactly when its status is closed. A query on this can use the partial indexes.
 IS_OPEN = models.Q(closed_at=None)
 HAS_PRIORITY = models.Q(priority_code__isnull=False)
+# The open move-ins that are not scheduled for the date that they ask, or sooner.
+MAY_BE_LATE = (
+    IS_OPEN
+    & models.Q(kind=Kind.MOVE_IN.value)
+    & (~models.Q(status=Status.SCHEDULED.value) | models.Q(scheduled_date__gt=models.F("requested_date")))
+)
 
 
 class OrderQuerySet(Guarded["Order"]):
@@ -75,8 +81,10 @@ class Order(PremiseRow):
             models.Index(fields=["gainer"], condition=IS_OPEN, name="order_open_gainer"),
             # The open orders are the newest, so a list of them would otherwise read all the old ones first.
             models.Index(fields=["requested_date", "id"], condition=IS_OPEN, name="order_open_requested"),
-            models.Index(fields=["id"], condition=IS_OPEN, name="order_open_id"),
+            # On the id alone, PostgreSQL would think it so cheap that it read it whole in place of a better index.
+            models.Index(fields=["id", "sender"], condition=IS_OPEN, name="order_open_id"),
             models.Index(fields=["tdsp"], condition=IS_OPEN & HAS_PRIORITY, name="order_open_priority"),
+            models.Index(fields=["sender"], condition=MAY_BE_LATE, name="order_may_be_late"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
             models.Index(fields=["tdsp"], condition=models.Q(awaits_meter=True), name="order_awaits_meter"),
             models.Index(fields=["reference"], name="order_reference"),

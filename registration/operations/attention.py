@@ -4,7 +4,7 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Case, Exists, ExpressionWrapper, F, OuterRef, Q, QuerySet, When
+from django.db.models import Case, Exists, ExpressionWrapper, OuterRef, Q, QuerySet, When
 from django.db.models.fields import BooleanField
 from django.db.models.functions import Coalesce
 
@@ -23,7 +23,8 @@ from registration.models import (
     Viewer,
 )
 from registration.models.log import WAITING
-from registration.models.orders import IS_OPEN
+from registration.models.obligations import IS_ANSWER
+from registration.models.orders import IS_OPEN, MAY_BE_LATE
 from registration.operations.transitions.lists import with_pending_switches
 from registration.operations.transitions.progress import with_errands
 from registration.rules.calendar import DAY, Calendar
@@ -34,7 +35,6 @@ from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Duty, ExceptionKind
 
 # Counting stops here, so that a figure costs the same however far behind a company is.
 MOST_COUNTED = 1000
-READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
 
 
 class Day(NamedTuple):
@@ -51,9 +51,12 @@ class Day(NamedTuple):
 def at_risk(duns: str, day: Day) -> Q:
     """A move-in that is near and not scheduled, waits for a permit, is scheduled late, or is overdue for its read."""
     near = Q(status=Status.IN_REVIEW, requested_date__lte=day.calendar.add(day.today, WINDOW_DAYS))
-    late = Q(status=Status.SCHEDULED) & (Q(scheduled_date__gt=F("requested_date")) | Q(scheduled_date__lt=day.today))
     timed_out = Q(status=Status.CANCEL_PENDING, rule__isnull=False)
-    return IS_OPEN & Q(sender=duns, kind=Kind.MOVE_IN) & (near | late | timed_out | Q(status=Status.PERMIT_PENDING))
+    late = MAY_BE_LATE & (near | timed_out | Q(status__in=[Status.SCHEDULED, Status.PERMIT_PENDING]))
+    unread = IS_OPEN & Q(kind=Kind.MOVE_IN, status=Status.SCHEDULED, scheduled_date__lt=day.today)
+    # Each half has an index of its own, which an OR would not use.
+    own = Order.objects.filter(sender=duns).values("pk")
+    return Q(pk__in=own.filter(late).union(own.filter(unread)))
 
 
 def risk_of(order: Order, today: date) -> str:
@@ -105,7 +108,7 @@ def watched(orders: "QuerySet[Order]", watch: str, viewer: Viewer, day: Day) -> 
 def work(kind: str, today: date) -> Q:
     """Which of a TDSP's obligations are `answers`, `reads` that can be sent, both (`now`), or `later` reads."""
     later = Q(duty=Duty.COMPLETING_READ, about__scheduled_date__gt=today)
-    return {"now": ~later, "answers": ~Q(duty__in=READS), "reads": Q(duty__in=READS) & ~later, "later": later}[kind]
+    return {"now": ~later, "answers": IS_ANSWER, "reads": ~IS_ANSWER & ~later, "later": later}[kind]
 
 
 def by_urgency(obligations: "QuerySet[Obligation]", today: date) -> "QuerySet[Obligation]":
@@ -137,7 +140,7 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
     owed = Obligation.objects.visible_to(viewer).open()
 
     def figure(label: str, rows: QuerySet[Any], page: str, query: str = "", alarming: bool = False) -> Figure:
-        number = rows.order_by().values("pk")[:MOST_COUNTED].count()
+        number = rows.values("pk")[:MOST_COUNTED].count()
         return Figure(label, number, page, query, alarming and number > 0)
 
     disputes, unworked = Dispute.objects.open(), ServiceOrder.objects.visible_to(viewer).open()
@@ -146,7 +149,9 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
         return figure("Disputes on your turn", disputes.filter(turn=viewer.duns), "disputes", "my_turn=true", True)
 
     def watch(name: str, alarming: bool = False) -> Figure:
-        return figure(WATCHES[name][0], watched(orders, name, viewer, day), "orders", f"watch={name}", alarming)
+        # A CR's losses are among the newest of all the orders that it may see.
+        rows = watched(orders.order_by("-id") if name == "losing" else orders, name, viewer, day)
+        return figure(WATCHES[name][0], rows, "orders", f"watch={name}", alarming)
 
     if viewer.is_cr:
         figures = [

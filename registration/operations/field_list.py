@@ -14,6 +14,12 @@ from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction
 EMERGENCY, FIRST, SECOND = range(3)
 # Within a priority.
 SEQUENCE = (Kind.MOVE_IN, ServiceAction.RECONNECT, Kind.SWITCH, *MOVE_OUTS, ServiceAction.DISCONNECT)
+# A large TDSP has thousands of orders in a day, and a premise forty columns.
+ORDER_FIELDS = (
+    "kind", "reference", "priority_code", "request", "requested_date", "scheduled_date", "read_date", "sender__name",
+    "esi__address", "esi__address2", "esi__city", "esi__zip5", "esi__meters", "esi__special_needs",
+    "esi__disconnected_by", "esi__suspended",
+)  # fmt: skip
 
 
 class FieldJob(BaseModel):
@@ -49,7 +55,7 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[FieldJob]:
     work = work.exclude(Q(action=ServiceAction.DISCONNECT) & (Exists(competitors) | Q(cr__left_market=True)))
     spared = {county_key(each.county) for each in load_moratoriums(worked_on) if each.applies(tdsp, worked_on)}
     found = [
-        *map(_order, orders.select_related("esi", "sender")),
+        *map(_order, orders.select_related("esi", "sender").only(*ORDER_FIELDS)),
         *(
             _service_order(each, bool(spared))
             for each in work.select_related("esi", "cr")

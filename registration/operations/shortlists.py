@@ -6,6 +6,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from registration.models import OrderParty
+from registration.models.obligations import IS_ANSWER
 from registration.rules.terms import Duty
 
 Rows = QuerySet[Any]
@@ -13,7 +14,7 @@ Rows = QuerySet[Any]
 Parts = Callable[[Rows], list[Rows]]
 # Further on than this, the list is read whole.
 LONGEST = 1000
-FEW_ORDERS = 5000
+FEW_ORDERS = 30_000
 
 
 def first(rows: Rows, count: int, parts: Parts) -> Rows:
@@ -26,7 +27,7 @@ def first(rows: Rows, count: int, parts: Parts) -> Rows:
 def of_worklist(owed: Rows) -> list[Rows]:
     """For `attention.by_urgency`: what can be urgent, and what is due first. Most of a worklist is reads to come."""
     coded = owed.filter(duty=Duty.COMPLETING_READ, about__priority_code__isnull=False, about__closed_at=None)
-    return [owed.filter(duty__in=[Duty.ANSWER, Duty.RECONNECT]), coded, owed.order_by("due_at", "id")]
+    return [owed.filter(IS_ANSWER), coded, owed.order_by("due_at", "id")]
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, duns: str) -> Rows:

@@ -72,10 +72,15 @@ def waiting(duns: str) -> QuerySet[LogEntry]:
     return LogEntry.objects.mailbox(duns).filter(~Exists(aside), type__in=LAYOUTS)
 
 
+def has_mail(duns: str) -> bool:
+    """In the mailbox's order, or PostgreSQL would hope to come upon one early in the whole log."""
+    return waiting(duns).values("id").first() is not None
+
+
 def collect(duns: str) -> SentInterchange | None:
     """The open interchange, or else a new one of the oldest messages. None if the mailbox is empty."""
     # Most calls find nothing, and those take no lock.
-    if not waiting(duns).exists():
+    if not has_mail(duns):
         return None
     with transaction.atomic():
         numbers, market = lock_numbers(duns), MarketSettings.load()
