@@ -1,6 +1,7 @@
 """The side menu. A link shows when its page would admit the viewer, so no role is listed twice."""
 
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 from django.urls import resolve, reverse
 
@@ -51,12 +52,17 @@ class Link(NamedTuple):
     current: bool
 
 
+@cache
+def _page(name: str) -> tuple[str, Any]:
+    url = reverse(name)
+    return url, resolve(url).func.view_class  # type: ignore[attr-defined]
+
+
 def groups(viewer: Viewer, path: str, market: MarketSettings) -> list[tuple[str, list[Link]]]:
     found: dict[str, list[Link]] = {group: [] for group in MENU}
     for group, items in MENU.items():
         for name, label, icon in items:
-            url = reverse(name)
-            page = resolve(url).func.view_class  # type: ignore[attr-defined]
+            url, page = _page(name)
             if not page.refusal(viewer) and (market.sandbox or not page.sandbox_only):
                 found[group].append(Link(url, label, icon, path == url or (url != "/" and path.startswith(url))))
     if viewer.is_operator:

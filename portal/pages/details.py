@@ -1,10 +1,12 @@
 """The pages about one thing: a premise, an order, an entry in the log."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import date, datetime
+from itertools import compress
 from typing import Any, NamedTuple
 
-from django.db.models import QuerySet
+from django.db import connection
+from django.db.models import Model
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.functional import cached_property
@@ -28,6 +30,7 @@ from registration.models import (
     Usage,
     Viewer,
 )
+from registration.models.disputes import PARTIES
 from registration.operations import disputes, search
 from registration.operations.sentences import describe
 from registration.rules import engine, registry
@@ -97,15 +100,39 @@ def _disputed(event: DisputeEvent, dispute: Dispute, viewer: Viewer) -> Moment:
     return Moment(event.number, event.happened_at, columns.dispute_url(event), sentence, str(dispute), "warning")
 
 
+# The tables that a page about a premise reads, each with what is joined to it.
+TABLES: dict[type[Model], tuple[str, ...]] = {
+    AttributeChange: (),
+    Csa: ("cr",),
+    Dispute: ("turn", *PARTIES),
+    DisputeEvent: ("party",),
+    LogEntry: ("sender", "recipient"),
+    MarketException: ("party",),
+    Obligation: ("about", "party"),
+    Order: ("sender",),
+    ServiceOrder: ("cr",),
+    Usage: (),
+}
+
+
 class DetailPage(Page):
-    def about(self, rows: Any, **more: Any) -> QuerySet[Any]:
-        """The rows about this premise that the viewer may see."""
-        return rows.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **more)  # type: ignore[no-any-return]
+    @cached_property
+    def in_use(self) -> set[type[Model]]:
+        """Most of the tables have nothing on a premise, and the ORM is far slower to ask than this."""
+        asks = ", ".join(f"EXISTS(SELECT 1 FROM {each._meta.db_table} WHERE esi_id = %s)" for each in TABLES)
+        with connection.cursor() as cursor:
+            cursor.execute(f"SELECT {asks}", [self.kwargs["esi_id"]] * len(TABLES))
+            return set(compress(TABLES, cursor.fetchone()))
+
+    def about(self, table: Any, first_by: str = "-number", most: int = SHOWN, **more: Any) -> list[Any]:
+        """The first rows about this premise that the viewer may see."""
+        if table not in self.in_use:
+            return []
+        rows = table.objects.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **more)
+        return list((rows.select_related(*TABLES[table]) if TABLES[table] else rows).order_by(first_by)[:most])
 
     def timeline(self, disputed: list[Dispute], **more: Any) -> dict[str, Any]:
-        entries = list(
-            self.about(LogEntry.objects, **more).select_related("sender", "recipient").order_by("-number")[:SHOWN]
-        )
+        entries = self.about(LogEntry, **more)
         # The hub's echo of a receipt would say the same thing twice.
         told = [
             each
@@ -114,24 +141,20 @@ class DetailPage(Page):
         ]
         moments = [_logged(each, self.viewer) for each in told]
         by_reference, has_more = {each.reference: each for each in disputed}, len(entries) == SHOWN
-        events = self.about(DisputeEvent.objects, reference__in=by_reference).select_related("party")
-        events = events.filter(number__gt=entries[-1].number if has_more else 0).order_by("-number")[:SHOWN]
+        events = self.about(DisputeEvent, reference__in=by_reference, number__gt=entries[-1].number if has_more else 0)
         moments += [_disputed(each, by_reference[each.reference], self.viewer) for each in events]
         return {"moments": sorted(moments, reverse=True), "has_more": has_more}
 
-    def disputes(self, **more: Any) -> list[Dispute]:
-        return list(self.about(Dispute.objects.with_parties(), **more).order_by("-number")[:SHOWN])
-
-    def table(self, name: str, shown: list[Column], rows: Any, empty: str = "") -> Table:
-        return Table(name, columns.without_premise(shown), rows, empty)
+    def tables(self, *listed: tuple[str, Callable[[Viewer], list[Column]], list[Any]]) -> list[Table]:
+        """Those that have rows."""
+        return [Table(name, columns.without_premise(of(self.viewer)), rows, "") for name, of, rows in listed if rows]
 
     def open_business(self, **more: Any) -> tuple[list[Obligation], list[Table]]:
-        owed = list(self.about(Obligation.objects.open(), **more).select_related("about", "party").order_by("due_at"))
-        flagged = self.about(MarketException.objects.open(), **more).select_related("party").order_by("-number")
-        return owed, [
-            self.table("Who owes what by when", columns.obligations(self.viewer), owed),
-            self.table("Open exceptions", columns.exceptions(self.viewer), flagged[:SHOWN]),
-        ]
+        owed = self.about(Obligation, "due_at", closed_at=None, **more)
+        return owed, self.tables(
+            ("Who owes what by when", columns.obligations, owed),
+            ("Open exceptions", columns.exceptions, self.about(MarketException, closed_at=None, **more)),
+        )
 
 
 class PremisePage(DetailPage):
@@ -144,29 +167,27 @@ class PremisePage(DetailPage):
 
     @cached_property
     def csas(self) -> list[Csa]:
-        return list(self.about(Csa.objects).select_related("cr").order_by("-number")[:SHOWN])
+        return self.about(Csa)
 
     def actions(self) -> list[actions.Action]:
         return actions.on_premise(self.viewer, self.premise, self.csas, self.market.edition)
 
     def context(self) -> dict[str, Any]:
         viewer, premise = self.viewer, self.premise
-        orders = self.about(Order.objects).select_related("sender").order_by("-number")[:SHOWN]
-        work, disputed = self.about(ServiceOrder.objects).select_related("cr").order_by("-number"), self.disputes()
-        tables = [
-            *self.open_business()[1],
-            self.table("Disputes", columns.disputes(viewer), disputed),
-            self.table("Disconnects and reconnects", columns.service_orders(viewer), work[:SHOWN]),
-            self.table("Orders", columns.orders(viewer), orders),
-            self.table("CSAs", columns.csas(viewer), self.csas),
-        ]
-        readings = self.about(Usage.objects, cancelled=False).order_by("-end_date")[: 3 * pictures.MOST_BARS]
+        disputed = self.about(Dispute)
+        tables = self.open_business()[1] + self.tables(
+            ("Disputes", columns.disputes, disputed),
+            ("Disconnects and reconnects", columns.service_orders, self.about(ServiceOrder)),
+            ("Orders", columns.orders, self.about(Order)),
+            ("CSAs", columns.csas, self.csas),
+        )
+        readings = self.about(Usage, "-end_date", 3 * pictures.MOST_BARS, cancelled=False)
         return {
             "title": premise.street or premise.esi_id,
             "premise": premise,
             "cr": premise.cr if premise.shows_cr(viewer, premise.cr_id) else None,
             "service": pictures.service(premise, viewer, self.csas, self.market.today),
-            "tables": [table for table in tables if table.rows],
+            "tables": tables,
             "chart": pictures.usage(readings),
             "facts": list(facts(self._attributes())),
             "changes": self._changes(),
@@ -189,7 +210,7 @@ class PremisePage(DetailPage):
         return shown if self.viewer.is_among(premise.tdsp_id) else registry.for_cr(shown)
 
     def _changes(self) -> list[tuple[AttributeChange, str, Any, Any]]:
-        changes = self.about(AttributeChange.objects).order_by("-number")[:SHOWN]
+        changes = self.about(AttributeChange)
         return [(each, label_of(each.name), in_words(each.old), in_words(each.new)) for each in changes]
 
 
@@ -216,12 +237,11 @@ class OrderPage(DetailPage):
 
     def context(self) -> dict[str, Any]:
         viewer, reference = self.viewer, self.kwargs["reference"]
-        order = get_object_or_404(
-            self.about(Order.objects).select_related("esi", "sender", "gainer", "tdsp"), reference=reference
-        )
+        visible = Order.objects.visible_to(viewer).select_related("esi", "sender", "gainer", "tdsp")
+        order = get_object_or_404(visible, esi=self.kwargs["esi_id"], reference=reference)
         owed, tables = self.open_business(order=reference)
-        disputed = self.disputes(order=reference)
-        tables.append(self.table("Disputes", columns.disputes(viewer), disputed))
+        disputed = self.about(Dispute, order=reference)
+        tables += self.tables(("Disputes", columns.disputes, disputed))
         shown = {"requested_date": order.requested_date, "TDSP": order.tdsp.name}
         if order.gainer and order.shows_gainer(viewer):
             shown["gaining CR"] = order.gainer.name
@@ -234,7 +254,7 @@ class OrderPage(DetailPage):
             "steps": steps(order),
             "shows_grounds": order.shows_grounds(viewer) and (order.code or order.reason),
             "facts": list(facts(shown)),
-            "tables": [table for table in tables if table.rows],
+            "tables": tables,
             "offered": actions.on_order(viewer, order, owed, self.market.today),
         } | self.timeline(disputed, order=reference)
 

@@ -112,14 +112,14 @@ class Snapshot:
 
 
 def _date_statuses(premises: list[state.Premise]) -> None:
-    """Rare: a backdated change has undone the last change of status, and the one before it was not loaded."""
+    """It was imported with none; or a backdated change has undone the last, and the one before was not loaded."""
     counting: dict[str, list[state.ServiceChange]] = defaultdict(list)
     rows = models.ServiceChange.objects.filter(esi_id__in=[each.esi_id for each in premises], counts=True)
     for change in tables.read(state.ServiceChange, rows.order_by("start_date")):
         counting[change.esi_id].append(change)
     for premise in premises:
         premise.status_date = history.status_since(premise, counting[premise.esi_id]) or premise.created_date
-    tables.rewrite(models.Premise, premises, "esi_id")
+    tables.rewrite(models.Premise, [each for each in premises if each.status_date], "esi_id")
 
 
 def index_meters(premises: list[state.Premise]) -> None:

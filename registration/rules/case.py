@@ -84,6 +84,14 @@ class Case:
     def today(self) -> date:
         return market_date(self.now)
 
+    @property
+    def is_quiet(self) -> bool:
+        """It has nothing that a rule could act on, as most premises have when their monthly read comes."""
+        business = (self.orders, self.holds, self.obligations, self.exceptions, self.csas, self.listings, self.disputes)
+        if any(business) or self.service_orders or self.record is None:
+            return False
+        return not self.record.disconnected and self.record.cr not in self.market.departures
+
     def next_number(self) -> int:
         self.last_number += 1
         return self.last_number

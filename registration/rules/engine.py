@@ -142,6 +142,10 @@ def catch_up(case: Case, edition: Edition, now: datetime) -> None:
 
 def settle(case: Case, edition: Edition) -> None:
     """Applies every rule that holds now, until nothing changes, and notes when the next could."""
+    if case.is_quiet and not edition.reviews:
+        case.just_sent.clear()
+        case.due_at = None
+        return
     transitions.start(case)
     while True:
         before = case.last_number
