@@ -45,7 +45,7 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
         return Found(advice="A spreadsheet has rounded that ESI ID. Format its column as text, and copy it again.")
     premises = Premise.objects.visible_to(viewer).with_details(today)
     code = re.sub(r"^\W*ESI\W*ID|[^A-Z0-9]", "", text.upper())
-    found = Found(list(_by_identifier(premises, text, code)[: SHOWN + 1]))
+    found = Found(_by_identifier(premises, text, code))
     if not found.premises:
         found.premises = list(by_address(premises, text, zip5)[: SHOWN + 1])
         if found.premises and not _spelled_alike(_normalized(text), found.premises[0].search_address):
@@ -58,6 +58,9 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     elif not found.premises and (building := addresses.building(whole := _normalized(text))) != whole:
         found.siblings = list(by_address(premises, building, zip5)[:SHOWN])
         found.advice = "There is no such unit. These are the ones at that address." if found.siblings else None
+    if found.premises and len(text.split()) > 2:
+        # It is an address, and so no reference.
+        return found
     found.orders = list(Order.objects.visible_to(viewer).filter(reference=code).select_related("esi")[:SHOWN])
     stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
     found.transactions = list(stopped.select_related("sender")[:SHOWN])
@@ -77,11 +80,12 @@ def _spelled_alike(typed: str, address: str) -> bool:
     return address.startswith(typed) or typed.startswith(f"{address} ")
 
 
-def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> "QuerySet[Premise]":
+def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> list[Premise]:
     metered = MeterNumber.objects.filter(number__in=[text.upper(), code]).values_list("esi", flat=True)[: SHOWN + 1]
     begun = Premise.objects.filter(starting_with("esi_id", code)).order_by("esi_id") if len(code) >= 8 else None
     esi_ids = [*metered, *(begun.values_list("esi_id", flat=True)[: SHOWN + 1] if begun is not None else ())]
-    return premises.filter(esi_id__in=[code] if code in esi_ids else esi_ids).order_by("esi_id")
+    esi_ids = [code] if code in esi_ids else esi_ids
+    return list(premises.filter(esi_id__in=esi_ids).order_by("esi_id")[: SHOWN + 1]) if esi_ids else []
 
 
 def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None) -> "QuerySet[Premise]":
