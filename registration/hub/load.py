@@ -15,6 +15,7 @@ from registration.rules import disconnects, state
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.engine import held_transaction
+from registration.rules.market import Market
 from registration.rules.terms import LIVE_CSA, CsaStatus
 from registration.rules.transactions import Transaction
 
@@ -56,7 +57,7 @@ def load_cases(
     dockets: list[models.Docket], interest: Interest, settings: models.MarketSettings, now: datetime
 ) -> dict[str, Case]:
     cases: dict[str, Case] = {}
-    unloaded = state.Market({})
+    unloaded = Market({})
     for docket in dockets:
         cases[docket.esi_id] = Case(docket.esi_id, unloaded, now, now, docket.last_number, docket.due_at, others=cases)
         interest.add_dates(docket.esi_id, [market_date(min(now, docket.due_at or now)) - LOOK_BACK])

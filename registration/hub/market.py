@@ -8,20 +8,20 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Q
 
+from registration import models
 from registration.hub import locks, tables, workers
 from registration.models import (
     Docket,
     Holiday,
     MarketSettings,
-    Moratorium,
     Obligation,
     Participant,
     PolrShare,
     Transition,
 )
-from registration.rules import allocation, state
+from registration.rules import allocation
 from registration.rules.calendar import Calendar, default_holidays
-from registration.rules.state import Departure, Market, Party
+from registration.rules.market import Departure, Market, Moratorium, Party
 from registration.rules.terms import Ownership, PolrClass, Role, TransitionKind
 
 
@@ -60,9 +60,9 @@ def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[
     )
 
 
-def load_moratoriums(since: date) -> tuple[state.Moratorium, ...]:
-    rows = Moratorium.objects.filter(Q(end_date=None) | Q(end_date__gt=since)).order_by("start_date", "id")
-    return tuple(tables.read(state.Moratorium, rows))
+def load_moratoriums(since: date) -> tuple[Moratorium, ...]:
+    rows = models.Moratorium.objects.filter(Q(end_date=None) | Q(end_date__gt=since)).order_by("start_date", "id")
+    return tuple(tables.read(Moratorium, rows))
 
 
 def _departures() -> dict[str, Departure]:

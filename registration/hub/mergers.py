@@ -3,11 +3,13 @@
 import logging
 import time
 from collections import defaultdict
+from functools import partial
+from itertools import islice
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.db.models import F
 
-from registration.hub import locks, moratoriums, tables, workers
+from registration.hub import halving, locks, moratoriums, tables, workers
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
 from registration.models import Dispute, LogEntry, MarketSettings, Order, Participant, Premise, ServiceOrder
@@ -66,28 +68,13 @@ def _run(merger: Merger, stop_at: float) -> bool:
         row.filter(total=None).update(total=left.count())
     stuck: list[str] = []
     while len(stuck) < MOST_STUCK and (chunk := list(left.exclude(pk__in=stuck).values_list("pk", flat=True)[:CHUNK])):
-        _move_or_set_aside(merger, chunk, stuck)
+        for esi_id, error in islice(halving.failures(chunk, partial(_move, merger)), MOST_STUCK - len(stuck)):
+            logger.error("The merger could not move %s", esi_id, exc_info=error)
+            stuck.append(esi_id)
         if time.monotonic() > stop_at:
             return False
     row.update(stuck=stuck)
     return bool(stuck) or _finish(merger)
-
-
-def _move_or_set_aside(merger: Merger, esi_ids: list[str], stuck: list[str]) -> None:
-    """A premise that fails blocks no other."""
-    if len(stuck) >= MOST_STUCK:
-        return
-    try:
-        _move(merger, esi_ids)
-    except (OperationalError, InterfaceError):
-        raise
-    except Exception:
-        if len(esi_ids) == 1:
-            logger.exception("The merger could not move %s", esi_ids[0])
-            stuck += esi_ids
-        else:
-            _move_or_set_aside(merger, esi_ids[: len(esi_ids) // 2], stuck)
-            _move_or_set_aside(merger, esi_ids[len(esi_ids) // 2 :], stuck)
 
 
 @transaction.atomic

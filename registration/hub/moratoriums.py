@@ -10,7 +10,7 @@ from registration.hub.sweep import sweep
 from registration.models import Docket, MarketSettings, Moratorium, Participant, ServiceOrder, Viewer
 from registration.rules.calendar import say
 from registration.rules.case import Refused
-from registration.rules.state import county_key
+from registration.rules.market import county_key
 from registration.rules.terms import ServiceAction
 
 SECONDS = 10

@@ -4,11 +4,11 @@ import logging
 import time
 from datetime import datetime, timedelta
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 
-from registration.hub import locks
+from registration.hub import halving, locks
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
 from registration.models import Docket, Listing, MarketException, MarketSettings, Transition
@@ -32,7 +32,9 @@ def sweep(seconds: float = float("inf")) -> bool:
     while due := _due():
         if time.monotonic() > stop_at:
             return False
-        _catch_up(due)
+        for esi_id, error in halving.failures(due, _catch_up):
+            logger.error("The sweep of %s failed", esi_id, exc_info=error)
+            _set_aside(esi_id, error)
     return True
 
 
@@ -51,20 +53,8 @@ def _due() -> list[str]:
 
 
 def _catch_up(esi_ids: list[str]) -> None:
-    try:
-        with working_on(Interest(set(esi_ids))):
-            return
-    except (OperationalError, InterfaceError):
-        # The database is at fault, not a premise. The next sweep tries again.
-        raise
-    except Exception as error:
-        if len(esi_ids) == 1:
-            logger.exception("The sweep of %s failed", esi_ids[0])
-            _set_aside(esi_ids[0], error)
-            return
-    # Outside the handler, so that the workers' log has one traceback and not one for each halving.
-    _catch_up(esi_ids[: len(esi_ids) // 2])
-    _catch_up(esi_ids[len(esi_ids) // 2 :])
+    with working_on(Interest(set(esi_ids))):
+        pass
 
 
 @transaction.atomic

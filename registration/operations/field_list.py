@@ -8,7 +8,7 @@ from pydantic import BaseModel, Field
 
 from registration.hub.market import load_moratoriums
 from registration.models import Order, Premise, ServiceOrder
-from registration.rules.state import county_key
+from registration.rules.market import county_key
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction, Status
 
 EMERGENCY, FIRST, SECOND = range(3)

@@ -7,7 +7,8 @@ from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
-from registration.rules.state import Csa, LogEntry, Party
+from registration.rules.market import Party
+from registration.rules.state import Csa, LogEntry
 from registration.rules.terms import CsaStatus, Duty, Ownership
 from registration.rules.transactions import CsaAnswer, CsaRequest
 

@@ -9,9 +9,10 @@ from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
+from registration.rules.market import Party
 from registration.rules.orders import NO_GROUNDS, Grounds
 from registration.rules.requests import date_is_taken, outside_range
-from registration.rules.state import LogEntry, Order, Party
+from registration.rules.state import LogEntry, Order
 from registration.rules.terms import MOVE_OUTS, Canceller, CsaStatus, Duty, ExceptionKind, Kind, Status
 from registration.rules.transactions import AboutOrder, Cancel, CancelAnswer, DateChange, DateChangeAnswer
 

@@ -7,8 +7,9 @@ from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check, listed
 from registration.rules.codes import Code
+from registration.rules.market import Party
 from registration.rules.orders import Grounds
-from registration.rules.state import LogEntry, Order, Party, Premise
+from registration.rules.state import LogEntry, Order, Premise
 from registration.rules.terms import Duty, Kind, Outcome, Status
 from registration.rules.transactions import Answer, DatedAnswer, EnrollmentAnswer, Obstacle, Transaction
 

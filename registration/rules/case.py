@@ -9,6 +9,7 @@ from typing import Any
 from pydantic_core import to_jsonable_python
 
 from registration.rules.calendar import market_date
+from registration.rules.market import Market, Party
 from registration.rules.state import (
     HUB,
     AttributeChange,
@@ -18,12 +19,10 @@ from registration.rules.state import (
     DisputeEvent,
     Listing,
     LogEntry,
-    Market,
     MarketException,
     Notice,
     Obligation,
     Order,
-    Party,
     Premise,
     ServiceChange,
     ServiceOrder,

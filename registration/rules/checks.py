@@ -6,7 +6,8 @@ from typing import Any
 
 from registration.rules.case import Case
 from registration.rules.codes import Code
-from registration.rules.state import LogEntry, Party
+from registration.rules.market import Party
+from registration.rules.state import LogEntry
 from registration.rules.terms import Role
 
 # Each takes the transaction, and gives the sentence that says why it fails.

@@ -9,8 +9,9 @@ from registration.rules.calendar import CLOSING, OPENING, market_instant, say, s
 from registration.rules.case import Case
 from registration.rules.checks import summary_of
 from registration.rules.codes import Code
+from registration.rules.market import Party
 from registration.rules.orders import Grounds
-from registration.rules.state import Obligation, Order, Party
+from registration.rules.state import Obligation, Order
 from registration.rules.terms import Canceller, Duty, ExceptionKind, Kind, NoticeKind, Role, Status
 
 

@@ -8,7 +8,8 @@ from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
-from registration.rules.state import HUB, LogEntry, Moratorium, Order, Party, ServiceOrder
+from registration.rules.market import Moratorium, Party
+from registration.rules.state import HUB, LogEntry, Order, ServiceOrder
 from registration.rules.terms import (
     ENROLLMENTS,
     Duty,

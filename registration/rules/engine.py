@@ -19,7 +19,8 @@ from registration.rules.case import Case
 from registration.rules.checks import Process
 from registration.rules.codes import Code
 from registration.rules.edition import Edition
-from registration.rules.state import Author, LogEntry, Market
+from registration.rules.market import Market
+from registration.rules.state import Author, LogEntry
 from registration.rules.terms import ExceptionKind, Outcome
 from registration.rules.transactions import Request, Transaction
 

@@ -6,7 +6,8 @@ from registration.rules import agreements, registry
 from registration.rules.case import Case
 from registration.rules.checks import check, listed
 from registration.rules.codes import Code
-from registration.rules.state import LogEntry, Party, Premise
+from registration.rules.market import Party
+from registration.rules.state import LogEntry, Premise
 from registration.rules.terms import LIVE_CSA, PremiseStatus
 from registration.rules.transactions import EnrollmentAnswer, Maintenance
 

@@ -10,8 +10,9 @@ from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
 from registration.rules.deadlines import Timeout
+from registration.rules.market import Party
 from registration.rules.orders import Grounds
-from registration.rules.state import LogEntry, Order, Party
+from registration.rules.state import LogEntry, Order
 from registration.rules.terms import MOVE_OUTS, Duty, ExceptionKind, Kind, NoticeKind, Status
 from registration.rules.transactions import (
     Cancel,

@@ -9,7 +9,8 @@ from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
-from registration.rules.state import HUB, LogEntry, Order, Party
+from registration.rules.market import Party
+from registration.rules.state import HUB, LogEntry, Order
 from registration.rules.terms import ENROLLMENTS, Duty, ExceptionKind, Kind, Status, UsageKind
 from registration.rules.transactions import InitialRead, PeriodRead
 from registration.rules.usage import forward, keep_read

@@ -7,8 +7,9 @@ from registration.rules.calendar import DAY, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.checks import check
 from registration.rules.codes import Code
+from registration.rules.market import Party
 from registration.rules.rescission import last_day_to_rescind, rescinds_in_time
-from registration.rules.state import Dispute, Order, Party
+from registration.rules.state import Dispute, Order
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, DisputeKind, DisputeStatus, Kind, Status
 from registration.rules.transactions import DateChange, MoveIn
 

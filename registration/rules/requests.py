@@ -7,7 +7,8 @@ from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check, listed
 from registration.rules.codes import Code
-from registration.rules.state import LogEntry, Order, Party
+from registration.rules.market import Party
+from registration.rules.state import LogEntry, Order
 from registration.rules.terms import MOVE_OUTS, Duty, Kind, NoticeKind, PremiseStatus, PremiseType, Status
 from registration.rules.transactions import DatedSwitch, Drop, Enrollment, MoveIn, MoveOut, Request, Switch, Transaction
 

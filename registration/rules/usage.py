@@ -6,7 +6,8 @@ from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
-from registration.rules.state import LogEntry, Party, Usage
+from registration.rules.market import Party
+from registration.rules.state import LogEntry, Usage
 from registration.rules.terms import Duty, ExceptionKind, Status, UsageKind
 from registration.rules.transactions import PeriodRead, UsageAnswer, UsageHistory, UsageRequest
 

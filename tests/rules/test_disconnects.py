@@ -2,7 +2,7 @@ from dataclasses import replace
 
 import pytest
 
-from registration.rules.state import Moratorium
+from registration.rules.market import Moratorium
 from tests.support.market import ALPHA, BETA, COOP, WIRES, day, instant
 
 OFF = "ALPHA 650_01 OFF action=disconnect"

@@ -12,7 +12,8 @@ from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.edition import CURRENT, EDITIONS
 from registration.rules.listings import Amendment
-from registration.rules.state import Departure, Listing, Market, Party
+from registration.rules.market import Departure, Market, Party
+from registration.rules.state import Listing
 from registration.rules.terms import CsaStatus, Duty, Ownership, PolrClass, Role, TransitionKind
 from registration.rules.transactions import SENT_BY, parse
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, PREMISE, TESTER, WIRES, day, instant

@@ -17,12 +17,12 @@ from registration.rules import engine, registry, transitions
 from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
+from registration.rules.market import Market
 from registration.rules.state import (
     Csa,
     Dispute,
     Listing,
     LogEntry,
-    Market,
     MarketException,
     Obligation,
     Order,

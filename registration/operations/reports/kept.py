@@ -1,13 +1,15 @@
 """Counts too slow for a page in a large market. The workers keep them, and a page makes any that is not kept."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any, NamedTuple
+from typing import Any
 
 from registration.models import KeptCount
 
 
-class Wanted(NamedTuple):
+@dataclass(frozen=True)
+class Wanted:
     key: str
     # Gives JSON.
     count: Callable[[], Any]

@@ -1,0 +1,82 @@
+"""What the rules know about the market around a premise."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date, datetime, time
+
+from registration.rules.calendar import Calendar
+from registration.rules.state import Premise
+from registration.rules.terms import (
+    Ownership,
+    Role,
+)
+
+
+@dataclass(frozen=True, slots=True)
+class Party:
+    duns: str
+    name: str
+    role: Role
+    registered: bool = True
+    certified: bool = True
+    barred: bool = False
+    left_market: bool = False
+    areas: frozenset[str] = frozenset()
+    prefixes: tuple[str, ...] = ()
+    ownership: Ownership = Ownership.IOU
+    bill_presenters: tuple[str, ...] = ("ESP",)
+    bill_calculators: tuple[str, ...] = ("DUAL",)
+    priority_codes: Mapping[str, str] = field(default_factory=dict)
+    same_day_cutoff: time = time(15)
+    outside_ercot: bool = False
+    reads_opt_out: bool = False
+    combines_delivery_points: bool = True
+    simulated: bool = False
+    calendar: Calendar = field(default_factory=Calendar)
+    standard_switch_reconnects: bool = True
+    move_in_fee: str = "Connect charge"
+    self_selected_switch_fee: str = "Reconnect charge"
+    standard_switch_fee: str = "Reconnect charge"
+
+
+def county_key(county: str | None) -> str:
+    """`De Witt County` and `DEWITT` are one county."""
+    return "".join(filter(str.isalnum, (county or "").upper())).removesuffix("COUNTY")
+
+
+@dataclass(frozen=True, slots=True)
+class Moratorium:
+    """With no `tdsp` it binds every TDSP in the county."""
+
+    county: str
+    tdsp: str | None
+    start_date: date
+    end_date: date | None
+
+    def applies(self, tdsp: str, day: date) -> bool:
+        return self.tdsp in (None, tdsp) and self.start_date <= day < (self.end_date or date.max)
+
+    def covers(self, premise: Premise, day: date) -> bool:
+        return self.applies(premise.tdsp, day) and county_key(self.county) == county_key(premise.county)
+
+
+@dataclass(frozen=True, slots=True)
+class Departure:
+    """A CR has left the market in this mass transition."""
+
+    transition: int
+    launched_at: datetime
+    designated_cr: str | None
+
+
+@dataclass(frozen=True, slots=True)
+class Market:
+    parties: Mapping[str, Party]
+    calendar: Calendar = field(default_factory=Calendar)
+    departures: Mapping[str, Departure] = field(default_factory=dict)
+    # By TDSP and POLR class: the POLR that takes a single drop.
+    polrs: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    no_fee_switch: bool = True
+    rescission_days: int = 25
+    # Loaded only where a disconnect is in play.
+    moratoriums: tuple[Moratorium, ...] = ()
