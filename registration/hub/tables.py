@@ -10,6 +10,7 @@ from operator import attrgetter, itemgetter
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
+from django.core.exceptions import EmptyResultSet
 from django.db import connection, models
 from django.db.models.expressions import RawSQL
 from pydantic_core import to_json
@@ -51,8 +52,31 @@ def _can_change(hint: Any) -> bool:
     return not all(isinstance(each, type) and issubclass(each, VALUES) for each in kinds)
 
 
+@cache
+def _select(model: type[models.Model], fields: tuple[str, ...]) -> tuple[str, Any]:
+    """A SELECT up to its FROM, and what converts its values. The ORM takes longer over it than the database does."""
+    compiler: Any = model._base_manager.values_list(*fields).query.get_compiler(connection=connection)
+    head = compiler.as_sql()[0].partition(" FROM ")[0]
+    return head, compiler.get_converters([column for column, _, _ in compiler.select])
+
+
+def _values(queryset: "models.QuerySet[Any]", fields: tuple[str, ...]) -> Any:
+    """As `values_list`."""
+    query = queryset.query.clone()
+    query.clear_select_clause()
+    compiler = query.get_compiler(connection=connection)
+    try:
+        sql, parameters = compiler.as_sql()
+    except EmptyResultSet:
+        return []
+    head, converters = _select(queryset.model, fields)
+    with connection.cursor() as cursor:
+        cursor.execute(head + sql.removeprefix("SELECT"), parameters)
+        return compiler.apply_converters(cursor.fetchall(), converters)
+
+
 def read(row_type: type[R], queryset: "models.QuerySet[Any]") -> list[R]:
-    rows = [row_type(*values) for values in queryset.values_list(*columns(row_type))]  # type: ignore[arg-type]
+    rows = [row_type(*values) for values in _values(queryset, columns(row_type))]  # type: ignore[arg-type]
     for name, terms in _terms(row_type):  # type: ignore[arg-type]
         for row in rows:
             if (value := getattr(row, name)) is not None:

@@ -7,10 +7,18 @@ import pytest
 
 HERE = Path(__file__).parent
 FILES = sorted(HERE.glob("scenarios/*.txt"))
+MIXED = [each for each in FILES if each.stem.startswith("mixed")]
 
 
 @pytest.mark.processes
-@pytest.mark.parametrize("paths", [FILES[::2], FILES[1::2]], ids=lambda paths: "+".join(each.stem for each in paths))
+@pytest.mark.parametrize(
+    "paths",
+    [
+        pytest.param([each for each in FILES if each not in MIXED], id="each-rule"),
+        # Two thirds of the time. On PostgreSQL, tests/hub plays such stories without the web in between.
+        pytest.param(MIXED, id="random-stories", marks=pytest.mark.once),
+    ],
+)
 def test_the_real_product_plays(paths, product):
     """The runner starts `demo --empty` itself, on the database that `product` has set aside."""
     command = [sys.executable, str(HERE / "run.py"), *map(str, paths), "--command", shlex.join(product.command)]

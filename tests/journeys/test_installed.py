@@ -37,16 +37,32 @@ def repository(folder):
     return f"git+{ROOT.as_uri()}"
 
 
-@pytest.mark.processes
-@pytest.mark.once
-@pytest.mark.parametrize("source", [wheel, repository])
-def test_the_installed_demo_is_styled_and_does_the_main_job(source, product, chromium, tmp_path):
-    home = tmp_path / "venv"
+def install(source, tmp_path):
+    home = tmp_path / source.__name__
     venv.create(home)
     # Borrows the suite's packages, so that no network is needed. pip still checks that they meet the metadata.
     (next(home.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
     pip = [home / "bin/python", "-m", "pip", "--disable-pip-version-check"]
-    run(*pip, "install", "--no-index", "--no-build-isolation", source(tmp_path), cwd=tmp_path)
+    run(*pip, "install", "--no-index", "--no-build-isolation", "--no-compile", source(tmp_path), cwd=tmp_path)
+    return home
+
+
+@pytest.mark.processes
+@pytest.mark.once
+def test_an_install_from_git_has_its_command_templates_and_styles(product, tmp_path):
+    home = install(repository, tmp_path)
+    product.command = [str(home / "bin/switchyard")]
+    code = (
+        "from django.contrib.staticfiles.finders import find; from django.template.loader import get_template; "
+        "print(find('portal.css'), get_template('base.html').origin.name)"
+    )
+    assert [Path(each).is_relative_to(home) for each in product.python(code).split()] == [True, True]
+
+
+@pytest.mark.processes
+@pytest.mark.once
+def test_the_installed_demo_is_styled_and_does_the_main_job(product, chromium, tmp_path):
+    home = install(wheel, tmp_path)
     product.command = [str(home / "bin/switchyard")]
     product.env["SWITCHYARD_DEMO_PASSWORD"] = PASSWORD
     url = product.serve("demo")

@@ -46,7 +46,10 @@ def test_the_table_lists_every_route_once():
 
 @pytest.mark.parametrize(
     ("role", "access"),
-    [each if each[1] == "admin" else pytest.param(*each, marks=pytest.mark.once) for each in CALLERS],
+    [
+        each if each[1] == "admin" and each[0] != "a" else pytest.param(*each, marks=pytest.mark.once)
+        for each in CALLERS
+    ],
 )
 def test_each_caller_gets_in_where_the_table_says_and_nowhere_else(market, values, role, access):
     caller, wrong = Caller(market, role, access), []

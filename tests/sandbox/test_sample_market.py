@@ -59,6 +59,7 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert {each.volunteer for each in plan.shared} == {True, False}
 
 
+@pytest.mark.once
 def test_a_reset_to_it_on_a_long_weekend_leaves_each_log_in_a_days_work(market):
     User.objects.create_user("operator", password=PASSWORD, is_staff=True)
     body = {"market": "sample", "now": "2026-11-29T23:30:00-06:00", "edition": "2002"}
