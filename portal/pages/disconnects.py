@@ -150,17 +150,18 @@ class FieldList(Page):
         form = FieldListForm(request.GET)
         asked = form.cleaned_data if form.is_valid() else {}
         day = asked.get("date") or self.market.today
-        jobs = field_list.jobs(self.viewer.duns, day, self.market.today, asked["zip"][:5]) if asked else []
-        if (export := request.GET.get("export", "")) in FORMATS and asked:
+        export, tdsp = request.GET.get("export", ""), self.viewer.duns
+        whole = export in FORMATS or not asked or asked["zip"]
+        last_zip = None if whole else field_list.last_zip(tdsp, day, self.most)
+        jobs = field_list.jobs(tdsp, day, self.market.today, asked["zip"][:5], last_zip) if asked else []
+        if export in FORMATS and asked:
             shown = [each for each in JOBS if each.in_export]
             rows = ([each.plain(job) for each in shown] for job in jobs)
             return table_download(f"field-list-{day}", export, [each.label for each in shown], rows)
         shown = JOBS + [columns.button(_report)] * self.viewer.can_write
-        areas = groupby(
-            jobs[: self.most], lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area
-        )
+        areas = groupby(jobs, lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area)
         tables = [Table(area, shown, rows, "") for area, rows in areas]
-        return self.show(form=form, day=day, tables=tables, left_out=max(len(jobs) - self.most, 0))
+        return self.show(form=form, day=day, tables=tables, last_zip=last_zip)
 
 
 class SettingsForm(forms.ModelForm[Participant]):

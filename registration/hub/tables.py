@@ -69,7 +69,7 @@ def _values(queryset: "models.QuerySet[Any]", fields: tuple[str, ...]) -> Any:
         sql, parameters = compiler.as_sql()
     except EmptyResultSet:
         return []
-    head, converters = _select(queryset.model, fields)
+    head, converters = _select(queryset.model, fields)  # type: ignore[arg-type]
     with connection.cursor() as cursor:
         cursor.execute(head + sql.removeprefix("SELECT"), parameters)
         return compiler.apply_converters(cursor.fetchall(), converters)

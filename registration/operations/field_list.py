@@ -1,9 +1,11 @@
 """A TDSP's work in the field for one day, in the order of dispatch."""
 
+from collections import Counter
 from collections.abc import Iterator
 from datetime import date
+from itertools import accumulate
 
-from django.db.models import Exists, OuterRef, Q
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 from pydantic import BaseModel, Field
 
 from registration.hub.market import load_moratoriums
@@ -39,14 +41,32 @@ class FieldJob(BaseModel):
         return f"{self.title} {self.order}"
 
 
-def jobs(tdsp: str, day: date, today: date, zip5: str = "") -> list[FieldJob]:
-    """All that is unworked and dated that day or before. Emergencies come first, whatever their area or date."""
-    here = Q(tdsp=tdsp, esi__zip5=zip5) if zip5 else Q(tdsp=tdsp)
+def _orders(tdsp: str, day: date) -> QuerySet[Order]:
     # A standard switch is read with its cycle, and takes a visit only to restore the power.
     restores = Q(esi__disconnected_by__isnull=False, tdsp__standard_switch_reconnects=True)
     visits = Q(kind__in=[Kind.MOVE_IN, *MOVE_OUTS]) | (Q(kind=Kind.SWITCH) & (Q(standard=False) | restores))
-    orders = Order.objects.open().filter(here, visits, status=Status.SCHEDULED, scheduled_date__lte=day)
-    work = ServiceOrder.objects.open().filter(here, Q(requested_date__lte=day) | Q(emergency=True))
+    return Order.objects.open().filter(visits, tdsp=tdsp, status=Status.SCHEDULED, scheduled_date__lte=day)
+
+
+def _service_orders(tdsp: str) -> QuerySet[ServiceOrder]:
+    return ServiceOrder.objects.open().filter(tdsp=tdsp)
+
+
+def last_zip(tdsp: str, day: date, most: int) -> str | None:
+    """The ZIP in which the day's work reaches that many jobs, if any ZIP comes after it."""
+    counts: Counter[str] = Counter()
+    for rows in (_orders(tdsp, day), _service_orders(tdsp).filter(requested_date__lte=day)):
+        counts.update(dict(rows.order_by().values_list("esi__zip5").annotate(Count("pk"))))
+    zips = sorted(counts)[:-1]
+    totals = accumulate(counts[each] for each in zips)
+    return next((each for each, total in zip(zips, totals, strict=True) if total >= most), None)
+
+
+def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | None = None) -> list[FieldJob]:
+    """All that is unworked and dated that day or before. Emergencies come first, whatever their area or date."""
+    here, so_far = Q(esi__zip5=zip5) if zip5 else Q(), Q(esi__zip5__lte=through_zip) if through_zip else Q()
+    orders = _orders(tdsp, day).filter(here, so_far)
+    work = _service_orders(tdsp).filter(here, (Q(requested_date__lte=day) & so_far) | Q(emergency=True))
     # A list is printed ahead of its day, and the workers may be behind: it leaves out what the hub will call off.
     worked_on = max(day, today)
     competitors = Order.objects.open().filter(

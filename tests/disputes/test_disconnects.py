@@ -2,6 +2,7 @@
 
 import io
 
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from python_calamine import CalamineWorkbook
 
@@ -107,6 +108,23 @@ def test_the_field_list_has_emergencies_first_then_each_area_by_priority(market)
     assert listed(COOP) == ""
     exported = b"".join(market.client(WIRES).get("/field-list/?export=csv").streaming_content).decode().splitlines()
     assert (len(exported), exported[1].split(",")[:4]) == (7, ["DALLAS 75209", "0", "Emergency reconnect", "NOW"])
+
+
+@pytest.mark.parametrize(("most", "last_zip"), [(1, "75201"), (2, "75201"), (3, "75202"), (4, None)])
+def test_a_long_field_list_ends_with_a_whole_zip_and_keeps_every_emergency(market, monkeypatch, most, last_zip):
+    monkeypatch.setattr("portal.pages.disconnects.FieldList.most", most)
+    zips = {market.premise(cr=ALPHA, zip=each): each for each in ("75201", "75201", "75202", "75203")}
+    for esi_id, zip_code in zips.items():
+        market.send(ALPHA, "650_01", esi_id, zip=zip_code, action="disconnect")
+    urgent = market.premise(cr=ALPHA, zip="75203")
+    market.send(ALPHA, "650_01", urgent, zip="75203", action="reconnect", emergency=True, reason="Oxygen.")
+    client = market.client(WIRES)
+
+    page = client.get("/field-list/").text
+    assert {each for each in zips if each in page} == {each for each in zips if zips[each] <= (last_zip or "99999")}
+    assert urgent in page
+    assert (f"only up to ZIP {last_zip}" in page) if last_zip else ("only up to" not in page)
+    assert len(b"".join(client.get("/field-list/?export=csv").streaming_content).splitlines()) == 6
 
 
 def test_tomorrows_field_list_leaves_out_the_disconnects_that_will_be_called_off(market):

@@ -1,5 +1,6 @@
 """Find ESI ID, a premise's page and every page of the menus, in the large market against a small one."""
 
+import gc
 import logging
 import random
 import time
@@ -42,7 +43,7 @@ SIZES = {
     "small_orders": (4_000, "orders in that market"),
     "views": (800, "page views in each market; with too few for all, some pages are left out"),
 }
-FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_000}
+FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_700}
 USERS = ("cr", "small-cr", "tdsp", "operator")
 # A page is viewed no more once it has had so many seconds, and one view is cut off after as many.
 PATIENCE = 5
@@ -131,6 +132,8 @@ def _costs(views: int, turns: Turns) -> dict[tuple[str, str, str], Cost]:
     # The menu opens it on a month that has hardly begun.
     last_month = f"{reverse('admin:compliance')}?month={NOW - timedelta(days=NOW.day):%Y-%m}"
     pages = [*listed.values(), Page("operator", last_month, [(last_month, "")])]
+    # As the web server does once it has started.
+    gc.freeze()
     each = max(views // len(pages), 1)
     for page in [*_lookups(3 * each), *pages[:: max(len(pages) // views, 1)]]:
         costs: list[Cost] = []
