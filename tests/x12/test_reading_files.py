@@ -169,6 +169,7 @@ def test_what_other_systems_write_is_understood(role, text, expected):
         ("cr", BODY + "LIN*2~REF*Q5**10999910000000002~", (16, 3), "gives esi_id again"),
         ("cr", BODY.replace("*16~", "*1~").replace("MVI", "SW"), (8, 7), "the set gives no requested_date"),
         ("tdsp", f"BPT*01*B*20260302~{Q5}PTD*SU~QTY*QD*8~DTM*150*20260201~DTM*151*20260301~", (2, 9), "must give"),
+        ("tdsp", f"BPT*SU*B*20260302~REF*ZZ*MORE*x~{Q5}REF*TN*A~PTD*BJ~DTM*140*20260301~", (3, 2), "straight after"),
         ("tdsp", f"BPT*SU*B*20260302~{Q5}REF*TN*A~PTD*BJ***MG*M~DTM*140*20260301~MEA****KH**-1~", (7, 6), "from 0"),
     ],
 )

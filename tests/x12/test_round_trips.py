@@ -27,11 +27,12 @@ from tests.support.x12 import ERCOT, checked
 TODAY = date(2026, 3, 2)
 SENT = [(role, type_) for role, own in SENT_BY.items() for type_ in own]
 WORDS = ["Peña", "O'Neil & Sons", "=1+1", "a:b^c|d", "0", "N", "ISA", "SE", "李", '"quoted"', "two  spaces", "x" * 40]
+LONG = ["Long. " * 80 + "End", "y" * 161, "two  spaces  " * 9 + "."]
 SHAPED = [
     (fields.EsiId, ["10999010000000001", "AB345678"]), (fields.Reference, ["R1", "0", "Z" * 30]),
     (fields.Duns, ["100000001", "0300000030000"]), (fields.Zip, ["75201", "752011234"]), (fields.State, ["TX"]),
     (fields.Email, ["pat+x@example.com"]), (fields.OwnCode, ["A13", "b-4.0"]), (fields.UpperCode, ["ESP", "LDC"]),
-    (fields.Word, WORDS), (fields.Line, WORDS), (fields.Sentence, [*WORDS, "Long. " * 80 + "End"]),
+    (fields.Word, WORDS), (fields.Line, WORDS), (fields.Sentence, [*WORDS[:4], *LONG]),
     (fields.Flag, [True, False]), (fields.Count, [0, 5, 10**9]),
     (fields.Quantity, [0, 850, 0.000000001, 12.5, 999_999_999_999, 123456.123456789]),
     (fields.Date, [str(TODAY + timedelta(days)) for days in (-40000, 0, 1, 300)]),
@@ -79,6 +80,8 @@ def written_and_read(messages, parties, duns):
         groups.append(envelope.group(GROUP_OF[name], number, [writing.transaction_set(name, 1, body)]))
     text = "".join(envelope.interchange(1, groups))
     checked(text)
+    assert all(len(each.rpartition("*")[2]) <= 80 for each in text.split("~") if each.startswith("REF*"))
+    assert " ~" not in text
     *sets, interchange = Reader(io.BytesIO(text.encode()), duns)
     assert not interchange.error
     assert all(isinstance(each, TransactionSet) and not each.faults for each in sets)

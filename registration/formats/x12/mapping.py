@@ -13,6 +13,8 @@ ERCOT = "183529049"
 QUALIFIED = frozenset({"REF", "DTM", "N1", "PER", "NM1", "PTD"})
 # Each ends the loop before it.
 OPENERS = frozenset({"N1", "LIN", "NM1", "PTD", "HL", "OTI"})
+# REF03 holds 80 characters, and a longer text goes on in as many of these as it needs.
+MORE = ["REF", "ZZ", "MORE"]
 YES_NO = {"Y": True, "N": False}
 
 DATA = tomllib.loads(files(__package__).joinpath("mapping.toml").read_text("utf-8"))

@@ -3,12 +3,14 @@
 import re
 from collections.abc import Iterator
 from decimal import Decimal
+from itertools import groupby
 from typing import Any
 
 from registration.formats.x12 import syntax
 from registration.formats.x12.envelopes import TransactionSet, element
 from registration.formats.x12.mapping import (
     LAYOUTS,
+    MORE,
     OPENERS,
     QUALIFIED,
     TYPE_AT,
@@ -69,6 +71,20 @@ class Reading:
         self.index = self._indexed(range(len(self.keys)))
         self.begins = self.index[TYPE_AT[self.name].key][0]
         self.is_strict = True
+        if more := [each for each in self.index.get("REF*ZZ", ()) if self.segments[each][:3] == MORE]:
+            self._join(more)
+
+    def _join(self, more: list[int]) -> None:
+        """Gives each text whole to the REF in which it begins. The set keeps its segments as they came."""
+        self.segments = list(self.segments)
+        for _, pairs in groupby(enumerate(more), lambda pair: pair[1] - pair[0]):
+            run = [position for _, position in pairs]
+            if (head := self.segments[run[0] - 1])[0] == "REF" and element(head, 3):
+                rest = "".join("".join(self.segments[each][3:4]) for each in run)
+                self.segments[run[0] - 1] = [*head[:3], head[3] + rest]
+            else:
+                reason = "REF*ZZ*MORE continues a text, so it must come straight after a REF that has one in REF03."
+                self.faults.append(Fault(reason, run[0] + 1, 2))
 
     def _indexed(self, positions: range | list[int]) -> Index:
         index: Index = {}

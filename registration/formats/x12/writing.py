@@ -7,7 +7,7 @@ from datetime import date, datetime
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from registration.formats.x12.mapping import ERCOT, LAYOUTS, TYPE_AT, Layout, Loop, Pattern, Place, value_at
+from registration.formats.x12.mapping import ERCOT, LAYOUTS, MORE, TYPE_AT, Layout, Loop, Pattern, Place, value_at
 from registration.rules.terms import Role
 
 MEDIA_TYPE = "application/edi-x12"
@@ -17,6 +17,8 @@ NOT_IN_TEXT = re.compile(r"[*~>\x00-\x1f\x7f-\x9f]")
 PLAIN_QUOTES = str.maketrans("\u2018\u2019\u201c\u201d", "''\"\"")
 # One loop may have several of these, told apart by their codes.
 REPEATED = frozenset({"REF", "DTM", "MEA"})
+# What fits in REF03, ending with a word if it can. A translator keeps leading spaces, but drops trailing ones.
+PIECE = re.compile(r".{0,79}\S(?!\S)|.{0,79}\S")
 
 Segment = list[str]
 
@@ -50,8 +52,15 @@ def segments(message: dict[str, Any], parties: Parties, day: date) -> list[Segme
         if segment[0] == "LIN":
             segment += [part for service in dict.fromkeys(layout.services + services) for part in ("SH", service)]
     if parties.sender == HUB:
-        return [[element.translate(PLAIN_QUOTES) for element in segment] for segment in written]
-    return written
+        written = [[element.translate(PLAIN_QUOTES) for element in segment] for segment in written]
+    return [part for segment in written for part in _within_length(segment)]
+
+
+def _within_length(segment: Segment) -> list[Segment]:
+    if segment[0] != "REF" or len(segment) != 4 or len(segment[3]) <= 80:
+        return [segment]
+    first, *rest = PIECE.findall(segment[3])
+    return [[*segment[:3], first], *([*MORE, piece] for piece in rest)]
 
 
 def unplaced(message: dict[str, Any]) -> set[str]:
