@@ -62,9 +62,21 @@ class LogIn(auth.LoginView):
 
 
 class AccountForm(forms.ModelForm[User]):
+    current_password = forms.CharField(
+        label="Your password",
+        help_text="Only to change the e-mail address, since a password is reset by e-mail.",
+        required=False,
+        strip=False,
+        widget=forms.PasswordInput({"autocomplete": "current-password"}),
+    )
+
     class Meta:
         model = User
         fields = ("first_name", "last_name", "email", "daily_digest")
+
+    def clean_current_password(self) -> None:
+        if "email" in self.changed_data and not self.instance.check_password(self.cleaned_data["current_password"]):
+            raise forms.ValidationError("To change the e-mail address, give the password that you log in with.")
 
     def clean(self) -> None:
         if self.cleaned_data.get("daily_digest") and self.cleaned_data.get("email") == "":
@@ -88,6 +100,8 @@ class Account(Page):
         return {"form": self.form}
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
+        if "email" in self.form.changed_data and (refusal := _too_many(request, PASSWORD_CHANGES, request.user.pk)):
+            return refusal
         if not self.form.is_valid():
             return self.show()
         self.form.save()

@@ -32,6 +32,16 @@ def test_an_invited_user_chooses_a_password_and_can_only_read(market):
     assert User.objects.get(username="kim").daily_digest
 
 
+def test_a_new_e_mail_address_takes_the_password(market):
+    user, client = market.user(ALPHA), market.client(ALPHA)
+    for password in ("", "a guess"):
+        page = client.post("/accounts/", {"email": "new@example.com", "current_password": password})
+        assert "give the password" in page.text
+        assert User.objects.get(pk=user.pk).email == user.email
+    client.post("/accounts/", {"email": "new@example.com", "current_password": PASSWORD})
+    assert User.objects.get(pk=user.pk).email == "new@example.com"
+
+
 def test_a_forgotten_password_is_reset_once(market):
     user = market.user(ALPHA)
     known, unknown = (Client().post("/accounts/reset/", {"email": each}) for each in (user.email, "nobody@example.com"))
