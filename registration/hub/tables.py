@@ -13,7 +13,7 @@ from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 from django.core.exceptions import EmptyResultSet
 from django.db import connection, models
 from django.db.models.expressions import RawSQL
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
 
 R = TypeVar("R")
 VALUES = (str, int, date, Decimal, NoneType)
@@ -57,7 +57,12 @@ def _select(model: type[models.Model], fields: tuple[str, ...]) -> tuple[str, An
     """A SELECT up to its FROM, and what converts its values. The ORM takes longer over it than the database does."""
     compiler: Any = model._base_manager.values_list(*fields).query.get_compiler(connection=connection)
     head = compiler.as_sql()[0].partition(" FROM ")[0]
-    return head, compiler.get_converters([column for column, _, _ in compiler.select])
+    converters = compiler.get_converters([column for column, _, _ in compiler.select])
+    for position, (_, column) in converters.items():
+        if isinstance(column.output_field, models.JSONField):
+            # Several times as fast as the standard library, on lists that are mostly empty.
+            converters[position] = [lambda text, *_: text and from_json(text)], column
+    return head, converters
 
 
 def _values(queryset: "models.QuerySet[Any]", fields: tuple[str, ...]) -> Any:
