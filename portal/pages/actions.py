@@ -10,8 +10,9 @@ from django.utils.html import format_html
 
 from registration.formats.forms import FORMS
 from registration.models import Csa, Obligation, Order, Premise, Viewer
-from registration.rules import acknowledgements, disputes
+from registration.rules import acknowledgements
 from registration.rules.terms import (
+    DISPUTE_DUTIES,
     ENROLLMENTS,
     MOVE_OUTS,
     CsaStatus,
@@ -132,7 +133,7 @@ MEETS_ON_A_MOVE_OUT = {Duty.ANSWER: ("Answer", "move-out-answer"), Duty.COMPLETI
 
 
 def to_meet(owed: Obligation) -> Action:
-    if owed.duty in disputes.DUTIES:
+    if owed.duty in DISPUTE_DUTIES:
         return Action("Take your turn", reverse("dispute", args=[owed.esi_id, owed.order]))
     if deadline := acknowledgements.DEADLINES.get(Duty(owed.duty)):
         return Action(

@@ -6,8 +6,8 @@ from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.orders import Order
 from registration.models.participants import Participant
-from registration.rules import acknowledgements, disputes
-from registration.rules.terms import Duty, ExceptionKind
+from registration.rules import acknowledgements
+from registration.rules.terms import DISPUTE_DUTIES, Duty, ExceptionKind
 
 UNCLOSED = models.Q(closed_at=None)
 READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
@@ -20,7 +20,7 @@ class ObligationQuerySet(Guarded["Obligation"]):
         if viewer.is_cr:
             # What another CR owes on its order would name that CR.
             own_order = models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
-            shown |= own_order & ~models.Q(duty__in=[*acknowledgements.DEADLINES, *disputes.DUTIES])
+            shown |= own_order & ~models.Q(duty__in=[*acknowledgements.DEADLINES, *DISPUTE_DUTIES])
         return shown
 
     def open(self) -> "ObligationQuerySet":

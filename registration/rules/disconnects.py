@@ -225,6 +225,12 @@ def follow_completion(case: Case, order: Order) -> None:
     work.status, work.closed_at, work.fee = ServiceStatus.COMPLETE, case.now, fee
 
 
+def follow_gain_without_an_order(case: Case, served: str | None) -> None:
+    """A correction or an import restores no power."""
+    if case.premise.cr not in (None, served) and case.premise.disconnected_by not in (None, case.premise.cr):
+        case.note("stays_disconnected", None, HUB, cr=case.premise.cr)
+
+
 def review(case: Case) -> None:
     """Calls off what must no longer be worked."""
     if case.record and case.premise.status != PremiseStatus.ACTIVE:

@@ -10,6 +10,7 @@ from registration.rules.codes import Code
 from registration.rules.orders import Grounds
 from registration.rules.state import HUB, Author, Dispute, DisputeEvent, Order
 from registration.rules.terms import (
+    DISPUTE_DUTIES,
     REVERSALS,
     DisputeKind,
     DisputeStatus,
@@ -21,7 +22,6 @@ from registration.rules.terms import (
     Status,
 )
 
-DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN)
 REFUSALS = {
     DisputeKind.RESCISSION: (Refusal.LATE_RESCISSION, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
     DisputeKind.INADVERTENT_GAIN: (Refusal.AUTHORIZED, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
@@ -222,7 +222,7 @@ def extend(case: Case, dispute: Dispute, actor: Actor, note: str) -> None:
 def close(case: Case, dispute: Dispute, status: DisputeStatus, step: DisputeStep, actor: Actor, text: str) -> None:
     dispute.status, dispute.closed_at, dispute.outcome = status, case.now, text
     dispute.turn, dispute.due_at, dispute.overdue = None, None, False
-    case.release(dispute.reference, *DUTIES)
+    case.release(dispute.reference, *DISPUTE_DUTIES)
     record(case, dispute, step, actor, text)
     regain = case.orders.get(dispute.regain or "")
     if regain and regain.is_open:
@@ -248,9 +248,9 @@ def review(case: Case) -> None:
         found = turn(dispute)
         dispute.turn = found[0] if found else None
         # A CR may give a request the dispute's reference, and what is owed on that is not the dispute's.
-        owed = [(each.party, each.duty) for each in case.owed(dispute.reference, *DUTIES)]
+        owed = [(each.party, each.duty) for each in case.owed(dispute.reference, *DISPUTE_DUTIES)]
         if owed != ([found] if found else []):
-            case.release(dispute.reference, *DUTIES)
+            case.release(dispute.reference, *DISPUTE_DUTIES)
             dispute.overdue = False
             if found:
                 case.owe(found[1], dispute.reference, party=found[0])
@@ -317,7 +317,7 @@ def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
 def note_due_times(case: Case) -> None:
     """Once the obligations have theirs."""
     for dispute in live(case):
-        owed = next(iter(case.owed(dispute.reference, *DUTIES)), None)
+        owed = next(iter(case.owed(dispute.reference, *DISPUTE_DUTIES)), None)
         was_overdue = dispute.overdue
         dispute.due_at, dispute.overdue = (owed.due_at, owed.late) if owed else (None, False)
         if dispute.overdue and not was_overdue:

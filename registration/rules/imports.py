@@ -4,7 +4,7 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from registration.rules import agreements, history, maintenance, registry
+from registration.rules import agreements, disconnects, history, maintenance, registry
 from registration.rules.calendar import say
 from registration.rules.case import Case, Refused
 from registration.rules.history import Holder
@@ -175,7 +175,7 @@ def _set_status(case: Case, row: Listing, author: Author) -> None:
 
 def _serve_from(case: Case, start: date, holder: Holder, author: Author) -> None:
     """The last row wins, so it also replaces what earlier imports said about later days."""
-    before = periods_by_cr(case)
+    before, served = periods_by_cr(case), case.premise.cr
     for day in sorted({start, *(change.start_date for change in case.changes if change.start_date > start)}):
         if history.holder(case, day) != holder:
             entry = case.note("import", None, author, start_date=day, cr=holder.cr)
@@ -186,3 +186,4 @@ def _serve_from(case: Case, start: date, holder: Holder, author: Author) -> None
         if cr != holder.cr and (new := after.get(cr, [])) != old:
             removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
             case.send(cr, "correction", None, reason="ERCOT imported newer records.", removed=removed, added=added)
+    disconnects.follow_gain_without_an_order(case, served)

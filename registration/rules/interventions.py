@@ -4,13 +4,13 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from typing import Any
 
-from registration.rules import history, orders, registry
+from registration.rules import disconnects, history, orders, registry
 from registration.rules.answers import is_closed
 from registration.rules.calendar import CENTRAL, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
-from registration.rules.state import HUB, Author, LogEntry, Order, ServiceChange
+from registration.rules.state import Author, LogEntry, Order, ServiceChange
 from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, Outcome, PremiseStatus
 
 ACTS = {
@@ -136,8 +136,7 @@ def correct_history(
         if old != new:
             removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
             case.send(each, "correction", None, reason=reason, removed=removed, added=added)
-    if case.premise.cr not in (None, served) and case.premise.disconnected_by not in (None, case.premise.cr):
-        case.note("stays_disconnected", None, HUB, cr=case.premise.cr)
+    disconnects.follow_gain_without_an_order(case, served)
 
 
 def _apply_correction(

@@ -9,7 +9,7 @@ from registration.rules.case import Case
 from registration.rules.codes import Code
 from registration.rules.registry import premise_for_cr
 from registration.rules.state import Order
-from registration.rules.terms import ENROLLMENTS, Canceller, Duty, ExceptionKind, Kind, Status
+from registration.rules.terms import DISPUTE_DUTIES, ENROLLMENTS, Canceller, Duty, ExceptionKind, Kind, Status
 
 WINDOW_DAYS = 2
 
@@ -51,7 +51,8 @@ def close(case: Case, order: Order, status: Status, grounds: Grounds = NO_GROUND
         )
         case.open_exception(ExceptionKind.STRANDED, order.tdsp, order.reference, detail)
     still_owed = (Duty.CANCEL_ANSWER, Duty.USAGE) if status == Status.COMPLETE else (Duty.CANCEL_ANSWER,)
-    case.release(order.reference, *(duty for duty in Duty if duty not in still_owed))
+    # A CR may have given its request the reference of a dispute.
+    case.release(order.reference, *set(Duty).difference(still_owed, DISPUTE_DUTIES))
 
 
 def cancel_by_hub(case: Case, order: Order, grounds: Grounds) -> None:

@@ -203,6 +203,7 @@ class DisputeKind(Term):
 
 # These take a premise back to the CR that lost it.
 REVERSALS = (DisputeKind.RESCISSION, DisputeKind.INADVERTENT_GAIN)
+DISPUTE_DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN)
 
 
 class DisputeStatus(Term):

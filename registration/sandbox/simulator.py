@@ -14,7 +14,7 @@ from registration.models import MarketSettings, Obligation, Order, Participant, 
 from registration.models.participants import Behaviour
 from registration.rules import disputes, engine, state
 from registration.rules.case import Case
-from registration.rules.terms import Channel, Role
+from registration.rules.terms import DISPUTE_DUTIES, Channel, Role
 from registration.rules.transactions import parse
 from registration.sandbox import replies
 
@@ -93,7 +93,7 @@ def _reference(owed: state.Obligation) -> str:
 def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
     """One at a time, because each reply changes what is owed."""
     while owed := next(_due(case, behaviours), None):
-        if owed.duty in disputes.DUTIES:
+        if owed.duty in DISPUTE_DUTIES:
             _take_turn(case, desk, owed, behaviours[owed.party] == Behaviour.REFUSING)
             continue
         reply = replies.to(owed, case, behaviours[owed.party])
@@ -114,7 +114,7 @@ def _due(case: Case, behaviours: dict[str, str]) -> Iterator[state.Obligation]:
     for owed in case.owed():
         order = case.orders.get(owed.order)
         # A request that came after the agenda was read is left for the round that it woke.
-        loaded = order is not None or owed.order in case.received or owed.duty in disputes.DUTIES
+        loaded = order is not None or owed.order in case.received or owed.duty in DISPUTE_DUTIES
         if loaded and owed.party in behaviours and _reference(owed) not in case.received:
             asked = (each.requested_date for each in case.service_orders if each.reference == owed.order)
             day = order.scheduled_date if order else next(asked, None)

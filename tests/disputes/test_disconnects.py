@@ -8,7 +8,9 @@ from python_calamine import CalamineWorkbook
 
 from registration import tasks
 from registration.hub import interventions, mergers
+from registration.hub.imports import Import
 from registration.models import Mail, ServiceOrder, Setback
+from registration.rules.imports import Listing
 from tests.support.forms import Form, fill, send
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES
 
@@ -157,9 +159,17 @@ def test_a_merger_keeps_a_moratorium_in_force_and_lets_the_new_tdsp_lift_a_disco
     assert ServiceOrder.objects.get(reference="OFF").code == "A13"
 
 
-def test_a_cr_that_a_correction_gives_a_disconnected_premise_finds_the_reconnect_in_its_queue(market):
-    esi_id = market.premise(cr=ALPHA)
+@pytest.mark.parametrize("by", ["correction", "import"])
+def test_a_cr_that_is_given_a_disconnected_premise_finds_the_reconnect_in_its_queue(market, by):
+    def imported(cr):
+        Import(TESTER, print).load([Listing(1, esi_id, None, None, {}, cr)])
+
+    esi_id = market.premise()
+    imported(ALPHA)
     market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect")
     market.send(WIRES, "650_02", esi_id, order="OFF", status="complete")
-    interventions.correct_history(esi_id, "Misread.", TESTER, market.today, market.company(BETA))
+    if by == "correction":
+        interventions.correct_history(esi_id, "Misread.", TESTER, market.today, market.company(BETA))
+    else:
+        imported(BETA)
     assert Setback.objects.open().get(cr=BETA).transaction["action"] == "reconnect"

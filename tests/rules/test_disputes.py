@@ -228,6 +228,14 @@ def test_a_request_that_bears_the_disputes_reference_owes_nothing_in_it(bench):
     assert (dispute.turn, dispute.due_at) == (ALPHA, instant("03-16 17:00"))
 
 
+def test_closing_an_order_that_bears_the_disputes_reference_gives_nobody_more_time(bench):
+    bench.premise(cr=ALPHA).play(SWITCHED)
+    dispute = file(bench)
+    bench.play(f"at 03-05 09:00; ALPHA 814_01 {dispute.reference}")
+    bench.act(interventions.cancel_order, dispute.reference, "A slip.")
+    assert (dispute.turn, dispute.due_at) == (ALPHA, instant("03-06 17:00"))
+
+
 @pytest.mark.parametrize("story", ["done GAMMA move_in EARLIER 02-20", "asks ALPHA move_out OUT 02-20; read OUT 02-20"])
 def test_an_order_backdated_before_the_loss_voids_it(bench, story):
     dispute = ready(bench)
