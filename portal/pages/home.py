@@ -73,7 +73,7 @@ class Home(Page):
 
         def work(name: str, title: str, empty: str) -> tuple[Table, str]:
             rows = attention.by_urgency(owed.filter(attention.work(name, today)), today)
-            rows = shortlists.first(rows, SHOWN, shortlists.of_worklist)[:SHOWN]
+            rows = shortlists.of_worklist(rows, SHOWN, today)[:SHOWN]
             return Table(title, columns.obligations(viewer), rows, empty), f"{reverse('worklist')}?work={name}"
 
         return [

@@ -164,7 +164,7 @@ class Worklist(TdspQueue):
     def shortlist(self, count: int) -> QuerySet[Any]:
         if self.choices.get("sort"):
             return self.matching
-        return shortlists.first(self.matching, count, shortlists.of_worklist)
+        return shortlists.of_worklist(self.matching, count, self.market.today)
 
 
 class OrderQueue(TdspQueue):

@@ -14,6 +14,7 @@ from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from registration.hub import interventions
 from registration.models import Csa, LogEntry, MarketException, Order, Premise, Usage
+from registration.operations import shortlists
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Malformed, Sentence, validated
 
@@ -81,6 +82,9 @@ class Log(ListPage):
 
     def columns(self) -> list[Column]:
         return columns.log(self.viewer)
+
+    def shortlist(self, count: int) -> QuerySet[Any]:
+        return self.matching if self.viewer.is_operator else shortlists.of_log(self.matching, count, self.viewer.duns)
 
 
 class ClosingNote(Fields):

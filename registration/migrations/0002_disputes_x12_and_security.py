@@ -473,6 +473,14 @@ class Migration(migrations.Migration):
                 ("milliseconds", models.PositiveIntegerField()),
             ],
         ),
+        migrations.RemoveIndex(
+            model_name="csa",
+            name="csa_ref",
+        ),
+        migrations.RemoveIndex(
+            model_name="order",
+            name="order_reference",
+        ),
         migrations.AddField(
             model_name="marketsettings",
             name="require_second_factor",
@@ -682,6 +690,10 @@ class Migration(migrations.Migration):
             ),
         ),
         migrations.AddIndex(
+            model_name="csa",
+            index=models.Index(fields=["reference", "esi"], name="csa_ref"),
+        ),
+        migrations.AddIndex(
             model_name="logentry",
             index=models.Index(
                 condition=models.Q(("sender__isnull", False), ("judged_at", None)), fields=["id"], name="log_held_id"
@@ -696,6 +708,14 @@ class Migration(migrations.Migration):
                 ),
                 fields=["party", "due_at", "id"],
                 name="obligation_answers",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="obligation",
+            index=models.Index(
+                condition=models.Q(("closed_at", None), ("duty", "reconnect")),
+                fields=["party"],
+                name="obligation_reconnects",
             ),
         ),
         migrations.AddIndex(
@@ -745,6 +765,10 @@ class Migration(migrations.Migration):
         migrations.AddIndex(
             model_name="order",
             index=models.Index(condition=models.Q(("awaits_meter", True)), fields=["tdsp"], name="order_awaits_meter"),
+        ),
+        migrations.AddIndex(
+            model_name="order",
+            index=models.Index(fields=["reference", "esi"], name="order_reference"),
         ),
         migrations.AddIndex(
             model_name="usage",
@@ -1187,7 +1211,7 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="serviceorder",
-            index=models.Index(fields=["reference"], name="service_order_reference"),
+            index=models.Index(fields=["reference", "esi"], name="service_order_reference"),
         ),
         migrations.AddIndex(
             model_name="serviceorder",

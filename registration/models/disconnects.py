@@ -51,7 +51,7 @@ class ServiceOrder(PremiseRow):
             models.Index(fields=["tdsp", "id"], condition=UNCLOSED, name="service_order_unworked"),
             models.Index(fields=["tdsp", "id"], name="service_order_tdsp"),
             models.Index(fields=["cr", "id"], name="service_order_cr"),
-            models.Index(fields=["reference"], name="service_order_reference"),
+            models.Index(fields=["reference", "esi"], name="service_order_reference"),
             models.Index(
                 fields=["id"], condition=models.Q(emergency=True, followed_up=False), name="service_order_follow_up"
             ),

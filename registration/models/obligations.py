@@ -12,6 +12,7 @@ from registration.rules.terms import DISPUTE_DUTIES, Duty, ExceptionKind
 UNCLOSED = models.Q(closed_at=None)
 READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
 IS_ANSWER = ~models.Q(duty__in=[each.value for each in READS])
+IS_RECONNECT = models.Q(duty=Duty.RECONNECT.value)
 
 
 class ObligationQuerySet(Guarded["Obligation"]):
@@ -50,6 +51,7 @@ class Obligation(PremiseRow):
             models.Index(fields=["esi"], condition=UNCLOSED, name="obligation_open"),
             models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
             models.Index(fields=["party", "due_at", "id"], condition=UNCLOSED & IS_ANSWER, name="obligation_answers"),
+            models.Index(fields=["party"], condition=UNCLOSED & IS_RECONNECT, name="obligation_reconnects"),
             # With a second column, for the reason that `order_open_id` has one.
             models.Index(fields=["id", "party"], condition=UNCLOSED, name="obligation_open_id"),
             models.Index(fields=["party", "id"], name="obligation_party"),

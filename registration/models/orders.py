@@ -87,7 +87,8 @@ class Order(PremiseRow):
             models.Index(fields=["sender"], condition=MAY_BE_LATE, name="order_may_be_late"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
             models.Index(fields=["tdsp"], condition=models.Q(awaits_meter=True), name="order_awaits_meter"),
-            models.Index(fields=["reference"], name="order_reference"),
+            # With the ESI ID, since PostgreSQL may join by this one, and a CR may use one reference everywhere.
+            models.Index(fields=["reference", "esi"], name="order_reference"),
             models.Index(fields=["status", "id"], name="order_status"),
             models.Index(fields=["requested_date", "id"], name="order_requested"),
         )

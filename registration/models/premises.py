@@ -247,7 +247,10 @@ class Csa(PremiseRow):
 
     class Meta:
         verbose_name = "CSA"
-        indexes = (models.Index(fields=["cr", "id"], name="csa_cr"), models.Index(fields=["reference"], name="csa_ref"))
+        indexes = (
+            models.Index(fields=["cr", "id"], name="csa_cr"),
+            models.Index(fields=["reference", "esi"], name="csa_ref"),
+        )
         constraints = (
             numbered("csa"),
             models.UniqueConstraint(

@@ -4,9 +4,10 @@ from collections.abc import Callable
 from datetime import date, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Case, Exists, ExpressionWrapper, OuterRef, Q, QuerySet, When
+from django.db.models import Case, Exists, ExpressionWrapper, OuterRef, Q, QuerySet, Subquery, When
 from django.db.models.fields import BooleanField
 from django.db.models.functions import Coalesce
+from django.db.models.lookups import GreaterThan
 
 from registration.hub.market import load_market
 from registration.models import (
@@ -107,7 +108,9 @@ def watched(orders: "QuerySet[Order]", watch: str, viewer: Viewer, day: Day) -> 
 
 def work(kind: str, today: date) -> Q:
     """Which of a TDSP's obligations are `answers`, `reads` that can be sent, both (`now`), or `later` reads."""
-    later = Q(duty=Duty.COMPLETING_READ, about__scheduled_date__gt=today)
+    # Not a join, which PostgreSQL would make of all the orders before it took the first few.
+    scheduled = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order")).values("scheduled_date")
+    later = Q(GreaterThan(Coalesce(Subquery(scheduled), today), today), duty=Duty.COMPLETING_READ)
     return {"now": ~later, "answers": IS_ANSWER, "reads": ~IS_ANSWER & ~later, "later": later}[kind]
 
 

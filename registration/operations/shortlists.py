@@ -1,37 +1,42 @@
 """The first rows of a long list that no one index gives in order, found among the first rows of a few that do."""
 
-from collections.abc import Callable
+from datetime import date
 from typing import Any
 
 from django.db.models import QuerySet
 
 from registration.models import OrderParty
-from registration.models.obligations import IS_ANSWER
-from registration.rules.terms import Duty
+from registration.rules.terms import Duty, Kind, Status
 
 Rows = QuerySet[Any]
-# Parts of a list, such that its first so many rows are always among the first so many of each part.
-Parts = Callable[[Rows], list[Rows]]
 # Further on than this, the list is read whole.
 LONGEST = 1000
 FEW_ORDERS = 30_000
+UNSCHEDULED = (Status.IN_REVIEW, Status.PERMIT_PENDING, Status.CANCEL_PENDING)
 
 
-def first(rows: Rows, count: int, parts: Parts) -> Rows:
-    """The list itself, narrowed to a few rows that include its first `count`."""
+def _first(rows: Rows, count: int, *parts: Rows) -> Rows:
+    """The list, narrowed to the first `count` of each part. Its own first `count` must always be among those."""
     if count > LONGEST:
         return rows
-    return rows.filter(pk__in={pk for part in parts(rows) for pk in part.values_list("pk", flat=True)[:count]})
+    return rows.filter(pk__in={pk for part in parts for pk in part.values_list("pk", flat=True)[:count]})
 
 
-def of_worklist(owed: Rows) -> list[Rows]:
-    """For `attention.by_urgency`: what can be urgent, and what is due first. Most of a worklist is reads to come."""
-    coded = owed.filter(duty=Duty.COMPLETING_READ, about__priority_code__isnull=False, about__closed_at=None)
-    return [owed.filter(IS_ANSWER), coded, owed.order_by("due_at", "id")]
+def of_worklist(owed: Rows, count: int, today: date) -> Rows:
+    """For `attention.by_urgency`: what can be urgent, and what is due first. Most of a worklist is reads to come, or
+    in a mass transition, drops."""
+    move_ins = owed.filter(about__kind=Kind.MOVE_IN, about__closed_at=None)
+    waiting = move_ins.filter(duty=Duty.ANSWER, about__requested_date__lte=today, about__status__in=UNSCHEDULED)
+    coded = move_ins.filter(about__priority_code__isnull=False)
+    return _first(owed, count, owed.filter(duty=Duty.RECONNECT), waiting, coded, owed.order_by("due_at", "id"))
+
+
+def of_log(entries: Rows, count: int, duns: str) -> Rows:
+    return _first(entries, count, entries.filter(sender=duns), entries.filter(recipient=duns))
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, duns: str) -> Rows:
     """A CR sees its own obligations and those on its orders. A large CR's soon turn up among everyone's."""
     if OrderParty.objects.filter(cr=duns)[FEW_ORDERS:].exists():
         return owed
-    return first(owed, count, lambda rows: [rows.filter(party=duns), rows.filter(about__parties__cr=duns)])
+    return _first(owed, count, owed.filter(party=duns), owed.filter(about__parties__cr=duns))

@@ -1,4 +1,4 @@
-from registration.models import Obligation
+from registration.models import LogEntry, Obligation
 from registration.operations import attention, shortlists
 from tests.support.market import ALPHA, BETA, GAMMA, WIRES
 
@@ -11,10 +11,14 @@ def test_a_shortlist_begins_as_its_list_does_at_every_length(market):
         market.send(cr, "814_16", esi_id, "IN", requested_date=asked, priority_code=code)
         if number < 4:
             market.accept(esi_id, "IN")
+    market.send(ALPHA, "650_01", market.premise(cr=ALPHA), action="reconnect", emergency=True, reason="Oxygen.")
     worklist = attention.by_urgency(Obligation.objects.open().filter(party=WIRES), market.today)
-    assert [each.urgent for each in worklist] == [True] * 3 + [False] * 5
+    assert [each.urgent for each in worklist] == [False] + [True] * 3 + [False] * 5
+    assert worklist[0].emergency
     for count in range(1, 10):
-        assert list(shortlists.first(worklist, count, shortlists.of_worklist)[:count]) == list(worklist[:count])
+        assert list(shortlists.of_worklist(worklist, count, market.today)[:count]) == list(worklist[:count])
+        log = LogEntry.objects.visible_to(market.user(BETA).viewer).order_by("-id")
+        assert list(shortlists.of_log(log, count, BETA)[:count]) == list(log[:count])
     for cr in (ALPHA, GAMMA):
         seen = Obligation.objects.visible_to(market.user(cr).viewer).order_by("-id")
         assert list(shortlists.owed_as_a_cr_sees_it(seen, 3, cr)[:3]) == list(seen[:3])
