@@ -16,7 +16,7 @@ from registration.rules.terms import Role
 
 SIZES = {"x12_sets": (10_000, "move-ins in an X12 file, in groups of 1,000")}
 FULL = {"x12_sets": 100_000}
-GROUP = 1000
+GROUP, ROUNDS = 1000, 3
 NAME = "X12 parsed into transactions"
 
 
@@ -67,5 +67,9 @@ def run(folder: Path, x12_sets: int) -> Iterator[Comparison]:
         yield Comparison(f"{NAME} (pyx12 is not installed to compare with)", "sets", cost, "a tenth as many", tenth)
         return
     yield Comparison(NAME, "sets", cost, "a tenth as many", tenth, "memory does not grow")
-    baseline = measure(partial(_read_with_pyx12, path, x12_sets), x12_sets)
+    # A shared machine's speed can halve for seconds on end, so the two take turns, and each one's quickest counts.
+    rounds = [
+        [measure(partial(read, path, x12_sets), x12_sets) for read in (_parse, _read_with_pyx12)] for _ in range(ROUNDS)
+    ]
+    cost, baseline = (min(costs, key=lambda each: each.seconds) for costs in zip(*rounds, strict=True))
     yield Comparison(NAME, "sets", cost, "pyx12 reading the same file", baseline, "at least as fast")
