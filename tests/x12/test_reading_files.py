@@ -71,6 +71,8 @@ STYLES = {
     "indented": lambda text: text.replace("~", "~\n\n  "),
     "tildes and lines": with_newlines,
     "tildes and Windows lines": lambda text: with_newlines(text, "\r\n"),
+    "lines padded with spaces": lambda text: with_newlines(text, "   \r\n"),
+    "cut into lines of 80": lambda text: "".join(f"{text[at : at + 80]:80}\r\n" for at in range(0, len(text), 80)),
     "no last terminator": lambda text: with_newlines(text).rstrip(),
     "control characters": lambda text: text.replace("*", "\x1d").replace("~", "\x1c"),
     "a mark and an end of file": lambda text: f"\ufeff\n{text}\r\n\x1a",

@@ -11,6 +11,8 @@ ISA_LENGTH = 106
 ISA_WIDTHS = [3, 2, 10, 2, 10, 2, 15, 2, 15, 6, 4, 1, 5, 9, 1, 1, 1]
 # What editors and transfers leave between segments: line breaks, indents, marks, and DOS's end of file.
 PADDING = " \t\r\n\ufeff\x1a"
+# Enough of a file to hold an ISA, however its lines are broken or padded.
+HEAD = 1024
 
 
 def separators(isa: str) -> tuple[str, str] | None:
@@ -23,10 +25,19 @@ def separators(isa: str) -> tuple[str, str] | None:
 
 def _text(file: IO[bytes]) -> Iterator[str]:
     file.seek(0)
-    is_wide = file.read(2) in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+    head = file.read(HEAD)
     file.seek(0)
+    is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     encoding, errors = ("utf-16", "replace") if is_wide else ("utf-8", "surrogateescape")
-    return codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), encoding, errors)
+    chunks = codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), encoding, errors)
+    isa = head.decode(encoding, errors).lstrip(PADDING)
+    # Some transfers cut a file into lines of 80 characters, wherever that falls. It shows in the ISA, which has 106.
+    is_wrapped = not separators(isa) and separators(_unbroken(isa))
+    return map(_unbroken, chunks) if is_wrapped else chunks
+
+
+def _unbroken(text: str) -> str:
+    return text.replace("\r", "").replace("\n", "")
 
 
 def _begins_isa(text: str) -> bool:
@@ -47,9 +58,10 @@ def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
             rest, at_end = rest + (chunk or ""), chunk is None
         rest = rest.lstrip(PADDING)
         if _begins_isa(rest):
-            if len(rest) < ISA_LENGTH and not at_end:
+            if len(rest) < HEAD and not at_end:
                 continue
-            declared = separators(rest[:ISA_LENGTH])
+            # Where a line is a segment, spaces may pad it.
+            declared = separators(rest[:105] + rest[105:HEAD].lstrip(" "))
             separator, terminator = declared or (separator, terminator)
             yield rest[:105], separator if declared else ""
             rest = rest[ISA_LENGTH if declared else 3 :]
