@@ -156,6 +156,21 @@ def test_what_other_systems_write_is_understood(role, text, expected):
 
 
 @pytest.mark.parametrize(
+    ("changed", "also"),
+    [
+        ("REF*TD*REFTZ~", {}),
+        ("REF*TD*REFTZ~REF*TD*N18R~", {"zip": "75201"}),
+        ("REF*TD*REFTZ~REF*TD*NM1MQ~", {"meters": [{"number": "M1"}]}),
+        ("REF*TD*OTHER~", {"zip": "75201", "meters": [{"number": "M1"}]}),
+        ("", {"zip": "75201", "meters": [{"number": "M1"}]}),
+    ],
+)
+def test_a_zip_or_a_meter_that_only_says_what_is_meant_is_not_changed(changed, also):
+    text = f"BGN*13*A*20260302*****20~N1*8R~N4***75201~LIN*1~ASI*7*001~{Q5}{changed}NM1*MQ********M1~REF*TZ*11~"
+    assert read(text, "tdsp")["premise"] == {"read_cycle": "11"} | also
+
+
+@pytest.mark.parametrize(
     ("role", "text", "place", "words"),
     [
         ("cr", BODY.replace("Q5**", "Q5*"), (10, 3), "esi_id, in REF03 of REF*Q5: This field is required."),

@@ -25,6 +25,7 @@ from registration.rules.transactions import SENT_BY, PremiseData, Transaction, w
 
 # The positions of the segments, from 0, under each `Pattern.key`.
 Index = dict[str, list[int]]
+BESIDE_ZIP = frozenset({"address", "address2", "city", "state", "county"})
 COUNT = re.compile(r"([0-9]{1,12})(\.[0-9]+)?")
 
 
@@ -146,6 +147,8 @@ class Reading:
             values.setdefault("premise", {}).setdefault(name, None)
         if type_ == "814_20" and self._is_unmetered(values):
             values["premise"].setdefault("metered", False)
+        if type_ == "814_20" and role and values.get("action") == "maintain":
+            self._drop_labels(values.get("premise", {}))
         if type_ == "867_02" and "PTD" not in (segment[0] for segment in self.segments):
             values["usage"] = []
         return values
@@ -203,6 +206,19 @@ class Reading:
         if values.get("action") != "create" or not premise.get("unmetered_devices") or "meters" in premise:
             return False
         return all(element(self.segments[each], 9) != "ALL" for each in self.index.get("NM1*MQ", ()))
+
+    def _drop_labels(self, premise: dict[str, Any]) -> None:
+        """Where REF*TD says that something else changed, a lone ZIP or meter number only says what is meant.
+
+        Taken as changes, they would cut a ZIP+4 short, and replace all the meters with one that has no details.
+        """
+        if not (changed := [element(self.segments[each], 2) for each in self.index.get("REF*TD", ())]):
+            return
+        if all(each.startswith(("REF", "DTM", "NM1")) for each in changed) and not premise.keys() & BESIDE_ZIP:
+            premise.pop("zip", None)
+        is_bare = premise.get("meters") and all(each.keys() == {"number"} for each in premise["meters"])
+        if is_bare and all(each.startswith(("REF", "DTM", "N1", "N3", "N4")) for each in changed):
+            del premise["meters"]
 
     def _service(self, place: Place, values: dict[str, Any]) -> None:
         for position in self.index.get("LIN", ()):
