@@ -243,6 +243,7 @@ def reasons_against(found, role, duns):
     except reading.NotTexasSet as error:
         assert error.faults
         return [each.reason for each in error.faults]
+    assert reading.identity(found).keys() <= {"type", "esi_id", "reference"}
     return [each.reason for each in found.faults]
 
 

@@ -48,6 +48,10 @@ def test_each_bad_set_gets_its_own_answer_and_stops_no_other(api, esi_id):
         "0005 AK3*BGN*2**8 AK4*3**8 AK5*R*5", "0006 AK5*R*2", "0007 AK5*R*3", "0008 AK3*N4*4**1 AK5*R*5",
         "0009 AK5*A", "0010 AK3*BGN*2**8 AK4*2**1 AK5*R*5", "0011 AK5*R*6", "0012 AK5*A AK9*P*12*12*3",
     ]  # fmt: skip
+    rows = api.get(f"/api/v1/files/{record['id']}/rows/").json()["results"]
+    assert [(each["type"], each["esi_id"], each["reference"]) for each in rows[1:8]] == [
+        ("814_26", esi_id, f"R{number}") for number in range(2, 9)
+    ]
     marked = api.get(f"/api/v1/files/{record['id']}/sets/5/").json()["segments"]
     assert [(each["elements"][0], fault["element"]) for each in marked for fault in each["faults"]] == [("BGN", 3)]
 

@@ -16,6 +16,7 @@ from registration.formats.x12.mapping import (
     TYPE_AT,
     TYPE_BY_CODE,
     Loop,
+    Pattern,
     Place,
     loops_read,
 )
@@ -60,6 +61,19 @@ def message(found: TransactionSet) -> dict[str, Any]:
     """What the hub sent, in the fields of the JSON mailbox."""
     reading = Reading(found)
     return reading.values(reading.type(), None)
+
+
+def identity(found: TransactionSet) -> dict[str, Any]:
+    """The type, ESI ID and reference of a set that is not good X12, as far as they can be made out."""
+    if not (layout := next((each for each in LAYOUTS.values() if each.set == found.name), None)):
+        return {}
+
+    def text(at: Pattern) -> str:
+        start = at.key.split("*")
+        return next((element(each, at.element) for each in found.segments if each[: len(start)] == start), "")
+
+    known = {each.field: text(each.at) for each in layout.places if each.at and each.field in ("esi_id", "reference")}
+    return known | {"type": TYPE_BY_CODE.get((found.name, text(TYPE_AT[found.name])), found.name)}
 
 
 class Reading:

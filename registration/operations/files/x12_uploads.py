@@ -66,10 +66,12 @@ def store(upload: Upload, batch: list[Part]) -> None:
 def _row(upload: Upload, found: TransactionSet) -> SetRow:
     faults, body, known = found.faults, None, dict[str, Any]()
     try:
-        if not faults and found.name == "997":
+        if faults:
+            known = reading.identity(found)
+        elif found.name == "997":
             body = acknowledgements.read(found)
             known = {"type": "997", "reference": str(body["group"])}
-        elif not faults:
+        else:
             taken = reading.transaction(found, upload.sender.role, upload.sender_id)
             body = {"type": taken.type, "esi_id": taken.esi_id} | taken.content()
             known = body | {"reference": taken.reference}
