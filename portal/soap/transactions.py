@@ -50,14 +50,14 @@ def _order(order: Order, viewer: Viewer) -> dict[str, Any]:
 def messages(request: Request, viewer: Viewer) -> dict[str, Any]:
     """What the caller sent or was sent about one order, oldest first. Either of the two ids names the order."""
     joined = request.shaped("globalId", "[0-9A-Za-z]{9,66}", "an ESI ID followed by a reference").upper()
-    # A client that keeps only its own references gives that as the tranID, which adds nothing to the globalId.
-    is_reference = joined[8:].endswith(request.text("tranID").upper()) and not request.text("tranID").isdigit()
-    number = "" if is_reference else request.shaped("tranID", "[0-9]{1,18}", "the number that GetOrigXA gave")
-    if not joined and not number:
+    given = request.text("tranID").upper()
+    if not joined and not given:
         raise invalid("Give globalId or tranID. GetOrigXA lists both for each order.")
     # ESI IDs differ in length, so any cut may be the right one.
     keys = [(joined[:cut], joined[cut:]) for cut in range(8, min(len(joined), 37))]
-    if number:
+    # A client that keeps only its own references gives that as the tranID, which adds nothing to the globalId.
+    if given and not any(reference == given for _, reference in keys):
+        number = request.shaped("tranID", "[0-9]{1,18}", "the number that GetOrigXA gave")
         named = Order.objects.visible_to(viewer).filter(pk=number).values_list("esi", "reference")
         keys = [key for key in named if not joined or key in keys]
     about = Q(pk__in=[])

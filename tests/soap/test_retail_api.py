@@ -112,6 +112,14 @@ def test_zeep_calls_all_four_operations(market, house):
 
 
 @pytest.mark.once
+@pytest.mark.parametrize("reference", ["4711", "2026030309000012345678"])
+def test_a_reference_of_digits_alone_serves_as_the_tran_id(market, house, reference):
+    market.send(ALPHA, "814_24", house, reference, requested_date="03-03")
+    found = service(market, ALPHA).GetTrxn({"globalId": house + reference, "tranID": reference})
+    assert [(each.type, each.originalXaNumber) for each in found.TransactionResponse] == [("814_24", reference)]
+
+
+@pytest.mark.once
 def test_the_elements_have_the_markets_names_and_order(market, house):
     def outline(name, inside, path):
         assert line.send(envelope(name, inside))[0] == 200 and line.body.tag == f"{{{RETAIL}}}{name}Response"
