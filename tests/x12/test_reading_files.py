@@ -66,6 +66,15 @@ def test_a_separator_in_text_becomes_a_space():
     assert ["N1", "8R", "A B C D"] in writing.segments(message, Parties("cr", HUB), date(2026, 3, 2))
 
 
+def test_the_rules_and_sections_of_several_reasons_are_written_in_their_order():
+    reasons = [{"code": code, "reason": "No.", "rule": code.lower(), "section": code[0]} for code in ("FRB", "DIV")]
+    message = {"type": "814_17", "esi_id": ESI_ID, "reference": "H1", "status": "reject", "reasons": reasons}
+    body = writing.segments(message | reasons[0], Parties(HUB, "cr"), date(2026, 3, 2))
+    assert [each[2:] for each in body if each[:2] == ["REF", "ZZ"]] == [
+        ["RULE", "frb"], ["RULE", "div"], ["SECTION", "F"], ["SECTION", "D"]
+    ]  # fmt: skip
+
+
 STYLES = {
     "a line after each": lambda text: text.replace("~", "~\r\n"),
     "indented": lambda text: text.replace("~", "~\n\n  "),
