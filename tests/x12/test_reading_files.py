@@ -80,6 +80,8 @@ STYLES = {
     "indented": lambda text: text.replace("~", "~\n\n  "),
     "tildes and lines": with_newlines,
     "tildes and Windows lines": lambda text: with_newlines(text, "\r\n"),
+    "Windows lines, then others": lambda text: with_newlines(text).replace("\n", "\r\n", 3),
+    "other lines, then a Mac's": lambda text: with_newlines(text, "\r").replace("\r", "\n", 3),
     "lines padded with spaces": lambda text: with_newlines(text, "   \r\n"),
     "cut into lines of 80": lambda text: "".join(f"{text[at : at + 80]:80}\r\n" for at in range(0, len(text), 80)),
     "no last terminator": lambda text: with_newlines(text).rstrip(),

@@ -65,6 +65,9 @@ def scan(file: IO[bytes]) -> Iterator[tuple[str, str]]:
             separator, terminator = declared or (separator, terminator)
             yield rest[:105], separator if declared else ""
             rest = rest[ISA_LENGTH if declared else 3 :]
+        if terminator in "\r\n":
+            # A file that has been through two editors has line ends of two kinds.
+            terminator, rest = "\n", rest.replace("\r", "\n")
         *pieces, rest = rest.split(terminator)
         for number, piece in enumerate(pieces):
             text = piece.strip(PADDING) if separator not in PADDING else piece.strip("\r\n")
