@@ -9,6 +9,7 @@ from django.db.models import Q
 from registration import models
 from registration.hub import tables
 from registration.hub.bulk import listed
+from registration.hub.locks import Locked
 from registration.hub.market import load_market, load_moratoriums
 from registration.models.log import RECEIVED, WAITING
 from registration.rules import disconnects, state
@@ -45,7 +46,7 @@ class Interest:
         self.has_disconnects |= transaction.type == "650_01"
         self.references |= {(esi_id, reference) for reference in transaction.references()}
         self.add_dates(esi_id, transaction.dates())
-        if cancels := getattr(transaction, "cancels", None):
+        if cancels := transaction.value("cancels"):
             self.cancelled_reads.add((esi_id, cancels))
         if transaction.process == "814_20 create" and (
             parent := transaction.content().get("premise", {}).get("split_from")
@@ -54,7 +55,7 @@ class Interest:
 
 
 def load_cases(
-    dockets: list[models.Docket], interest: Interest, settings: models.MarketSettings, now: datetime
+    dockets: list[Locked], interest: Interest, settings: models.MarketSettings, now: datetime
 ) -> dict[str, Case]:
     cases: dict[str, Case] = {}
     unloaded = Market({})

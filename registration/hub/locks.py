@@ -1,6 +1,8 @@
 """Locks, each held until its database transaction ends. SQLite has one writer at a time, and needs none of them."""
 
 from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import datetime
 
 from django.db import connection
 
@@ -10,6 +12,16 @@ from registration.models import Docket
 MARKET = 0x5357_5944
 # Always taken before the market's, and never by an ordinary writer.
 GROUND = 0x5357_5947
+
+
+@dataclass(slots=True)
+class Locked:
+    """What a docket said when it was locked."""
+
+    esi_id: str
+    last_number: int
+    as_of: datetime | None
+    due_at: datetime | None
 
 
 def share_market() -> None:
@@ -35,8 +47,9 @@ def _advisory(function: str, key: int) -> None:
             cursor.execute(f"SELECT {function}(%s)", [key])
 
 
-def lock_premises(esi_ids: Iterable[str]) -> list[Docket]:
+def lock_premises(esi_ids: Iterable[str]) -> list[Locked]:
     """In ESI ID order, so that two batches cannot deadlock."""
     in_order = sorted(esi_ids)
     tables.write(Docket, [{"esi_id": esi_id} for esi_id in in_order], on_conflict="DO NOTHING")
-    return list(Docket.objects.select_for_update().filter(esi_id__in=bulk.listed(in_order)).order_by("esi_id"))
+    dockets = Docket.objects.filter(esi_id__in=bulk.listed(in_order))
+    return tables.read(Locked, dockets.select_for_update().order_by("esi_id"))

@@ -60,8 +60,8 @@ def mend(esi_id: str, reason: str, author: Author) -> None:
     tables.rewrite(models.Premise, [premise], "esi_id")
     if premise.status != was.status:
         extract_notes.note(models.MarketSettings.load().today, [(premise.tdsp, esi_id)])
-    docket.last_number = max(docket.last_number, entries.aggregate(last=Max("number", default=0))["last"])
-    docket.save()
+    last_number = max(docket.last_number, entries.aggregate(last=Max("number", default=0))["last"])
+    models.Docket.objects.filter(pk=esi_id).update(last_number=last_number)
     before = {"removed": wrong, "added": missing, "old_cr": was.cr, "old_status": was.status}
     act([esi_id], lambda case: case.note("mending", None, author, reason=reason, **before))  # type: ignore[arg-type]
 

@@ -62,7 +62,6 @@ def _set_aside(esi_id: str, error: Exception) -> None:
     """Keeps the due time, so that all still happens as of then once the fault is mended."""
     locks.share_market()
     (docket,) = locks.lock_premises([esi_id])
-    docket.set_aside_until = timezone.now() + SET_ASIDE_FOR
     if not MarketException.objects.open().filter(esi_id=esi_id, kind=ExceptionKind.SWEEP_FAILED).exists():
         docket.last_number += 1
         MarketException.objects.create(
@@ -73,4 +72,5 @@ def _set_aside(esi_id: str, error: Exception) -> None:
             detail=f"What fell due here could not be done ({type(error).__name__}); the workers' log has the details. "
             "It is tried again every 15 minutes, and this closes when that works.",
         )
-    docket.save()
+    until = timezone.now() + SET_ASIDE_FOR
+    Docket.objects.filter(pk=esi_id).update(last_number=docket.last_number, set_aside_until=until)

@@ -10,6 +10,7 @@ from operator import attrgetter, itemgetter
 from types import NoneType, UnionType
 from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
 
+import psycopg
 from django.core.exceptions import EmptyResultSet
 from django.db import connection, models
 from django.db.models.expressions import RawSQL
@@ -17,6 +18,8 @@ from pydantic_core import from_json, to_json
 
 R = TypeVar("R")
 VALUES = (str, int, date, Decimal, NoneType)
+# The driver's own, which is in C. Django's is in Python, and only sets the zone that the connection already has.
+INSTANTS = psycopg.adapters.get_loader(psycopg.adapters.types["timestamptz"].oid, psycopg.pq.Format.TEXT)
 
 
 @cache
@@ -76,6 +79,8 @@ def _values(queryset: "models.QuerySet[Any]", fields: tuple[str, ...]) -> Any:
         return []
     head, converters = _select(queryset.model, fields)  # type: ignore[arg-type]
     with connection.cursor() as cursor:
+        if connection.vendor == "postgresql":
+            cursor.adapters.register_loader("timestamptz", INSTANTS)
         cursor.execute(head + sql.removeprefix("SELECT"), parameters)
         return compiler.apply_converters(cursor.fetchall(), converters)
 

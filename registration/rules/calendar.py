@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
-from functools import cache
+from functools import cache, lru_cache
 from zoneinfo import ZoneInfo
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -15,6 +15,7 @@ def market_date(instant: datetime) -> date:
     return instant.astimezone(CENTRAL).date()
 
 
+@lru_cache(4096)
 def market_instant(day: date, clock: time = MIDNIGHT) -> datetime:
     """In UTC, because Python compares and subtracts instants of one zone by their wall clocks."""
     return datetime.combine(day, clock, CENTRAL).astimezone(UTC)

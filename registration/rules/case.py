@@ -35,7 +35,7 @@ class Refused(Exception):
     """An act other than a transaction cannot be done. The text says why."""
 
 
-@dataclass
+@dataclass(slots=True)
 class Case:
     esi_id: str
     market: Market
@@ -98,7 +98,7 @@ class Case:
     def open_orders(self, *kinds: Kind) -> list[Order]:
         """By date, then by receipt."""
         found = [order for order in self.orders.values() if order.is_open and (not kinds or order.kind in kinds)]
-        return sorted(found, key=lambda order: (order.date, order.number))
+        return sorted(found, key=lambda order: (order.date, order.number)) if found[1:] else found
 
     def scheduled_orders(self, *kinds: Kind) -> list[Order]:
         return [order for order in self.open_orders(*kinds) if order.status == Status.SCHEDULED]

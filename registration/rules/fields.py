@@ -20,6 +20,7 @@ from pydantic import (
 from pydantic_core import ErrorDetails
 
 ADVICE: dict[str, str] = {}
+ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 def _shaped(pattern: str, advice: str, upper: bool = False) -> StringConstraints:
@@ -34,7 +35,7 @@ def _text(length: int) -> StringConstraints:
 
 
 def _date(value: object) -> date:
-    if isinstance(value, str) and re.fullmatch(r"[0-9]{4}-[0-9]{2}-[0-9]{2}", value):
+    if isinstance(value, str) and ISO_DATE.fullmatch(value):
         try:
             value = date.fromisoformat(value)
         except ValueError:
@@ -47,6 +48,8 @@ def _date(value: object) -> date:
 
 
 def _quantity(value: object) -> Decimal:
+    if type(value) is int and 0 <= value < 10**12:
+        return Decimal(value)
     if isinstance(value, bool) or not isinstance(value, int | float | Decimal):
         raise ValueError("Give a number, without quotes or units.")
     number = Decimal(repr(value)) if isinstance(value, float) else Decimal(value)

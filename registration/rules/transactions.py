@@ -102,8 +102,8 @@ class PremiseData(Fields):
 
     def given(self) -> dict[str, Any]:
         """The given fields, as the registry holds them."""
-        dumped = self.model_dump(include=self.model_fields_set, exclude_none=True)
-        return {name: dumped.get(name) for name in type(self).model_fields if name in self.model_fields_set}
+        dumped, given = self.model_dump(exclude_none=True), self.model_fields_set
+        return {name: dumped.get(name) for name in self.__dict__ if name in given}
 
 
 class Read(Fields):
@@ -124,27 +124,32 @@ class Transaction(Fields):
     esi_id: EsiId
     reference: Reference
 
+    def value(self, name: str) -> Any:
+        """None if this type has no such field. `getattr` takes many times as long to find that out."""
+        return self.__dict__.get(name)
+
     @property
     def process(self) -> str:
         """Its entry in the edition's table of processes."""
-        action = getattr(self, "action", None)
+        action = self.value("action")
         return f"{self.type} {action}" if action else self.type
 
     @property
     def subject(self) -> str:
         """The reference that the hub's answers carry as `order`."""
-        return getattr(self, "order", None) or self.reference
+        return self.value("order") or self.reference
 
     def content(self) -> dict[str, Any]:
         """All but the envelope, as the log holds it."""
-        content = self.model_dump(mode="json", exclude_none=True, exclude={"type", "esi_id", "reference", "premise"})
-        if premise := getattr(self, "premise", None):
+        content = self.model_dump(mode="json", exclude_none=True)
+        del content["type"], content["esi_id"], content["reference"]
+        if premise := self.value("premise"):
             content["premise"] = premise.model_dump(mode="json", exclude_unset=True)
         return content
 
     def references(self) -> set[str]:
         """What the hub must look up to judge it."""
-        return {self.reference, self.subject, getattr(self, "cancels", None) or self.reference}
+        return {self.reference, self.subject, self.value("cancels") or self.reference}
 
     def dates(self) -> list[date]:
         return [value for value in self.__dict__.values() if isinstance(value, date)]
@@ -156,7 +161,7 @@ class Request(Transaction):
     @property
     def standard(self) -> bool:
         """It leaves the date to the market."""
-        return getattr(self, "requested_date", None) is None
+        return self.value("requested_date") is None
 
 
 class Enrollment(Request):

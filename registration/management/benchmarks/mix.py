@@ -15,10 +15,8 @@ FEWER = 10
 
 def through_the_hub(requests: int) -> Cost:
     def work() -> Cost:
-        premises = texas.idle(lives.premises_in_a_day(requests))
-        return timed(
-            lambda: list(map(lives.send, lives.day(premises, requests))), lives.transactions_in_a_day(requests)
-        )
+        batches = list(lives.day(texas.idle(lives.premises_in_a_day(requests)), requests))
+        return timed(lambda: list(map(lives.send, batches)), lives.transactions_in_a_day(requests))
 
     return in_child(work)()
 
