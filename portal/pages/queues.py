@@ -35,7 +35,8 @@ class Inbox(ListPage):
     empty = "No messages here. Answers, loss notices and reads arrive on their own."
 
     def rows(self) -> QuerySet[Any]:
-        return super().rows().filter(recipient=self.viewer.duns)
+        """Less than it may see. With `visible_to` as well, PostgreSQL expects too few, and sorts them all."""
+        return self.queryset.filter(recipient=self.viewer.duns)
 
     def columns(self) -> list[Column]:
         viewer = self.viewer
@@ -164,7 +165,10 @@ class Worklist(TdspQueue):
     def shortlist(self, count: int) -> QuerySet[Any]:
         if self.choices.get("sort"):
             return self.matching
-        return shortlists.of_worklist(self.matching, count, self.market.today)
+        rows = self.matching
+        if self.choices.get("work") == "later":
+            rows = rows.filter(due_at__gte=attention.first_due_later(self.viewer.duns, self.market))
+        return shortlists.of_worklist(rows, count, self.market.today)
 
 
 class OrderQueue(TdspQueue):

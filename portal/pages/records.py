@@ -14,7 +14,7 @@ from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from registration.hub import interventions
 from registration.models import Csa, LogEntry, MarketException, Order, Premise, Usage
-from registration.operations import shortlists
+from registration.operations import attention, shortlists
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Malformed, Sentence, validated
 
@@ -30,6 +30,10 @@ class Orders(ListPage):
 
     def columns(self) -> list[Column]:
         return columns.orders(self.viewer)
+
+    def rows(self) -> QuerySet[Any]:
+        rows = super().rows()
+        return rows.order_by(*attention.SOONEST) if self.choices.get("watch") == "cut_off" else rows
 
 
 class Premises(ListPage):
@@ -72,6 +76,10 @@ class UsageList(ListPage):
     def columns(self) -> list[Column]:
         return columns.usage(self.viewer)
 
+    def rows(self) -> QuerySet[Any]:
+        """A TDSP's are by premise: to find its newest, a day of the other TDSPs' reads might be read first."""
+        return super().rows().order_by("esi", "-end_date", "-id") if self.viewer.is_tdsp else super().rows()
+
 
 class Log(ListPage):
     roles, title = roles.IN_THE_MARKET, "Log"
@@ -84,7 +92,9 @@ class Log(ListPage):
         return columns.log(self.viewer)
 
     def shortlist(self, count: int) -> QuerySet[Any]:
-        return self.matching if self.viewer.is_operator else shortlists.of_log(self.matching, count, self.viewer.duns)
+        if self.viewer.is_operator or not self.filterset.is_valid():
+            return self.matching
+        return shortlists.of_log(self.matching, count, self.viewer.duns, self.filterset.filter_queryset(self.queryset))
 
 
 class ClosingNote(Fields):

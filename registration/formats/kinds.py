@@ -7,7 +7,8 @@ from registration.models.uploads import FileKind
 
 # A Transfer to POLR file is a table, which `transfers` knows by its columns.
 BEGINNINGS = {
-    FileKind.X12: rb"ISA([^\w\s])[0-9]{2}\1",
+    # With a group or a set that lacks its envelope, so that the refusal can say so.
+    FileKind.X12: rb"ISA([^\w\s])[0-9]{2}\1|GS([^\w\s])[A-Z]{2}\2[0-9]|ST([^\w\s])[0-9]{3}\3",
     FileKind.BILLING_CONTACTS: rb'(?is)"?(HDR|DET)"? *\||.*HDR\W+MTCRCustomerInformation',
 }
 

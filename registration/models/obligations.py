@@ -49,11 +49,12 @@ class Obligation(PremiseRow):
     class Meta:
         indexes = (
             models.Index(fields=["esi"], condition=UNCLOSED, name="obligation_open"),
-            models.Index(fields=["party", "due_at"], condition=UNCLOSED, name="obligation_worklist"),
+            models.Index(fields=["party", "due_at", "id"], condition=UNCLOSED, name="obligation_worklist"),
             models.Index(fields=["party", "due_at", "id"], condition=UNCLOSED & IS_ANSWER, name="obligation_answers"),
             models.Index(fields=["party"], condition=UNCLOSED & IS_RECONNECT, name="obligation_reconnects"),
             # With a second column, for the reason that `order_open_id` has one.
             models.Index(fields=["id", "party"], condition=UNCLOSED, name="obligation_open_id"),
+            models.Index(fields=["id", "party"], condition=UNCLOSED & models.Q(late=True), name="obligation_late"),
             models.Index(fields=["party", "id"], name="obligation_party"),
             models.Index(fields=["due_at"], name="obligation_due"),
         )

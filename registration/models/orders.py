@@ -77,12 +77,13 @@ class Order(PremiseRow):
     class Meta:
         indexes = (
             models.Index(fields=["esi"], condition=IS_OPEN, name="order_open"),
-            models.Index(fields=["sender", "scheduled_date"], condition=IS_OPEN, name="order_open_sender"),
+            models.Index(fields=["sender", "scheduled_date", "id"], condition=IS_OPEN, name="order_open_sender"),
             models.Index(fields=["gainer"], condition=IS_OPEN, name="order_open_gainer"),
             # The open orders are the newest, so a list of them would otherwise read all the old ones first.
             models.Index(fields=["requested_date", "id"], condition=IS_OPEN, name="order_open_requested"),
             # On the id alone, PostgreSQL would think it so cheap that it read it whole in place of a better index.
-            models.Index(fields=["id", "sender"], condition=IS_OPEN, name="order_open_id"),
+            models.Index(fields=["id", "sender", "kind"], condition=IS_OPEN, name="order_open_id"),
+            models.Index(fields=["id", "tdsp"], condition=models.Q(closed_at__isnull=False), name="order_closed_id"),
             models.Index(fields=["tdsp"], condition=IS_OPEN & HAS_PRIORITY, name="order_open_priority"),
             models.Index(fields=["sender"], condition=MAY_BE_LATE, name="order_may_be_late"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),

@@ -120,6 +120,8 @@ class Premise(models.Model):
             models.Index(fields=["zip5", "search_address"], name="premise_zip_address"),
             models.Index(fields=["search_address"], name="premise_address"),
             models.Index(fields=["tdsp", "read_cycle"], name="premise_tdsp_cycle"),
+            # An ESI ID begins with its TDSP's prefix, so without this a list would read other TDSPs' millions first.
+            models.Index(fields=["tdsp", "esi_id"], name="premise_tdsp"),
             models.Index(fields=["cr", "esi_id"], condition=models.Q(cr__isnull=False), name="premise_cr"),
         )
         constraints = (

@@ -1,7 +1,7 @@
 """What needs each role now: the lists behind the home pages and the daily digest."""
 
 from collections.abc import Callable
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
 from django.db.models import Case, Exists, ExpressionWrapper, OuterRef, Q, QuerySet, Subquery, When
@@ -29,6 +29,7 @@ from registration.models.orders import IS_OPEN, MAY_BE_LATE
 from registration.operations.transitions.lists import with_pending_switches
 from registration.operations.transitions.progress import with_errands
 from registration.rules.calendar import DAY, Calendar
+from registration.rules.deadlines import DEADLINES
 from registration.rules.of_2002 import CANCEL_NOTICE
 from registration.rules.orders import WINDOW_DAYS
 from registration.rules.requests import MOST_DAYS_AHEAD
@@ -36,6 +37,8 @@ from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Duty, ExceptionKind
 
 # Counting stops here, so that a figure costs the same however far behind a company is.
 MOST_COUNTED = 1000
+# The order of a CR's cut-offs, which is their index's.
+SOONEST = ("scheduled_date", "id")
 
 
 class Day(NamedTuple):
@@ -112,6 +115,12 @@ def work(kind: str, today: date) -> Q:
     scheduled = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order")).values("scheduled_date")
     later = Q(GreaterThan(Coalesce(Subquery(scheduled), today), today), duty=Duty.COMPLETING_READ)
     return {"now": ~later, "answers": IS_ANSWER, "reads": ~IS_ANSWER & ~later, "later": later}[kind]
+
+
+def first_due_later(tdsp: str, market: MarketSettings) -> datetime:
+    """No `later` read is due before this, so their list need not pass all those that can be sent."""
+    calendar = load_market(market, [tdsp]).parties[tdsp].calendar
+    return calendar.close_of(market.today + DAY, DEADLINES[Duty.COMPLETING_READ].business_days)
 
 
 def by_urgency(obligations: "QuerySet[Obligation]", today: date) -> "QuerySet[Obligation]":

@@ -31,8 +31,9 @@ def of_worklist(owed: Rows, count: int, today: date) -> Rows:
     return _first(owed, count, owed.filter(duty=Duty.RECONNECT), waiting, coded, owed.order_by("due_at", "id"))
 
 
-def of_log(entries: Rows, count: int, duns: str) -> Rows:
-    return _first(entries, count, entries.filter(sender=duns), entries.filter(recipient=duns))
+def of_log(seen: Rows, count: int, duns: str, everyones: Rows) -> Rows:
+    """`everyones` has the same filter. Told twice whose they are, PostgreSQL expects too few, and sorts them all."""
+    return _first(seen, count, everyones.filter(sender=duns), everyones.filter(recipient=duns))
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, duns: str) -> Rows:

@@ -18,7 +18,7 @@ def test_a_shortlist_begins_as_its_list_does_at_every_length(market):
     for count in range(1, 10):
         assert list(shortlists.of_worklist(worklist, count, market.today)[:count]) == list(worklist[:count])
         log = LogEntry.objects.visible_to(market.user(BETA).viewer).order_by("-id")
-        assert list(shortlists.of_log(log, count, BETA)[:count]) == list(log[:count])
+        assert list(shortlists.of_log(log, count, BETA, LogEntry.objects.order_by("-id"))[:count]) == list(log[:count])
     for cr in (ALPHA, GAMMA):
         seen = Obligation.objects.visible_to(market.user(cr).viewer).order_by("-id")
         assert list(shortlists.owed_as_a_cr_sees_it(seen, 3, cr)[:3]) == list(seen[:3])

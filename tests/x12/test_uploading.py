@@ -84,6 +84,8 @@ def test_a_file_with_no_whole_interchange_of_the_senders_is_refused(api, esi_id)
         (text.replace("IEA*1*000000007", "IEA*1*000000008"), "must repeat the control number in ISA13"),
         (text.replace(f"GE*{ALPHA}", f"GE*{BETA}"), f"it is from “{BETA}”, but your DUNS number is {ALPHA}"),
         (text.replace(" " * 10, "", 1), "exactly 106 characters"),
+        (text[text.index("GS*") :], "does not begin with an ISA"),
+        (text[text.index("ST*") :], "does not begin with an ISA"),
     ]:
         record = upload(api, content)
         assert (record["status"], received()) == ("refused", [])
