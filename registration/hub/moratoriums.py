@@ -7,9 +7,10 @@ from django.db.models import Q
 
 from registration.hub import locks, workers
 from registration.hub.sweep import sweep
-from registration.models import Docket, MarketSettings, Moratorium, Participant, ServiceOrder, Viewer
+from registration.models import Docket, MarketSettings, Moratorium, Participant, Premise, ServiceOrder, Viewer
 from registration.rules.calendar import say
 from registration.rules.case import Refused
+from registration.rules.counties import county_named, nearest_county
 from registration.rules.market import county_key
 from registration.rules.terms import ServiceAction
 
@@ -18,17 +19,24 @@ SECONDS = 10
 
 def declare(moratorium: Moratorium, viewer: Viewer) -> None:
     """A TDSP's binds only itself."""
-    county = " ".join(word for word in moratorium.county.split() if word.lower() != "county")
-    if not county_key(county):
-        raise Refused("Give the county’s name, such as Dallas.")
+    moratorium.county = _county(moratorium.county)
     if moratorium.end_date and moratorium.end_date <= max(moratorium.start_date, MarketSettings.load().today):
         raise Refused("The end is the first day not covered, so it must be after both today and the start.")
-    # A name in mixed case, such as McLennan, stays as it was typed.
-    moratorium.county = county.title() if county.isascii() and (county.islower() or county.isupper()) else county
     moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
     if not viewer.is_operator:
         moratorium.tdsp = viewer.participant
     _save(moratorium)
+
+
+def _county(typed: str) -> str:
+    """A name that the registry has is taken too, for a TDSP may have spelt it its own way."""
+    if county := county_named(typed):
+        return county
+    if county_key(typed) and Premise.objects.filter(county__iexact=typed).exists():
+        return " ".join(word for word in typed.split() if word.lower() != "county")
+    nearest = nearest_county(typed)
+    advice = f"Did you mean {nearest}?" if nearest else "Give one county’s name, such as Dallas."
+    raise Refused(f"Texas has no county “{typed}”, so this would protect nobody. {advice}")
 
 
 def set_end(moratorium: Moratorium, end_date: date | None) -> None:

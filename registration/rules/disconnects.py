@@ -8,6 +8,7 @@ from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
+from registration.rules.counties import county_named
 from registration.rules.market import Moratorium, Party
 from registration.rules.state import HUB, LogEntry, Order, ServiceOrder
 from registration.rules.terms import (
@@ -265,7 +266,8 @@ def cautions(case: Case, request: ServiceRequest) -> Iterator[str]:
     if work.action == ServiceAction.DISCONNECT:
         if premise.disconnected:
             yield "The premise is disconnected already."
-        if not premise.county and any(each.applies(tdsp.duns, work.requested_date) for each in case.market.moratoriums):
-            yield "The registry has no county for this premise, and a weather moratorium is in force. Check it first."
+        weather = any(each.applies(tdsp.duns, max(work.requested_date, case.today)) for each in case.market.moratoriums)
+        if weather and not work.closed_at and not county_named(premise.county):
+            yield "A weather moratorium is in force, and the registry has no Texas county for this premise. Check it."
     elif premise.suspended:
         yield f"{tdsp.name} has disconnected the premise on its own, and only it can lift that."

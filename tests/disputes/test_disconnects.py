@@ -10,6 +10,7 @@ from registration import tasks
 from registration.hub import interventions, mergers
 from registration.hub.imports import Import
 from registration.models import Mail, ServiceOrder, Setback
+from registration.rules.counties import COUNTIES
 from registration.rules.imports import Listing
 from tests.support.forms import Form, fill, send
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES
@@ -74,6 +75,22 @@ def test_a_tdsp_declares_a_moratorium_only_for_itself_and_with_possible_dates(ma
     declared = api.post("/api/v1/moratoriums/", body | {"county": "McLennan COUNTY"}).data
     assert (declared["tdsp"], declared["county"]) == (WIRES, "McLennan")
     assert market.api(COOP).get("/api/v1/moratoriums/").data["results"] == []
+
+
+def test_a_moratorium_is_for_a_county_of_texas_or_of_the_registry(market):
+    def declared(county):
+        body = {"county": county, "start_date": "2026-03-02", "reason": "Ice."}
+        answer = market.api(OPERATOR).post("/api/v1/moratoriums/", body).data
+        return answer.get("county") or answer["detail"].rpartition(". ")[2]
+
+    market.premise(county="FT BEND")
+    assert len(COUNTIES) == 254
+    assert [declared(each) for each in ("de witt", "Ft Bend", "Dalas", "Dallas, Tarrant")] == [
+        "DeWitt",
+        "Ft Bend",
+        "Did you mean Dallas?",
+        "Give one county’s name, such as Dallas.",
+    ]
 
 
 def test_an_mou_ec_is_offered_the_rejection_of_a_switch_until_it_lifts_its_own_disconnect(market):

@@ -156,3 +156,10 @@ def test_the_tdsps_time_runs_from_the_requested_date(bench):
 def test_the_preview_warns(bench, story, line, warning):
     bench.premise(cr=ALPHA).play(story)
     assert warning in " ".join(bench.preview(line).warnings)
+
+
+@pytest.mark.parametrize(("county", "warned"), [("DALAS", True), ("HARRIS", False)])
+def test_in_a_moratorium_the_preview_warns_of_a_county_that_it_cannot_place(bench, county, warned):
+    declare(bench, start="03-02")
+    warnings = bench.premise(cr=ALPHA, county=county).preview(f"{OFF} requested_date=02-27").warnings
+    assert ["no Texas county" in each for each in warnings] == [True] * warned

@@ -12,4 +12,4 @@ def add(market):
     file = SimpleUploadedFile(f"{HOSTILE}.txt", b"A lease.")
     api.post(f"/api/v1/disputes/{Dispute.objects.get().pk}/comments/", {"file": file}, format="multipart")
     market.send(ALPHA, "650_01", esi_id, action="reconnect", emergency=True, reason=HOSTILE)
-    market.api(WIRES).post("/api/v1/moratoriums/", {"county": "Other", "start_date": "2026-03-02", "reason": HOSTILE})
+    market.api(WIRES).post("/api/v1/moratoriums/", {"county": "Loving", "start_date": "2026-03-02", "reason": HOSTILE})
