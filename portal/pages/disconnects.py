@@ -7,8 +7,9 @@ from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponseBase
-from django.shortcuts import redirect
+from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
+from django.utils.functional import cached_property
 from django.utils.html import format_html
 
 from portal import roles
@@ -23,11 +24,12 @@ from registration.formats.forms.fields import Day
 from registration.formats.pills import pill
 from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
+from registration.models.access import OPERATOR
 from registration.models.participants import DISCONNECT_SETTINGS
 from registration.operations import field_list
 from registration.operations.field_list import FieldJob
 from registration.rules.case import Refused
-from registration.rules.terms import Kind, ServiceAction
+from registration.rules.terms import Kind, Role, ServiceAction
 
 
 class ServiceOrders(ListPage):
@@ -71,7 +73,8 @@ class Moratoriums(ListPage):
             if not row.may_be_ended_by(self.viewer) or (row.end_date and row.end_date <= self.market.today):
                 return ""
             button = '<button class="btn btn-sm" form="end" name="only" value="{}" aria-label="End {}">End it</button>'
-            return format_html(button, row.pk, row)
+            change = Action("Set the end", reverse("moratorium", args=[row.pk])).button(row)
+            return format_html("{} " + button, change, row.pk, row)
 
         return [
             Column("County", "county", sort="county"),
@@ -83,7 +86,8 @@ class Moratoriums(ListPage):
         ]
 
     def form(self, data: Any = None) -> MoratoriumForm:
-        form = MoratoriumForm(data, initial={"start_date": self.market.today})
+        # The list's filter has a county too, and a label finds its field by id.
+        form = MoratoriumForm(data, auto_id="new_%s", initial={"start_date": self.market.today})
         if not self.viewer.is_operator:
             del form.fields["tdsp"]
         return form
@@ -106,8 +110,41 @@ class Moratoriums(ListPage):
                 messages.success(request, f"Declared: {form.instance}.")
                 return redirect("moratoriums")
         except Refused as refusal:
-            messages.error(request, str(refusal))
+            if "only" in request.POST:
+                messages.error(request, str(refusal))
+            else:
+                form.add_error(None, str(refusal))
         return self.back() if "only" in request.POST else self.show(form=form)
+
+
+class EndForm(forms.Form):
+    end_date = Day(label="Disconnects resume on")
+
+
+class MoratoriumEnd(Page):
+    roles, writes, title, template_name = (OPERATOR, Role.TDSP), True, "A moratorium’s end", "edit.html"
+
+    @cached_property
+    def moratorium(self) -> Moratorium:
+        moratorium = get_object_or_404(Moratorium.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+        if not moratorium.may_be_ended_by(self.viewer):
+            raise PermissionDenied("ERCOT declared this moratorium, and only ERCOT can end it.")
+        return moratorium
+
+    def context(self) -> dict[str, Any]:
+        self.lead = f"{self.moratorium}. A later end calls off the unworked disconnects that it comes to cover."
+        return {"form": EndForm(initial={"end_date": self.moratorium.end_date}), "parent": reverse("moratoriums")}
+
+    def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
+        form = EndForm(request.POST)
+        if form.is_valid():
+            try:
+                moratoriums.set_end(self.moratorium, form.cleaned_data["end_date"])
+                messages.success(request, f"Saved: {self.moratorium}.")
+                return redirect("moratoriums")
+            except Refused as refusal:
+                form.add_error("end_date", str(refusal))
+        return self.show(form=form)
 
 
 REPORTS = {
@@ -191,6 +228,7 @@ class Settings(Page):
 urlpatterns = [
     path("disconnects/", ServiceOrders.as_view(), name="disconnects"),
     path("disconnects/moratoriums/", Moratoriums.as_view(), name="moratoriums"),
+    path("disconnects/moratoriums/<id:pk>/", MoratoriumEnd.as_view(), name="moratorium"),
     path("disconnects/settings/", Settings.as_view(), name="disconnect-settings"),
     path("field-list/", FieldList.as_view(), name="field-list"),
 ]

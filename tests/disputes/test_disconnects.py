@@ -9,7 +9,7 @@ from python_calamine import CalamineWorkbook
 from registration import tasks
 from registration.hub import interventions, mergers
 from registration.hub.imports import Import
-from registration.models import Mail, ServiceOrder, Setback
+from registration.models import Mail, Moratorium, ServiceOrder, Setback
 from registration.rules.counties import COUNTIES
 from registration.rules.imports import Listing
 from tests.support.forms import Form, fill, send
@@ -66,6 +66,21 @@ def test_a_moratorium_calls_off_what_is_unworked_until_it_ends(market):
     assert market.api(OPERATOR).post(end).data["end_date"] == "2026-03-02"
     market.send(ALPHA, "650_01", here, "AGAIN", action="disconnect")
     assert ServiceOrder.objects.get(reference="AGAIN").status == "open"
+
+
+def test_a_longer_moratorium_calls_off_the_disconnects_that_waited_for_its_end(market):
+    operator, esi_id = market.client(OPERATOR), market.premise(cr=ALPHA)
+    declaring = Form(operator, "/disconnects/moratoriums/")
+    assert declaring.page.text.count('id="id_county"') == 1
+    declaring.post(county="Dallas", end_date="2026-03-04", reason="Ice.")
+    market.send(ALPHA, "650_01", esi_id, "OFF", action="disconnect", requested_date="03-04")
+    page = f"/disconnects/moratoriums/{Moratorium.objects.get().pk}/"
+    assert page in operator.get("/disconnects/moratoriums/").text
+    assert market.client(WIRES).post(page, {"end_date": "2026-03-03"}).status_code == 403
+    assert "cannot end in the past" in operator.post(page, {"end_date": "2026-03-01"}).text
+    assert ServiceOrder.objects.get().status == "open"
+    Form(operator, page).post(end_date="2026-03-05")
+    assert ServiceOrder.objects.get().code == "A13"
 
 
 def test_a_tdsp_declares_a_moratorium_only_for_itself_and_with_possible_dates(market):
