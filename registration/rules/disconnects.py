@@ -113,7 +113,7 @@ def ask_to_disconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> N
 
 def ask_to_reconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> None:
     """Goes to the TDSP, and withdraws any disconnect that is still unworked."""
-    own = case.premise.disconnected_by in (None, entry.sender)
+    own = case.premise.disconnected_by in (None, entry.sender) and not case.premise.suspended
     _send_to_tdsp(case, _requested(request, entry, case, "RC001" if own else "RC003"), entry)
     for each in unworked(case, ServiceAction.DISCONNECT):
         _call_off(case, each, Code.B40, f"Your reconnect {entry.reference} withdrew it.", tell_tdsp=False)
@@ -215,21 +215,22 @@ def follow_completion(case: Case, order: Order) -> None:
         return
     for work in unworked(case, ServiceAction.DISCONNECT):
         _call_off(case, work, Code.CCA, f"A {order.kind.noun} has completed here, so it is not to be worked.")
-    if premise.disconnected_by is None:
-        return
-    if (fee := fee_for(order, case.tdsp)) is None:
+    if premise.disconnected_by and (fee := fee_for(order, case.tdsp)) is not None:
+        premise.disconnected_by = None
+        # Under an MOU/EC's own disconnect the power stays off, so there is no reconnect to charge for.
+        if not premise.suspended:
+            work = _add(case, order.reference, ServiceAction.RECONNECT, ServiceCause.ORDER, gainer, case.today)
+            work.status, work.closed_at, work.fee = ServiceStatus.COMPLETE, case.now, fee
+    if premise.disconnected:
         case.note("stays_disconnected", order.reference, HUB, cr=gainer)
         case.notify(NoticeKind.RECONNECT, order, gainer)
-        return
-    premise.disconnected_by = None
-    work = _add(case, order.reference, ServiceAction.RECONNECT, ServiceCause.ORDER, gainer, case.today)
-    work.status, work.closed_at, work.fee = ServiceStatus.COMPLETE, case.now, fee
 
 
 def follow_gain_without_an_order(case: Case, served: str | None) -> None:
     """A correction or an import restores no power."""
-    if case.premise.cr not in (None, served) and case.premise.disconnected_by not in (None, case.premise.cr):
-        case.note("stays_disconnected", None, HUB, cr=case.premise.cr)
+    premise = case.premise
+    if premise.cr not in (None, served) and (premise.suspended or premise.disconnected_by not in (None, premise.cr)):
+        case.note("stays_disconnected", None, HUB, cr=premise.cr)
 
 
 def review(case: Case) -> None:

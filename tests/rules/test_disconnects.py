@@ -134,6 +134,19 @@ def test_only_an_mou_ec_lifts_its_own_disconnect(bench):
     assert (bench.mail()[-1], bench.case.premise.disconnected) == ("BETA 650_04", False)
 
 
+@pytest.mark.parametrize("before", ["", f"{OFF}; COOP 650_02 order=OFF status=complete"])
+@pytest.mark.parametrize(
+    "gain", ["done BETA move_in IN 03-02", "BETA 814_18 CSA action=establish; COOP 814_19 order=CSA; "
+    "done ALPHA move_out IN 03-02"]
+)  # fmt: skip
+def test_a_gainer_under_an_mou_ecs_disconnect_is_told_and_charged_no_reconnect(bench, before, gain):
+    bench.premise(cr=ALPHA, tdsp=COOP).play(f"{before}; COOP 650_04 action=disconnect; {gain}")
+    assert [each.cr for each in bench.case.notices if each.kind == "reconnect"] == [BETA]
+    assert not any(each.fee for each in bench.case.service_orders)
+    bench.play("BETA 650_01 action=reconnect")
+    assert bench.messages()[-1].body["purpose_code"] == "RC003"
+
+
 def test_the_tdsps_time_runs_from_the_requested_date(bench):
     bench.premise(cr=ALPHA).play(f"{OFF} requested_date=03-10")
     assert bench.case.owed("OFF")[0].due_at == instant("03-13 17:00")
