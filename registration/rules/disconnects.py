@@ -13,6 +13,7 @@ from registration.rules.market import Moratorium, Party
 from registration.rules.state import HUB, LogEntry, Order, ServiceOrder
 from registration.rules.terms import (
     ENROLLMENTS,
+    REVERSALS,
     Duty,
     Kind,
     NoticeKind,
@@ -267,8 +268,14 @@ def cautions(case: Case, request: ServiceRequest) -> Iterator[str]:
     if work.action == ServiceAction.DISCONNECT:
         if premise.disconnected:
             yield "The premise is disconnected already."
+        for dispute in case.disputes:
+            if dispute.kind in REVERSALS and dispute.gainer == work.cr and not dispute.closed_at:
+                yield f"The dispute {dispute.reference} is open here. This may cut off another CR’s customer."
         weather = any(each.applies(tdsp.duns, max(work.requested_date, case.today)) for each in case.market.moratoriums)
         if weather and not work.closed_at and not county_named(premise.county):
             yield "A weather moratorium is in force, and the registry has no Texas county for this premise. Check it."
-    elif premise.suspended:
+        return
+    if work.emergency and work.requested_date > case.today:
+        yield f"This emergency is dated {say(work.requested_date)}, and need not be worked sooner. Leave the date out."
+    if premise.suspended:
         yield f"{tdsp.name} has disconnected the premise on its own, and only it can lift that."

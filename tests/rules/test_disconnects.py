@@ -163,6 +163,7 @@ def test_the_tdsps_time_runs_from_the_requested_date(bench):
             "will not send it on",
         ),
         (OFF, "ALPHA 650_01 action=disconnect", "OFF is still waiting"),
+        (CUT, "ALPHA 650_01 action=reconnect emergency=true reason=Oxygen requested_date=04-02", "dated Apr 2, 2026"),
         (CUT, "BETA 814_16 requested_date=03-05", "with the fee “Connect charge”"),
     ],
 )

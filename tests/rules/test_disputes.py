@@ -279,3 +279,10 @@ def test_in_2002_a_regain_for_today_keeps_its_date(bench):
     ready(bench, RESCISSION)
     bench.set_up("2002").play("at 03-04 10:00; ALPHA 814_16 BACK regain=CR requested_date=03-04")
     assert bench.order("BACK").requested_date == day("03-04")
+
+
+def test_the_gaining_cr_is_warned_before_it_cuts_off_a_customer_in_dispute(bench):
+    dispute = ready(bench)
+    assert bench.preview("BETA 650_01 action=disconnect").warnings == [
+        f"The dispute {dispute.reference} is open here. This may cut off another CR’s customer."
+    ]
