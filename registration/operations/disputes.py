@@ -11,9 +11,11 @@ from django.core.files import File
 from django.db import transaction
 
 from registration.hub import disputes as hub
-from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise, Viewer
+from registration.models import Dispute, DisputeEvent, Evidence, Notice, Order, Premise, Viewer
 from registration.models.disputes import EvidenceChunk
+from registration.models.notices import Answer
 from registration.rules import regains
+from registration.rules.calendar import market_date
 from registration.rules.case import Refused
 from registration.rules.disputes import Actor, Filing, steps_open
 from registration.rules.terms import (
@@ -47,10 +49,22 @@ def open_dispute(
         filing = replace(filing, order=latest.reference)
     elif filing.kind in REVERSALS and not orders.filter(reference=filing.order).exists():
         raise Refused(f"Your company has no part in an order {filing.order} on this ESI ID. Check the reference.")
+    if filing.kind == DisputeKind.RESCISSION:
+        filing = _with_customers_dates(esi_id, filing)
     dispute = hub.file(esi_id, filing, viewer.duns, viewer.author(channel))
     if file is not None:
         _attach(dispute.events.earliest("number"), file)
     return dispute
+
+
+def _with_customers_dates(esi_id: str, filing: Filing) -> Filing:
+    """What the customer said on the notice's page stands for any date that the CR leaves out."""
+    changed_mind = (Answer.RESCINDED, Answer.TOO_LATE)
+    notice = Notice.objects.filter(esi=esi_id, order=filing.order, answer__in=changed_mind).first()
+    if notice is None or notice.answered_at is None:
+        return filing
+    rescinded_date = filing.rescinded_date or market_date(notice.answered_at)
+    return replace(filing, terms_date=filing.terms_date or notice.terms_date, rescinded_date=rescinded_date)
 
 
 @transaction.atomic

@@ -107,6 +107,8 @@ def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
         if actor.party != order.gainer:
             raise Refused("The gaining CR files a rescission. Have the customer call it, or open an inadvertent gain.")
         regains.check_rescission(case, order)
+    # The terms' date means that the customer rescinded, and one who did so too late has no inadvertent gain either.
+    if filing.kind == DisputeKind.RESCISSION or filing.terms_date:
         rescinded_date = rescinded_date or case.today
     regains.check_customers_dates(case, filing.terms_date, rescinded_date)
     dispute = _new(case, filing, actor)

@@ -103,6 +103,16 @@ def test_a_later_objection_is_recorded_told_once_and_disputed(
     assert opened == ([(kind, "open", terms_date)] if kind else [])
 
 
+def test_a_rescission_takes_the_dates_that_the_customer_gave_unless_the_cr_has_others(market, late):
+    answer(late, "changed_mind", terms_date="2026-03-04")
+    market.send(WIRES, "867_04", late.esi_id, order="SW", read_date="03-10")
+    market.at("03-12 09:00")
+    api, filing = market.api(ALPHA), {"kind": "rescission", "esi_id": late.esi_id}
+    assert "until Mar 9, 2026, and did on Mar 10" in api.post("/api/v1/disputes/", filing).data["detail"]
+    opened = api.post("/api/v1/disputes/", filing | {"rescinded_date": "2026-03-09"}).data
+    assert (opened["terms_date"], opened["rescinded_date"]) == ("2026-03-04", "2026-03-09")
+
+
 @pytest.fixture
 def undisputable(market, late):
     """The premise has gone to a third CR since."""

@@ -71,6 +71,7 @@ def test_an_inadvertent_gain_from_either_cr_to_the_customers_return(bench, opene
         (f"{SWITCHED}; at 03-28", {"kind": RESCISSION}, "was Mar 27, 2026. Open an inadvertent gain"),
         (SWITCHED, {"kind": RESCISSION, "terms_date": day("02-26")}, "until Mar 3, 2026, and did on Mar 4"),
         (SWITCHED, {"terms_date": day("02-20"), "rescinded_date": day("03-03")}, "neither a rescission nor"),
+        (SWITCHED, {"terms_date": day("02-26")}, "until Mar 3, 2026, and did on Mar 4"),
         (SWITCHED, {"rescinded_date": day("03-05")}, "after today"),
         (SWITCHED, {"kind": DisputeKind.SWITCH_HOLD, "note": "Please."}, "no switch hold"),
         (SWITCHED, {"kind": DisputeKind.QUESTION}, "Say in the note"),
