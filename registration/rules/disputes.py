@@ -83,6 +83,8 @@ def open_dispute(case: Case, filing: Filing, actor: Actor) -> Dispute:
             raise Refused(f"Your company already has the dispute {other.reference} open on this. Add a comment to it.")
     if not filing.note:
         raise Refused("Say in the note what you need, since the other party has nothing else to go on.")
+    if filing.kind == DisputeKind.SWITCH_HOLD and case.premise.status == PremiseStatus.INACTIVE:
+        raise Refused("The ESI ID is retired, so nobody can move in. Check it with Find ESI ID.")
     if filing.kind == DisputeKind.SWITCH_HOLD and not case.premise.switch_hold:
         raise Refused("This premise has no switch hold, so a move-in or switch can be sent now.")
     # The customer's dates belong to a reversal, and the form only hides them for the other kinds.
@@ -98,7 +100,7 @@ def open_dispute(case: Case, filing: Filing, actor: Actor) -> Dispute:
 
 def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
     order = case.orders[str(filing.order)]
-    _check_no_reversal(case, actor.party)
+    _check_no_reversal(case, order, actor.party)
     loser = regains.loser_of(case, order)
     if actor.party not in (order.gainer, loser):
         raise Refused(f"Only the CR that gained the premise by {order.reference}, or that lost it, can dispute it.")
@@ -118,9 +120,10 @@ def _open_reversal(case: Case, filing: Filing, actor: Actor) -> Dispute:
     return dispute
 
 
-def _check_no_reversal(case: Case, asker: str | None) -> None:
+def _check_no_reversal(case: Case, order: Order, asker: str | None) -> None:
+    """One that waits for another order can wait for months, and must not use up this order's days."""
     for other in live(case):
-        if other.kind in REVERSALS:
+        if other.kind in REVERSALS and (other.status != DisputeStatus.WAITING or other.order == order.reference):
             own = f" It is {other.reference}: add a comment to it." * (asker in (other.gainer, other.loser))
             raise Refused(f"A dispute to reverse an order is already open on this premise.{own}")
 
@@ -128,7 +131,7 @@ def _check_no_reversal(case: Case, asker: str | None) -> None:
 def open_for_customer(case: Case, filing: Filing, author: Author) -> Dispute:
     """A late objection. If the order has yet to complete, the dispute waits for that."""
     order = case.orders[str(filing.order)]
-    _check_no_reversal(case, order.gainer)
+    _check_no_reversal(case, order, order.gainer)
     if not order.is_open:
         regains.loser_of(case, order)
     elif history.loser(case, order, order.date) in (None, order.gainer):

@@ -287,3 +287,17 @@ def test_the_gaining_cr_is_warned_before_it_cuts_off_a_customer_in_dispute(bench
     assert bench.preview("BETA 650_01 action=disconnect").warnings == [
         f"The dispute {dispute.reference} is open here. This may cut off another CR’s customer."
     ]
+
+
+def test_an_objection_that_waits_for_a_later_order_does_not_hold_up_a_rescission(bench):
+    bench.premise(cr=ALPHA).play(f"{SWITCHED}; scheduled GAMMA move_in IN 04-20")
+    waiting, rescission = file(bench, None, order="IN"), file(bench, kind=RESCISSION)
+    assert (waiting.status, rescission.status) == ("waiting", "open")
+    bench.play("at 04-20 09:00; read IN 04-20")
+    assert (waiting.status, waiting.loser, rescission.status) == ("open", BETA, "void")
+
+
+def test_a_retired_premise_takes_no_switch_hold_dispute(bench):
+    bench.premise(switch_hold=True).play("WIRES 814_20 action=retire")
+    with pytest.raises(Refused, match="is retired"):
+        file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
