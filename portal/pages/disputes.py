@@ -20,9 +20,11 @@ from portal.pages.lists import ListPage
 from portal.pages.sending import Request
 from portal.pages.tables import Column
 from registration.formats.forms import FORMS
+from registration.formats.forms.base import TransactionForm
 from registration.formats.forms.fields import Day, choice
 from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise
 from registration.operations import disputes
+from registration.rules import regains
 from registration.rules.case import Refused
 from registration.rules.disputes import REFUSALS, Filing
 from registration.rules.terms import Channel, DisputeKind, DisputeStatus, DisputeStep, Refusal
@@ -179,6 +181,7 @@ class DisputePage(OneDispute):
             "title": str(dispute),
             "dispute": dispute,
             "standing": disputes.standing(dispute, viewer),
+            "out_of_time": disputes.is_out_of_time(dispute, self.market.today),
             "stages": _stages(dispute),
             "turns": [
                 Turn(
@@ -249,13 +252,20 @@ class Regain(OneDispute, Request):
 
     roles, template_name, form_class = roles.CR_ONLY, Request.template_name, FORMS["move-in"]
 
+    def about(self, form: TransactionForm) -> dict[str, Any]:
+        dispute, about = self.dispute, super().about(form)
+        if self.move_in and dispute.loss_date and dispute.regain_by:
+            dates = regains.dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, self.market.today)
+            about["lead"] = f"This takes your customer back. Date it {regains.say_dates(*dates)}."
+        return about
+
     @cached_property
     def initial(self) -> dict[str, Any]:
         return self.move_in or {"esi_id": self.dispute.esi_id}
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         if self.move_in is None:
-            messages.warning(request, "This dispute does not wait for a move-in from your company.")
+            messages.warning(request, "Your company cannot send a regaining move-in in this dispute now.")
             return redirect(columns.dispute_url(self.dispute))
         return super().get(request)
 

@@ -147,9 +147,16 @@ def standing(dispute: Dispute, viewer: Viewer) -> str:
     return f"It begins when {dispute.order} completes. The gaining CR should cancel that if it still can."
 
 
+def is_out_of_time(dispute: Dispute, today: date) -> bool:
+    """The hub would reject the regaining move-in, until ERCOT gives more time."""
+    return bool(not dispute.closed_at and not dispute.regain and dispute.regain_by and today > dispute.regain_by)
+
+
 def regaining_move_in(dispute: Dispute, viewer: Viewer, today: date) -> dict[str, Any] | None:
     """For the losing CR when its turn has come: all but a reference, with the customer that it lost."""
     if dispute.status != DisputeStatus.READY or not viewer.is_cr or dispute.turn_id != viewer.duns:
+        return None
+    if is_out_of_time(dispute, today):
         return None
     assert dispute.loss_date and dispute.regain_by
     # If it came by the premise in a drop or by a CSA, any customer that it enrolled before is not this one.

@@ -141,8 +141,11 @@ def _outside_range(dispute: Dispute, day: date, case: Case) -> str | None:
     first, last = dates_allowed(dispute.kind, dispute.loss_date, dispute.regain_by, case.today)
     if first <= day <= last:
         return None
-    allowed = f"{say(first)}, the day after the loss" if first == last else f"from {say(first)} to {say(last)}"
-    return f"The regaining move-in cannot be for {say(day)}. Date it {allowed}."
+    return f"The regaining move-in cannot be for {say(day)}. Date it {say_dates(first, last)}."
+
+
+def say_dates(first: date, last: date) -> str:
+    return f"{say(first)}, the day after the loss" if first == last else f"from {say(first)} to {say(last)}"
 
 
 def start_clock(dispute: Dispute, order: Order, loser: str, case: Case) -> None:

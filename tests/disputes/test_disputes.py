@@ -165,3 +165,18 @@ def test_the_move_in_is_not_filled_in_with_a_customer_who_has_left(market):
     market.api(ALPHA).post(f"{url}agree/")
     market.api(WIRES).post(f"{url}ready/")
     assert "customer" not in market.api(ALPHA).get(url).data["move_in"]
+
+
+def test_after_its_last_day_the_move_in_is_not_offered_until_the_operator_gives_more_time(market, esi_id):
+    url, alpha = file(market, esi_id), market.client(ALPHA)
+    page = f"/disputes/{esi_id}/{Dispute.objects.get().reference}/"
+    market.api(ALPHA).post(f"{url}agree/")
+    market.api(WIRES).post(f"{url}ready/")
+    market.at("03-14 23:00")
+    assert "Date it from Mar 3, 2026 to Mar 12, 2026." in alpha.get(f"{page}regain/").text
+    market.at("03-15 00:00")
+    shown = alpha.get(page).text
+    assert "Ask ERCOT for more time" in shown and f"{page}regain/" not in shown
+    assert market.api(ALPHA).get(url).data["move_in"] is None
+    market.api(OPERATOR).post(f"{url}extend/", {"note": "The TDSP was slow."})
+    assert "Date it from Mar 3, 2026 to Mar 25, 2026." in alpha.get(f"{page}regain/").text
