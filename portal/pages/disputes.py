@@ -45,6 +45,7 @@ BUTTONS = {
     DisputeStep.WITHDRAWN: "Withdraw the dispute",
     DisputeStep.COMMENTED: "Comment",
 }
+TURNS = (DisputeStep.AGREED, DisputeStep.READY, DisputeStep.ANSWERED, DisputeStep.REFUSED)
 TONES = {"resolved": "good", "answered": "good", "refused": "bad", "overdue": "bad", "void": "bad", "withdrawn": "warn"}
 
 
@@ -133,9 +134,15 @@ class StepForm(NoteForm):
     step = forms.TypedChoiceField(coerce=DisputeStep, choices=[(each.value, each.value) for each in BUTTONS])
     reason = choice("If you refuse, why?", Refusal.choices())
 
+    # The operator's: whose turn its page showed.
+    turn = forms.CharField(required=False)
+
     def clean(self) -> None:
-        if self.cleaned_data.get("step") == DisputeStep.REFUSED and not self.cleaned_data.get("reason"):
+        step, reason = self.cleaned_data.get("step"), self.cleaned_data.get("reason")
+        if step == DisputeStep.REFUSED and not reason:
             self.add_error("reason", "Choose the reason for refusing.")
+        elif reason and step in TURNS and step != DisputeStep.REFUSED:
+            self.add_error("reason", "You chose a reason to refuse. Press Refuse, or clear the reason.")
 
 
 class Turn(NamedTuple):
@@ -223,6 +230,8 @@ class DisputePage(OneDispute):
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         form = self.form(request.POST, request.FILES)
+        if form.is_valid() and self._turn_has_passed(form.cleaned_data):
+            form.add_error(None, "The dispute has moved on since you opened this page. Check whose turn it is now.")
         if form.is_valid():
             given = form.cleaned_data
             reason = Refusal(given["reason"]) if given["reason"] else None
@@ -234,6 +243,10 @@ class DisputePage(OneDispute):
             except Refused as refusal:
                 form.add_error(None, str(refusal))
         return self.show(form=form)
+
+    def _turn_has_passed(self, given: dict[str, Any]) -> bool:
+        """The operator's step stands for whoever's turn it is, so from an old page it would bind the next party."""
+        return self.viewer.is_operator and given["step"] in TURNS and given["turn"] not in ("", self.dispute.turn_id)
 
 
 def _stages(dispute: Dispute) -> list[Step]:

@@ -4,10 +4,13 @@ import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 
 from registration import tasks
+from registration.hub import disputes as hub
 from registration.models import Dispute, DisputeEvent, Mail, Participant, Premise
 from registration.operations import disputes
 from registration.operations.oversight import audit
-from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, WIRES
+from registration.rules.disputes import Filing
+from registration.rules.terms import DisputeKind
+from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, TESTER, WIRES
 
 URL = "/api/v1/disputes/"
 
@@ -180,3 +183,20 @@ def test_after_its_last_day_the_move_in_is_not_offered_until_the_operator_gives_
     assert market.api(ALPHA).get(url).data["move_in"] is None
     market.api(OPERATOR).post(f"{url}extend/", {"note": "The TDSP was slow."})
     assert "Date it from Mar 3, 2026 to Mar 25, 2026." in alpha.get(f"{page}regain/").text
+
+
+def test_a_clerk_who_chose_a_reason_to_refuse_does_not_agree_by_the_wrong_button(market, esi_id):
+    file(market, esi_id)
+    page = f"/disputes/{esi_id}/{Dispute.objects.get().reference}/"
+    assert "Press Refuse" in market.client(ALPHA).post(page, {"step": "agreed", "reason": "not_our_customer"}).text
+    assert Dispute.objects.get().status == "open"
+
+
+def test_the_operators_step_from_an_old_page_does_not_bind_the_next_party(market, esi_id):
+    dispute = hub.file(esi_id, Filing(DisputeKind.INADVERTENT_GAIN, "SW"), None, TESTER)
+    operator, page = market.client(OPERATOR), f"/disputes/{esi_id}/{dispute.reference}/"
+    assert f'name="turn" value="{BETA}"' in operator.get(page).text
+    sent = {"step": "agreed", "note": "Beta agreed by phone.", "turn": BETA}
+    assert operator.post(page, sent).status_code == 302
+    assert "has moved on" in operator.post(page, sent).text
+    assert Dispute.objects.values_list("status", "turn").get() == ("open", ALPHA)
