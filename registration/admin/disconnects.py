@@ -6,12 +6,13 @@ from django.http import HttpRequest
 from registration.admin import cells
 from registration.admin.cells import Sheet, company_link, premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
+from registration.formats.pills import pill
 from registration.models import LogEntry, ServiceOrder
 
 
 @admin.register(ServiceOrder)
 class ServiceOrderAdmin(RecordAdmin):
-    list_display = ("reference", "action", "emergency", "premise", "cr", "tdsp", "requested_date", "status", "code")
+    list_display = ("reference", "action", "urgency", "premise", "cr", "tdsp", "requested_date", "status", "code")
     list_filter = (OpenFilter, "action", "emergency", ("tdsp", CompanyFilter), ("cr", CompanyFilter))
     list_select_related = ("cr", "tdsp")
     reference_field = "reference"
@@ -21,6 +22,10 @@ class ServiceOrderAdmin(RecordAdmin):
     @admin.display(description="ESI ID")
     def premise(self, work: ServiceOrder) -> str:
         return premise_link(work.esi_id)
+
+    @admin.display(description="Emergency")
+    def urgency(self, work: ServiceOrder) -> str:
+        return pill("bad", "Emergency") if work.emergency else ""
 
     def sheet(self, request: HttpRequest, row: ServiceOrder) -> Sheet:
         facts = [

@@ -8,12 +8,13 @@ from django.shortcuts import redirect
 
 from registration.admin.cells import premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
+from registration.formats.pills import pill
 from registration.models import Dispute
 
 
 @admin.register(Dispute)
 class DisputeAdmin(RecordAdmin):
-    list_display = ("reference", "kind", "premise", "status", "turn", "due_at", "overdue", "opened_at")
+    list_display = ("reference", "kind", "premise", "status", "turn", "due_at", "lateness", "opened_at")
     list_filter = (OpenFilter, "overdue", "kind", "status", ("turn", CompanyFilter))
     list_select_related = ("turn",)
     reference_field = "reference"
@@ -23,6 +24,10 @@ class DisputeAdmin(RecordAdmin):
     @admin.display(description="ESI ID")
     def premise(self, dispute: Dispute) -> str:
         return premise_link(dispute.esi_id)
+
+    @admin.display(description="Overdue")
+    def lateness(self, dispute: Dispute) -> str:
+        return pill("overdue") if dispute.overdue else ""
 
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         if request.method not in ("GET", "HEAD"):

@@ -1,7 +1,10 @@
 """Disputes through the API and the pages."""
 
+import re
+
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.utils.html import strip_tags
 
 from registration import tasks
 from registration.hub import disputes as hub
@@ -200,3 +203,16 @@ def test_the_operators_step_from_an_old_page_does_not_bind_the_next_party(market
     assert operator.post(page, sent).status_code == 302
     assert "has moved on" in operator.post(page, sent).text
     assert Dispute.objects.values_list("status", "turn").get() == ("open", ALPHA)
+
+
+def test_the_admin_marks_what_is_overdue_or_an_emergency_and_nothing_else(market, esi_id):
+    def cells(model, column):
+        page = market.client(OPERATOR).get(f"/admin/registration/{model}/").text
+        return [strip_tags(each).replace("&nbsp;", "") for each in re.findall(f'"field-{column}">(.*?)</td>', page)]
+
+    file(market, esi_id)
+    market.at("03-05 09:00")
+    file(market, esi_id, kind="question", note="When?")
+    market.send(BETA, "650_01", esi_id, action="reconnect", emergency=True, reason="Oxygen.")
+    assert (cells("dispute", "lateness")[1], cells("serviceorder", "urgency")) == ("Overdue", ["Emergency"])
+    assert "Overdue" not in cells("dispute", "lateness")[0]
