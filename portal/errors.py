@@ -1,10 +1,15 @@
-"""What a wrong address or a closed door shows."""
+"""What a wrong address, a closed door or a fault of the hub's shows."""
+
+import sys
 
 from django.conf import settings
 from django.core.exceptions import BadRequest, DisallowedHost, RequestDataTooBig, TooManyFieldsSent, TooManyFilesSent
+from django.db import InterfaceError, OperationalError
 from django.http import HttpRequest, HttpResponse, JsonResponse
 from django.shortcuts import render
 from django.template.loader import render_to_string
+
+from registration import trace
 
 
 def refusal(request: HttpRequest, status: int, title: str, advice: str, retry_after: int = 0) -> HttpResponse:
@@ -44,3 +49,18 @@ def not_found(request: HttpRequest, exception: Exception) -> HttpResponse:
         return JsonResponse({"detail": "There is no such route. /api/docs/ lists them all."}, status=404)
     advice = "There is no such page, or it is not your company's to see. Check the address, or search above."
     return render(request, "error.html", {"title": "Not found", "advice": advice}, status=404)
+
+
+def server_error(request: HttpRequest) -> HttpResponse:
+    """A commit may have got through just as the database went, so it does not say that nothing was stored."""
+    away = isinstance(sys.exception(), OperationalError | InterfaceError)
+    status, headers = (503, {"Retry-After": "5"}) if away else (500, {})
+    if not request.path.startswith("/api/"):
+        page = render_to_string("500.html", {"request_id": trace.request_id.get()})
+        return HttpResponse(page, status=status, headers=headers)
+    detail = (
+        "The hub cannot reach its database. Try again in a moment. A transaction sent again is applied only once."
+        if away
+        else f"The hub failed, through a fault of its own. Tell ERCOT the request's id, {trace.request_id.get()}."
+    )
+    return JsonResponse({"detail": detail}, status=status, headers=headers)

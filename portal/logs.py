@@ -4,22 +4,15 @@ import json
 import logging
 import os
 import re
-import time
 import traceback
-import uuid
 from datetime import UTC, datetime
 from typing import Any
 
 from django.db import IntegrityError, InterfaceError, OperationalError
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 
-from portal.middleware.screening import View
 from registration import trace
 
-logger = logging.getLogger("portal.requests")
-
-GOOD_ID = re.compile(r"[A-Za-z0-9._:=-]{8,100}")
-METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
 # What libraries and mail servers put into their own words: a notice's code, a password link, a query (which may be
 # someone's address), a token, and an e-mail address.
 SECRETS = re.compile(r"(?<=/n/)\S+|(?<=/accounts/reset/)\S+|(?<=\S\?)\S+|\bsy_\w+|(?<![^\s<'\"])[^\s<'\"@]+@[^\s>'\"]+")
@@ -52,9 +45,16 @@ class Formatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+def route_of(request: HttpRequest) -> str:
+    """Its name, never its address, which may hold a secret."""
+    if request.resolver_match:
+        return request.resolver_match.view_name
+    return "static" if request.path.startswith("/static/") else "unrouted"
+
+
 def _message(record: logging.LogRecord) -> str:
     if record.name == "django.request" and isinstance(request := getattr(record, "request", None), HttpRequest):
-        return f"{_route(request)} failed"
+        return f"{route_of(request)} failed"
     message = record.getMessage()
     if record.name == "django-q" and message.startswith("Failed '"):
         # The error's own words follow. The task has logged it without them.
@@ -97,44 +97,3 @@ LOGGING: dict[str, Any] = {
         },
     },
 }
-
-
-def name_request(get_response: View) -> View:
-    """Gives each request an id, the proxy's if it sent one, and logs and counts its answer."""
-    # The settings import this module, before there are any models.
-    from registration.operations.oversight import metrics
-
-    def middleware(request: Any) -> HttpResponse:
-        given, started = request.headers.get("X-Request-ID", ""), time.monotonic()
-        request.id = given if GOOD_ID.fullmatch(given) else uuid.uuid4().hex
-        before = trace.request_id.set(request.id)
-        try:
-            response = get_response(request)
-            response["X-Request-ID"] = request.id
-            route, status, seconds = _route(request), response.status_code, time.monotonic() - started
-            method = request.method if request.method in METHODS else "OTHER"
-            metrics.REQUESTS.labels(route, method, status).inc()
-            metrics.REQUEST_SECONDS.labels(route).observe(seconds)
-            if (route, status) != ("healthz", 200):
-                fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
-                logger.info("%s %s %s", method, route, status, extra={"fields": fields | _caller(request)})
-            return response
-        finally:
-            trace.request_id.reset(before)
-
-    return middleware
-
-
-def _route(request: HttpRequest) -> str:
-    """Its name, never its address, which may hold a secret."""
-    if request.resolver_match:
-        return request.resolver_match.view_name
-    return "static" if request.path.startswith("/static/") else "unrouted"
-
-
-def _caller(request: HttpRequest) -> dict[str, Any]:
-    """Only as far as the request has looked it up already: a log line makes no query."""
-    for kind, attribute in (("token_id", "auth"), ("user_id", "_cached_user")):
-        if (who := getattr(request, attribute, None)) and getattr(who, "pk", None):
-            return {kind: who.pk, "duns": who.participant_id}
-    return {}

@@ -92,7 +92,7 @@ INSTALLED_APPS = [
     "drf_spectacular_sidecar",
 ]
 MIDDLEWARE = [
-    "portal.logs.name_request",
+    "portal.middleware.tracing.name_request",
     "portal.middleware.screening.let_probes_name_any_host",
     "portal.middleware.screening.keep_http_on_loopback",
     "django.middleware.security.SecurityMiddleware",

@@ -17,4 +17,4 @@ urlpatterns = [
 handler400 = "portal.errors.bad_request"
 handler403 = "portal.errors.forbidden"
 handler404 = "portal.errors.not_found"
-handler500 = "portal.health.server_error"
+handler500 = "portal.errors.server_error"

@@ -1,3 +1,5 @@
+"""What is settled from a request's address and host alone."""
+
 from collections.abc import Callable
 
 from django.conf import settings

@@ -8,21 +8,17 @@ import socket
 import sys
 import tempfile
 import threading
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
-from wsgiref.simple_server import WSGIRequestHandler
 
 from django.conf import settings
 from django.core.management import CommandError, CommandParser, call_command
 from django.db import OperationalError, connections
-from prometheus_client import make_wsgi_app
-from prometheus_client.exposition import ThreadingWSGIServer
 
 from registration import tasks
 from registration.hub.market import list_default_holidays
 from registration.management.base import one_machine_at_a_time
+from registration.management.scraping import serve_metrics
 from registration.management.supervising import Child, Cluster, supervise
 from registration.operations.oversight import metrics
 
@@ -72,7 +68,7 @@ def run(listener: socket.socket | None, workers: bool, url: str | None = None, m
         # systemd clears old files out of /tmp, but not from a folder that is locked.
         fcntl.flock(os.open(counts, os.O_RDONLY), fcntl.LOCK_SH)
         if metrics_at:
-            _serve_metrics(listen(metrics_at), counts)
+            serve_metrics(listen(metrics_at), counts)
         # The children import this copy of the product, whichever folder they are started in.
         path = os.pathsep.join(filter(None, [str(Path(tasks.__file__).parents[1]), os.environ.get("PYTHONPATH")]))
         own = {"PYTHONPATH": path, "SWITCHYARD_URL": url or settings.SITE_URL, metrics.FOLDER: counts}
@@ -99,27 +95,3 @@ def _start_web(listener: socket.socket, environment: dict[str, str]) -> Child:
     # Closed here, so that once gunicorn stops, a proxy is refused at once and tries another machine.
     with listener:
         return Child([*PYTHON, *gunicorn], environment, [listener.fileno()])
-
-
-class Unlogged(WSGIRequestHandler):
-    def log_message(self, *args: Any) -> None:
-        pass
-
-
-def _serve_metrics(listener: socket.socket, counts: str) -> None:
-    exposition = make_wsgi_app(metrics.registry(counts))
-
-    def application(*request: Any) -> Iterable[bytes]:
-        try:
-            return exposition(*request)  # type: ignore[no-any-return]
-        finally:
-            # Each scrape has a thread, and so a connection, of its own.
-            connections.close_all()
-
-    server = ThreadingWSGIServer(listener.getsockname()[:2], Unlogged, bind_and_activate=False)
-    server.socket.close()
-    server.socket = listener
-    server.server_name, server.server_port = listener.getsockname()[:2]
-    server.setup_environ()
-    server.set_app(application)
-    threading.Thread(target=server.serve_forever, daemon=True).start()

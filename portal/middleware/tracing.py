@@ -1,0 +1,51 @@
+"""Each request's id, its line in the log, and its count in the metrics."""
+
+import logging
+import re
+import time
+import uuid
+from typing import Any
+
+from django.http import HttpRequest, HttpResponse
+
+from portal.logs import route_of
+from portal.middleware.screening import View
+from registration import trace
+from registration.operations.oversight import metrics
+
+logger = logging.getLogger("portal.requests")
+
+GOOD_ID = re.compile(r"[A-Za-z0-9._:=-]{8,100}")
+METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS")
+
+
+def name_request(get_response: View) -> View:
+    """Gives each request an id, the proxy's if it sent one, and logs and counts its answer."""
+
+    def middleware(request: Any) -> HttpResponse:
+        given, started = request.headers.get("X-Request-ID", ""), time.monotonic()
+        request.id = given if GOOD_ID.fullmatch(given) else uuid.uuid4().hex
+        before = trace.request_id.set(request.id)
+        try:
+            response = get_response(request)
+            response["X-Request-ID"] = request.id
+            route, status, seconds = route_of(request), response.status_code, time.monotonic() - started
+            method = request.method if request.method in METHODS else "OTHER"
+            metrics.REQUESTS.labels(route, method, status).inc()
+            metrics.REQUEST_SECONDS.labels(route).observe(seconds)
+            if (route, status) != ("healthz", 200):
+                fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
+                logger.info("%s %s %s", method, route, status, extra={"fields": fields | _caller(request)})
+            return response
+        finally:
+            trace.request_id.reset(before)
+
+    return middleware
+
+
+def _caller(request: HttpRequest) -> dict[str, Any]:
+    """Only as far as the request has looked it up already: a log line makes no query."""
+    for kind, attribute in (("token_id", "auth"), ("user_id", "_cached_user")):
+        if (who := getattr(request, attribute, None)) and getattr(who, "pk", None):
+            return {kind: who.pk, "duns": who.participant_id}
+    return {}
