@@ -9,6 +9,7 @@ from typing import Any
 from django.http import HttpRequest, HttpResponse
 
 from portal.logs import route_of
+from portal.middleware.addresses import client_address
 from portal.middleware.screening import View
 from registration import trace
 from registration.operations.oversight import metrics
@@ -35,7 +36,8 @@ def name_request(get_response: View) -> View:
             metrics.REQUEST_SECONDS.labels(route).observe(seconds)
             if (route, status) != ("healthz", 200):
                 fields = {"method": method, "route": route, "status": status, "ms": round(seconds * 1000, 1)}
-                logger.info("%s %s %s", method, route, status, extra={"fields": fields | _caller(request)})
+                fields |= {"client": client_address(request)} | _caller(request)
+                logger.info("%s %s %s", method, route, status, extra={"fields": fields})
             return response
         finally:
             trace.request_id.reset(before)

@@ -70,6 +70,14 @@ def test_a_fault_is_logged_with_its_place_and_without_the_customer(market, log, 
     assert CUSTOMER["name"] not in log() and "sy_" not in log()
 
 
+def test_a_wrong_password_can_be_traced_to_its_caller(market, log, settings):
+    settings.PROXIES, settings.LOOPBACK_ONLY = 1, False
+    Client().post("/accounts/login/", {"username": "pat", "password": "sesame"}, HTTP_X_FORWARDED_FOR="203.0.113.9")
+    warning, request = lines(log)
+    assert "login failure" in warning["message"] and "sesame" not in log()
+    assert (request["request_id"], request["client"]) == (warning["request_id"], "203.0.113.9")
+
+
 def test_no_address_of_a_page_is_logged(market, log):
     Client().get("/n/SECRETCODE")
     Client().get("/accounts/reset/MQ/SECRETLINK/")
