@@ -78,7 +78,8 @@ def _discard_body(request: HttpRequest) -> None:
 def limit_requests(get_response: View) -> View:
     def middleware(request: HttpRequest) -> HttpResponse:
         # A load balancer's checks must not fail because of other callers at its address.
-        if request.path == "/healthz" or not (refusal := _refusal(request)):
+        is_probe = request.path == "/healthz" and request.method in ("GET", "HEAD")
+        if is_probe or not (refusal := _refusal(request)):
             return get_response(request)
         refusal._resource_closers.append(lambda: _discard_body(request))  # type: ignore[attr-defined]
         return refusal

@@ -72,6 +72,7 @@ class Unread(io.BytesIO):
         (ALPHA, "/api/v1/transactions/batch/", "application/json", 20),
         (ALPHA, "/api/v1/files/", "multipart/form-data; boundary=x", 1001),
         (None, "/accounts/login/", "multipart/form-data; boundary=x", 20),
+        (None, "/healthz", "multipart/form-data; boundary=x", 20),
     ],
 )
 def test_a_body_that_is_too_large_is_refused_unread(market, who, url, kind, most):
