@@ -3,6 +3,7 @@
 from typing import Any, TypeVar
 
 from django.db.models import QuerySet
+from django.utils.cache import add_never_cache_headers
 from pydantic import BaseModel
 from rest_framework import generics, serializers
 from rest_framework.request import Request
@@ -28,6 +29,12 @@ class Route(generics.GenericAPIView[Any]):
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         """`Accept: text/csv` is no reason to refuse: the address alone says what a route gives."""
         return super().perform_content_negotiation(request, force=True)
+
+    def finalize_response(self, request: Request, response: Any, *args: Any, **kwargs: Any) -> Any:
+        """As with a page, no browser or proxy may keep it: it may hold a customer's data or a new token."""
+        response = super().finalize_response(request, response, *args, **kwargs)
+        add_never_cache_headers(response)
+        return response
 
     @property
     def viewer(self) -> Viewer:

@@ -14,7 +14,7 @@ from playwright.sync_api import expect
 import portal.settings
 from portal.middleware.addresses import client_address, client_network
 from tests.support.browser import assert_usable
-from tests.support.market import OPERATOR
+from tests.support.market import ALPHA, OPERATOR
 
 
 @pytest.fixture
@@ -107,6 +107,14 @@ def test_only_what_the_proxies_added_is_believed(settings, proxies, forwarded, a
     settings.PROXIES = proxies
     request = RequestFactory().get("/", REMOTE_ADDR="10.0.0.1", HTTP_X_FORWARDED_FOR=forwarded)
     assert (client_address(request), client_network(request)) == (address, network)
+
+
+def test_no_cache_may_keep_a_page_or_an_answer_of_the_api(market):
+    browser = market.client(OPERATOR)
+    answers = [browser.get(url) for url in ("/orders/", "/admin/", "/api/v1/transactions/")]
+    answers.append(market.api(OPERATOR).post(f"/api/v1/participants/{ALPHA}/tokens/", {}))
+    assert [each.status_code for each in answers] == [200, 200, 200, 201]
+    assert ["no-store" in each["Cache-Control"] for each in answers] == [True] * 4
 
 
 def test_under_the_policy_a_second_factor_is_set_up_and_the_admin_and_the_api_docs_are_drawn(visit, live_market):
