@@ -104,6 +104,14 @@ def test_a_body_sent_in_chunks_is_read_and_has_the_same_limit(market, settings):
     assert market.company(ALPHA).tokens.filter(access="read_only").count() == 1
 
 
+@pytest.mark.once
+def test_asking_for_the_schema_again_costs_nothing(db, client, monkeypatch):
+    first = client.get("/api/schema/", HTTP_ACCEPT="application/json")
+    assert "/api/v1/mailbox/" in first.json()["paths"]
+    monkeypatch.delattr("drf_spectacular.generators.SchemaGenerator.get_schema")
+    assert client.get("/api/schema/?version=2", HTTP_ACCEPT="application/json").content == first.content
+
+
 def test_json_may_nest_32_deep(market):
     api = market.api(ALPHA)
     for depth, too_deep in ((32, False), (33, True), (100_000, True)):
