@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 
 import environ
 from django.core.exceptions import ImproperlyConfigured
+from django.core.mail.message import sanitize_address
 
 env = environ.Env()
 
@@ -18,6 +19,11 @@ def number(name: str, default: int, least: int = 0) -> int:
     return int(given)
 
 
+def check_choice(name: str, *choices: str) -> None:
+    if (given := env.str(name, "")) and given.lower() not in choices:
+        raise SystemExit(f"{name} is {given}. Give one that it knows, such as {' or '.join(choices)}.")
+
+
 def address(name: str, example: str, read: Callable[[str], Any]) -> Any:
     """What `read` makes of it, or None if it is not set. The error does not quote it: it may hold a password."""
     if not (given := env.str(name, "")):
@@ -25,15 +31,23 @@ def address(name: str, example: str, read: Callable[[str], Any]) -> Any:
     with suppress(ValueError, ImproperlyConfigured):
         if found := read(given):
             return found
-    hint = " In a password, write / # and ? as %2F %23 and %3F." if "@" in given else ""
+    hint = " In a password, write / # and ? as %2F %23 and %3F." if "@" in given and "://" in given else ""
     raise SystemExit(f"{name} is not an address such as {example}.{hint}")
 
 
 def database(url: str) -> dict[str, Any] | None:
     found = env.db_url_config(url) if ":" in url else {}
-    return found if found.get("ENGINE", "").startswith("django.") else None
+    return found if found.get("ENGINE") in ("django.db.backends.postgresql", "django.db.backends.sqlite3") else None
 
 
 def site(url: str) -> str | None:
-    parts = urlsplit(url)
-    return url.rstrip("/") if parts.scheme in ("http", "https") and parts.hostname else None
+    """The hub's own links begin at the root, so it cannot be served under a path."""
+    parts = urlsplit(url := url.rstrip("/"))
+    is_bare = not (parts.path or parts.query or parts.fragment)
+    # Reading a malformed port raises.
+    return url if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and is_bare else None
+
+
+def sender(mailbox: str) -> str | None:
+    """Django's own check, which would otherwise fail each e-mail as it is sent."""
+    return mailbox if "@" in sanitize_address(mailbox, "utf-8") else None

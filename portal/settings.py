@@ -18,9 +18,15 @@ PACKAGE = Path(__file__).resolve().parent
 ASSETS = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
 
 DATA_DIR = Path(env.str("SWITCHYARD_DATA_DIR", "") or "data").resolve()
-if not (env.str("SECRET_KEY", "") and env.str("DATABASE_URL", "")):
-    DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
-SECRET_KEY = env.str("SECRET_KEY", "") or stored_key(DATA_DIR)
+try:
+    if not (env.str("SECRET_KEY", "") and env.str("DATABASE_URL", "")):
+        DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
+    SECRET_KEY = env.str("SECRET_KEY", "") or stored_key(DATA_DIR)
+except OSError as error:
+    raise SystemExit(
+        f"SWITCHYARD_DATA_DIR is {DATA_DIR}, which cannot be used: {error.strerror}. Give a folder that this user may "
+        "write, such as /var/lib/switchyard, or set both DATABASE_URL and SECRET_KEY."
+    ) from None
 
 if _database := address("DATABASE_URL", "postgres://USER:PASSWORD@HOST/NAME", environment.database):
     DATABASES = {"default": _database | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}}
@@ -173,7 +179,8 @@ RATE_LIMIT = number("SWITCHYARD_RATE_LIMIT", 3000)
 _mail_server = address("EMAIL_URL", "smtp+tls://USER:PASSWORD@HOST:587", env.email_url_config)
 vars().update(_mail_server or env.email_url_config("smtp://localhost:25"))
 EMAIL_TIMEOUT = 20
-DEFAULT_FROM_EMAIL = env.str("SWITCHYARD_FROM_EMAIL", "") or "Switchyard <switchyard@localhost>"
+_sender = address("SWITCHYARD_FROM_EMAIL", "Switchyard <hub@example.com>", environment.sender)
+DEFAULT_FROM_EMAIL = _sender or "Switchyard <switchyard@localhost>"
 
 WEB_CONCURRENCY = number("WEB_CONCURRENCY", 2, least=1)
 HANG_SECONDS = number("SWITCHYARD_HANG_SECONDS", 30, least=1)
@@ -213,4 +220,6 @@ REST_FRAMEWORK = {
 }
 SPECTACULAR_SETTINGS = SPECTACULAR
 
+# A slip here would mean the plain form, which hides nothing.
+environment.check_choice("SWITCHYARD_LOG_FORMAT", "json", "plain")
 LOGGING = logs.LOGGING

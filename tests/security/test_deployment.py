@@ -72,6 +72,12 @@ def test_http_on_a_network_works_if_asked_for_and_fails_the_check(db, deploy):
     [
         ("SWITCHYARD_URL", "hub.example.com"),
         ("SWITCHYARD_URL", "https://"),
+        ("SWITCHYARD_URL", "https://example.com/hub"),
+        ("SWITCHYARD_URL", "https://hub.example.com:https"),
+        ("DATABASE_URL", "mysql://me:sesame@db.example.com/switchyard"),
+        ("SWITCHYARD_FROM_EMAIL", "Switchyard"),
+        ("SWITCHYARD_FROM_EMAIL", "Switchyard, Inc. <hub@example.com>"),
+        ("SWITCHYARD_LOG_FORMAT", "jsonl"),
         ("DATABASE_URL", "db.example.com/switchyard"),
         ("DATABASE_URL", "postgres://me:sesame/1@db.example.com/switchyard"),
         ("EMAIL_URL", "mail.example.com:587"),
@@ -89,6 +95,17 @@ def test_a_malformed_setting_is_named_without_its_password_and_an_empty_one_is_n
         deploy(**{name: value})
     assert "sesame" not in str(stopped.value)
     assert deploy(**{name: ""})["Q_CLUSTER"]["workers"] == 2
+
+
+def test_well_formed_settings_are_taken_as_given(deploy):
+    sender = '"Switchyard, Inc." <hub@example.com>'
+    found = deploy(SWITCHYARD_URL="https://hub.example:8443/", SWITCHYARD_FROM_EMAIL=sender)
+    assert (found["SITE_URL"], found["DEFAULT_FROM_EMAIL"]) == ("https://hub.example:8443", sender)
+
+
+def test_a_data_folder_that_cannot_be_made_is_named(deploy):
+    with pytest.raises(SystemExit, match=r"^SWITCHYARD_DATA_DIR is .*: Not a directory\."):
+        deploy(SWITCHYARD_DATA_DIR=f"{__file__}/data", SECRET_KEY="")
 
 
 @pytest.mark.parametrize(
