@@ -1,3 +1,5 @@
+"""What the commands that need a database share."""
+
 import fcntl
 import time
 from collections.abc import Iterator
@@ -6,9 +8,19 @@ from typing import Any
 
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
+from django.db.migrations.exceptions import MigrationSchemaMissing
 from django.db.migrations.executor import MigrationExecutor
 
 SETTING_UP = 0x5357_594D
+
+
+@contextmanager
+def reaching_the_database() -> Iterator[None]:
+    """A fault of the set-up gets a sentence and the server's own words, not a traceback."""
+    try:
+        yield
+    except (OperationalError, MigrationSchemaMissing) as error:
+        raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
 
 
 @contextmanager
@@ -38,10 +50,8 @@ class MarketCommand(BaseCommand):
     requires_system_checks: list[str] = []
 
     def execute(self, *args: Any, **options: Any) -> Any:
-        try:
+        with reaching_the_database():
             executor = MigrationExecutor(connection)
-        except OperationalError as error:
-            raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
         if executor.migration_plan(executor.loader.graph.leaf_nodes()):
             raise CommandError(
                 "The database is new or out of date. Run `switchyard migrate`, or check SWITCHYARD_DATA_DIR and "

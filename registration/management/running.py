@@ -1,5 +1,6 @@
 """What `demo`, `serve` and `qcluster` share: preparing the database, and starting the web server and the workers."""
 
+import errno
 import fcntl
 import logging
 import os
@@ -12,8 +13,9 @@ from functools import partial
 from pathlib import Path
 
 from django.conf import settings
+from django.core import checks
 from django.core.management import CommandError, CommandParser, call_command
-from django.db import OperationalError, connections
+from django.db import connection, connections
 
 from registration import tasks
 from registration.hub.market import list_default_holidays
@@ -37,10 +39,15 @@ def add_metrics_option(parser: CommandParser) -> None:
 
 
 def migrate() -> None:
-    try:
-        call_command("migrate", interactive=False, verbosity=0)
-    except OperationalError as error:
-        raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
+    call_command("migrate", interactive=False, verbosity=0)
+
+
+def warn_of_unsafe_settings() -> None:
+    """What `check --deploy` would say, since nobody has to run that."""
+    for found in checks.run_checks(tags=[checks.Tags.security], include_deployment_checks=True):
+        logger.warning("%s (%s)", found.msg, found.id)
+    if connection.vendor == "postgresql" and not os.environ.get("SECRET_KEY"):
+        logger.warning("SECRET_KEY is not set. A machine with another key would refuse this one's sessions and tasks.")
 
 
 def listen(bind: str) -> socket.socket:
@@ -52,11 +59,15 @@ def listen(bind: str) -> socket.socket:
         family = socket.AF_INET6 if host.startswith("[") else socket.AF_INET
         return socket.create_server((host.strip("[]"), int(port)), family=family, backlog=512)
     except OSError as error:
-        raise CommandError(f"Cannot listen on {bind}: {error.strerror}. Choose another port.") from None
+        is_the_port = error.errno in (errno.EADDRINUSE, errno.EACCES)
+        fix = "Choose another port." if is_the_port else "Give one of this machine's addresses."
+        raise CommandError(f"Cannot listen on {bind}: {error.strerror}. {fix}") from None
 
 
-def run(listener: socket.socket | None, workers: bool, url: str | None = None, metrics_at: str | None = None) -> None:
-    """Runs until SIGTERM or Ctrl-C. With no listener there is no web server."""
+def run(
+    listener: socket.socket | None, workers: bool, url: str | None = None, scraped: socket.socket | None = None
+) -> None:
+    """Runs until SIGTERM or Ctrl-C. With no listener there is no web server. `scraped` is the metrics' port."""
     list_default_holidays()
     with one_machine_at_a_time():
         tasks.schedule()
@@ -67,8 +78,8 @@ def run(listener: socket.socket | None, workers: bool, url: str | None = None, m
     with tempfile.TemporaryDirectory(prefix="switchyard-metrics-", ignore_cleanup_errors=True) as counts:
         # systemd clears old files out of /tmp, but not from a folder that is locked.
         fcntl.flock(os.open(counts, os.O_RDONLY), fcntl.LOCK_SH)
-        if metrics_at:
-            serve_metrics(listen(metrics_at), counts)
+        if scraped:
+            serve_metrics(scraped, counts)
         # The children import this copy of the product, whichever folder they are started in.
         path = os.pathsep.join(filter(None, [str(Path(tasks.__file__).parents[1]), os.environ.get("PYTHONPATH")]))
         own = {"PYTHONPATH": path, "SWITCHYARD_URL": url or settings.SITE_URL, metrics.FOLDER: counts}

@@ -28,5 +28,7 @@ class Command(qcluster.Command):  # type: ignore[misc]
             if options["cluster_name"]:
                 os.environ["Q_CLUSTER_NAME"] = options["cluster_name"]
             running.log_as_json()
+            scraped = running.listen(metrics) if metrics else None
             running.migrate()
-            running.run(None, workers=True, metrics_at=metrics)
+            running.warn_of_unsafe_settings()
+            running.run(None, workers=True, scraped=scraped)

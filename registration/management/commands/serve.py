@@ -18,7 +18,9 @@ class Command(BaseCommand):
     def handle(self, *args: Any, bind: str, no_workers: bool, metrics: str | None, **options: Any) -> None:
         running.log_as_json()
         with running.listen(bind) as listener:
+            scraped = running.listen(metrics) if metrics else None
             running.migrate()
+            running.warn_of_unsafe_settings()
             self.stdout.write(f"Switchyard is listening on {bind}.")
             if not User.objects.filter(is_staff=True).exists():
                 self.stdout.write(
@@ -30,4 +32,4 @@ class Command(BaseCommand):
                     f"SWITCHYARD_URL is not set, so only {url} is answered, and links in mail lead there."
                 )
             self.stdout.flush()
-            running.run(listener, workers=not no_workers, url=url, metrics_at=metrics)
+            running.run(listener, workers=not no_workers, url=url, scraped=scraped)
