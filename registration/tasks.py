@@ -75,10 +75,15 @@ def _round(task: str, work: Callable[[float], bool]) -> None:
 
 
 def sweep() -> None:
-    list_default_holidays()
-    retention.forget()
-    viewings.take_in_waiting()
-    _round("sweep", hub.sweep)
+    def work(seconds: float) -> bool:
+        list_default_holidays()
+        done = hub.sweep(seconds)
+        # Last, so that a fault in the tidying holds up no deadline.
+        retention.forget()
+        viewings.take_in_waiting()
+        return done
+
+    _round("sweep", work)
 
 
 def deliver() -> None:

@@ -132,6 +132,17 @@ def test_a_round_that_fails_is_logged_and_counted_and_gives_no_heartbeat(market,
     assert samples(api)[key] == before + 1
 
 
+def test_a_fault_in_the_tidying_is_logged_and_holds_up_no_deadline(market, log, monkeypatch):
+    market.send(BETA, "814_01", market.premise(cr=ALPHA), requested_date="04-20")
+    MarketSettings.objects.update(clock_stopped_at=instant("03-12 01:00"))
+    assert health.read().workers.lag_seconds
+    monkeypatch.setattr("registration.operations.access.retention.forget", lambda: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        tasks.sweep()
+    assert (lines(log)[-1]["job"], lines(log)[-1]["error"]) == ("sweep", "ZeroDivisionError")
+    assert health.read().workers.lag_seconds == 0
+
+
 def test_page_api_and_metrics_show_the_same_lag(market, monkeypatch):
     api, browser = market.api(OPERATOR, "read_only"), market.client(OPERATOR)
     market.send(BETA, "814_01", market.premise(cr=ALPHA), requested_date="04-20")
