@@ -20,7 +20,8 @@ _ABOUT_NO_CUSTOMER = """
     api:holidays api:holiday api:settings api:cycle-dates api:read-suspensions api:polr-shares api:polr-coverage
     extract-files api:extract-files api:health webhooks add-webhook edit-webhook api:webhooks api:webhook
     api:ack api:summary api:file api:file-templates api:file-template api:transition-progress api:reset api:clock
-    admin:jsi18n admin:app_list admin:password_change admin:password_change_done admin:auth_user_password_change
+    admin:health admin:jsi18n admin:app_list
+    admin:password_change admin:password_change_done admin:auth_user_password_change
 """
 ABOUT_NO_CUSTOMER = frozenset(_ABOUT_NO_CUSTOMER.split())
 ADMIN_TABLES_ABOUT_NO_CUSTOMER = tuple(

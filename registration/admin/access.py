@@ -29,6 +29,11 @@ admin.site.unregister([Group, totp_admin.TOTPDevice, static_admin.StaticDevice])
 STAFF = "ERCOT staff"
 
 
+@admin.display(description="Access")
+def level(holder: User | Token) -> str:
+    return Access(holder.viewer.access).label.partition(":")[0]
+
+
 class Belonging(forms.ModelForm[User]):
     """Staff see every company's data, so an empty company is never taken to mean staff."""
 
@@ -59,7 +64,7 @@ class UserForm(Belonging, auth_forms.UserChangeForm[User]):
 @admin.register(User)
 class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
     form, add_form = UserForm, NewUserForm
-    list_display = ("username", "company", "level", "email", "is_active", "second_factor", "lock", "last_login")
+    list_display = ("username", "company", level, "email", "is_active", "second_factor", "lock", "last_login")
     list_filter = (("participant", CompanyFilter), "access", "is_active")
     list_select_related = ("participant",)
     filter_horizontal = ()
@@ -126,10 +131,6 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
     def company(self, user: User) -> str:
         return user.participant.name if user.participant else STAFF if user.is_staff else "None"
 
-    @admin.display(description="Access")
-    def level(self, user: User) -> str:
-        return Access(user.viewer.access).label.partition(":")[0]
-
 
 class TokenForm(forms.Form):
     participant = forms.ChoiceField(label="Acts for")
@@ -146,7 +147,7 @@ class TokenForm(forms.Form):
 
 @admin.register(Token)
 class TokenAdmin(RecordAdmin):
-    list_display = ("hint", "name", "company", "access", "created_at", "last_used_at", "expires_at", "state")
+    list_display = ("hint", "name", "company", level, "created_at", "last_used_at", "expires_at", "state")
     list_filter = (("participant", CompanyFilter),)
     list_select_related = ("participant",)
     actions = ("revoke_selected",)

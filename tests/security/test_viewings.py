@@ -64,6 +64,7 @@ def test_nothing_shown_is_nothing_recorded(market):
     api.get("/api/v1/mailbox/")
     market.api(BETA).get("/api/v1/orders/1/")
     Client().get("/orders/")
+    assert market.client(OPERATOR).get("/admin/health/").status_code == 200
     market.api(ALPHA).post("/api/v1/transactions/", market.body(ALPHA, "814_16", esi_id, requested_date="03-20"))
     assert not Viewing.objects.exists()
     api.get("/api/v1/mailbox/")
