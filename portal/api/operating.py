@@ -13,7 +13,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import roles
-from portal.api import calendar
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.orders import ExceptionRoute
 from portal.api.transactions import Preview, Receipt, receipt_body
@@ -253,5 +252,4 @@ urlpatterns = [
     path("esi-ids/<code:esi_id>/corrections/preview/", PreviewCorrection.as_view(), name="preview-correction"),
     path("mergers/", Mergers.as_view(), name="mergers"),
     path("mergers/<id:pk>/", MergerItem.as_view(), name="merger"),
-    *calendar.urlpatterns,
 ]

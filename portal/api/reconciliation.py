@@ -12,7 +12,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import reconciling, roles
-from portal.api import extract
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.errors import Error
 from portal.api.exact_json import ExactJSONParser
@@ -91,5 +90,4 @@ urlpatterns = [
     path("reconciliations/", Reconciliations.as_view(), name="reconciliations"),
     path("reconciliations/<id:pk>/", ReconciliationItem.as_view(), name="reconciliation"),
     path("reconciliations/<id:pk>/differences/", Differences.as_view(), name="differences"),
-    *extract.urlpatterns,
 ]

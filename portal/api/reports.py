@@ -12,7 +12,6 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import roles
-from portal.api import cycles
 from portal.api.base import Route
 from portal.api.exports import EXPORT, export_format
 from registration.formats.downloads import table_download
@@ -100,5 +99,4 @@ urlpatterns = [
     path("board/", ControlBoard.as_view(), name="board"),
     path("reports/compliance/", Compliance.as_view(), name="compliance"),
     path("reports/allocation/", Allocation.as_view(), name="allocation"),
-    *cycles.urlpatterns,
 ]

@@ -10,7 +10,6 @@ from django.urls import path, reverse
 from django.utils.functional import cached_property
 
 from portal import reconciling, roles
-from portal.pages import extract
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table, premise_url
@@ -105,5 +104,4 @@ class Differences(ListPage):
 urlpatterns = [
     path("reconciliation/", Reconcile.as_view(), name="reconcile"),
     path("reconciliation/<id:pk>/", Differences.as_view(), name="reconciliation"),
-    *extract.urlpatterns,
 ]
