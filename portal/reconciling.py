@@ -1,21 +1,13 @@
-"""What the reconciliation pages and their API routes share: the filter, and the ways to hand in a list."""
+"""The ways to hand in a list to reconcile, for its page and its API route alike."""
 
-import django_filters as filters
 from django.core.files.uploadedfile import UploadedFile
 
-from portal.filters.records import Code, Filter
 from registration.formats.cells import Unreadable
 from registration.formats.tables import Table
 from registration.models import Viewer
-from registration.models.reconciliations import Finding, Reconciliation, Side
+from registration.models.reconciliations import Reconciliation
 from registration.operations.files import reconciliation
 from registration.rules.fields import Malformed
-
-
-class DifferenceFilter(Filter):
-    side = filters.ChoiceFilter(choices=Side.choices(), label="Difference")
-    finding = filters.ChoiceFilter(choices=Finding.choices(), label="Why")
-    esi_id = Code(label="ESI ID")
 
 
 def compare(viewer: Viewer, listed: UploadedFile[bytes] | str | list[str]) -> Reconciliation:

@@ -15,6 +15,7 @@ from portal import reconciling, roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.errors import Error
 from portal.api.exact_json import ExactJSONParser
+from portal.filters.reconciliations import DifferenceFilter
 from registration.models.reconciliations import Difference, Reconciliation
 from registration.rules.fields import Malformed
 
@@ -78,7 +79,7 @@ class Differences(ListRoute):
     roles = roles.CR_ONLY
     queryset = Difference.objects.all()
     serializer_class = DifferenceSerializer
-    filterset_class = reconciling.DifferenceFilter
+    filterset_class = DifferenceFilter
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         own = Reconciliation.objects.visible_to(self.viewer)

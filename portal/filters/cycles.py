@@ -2,7 +2,7 @@
 
 import django_filters as filters
 
-from portal.filters.records import Day, Filter, Rows, Sort, YesNo
+from portal.filters.base import Day, Filter, Rows, Sort, YesNo
 from registration.models import MarketSettings
 from registration.models.cycles import CycleDate
 from registration.operations.reports.choices import tdsps

@@ -6,7 +6,7 @@ import django_filters as filters
 from django import forms
 from django.db.models import Q
 
-from portal.filters.records import ZIP, Code, Filter, Rows, Sort, YesNo
+from portal.filters.base import ZIP, Code, Filter, Rows, Sort, YesNo
 from registration.formats.forms.fields import Day
 from registration.models import MarketSettings
 from registration.models.cycles import validate_year

@@ -2,7 +2,7 @@
 
 import django_filters as filters
 
-from portal.filters.records import Day, Filter
+from portal.filters.base import Day, Filter
 from registration.models.extracts import ExtractKind, ExtractLayout
 
 

@@ -3,7 +3,7 @@
 import django_filters as filters
 from django.db.models import Q
 
-from portal.filters.records import Code, Filter, Rows, Sort, YesNo
+from portal.filters.base import Code, Filter, Rows, Sort, YesNo
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail
 from registration.models.notices import Answer, NoticeStatus

@@ -2,7 +2,7 @@
 
 import django_filters as filters
 
-from portal.filters.records import Code, Filter, Rows
+from portal.filters.base import Code, Filter, Rows
 from registration.operations.transitions import stages
 from registration.rules.terms import PolrClass
 

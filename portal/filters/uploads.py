@@ -2,7 +2,7 @@
 
 import django_filters as filters
 
-from portal.filters.records import Code, Filter, Rows, Sort, YesNo
+from portal.filters.base import Code, Filter, Rows, Sort, YesNo
 from registration.models.uploads import RowOutcome, UploadStatus
 
 PROBLEMS = (RowOutcome.INVALID, RowOutcome.REJECTED, RowOutcome.HELD)

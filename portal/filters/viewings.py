@@ -5,7 +5,7 @@ from datetime import date, datetime, time
 import django_filters as filters
 from django.utils.timezone import make_aware
 
-from portal.filters.records import Code, Day, Filter, Rows, YesNo
+from portal.filters.base import Code, Day, Filter, Rows, YesNo
 
 
 class ViewingFilter(Filter):

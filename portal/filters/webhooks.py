@@ -2,7 +2,7 @@
 
 import django_filters as filters
 
-from portal.filters.records import Filter, YesNo
+from portal.filters.base import Filter, YesNo
 from registration.models.webhooks import WebhookAttempt
 
 

@@ -9,7 +9,7 @@ from django.urls import reverse
 from django.utils.functional import cached_property
 
 from portal import roles
-from portal.filters import records
+from portal.filters.base import ZIP
 from portal.pages import columns
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.base import Page
@@ -90,7 +90,7 @@ class SearchForm(forms.Form):
         required=False,
         widget=forms.SearchInput,
     )
-    zip = forms.CharField(label="ZIP, if you know it", required=False, validators=[records.ZIP])
+    zip = forms.CharField(label="ZIP, if you know it", required=False, validators=[ZIP])
 
 
 class Find(Page):

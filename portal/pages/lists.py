@@ -10,7 +10,7 @@ from django.shortcuts import redirect
 from django.utils.functional import cached_property
 from django.utils.text import slugify
 
-from portal.filters.records import Filter
+from portal.filters.base import Filter
 from portal.pages.base import Page
 from portal.pages.tables import Column, Getter, Head, Table
 from registration.formats.downloads import FORMATS, table_download

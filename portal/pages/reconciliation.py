@@ -10,6 +10,7 @@ from django.urls import path, reverse
 from django.utils.functional import cached_property
 
 from portal import reconciling, roles
+from portal.filters.reconciliations import DifferenceFilter
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table, premise_url
@@ -78,7 +79,7 @@ class Differences(ListPage):
     template_name = "reconciliation/differences.html"
     title = "Differences"
     queryset = Difference.objects.order_by("id")
-    filterset_class = reconciling.DifferenceFilter
+    filterset_class = DifferenceFilter
     tabs = [("All", {"side": ""}), *((side.label, {"side": side.value}) for side in Side)]
     empty = "No differences here: your list and the hub agree."
 

@@ -11,7 +11,7 @@ from django.utils.functional import cached_property
 from django.utils.html import format_html_join
 
 from portal import roles
-from portal.filters.records import Filter
+from portal.filters.base import Filter
 from portal.filters.transitions import ListingFilter
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page

@@ -1,0 +1,60 @@
+"""What every filter stands on, and the kinds of field that they share."""
+
+from typing import Any
+
+import django_filters as filters
+from django import forms
+from django.core.validators import RegexValidator
+from django.db.models import QuerySet
+
+from registration import models
+
+Rows = QuerySet[Any]
+ZIP = RegexValidator(r"^[0-9]{5}(-?[0-9]{4})?$", "A ZIP is 5 digits, or 9 as in 75201-1234.")
+
+
+class Code(filters.CharFilter):
+    """An ESI ID or a reference, in any letter case."""
+
+    def filter(self, rows: Rows, value: str) -> Rows:
+        return super().filter(rows, value.upper())  # type: ignore[no-any-return]
+
+
+class Day(filters.DateFilter):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, widget=forms.DateInput({"type": "date"}), **options)
+
+
+class YesNo(filters.TypedChoiceFilter):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        choices = [("", "Any"), ("true", "Yes"), ("false", "No")]
+        super().__init__(*args, choices=choices, coerce=lambda value: value == "true", **options)
+
+
+class Sort(filters.OrderingFilter):
+    """Ties go by primary key, so that no row shows on two pages."""
+
+    def __init__(self, *fields: str) -> None:
+        super().__init__(fields=fields, widget=forms.HiddenInput)
+
+    def filter(self, rows: Rows, value: list[str]) -> Rows:
+        names = [name for name in value or () if name]
+        if not names:
+            return rows
+        tie_break = [] if names[-1].lstrip("-") == rows.model._meta.pk.name else ["-pk" if "-" in names[0] else "pk"]
+        return rows.order_by(*names, *tie_break)
+
+
+class Filter(filters.FilterSet):
+    def __init__(self, *args: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        for each in self.filters.values():
+            if isinstance(each, filters.ChoiceFilter) and not isinstance(each, Sort):
+                each.extra["empty_label"] = "Any"
+
+    @property
+    def viewer(self) -> models.Viewer:
+        return self.request.viewer  # type: ignore[no-any-return]
+
+    def only_open(self, rows: Rows, name: str, value: bool) -> Rows:
+        return rows.filter(closed_at__isnull=value)
