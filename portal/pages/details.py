@@ -1,7 +1,7 @@
 """The pages about one thing: a premise, an order, an entry in the log."""
 
-from collections.abc import Callable, Iterator
-from datetime import date, datetime
+from collections.abc import Callable
+from datetime import datetime
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -14,6 +14,7 @@ from django.utils.functional import cached_property
 from portal import roles
 from portal.pages import actions, columns, pictures
 from portal.pages.base import Page
+from portal.pages.facts import facts, in_words, label_of
 from portal.pages.tables import Column, Table
 from registration.hub.market import load_market
 from registration.models import (
@@ -38,46 +39,6 @@ from registration.rules.edition import EDITIONS
 from registration.rules.terms import Outcome, Status
 
 SHOWN = 25
-LABELS = {field.name: str(field.verbose_name) for field in Premise._meta.fields} | {
-    "email": "e-mail",
-    "kwh": "kWh",
-    "kw": "kW",
-    "cr": "CR’s DUNS",
-    "cr_name": "CR",
-    "address2": "unit",
-    "deenergize": "CSA bypass",
-    "tdsp_reference": "TDSP’s reference",
-}
-
-
-def label_of(name: str) -> str:
-    label = LABELS.get(name, name.replace("_", " "))
-    return label if label[:2] == "kW" else label[0].upper() + label[1:]
-
-
-def in_words(value: Any) -> Any:
-    if isinstance(value, list):
-        return "; ".join(str(in_words(item)) for item in value[:40]) + " …" * (len(value) > 40)
-    if isinstance(value, dict):
-        shown = ((name, item) for name, item in value.items() if item not in (None, False))
-        return ", ".join(name.replace("_", " ") if item is True else str(in_words(item)) for name, item in shown)
-    return value
-
-
-def _customer(customer: dict[str, str]) -> dict[str, Any]:
-    mailing = ", ".join(filter(None, map(customer.get, ("address", "address2", "city", "state", "zip"))))
-    contact = {name: customer.get(name) for name in ("phone", "email", "language")}
-    return {"customer": customer.get("name"), "mailing_address": mailing} | contact
-
-
-def facts(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    """Each field that says something, with its label."""
-    for name, value in fields.items():
-        if isinstance(value, dict):
-            yield from facts(_customer(value) if name == "customer" else value)
-        elif value is not False and value not in (None, "", []):
-            dated = name.endswith("_date") and isinstance(value, str)
-            yield label_of(name), date.fromisoformat(value) if dated else in_words(value)
 
 
 class Moment(NamedTuple):
