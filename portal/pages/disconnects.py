@@ -1,6 +1,5 @@
-"""Disconnects and reconnects, weather moratoriums, and a TDSP's field list and settings."""
+"""Disconnects and reconnects, weather moratoriums, and a TDSP's settings for them."""
 
-from itertools import groupby
 from typing import Any
 
 from django import forms
@@ -13,23 +12,19 @@ from django.utils.functional import cached_property
 from django.utils.html import format_html
 
 from portal import roles
-from portal.filters.disputes import FieldListForm, MoratoriumFilter, ServiceOrderFilter
+from portal.filters.disputes import MoratoriumFilter, ServiceOrderFilter
 from portal.pages import columns
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
-from portal.pages.tables import Column, Table, premise_url
-from registration.formats.downloads import FORMATS, table_download
+from portal.pages.tables import Column
 from registration.formats.forms.fields import Day
-from registration.formats.pills import pill
 from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
 from registration.models.access import OPERATOR
 from registration.models.participants import DISCONNECT_SETTINGS
-from registration.operations import field_list
-from registration.operations.field_list import FieldJob
 from registration.rules.case import Refused
-from registration.rules.terms import Kind, Role, ServiceAction
+from registration.rules.terms import Role
 
 
 class ServiceOrders(ListPage):
@@ -147,60 +142,6 @@ class MoratoriumEnd(Page):
         return self.show(form=form)
 
 
-REPORTS = {
-    Kind.MOVE_OUT: "final-read",
-    ServiceAction.DISCONNECT: "service-answer",
-    ServiceAction.RECONNECT: "service-answer",
-}
-
-
-def _report(job: FieldJob) -> Action:
-    return Action("Report", form_url(REPORTS.get(job.kind, "initial-read"), esi_id=job.esi_id, order=job.order))  # type: ignore[call-overload]
-
-
-def _priority(job: FieldJob) -> str:
-    return pill("bad", "Emergency") if job.priority == field_list.EMERGENCY else str(job.priority)
-
-
-JOBS = [
-    Column("Area", "area", on_page=False),
-    Column("Priority", _priority, in_export=False),
-    Column("Priority", "priority", on_page=False),
-    Column("Work", "title", under=lambda job: job.order),
-    Column("Reference", "order", on_page=False),
-    Column("Address", "address", link=premise_url, under=lambda job: job.esi_id),
-    Column("ESI ID", "esi_id", on_page=False),
-    Column("Meter", lambda job: ", ".join(job.meters), code=True),
-    Column("Date", "requested_date", under=lambda job: job.cr_name),
-    Column("CR", "cr_name", on_page=False),
-    Column("Take note", lambda job: ". ".join(note.rstrip(".") for note in job.notes)),
-]
-
-
-class FieldList(Page):
-    roles, title, template_name = roles.TDSP_ONLY, "Field list", "disconnects/field_list.html"
-    lead = "Emergencies, then each area: move-ins, reconnects, self-selected switches, move-outs, and disconnects."
-    # More than this is more than one depot's day, and too long a page.
-    most = 300
-
-    def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
-        form = FieldListForm(request.GET)
-        asked = form.cleaned_data if form.is_valid() else {}
-        day = asked.get("date") or self.market.today
-        export, tdsp = request.GET.get("export", ""), self.viewer.duns
-        whole = export in FORMATS or not asked or asked["zip"]
-        last_zip = None if whole else field_list.last_zip(tdsp, day, self.most)
-        jobs = field_list.jobs(tdsp, day, self.market.today, asked["zip"][:5], last_zip) if asked else []
-        if export in FORMATS and asked:
-            shown = [each for each in JOBS if each.in_export]
-            rows = ([each.plain(job) for each in shown] for job in jobs)
-            return table_download(f"field-list-{day}", export, [each.label for each in shown], rows)
-        shown = JOBS + [columns.button(_report)] * self.viewer.can_write
-        areas = groupby(jobs, lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area)
-        tables = [Table(area, shown, rows, "") for area, rows in areas]
-        return self.show(form=form, day=day, tables=tables, last_zip=last_zip)
-
-
 class SettingsForm(forms.ModelForm[Participant]):
     class Meta:
         model, fields = Participant, DISCONNECT_SETTINGS
@@ -230,5 +171,4 @@ urlpatterns = [
     path("disconnects/moratoriums/", Moratoriums.as_view(), name="moratoriums"),
     path("disconnects/moratoriums/<id:pk>/", MoratoriumEnd.as_view(), name="moratorium"),
     path("disconnects/settings/", Settings.as_view(), name="disconnect-settings"),
-    path("field-list/", FieldList.as_view(), name="field-list"),
 ]
