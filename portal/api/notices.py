@@ -1,8 +1,5 @@
 """Notices, the operator's batches of them to print, and the outbox."""
 
-from typing import Any
-
-from django.http import Http404
 from django.urls import path
 from django.utils.functional import cached_property
 from drf_spectacular.utils import extend_schema
@@ -14,6 +11,7 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.sandbox import SandboxRoute
 from portal.filters.mail import MailFilter, NoticeFilter, SandboxMailFilter
 from registration.models import MarketSettings, Notice, Viewer
 from registration.models.mail import Mail
@@ -201,16 +199,11 @@ class RetryMail(MailRoute):
         return Response(self.get_serializer(self.get_object()).data)
 
 
-class SandboxMail(MailRoute, ListRoute):
+class SandboxMail(SandboxRoute, MailRoute, ListRoute):
     """What a sandbox kept instead of sending it. A company sees what concerns it."""
 
     roles = roles.EVERYONE
     filterset_class = SandboxMailFilter
-
-    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
-        if not MarketSettings.load().sandbox:
-            raise Http404
-        super().initial(request, *args, **kwargs)
 
 
 urlpatterns = [

@@ -15,7 +15,7 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.orders import ExceptionRoute
-from portal.api.transactions import Preview, Receipt, receipt_body
+from portal.api.transactions import Preview, Receipt, preview_body, receipt_body
 from registration.hub import interventions, mergers
 from registration.models import LogEntry, MarketException, Participant, Premise, ServiceChange
 from registration.models.mergers import Merger
@@ -119,7 +119,7 @@ class PreviewFiling(FilingRoute):
     def post(self, request: Request, duns: str) -> Response:
         """The preview that this CR would get. Nothing is stored."""
         preview = interventions.preview_for(*self.filing(duns), self.author)
-        return Response(receipt_body(preview.receipt) | {"effects": preview.effects, "warnings": preview.warnings})
+        return Response(preview_body(preview))
 
 
 class ChangeSerializer(RowSerializer):

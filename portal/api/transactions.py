@@ -15,6 +15,7 @@ from registration import hub
 from registration.hub.doors import BATCH_SIZE
 from registration.models import LogEntry
 from registration.rules import engine
+from registration.rules import preview as previews
 from registration.rules.fields import Malformed
 from registration.rules.transactions import SENT_BY, Transaction, parse
 
@@ -53,6 +54,10 @@ def any_transaction(many: bool = False) -> PolymorphicProxySerializer:
 
 def receipt_body(receipt: engine.Receipt) -> dict[str, Any]:
     return {name: getattr(receipt, name) for name in Receipt.model_fields}
+
+
+def preview_body(preview: previews.Preview) -> dict[str, Any]:
+    return receipt_body(preview.receipt) | {"effects": preview.effects, "warnings": preview.warnings}
 
 
 def _invalid(item: object, error: Malformed) -> dict[str, Any]:
@@ -121,4 +126,4 @@ class PreviewRoute(Route):
     def post(self, request: Request) -> Response:
         """The receipt that it would get, what it would do, and what it would run into. Nothing is stored."""
         preview = hub.preview(self.viewer.duns, parse(str(self.viewer.role), request.data), self.author)
-        return Response(receipt_body(preview.receipt) | {"effects": preview.effects, "warnings": preview.warnings})
+        return Response(preview_body(preview))

@@ -27,10 +27,7 @@ from registration.operations.notices.letters import Letter
 from registration.operations.notices.words import WORDS
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
-from registration.rules.state import Author
-from registration.rules.terms import Channel, NoticeKind
-
-CUSTOMER = Author("the customer", Channel.CUSTOMER)
+from registration.rules.terms import NoticeKind
 
 
 class ObjectionForm(forms.Form):
@@ -84,7 +81,7 @@ class CustomerNotice(View):
         try:
             # What is refused is a second answer, or a closed order: the page then says how things stand.
             with suppress(Refused):
-                objections.object_to(self.letter.notice, author=CUSTOMER, **form.cleaned_data)
+                objections.object_to(self.letter.notice, author=objections.CUSTOMER, **form.cleaned_data)
         except Malformed as error:
             if "terms_date" in error.errors:
                 return self.show("error_terms_date")

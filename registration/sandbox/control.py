@@ -14,13 +14,11 @@ from registration.hub import locks, workers
 from registration.hub.market import list_default_holidays, load_market
 from registration.hub.sweep import waiting
 from registration.models import Heartbeat, MarketSettings, Participant, Token, User
+from registration.models.cycles import YEARS
 from registration.operations.transitions import following
 from registration.rules.calendar import OPENING, market_instant, say_instant
 from registration.rules.case import Refused
 from registration.sandbox import simulator
-
-# Far enough from the ends of time for any date that the rules work out.
-YEARS = range(1990, 2200)
 
 Step = Literal["hour", "business_day", "due"]
 

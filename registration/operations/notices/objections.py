@@ -19,10 +19,11 @@ from registration.rules.disputes import Filing
 from registration.rules.fields import Malformed
 from registration.rules.rescission import rescinds_in_time
 from registration.rules.state import Author
-from registration.rules.terms import DisputeKind
+from registration.rules.terms import Channel, DisputeKind
 
 Objection = Literal["cancel", "not_authorized", "changed_mind"]
 
+CUSTOMER = Author("the customer", Channel.CUSTOMER)
 # A premise that was gained by mistake can be won back for 150 days.
 LINK_DAYS = 180
 

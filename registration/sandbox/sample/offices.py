@@ -18,7 +18,6 @@ from registration.sandbox.sample.companies import PECAN, RETAILER, RIVAL, SIMULA
 from registration.sandbox.sample.script import AFTERNOON, NOON, Request, Script, Step
 
 OPERATOR = Author("operator", Channel.ADMIN)
-CUSTOMER = Author("the customer", Channel.CUSTOMER)
 
 
 def empty_mailboxes() -> list[Step]:
@@ -63,11 +62,11 @@ def customers_object(s: Script) -> None:
         return Notice.objects.get(esi=order.premise.esi_id, order=order.reference)
 
     early = s.switch(s.at(-4), RETAILER, s.served(RIVAL), s.day(5)).schedule(s.at(-4, NOON))
-    s.do(s.at(-2, NOON), lambda: objections.object_to(notice(early), "cancel", None, CUSTOMER))
+    s.do(s.at(-2, NOON), lambda: objections.object_to(notice(early), "cancel", None, objections.CUSTOMER))
     early.agree(s.at(-2, AFTERNOON), "814_09")
 
     late = s.switch(s.at(-7), TOAD, s.served(PECAN), s.day(-5)).schedule(s.at(-7, NOON)).read()
-    s.do(s.at(-1, NOON), lambda: objections.object_to(notice(late), "not_authorized", None, CUSTOMER))
+    s.do(s.at(-1, NOON), lambda: objections.object_to(notice(late), "not_authorized", None, objections.CUSTOMER))
 
 
 def correction(s: Script) -> None:
