@@ -5,7 +5,7 @@ import pytest
 from registration.models import User
 from registration.models.mail import Mail
 from registration.operations import attention
-from registration.operations.mail import digest, postroom
+from registration.operations.mail import digest, outbox
 from tests.support.mail import deliver, switch
 from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, WIRES
 
@@ -60,7 +60,7 @@ def test_it_has_each_roles_figures_with_links_that_work(market, settings, who, l
 
 def test_a_digest_that_fails_holds_up_no_other_mail(production, smtp, monkeypatch):
     user = subscribe(production, ALPHA)
-    postroom.queue("a@example.com", "Hello", "x")
+    outbox.queue("a@example.com", "Hello", "x")
     with monkeypatch.context() as patch:
         patch.setattr(attention, "summary", lambda *_: 1 / 0)
         deliver()

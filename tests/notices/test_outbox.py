@@ -9,13 +9,13 @@ from django.utils import timezone
 
 from registration.models import MarketSettings
 from registration.models.mail import Mail, MailOutage
-from registration.operations.mail import delivery, postroom
+from registration.operations.mail import delivery, outbox, postroom
 from tests.support.mail import deliver, fresh
 from tests.support.market import ALPHA, BETA, OPERATOR
 
 
 def test_mail_is_sent_once_and_arrives_whole(production, smtp):
-    queued = postroom.queue("pena@example.com", "Para\nPeña", "Señor Peña,\n.\n" + "long " * 400)
+    queued = outbox.queue("pena@example.com", "Para\nPeña", "Señor Peña,\n.\n" + "long " * 400)
     deliver()
     deliver()
     assert [message["Subject"] for message in smtp.received] == ["Para Peña"]
@@ -25,7 +25,7 @@ def test_mail_is_sent_once_and_arrives_whole(production, smtp):
 
 def test_a_server_that_is_down_delays_mail_and_loses_none(production, smtp):
     smtp.stop()
-    postroom.queue("a@example.com", "First", "x")
+    outbox.queue("a@example.com", "First", "x")
     waits = []
     for clock in ("09:00", "09:01", "09:03", "11:00"):
         production.at(f"03-02 {clock}")
@@ -35,7 +35,7 @@ def test_a_server_that_is_down_delays_mail_and_loses_none(production, smtp):
     assert "refused" in postroom.backlog().outage.error
 
     smtp.start()
-    postroom.queue("b@example.com", "Second", "x")
+    outbox.queue("b@example.com", "Second", "x")
     deliver()
     assert (smtp.recipients, postroom.backlog().unsent) == ([], 2)
     production.at("03-02 11:05")
@@ -59,8 +59,8 @@ def test_a_server_that_is_down_delays_mail_and_loses_none(production, smtp):
 )
 def test_a_refusal_blocks_no_other_mail_and_only_one_for_good_ends_the_tries(production, smtp, stage, reply, status):
     getattr(smtp, stage)["bad@example.com"] = reply
-    bad = postroom.queue("bad@example.com", "Hello", "x")
-    postroom.queue("good@example.com", "Hello", "x")
+    bad = outbox.queue("bad@example.com", "Hello", "x")
+    outbox.queue("good@example.com", "Hello", "x")
     deliver()
     assert smtp.recipients == ["good@example.com"]
     assert (fresh(bad).status, fresh(bad).error) == (status, reply)
@@ -73,14 +73,14 @@ def test_a_refusal_blocks_no_other_mail_and_only_one_for_good_ends_the_tries(pro
 
 @pytest.mark.parametrize("to", ["", "nobody", "a@example.com\nBcc: b@example.com", "a@example.com, b@example.com"])
 def test_what_is_not_one_address_is_refused(production, smtp, to):
-    queued = postroom.queue(to, "Hello", "x")
+    queued = outbox.queue(to, "Hello", "x")
     deliver()
     assert (fresh(queued).status, smtp.received) == ("refused", [])
 
 
 def test_the_wait_for_one_address_grows_to_an_hour(production, smtp):
     smtp.replies["full@example.com"] = "452 Mailbox full"
-    queued, waits = postroom.queue("full@example.com", "Hello", "x"), []
+    queued, waits = outbox.queue("full@example.com", "Hello", "x"), []
     for hour in range(10, 17):
         production.at(f"03-02 {hour}:00")
         deliver()
@@ -89,7 +89,7 @@ def test_the_wait_for_one_address_grows_to_an_hour(production, smtp):
 
 
 def test_mail_held_by_a_worker_that_died_is_taken_over(production, smtp, settings):
-    assert delivery._claim(postroom.queue("a@example.com", "Hello", "x"))
+    assert delivery._claim(outbox.queue("a@example.com", "Hello", "x"))
     assert timedelta(seconds=settings.Q_CLUSTER["timeout"]) < delivery.CLAIM
     deliver()
     assert smtp.recipients == []
@@ -99,7 +99,7 @@ def test_mail_held_by_a_worker_that_died_is_taken_over(production, smtp, setting
 
 
 def test_a_round_that_runs_out_of_time_says_so(production, smtp):
-    postroom.queue("a@example.com", "Hello", "x")
+    outbox.queue("a@example.com", "Hello", "x")
     assert not postroom.work(-1)
     assert postroom.backlog().unsent == 1
 
@@ -108,7 +108,7 @@ def test_workers_share_the_mail_and_speak_to_the_server_outside_any_transaction(
     MarketSettings.objects.update(sandbox=False)
     addresses = [f"user{number:02}@example.com" for number in range(20)]
     for address in addresses:
-        postroom.queue(address, "Hello", "x")
+        outbox.queue(address, "Hello", "x")
     in_transaction, send = [], EmailBackend.send_messages
 
     def watched(self, messages):
@@ -134,14 +134,14 @@ def test_workers_share_the_mail_and_speak_to_the_server_outside_any_transaction(
 
 
 def test_of_two_workers_that_read_the_same_mail_one_gets_it(production):
-    queued = postroom.queue("a@example.com", "Hello", "x")
+    queued = outbox.queue("a@example.com", "Hello", "x")
     assert [delivery._claim(queued), delivery._claim(queued)] == [True, False]
 
 
 def test_a_password_link_is_shown_to_nobody_and_erased_once_sent(production, smtp):
     smtp.replies["gone@example.com"] = "550 No such user"
-    queued = postroom.queue("a@example.com", "Your password", "SECRET", private=True)
-    postroom.queue("gone@example.com", "Your password", "SECRET", private=True)
+    queued = outbox.queue("a@example.com", "Your password", "SECRET", private=True)
+    outbox.queue("gone@example.com", "Your password", "SECRET", private=True)
     page = production.client(OPERATOR).get(f"/admin/registration/mail/{queued.pk}/change/").text
     assert "Your password" in page and "SECRET" not in page
     assert "SECRET" not in production.api(OPERATOR).get("/api/v1/mail/").text
@@ -152,7 +152,7 @@ def test_a_password_link_is_shown_to_nobody_and_erased_once_sent(production, smt
 
 def test_the_operator_has_refused_mail_tried_again(production, smtp):
     smtp.replies["a@example.com"] = smtp.replies["b@example.com"] = "550 No such user"
-    first, second = (postroom.queue(to, "Hello", "x") for to in smtp.replies)
+    first, second = (outbox.queue(to, "Hello", "x") for to in smtp.replies)
     deliver()
     smtp.replies.clear()
     api = production.api(OPERATOR)
@@ -173,10 +173,10 @@ def test_the_operator_has_refused_mail_tried_again(production, smtp):
     ],
 )
 def test_a_sandbox_keeps_its_mail_and_shows_each_its_own(market, smtp, who, access, seen):
-    postroom.queue("a@example.com", "Alpha's", "x", market.company(ALPHA))
-    postroom.queue("b@example.com", "Beta's", "x", market.company(BETA))
-    postroom.queue("c@example.com", "Nobody's", "x")
-    postroom.queue("a@example.com", "Private", "x", market.company(ALPHA), private=True)
+    outbox.queue("a@example.com", "Alpha's", "x", market.company(ALPHA))
+    outbox.queue("b@example.com", "Beta's", "x", market.company(BETA))
+    outbox.queue("c@example.com", "Nobody's", "x")
+    outbox.queue("a@example.com", "Private", "x", market.company(ALPHA), private=True)
     deliver()
     assert (smtp.received, postroom.backlog().unsent) == ([], 0)
     assert {row.name for row in market.client(who, access).get("/sandbox-mail/").context["table"].rows} == seen

@@ -16,7 +16,7 @@ from django.utils.http import urlsafe_base64_encode
 from registration.models import Access, User
 from registration.operations.access import second_factors
 from registration.operations.access.throttles import HOUR, Throttle
-from registration.operations.mail import postroom
+from registration.operations.mail import outbox
 from registration.rules.case import Refused
 
 MOST_TOKEN_DAYS = 3650
@@ -50,7 +50,7 @@ def _mail_link(user: User, subject: str, opening: str) -> str:
     link = settings.SITE_URL + reverse("password_reset_confirm", args=where)
     days = settings.PASSWORD_RESET_TIMEOUT // 86400
     text = f"{opening}\n\nYour username is {user.username}. Choose a password here, within {days} days:\n\n{link}\n"
-    postroom.queue(user.email, subject, text, user.participant, private=True)
+    outbox.queue(user.email, subject, text, user.participant, private=True)
     return link
 
 

@@ -12,7 +12,7 @@ from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
 from registration.models import User
-from registration.operations.mail import postroom
+from registration.operations.mail import outbox
 from registration.rules.case import Refused
 
 RECOVERY_CODES = 10
@@ -96,7 +96,7 @@ def remove(user: User, by: str) -> bool:
             f"The authenticator app and recovery codes of {user.username} were removed by {by}.\n\n"
             "Set up a new app under Your account. If you did not ask for this, tell your admin at once.\n"
         )
-        postroom.queue(user.email, "Your Switchyard second factor was removed", text, user.participant, private=True)
+        outbox.queue(user.email, "Your Switchyard second factor was removed", text, user.participant, private=True)
     return True
 
 

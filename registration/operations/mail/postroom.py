@@ -6,10 +6,7 @@ from dataclasses import dataclass
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail, MailOutage
 from registration.operations.mail import alerts, delivery, digest
-from registration.operations.mail.outbox import queue
 from registration.operations.notices import printing, routing
-
-__all__ = ["Backlog", "backlog", "queue", "work"]
 
 
 @dataclass(frozen=True)
