@@ -26,7 +26,7 @@ class Schema(SpectacularAPIView):
     def get(self, request: Request, *args: Any, **kwargs: Any) -> HttpResponse:
         renderer: Any = request.accepted_renderer
         with _drawing:
-            body = _drawn(type(renderer))
+            body = _drawn(renderer.__class__)
         headers = {"Content-Disposition": f'inline; filename="Switchyard.{renderer.format}"'}
         charset = f"; charset={renderer.charset}" if renderer.charset else ""
         return HttpResponse(body, renderer.media_type + charset, headers=headers)
