@@ -1,4 +1,5 @@
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 from typing import TypeVar
 
@@ -9,3 +10,13 @@ def chunks(items: Iterable[T], size: int) -> Iterator[list[T]]:
     waiting = iter(items)
     while chunk := list(islice(waiting, size)):
         yield chunk
+
+
+def read_ahead(items: Iterable[T], size: int) -> Generator[T, None, None]:
+    """A thread makes the next `size` items while the caller waits for the database. Making them must not query it."""
+    waiting = chunks(items, size)
+    with ThreadPoolExecutor(1) as reader:
+        coming = reader.submit(next, waiting, None)
+        while chunk := coming.result():
+            coming = reader.submit(next, waiting, None)
+            yield from chunk

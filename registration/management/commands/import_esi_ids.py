@@ -3,15 +3,16 @@ import shutil
 import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from typing import IO, Any
 
 from django.core.management import CommandError, CommandParser
 from tqdm import tqdm
 
+from registration.chunks import read_ahead
 from registration.formats import listings
 from registration.formats.cells import Unreadable
-from registration.hub.imports import Import, Tally
+from registration.hub.imports import CHUNK, Import, Tally
 from registration.management.base import MarketCommand
 from registration.rules.imports import BadRow, Effect, Listing
 from registration.rules.state import Author
@@ -36,8 +37,11 @@ class Command(MarketCommand):
                     rows = listings.Listings(content, size)
                     if rows.unknown_columns:
                         self._say(f"These columns are not read: {', '.join(rows.unknown_columns)}.")
-                    with tqdm(total=1, bar_format=BAR, file=self._errors, disable=not verbosity) as self.bar:
-                        job.load(self._shown(rows))
+                    with (
+                        tqdm(total=1, bar_format=BAR, file=self._errors, disable=not verbosity) as self.bar,
+                        closing(read_ahead(self._shown(rows), CHUNK)) as read,
+                    ):
+                        job.load(read)
         except Unreadable as error:
             raise CommandError(f"{self.member or file}: {error}") from None
         except OSError as error:
