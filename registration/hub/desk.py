@@ -1,4 +1,4 @@
-"""The write path itself. Every change of market state happens inside `working_on`."""
+"""The write path itself. Whatever the rules decide is stored by `working_on`."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

@@ -6,10 +6,11 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 
 from registration import models
-from registration.hub import bulk, extract_notes, locks
+from registration.chunks import chunks
+from registration.hub import bulk, extract_notes, halving, locks
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
@@ -82,9 +83,8 @@ class Import:
             if imports.says_nothing_new(premise, known[premise.esi_id]):
                 self.tally.effects[Effect.UNCHANGED] += 1
                 del known[premise.esi_id]
-        rest = sorted(known.values(), key=lambda row: row.line)
-        for start in range(0, len(rest), BATCH_SIZE):
-            self._take(rest[start : start + BATCH_SIZE])
+        for rows in chunks(sorted(known.values(), key=lambda row: row.line), BATCH_SIZE):
+            self._take({row.esi_id: row for row in rows})
 
     def _insert_new(self, chunk: dict[str, Listing]) -> dict[str, Listing]:
         """Writes the plain premises that the hub has never heard of, and gives back the other rows."""
@@ -113,21 +113,18 @@ class Import:
             if created:
                 self.tally.new_tdsps.append(duns)
 
-    def _take(self, rows: list[Listing]) -> None:
+    def _take(self, rows: dict[str, Listing]) -> None:
         """A premise that the hub cannot work on costs its own row, and no other."""
-        try:
-            results = _through_the_desk(rows, self.author)
-        except (OperationalError, InterfaceError):
-            raise
-        except Exception as error:
-            if len(rows) == 1:
-                logger.exception("The import of %s failed", rows[0].esi_id)
-                self._refuse(rows[0].line, f"The hub failed on {rows[0].esi_id} ({type(error).__name__}). Run `audit`.")
-            else:
-                self._take(rows[: len(rows) // 2])
-                self._take(rows[len(rows) // 2 :])
-            return
-        for row, (effect, remark) in zip(rows, results, strict=True):
+        results: dict[str, tuple[Effect | None, str | None]] = {}
+
+        def store(esi_ids: list[str]) -> None:
+            results.update(zip(esi_ids, _through_the_desk([rows[each] for each in esi_ids], self.author), strict=True))
+
+        for esi_id, error in halving.failures(list(rows), store):
+            logger.error("The import of %s failed", esi_id, exc_info=error)
+            results[esi_id] = None, f"The hub failed on {esi_id} ({type(error).__name__}). Run `audit`."
+        for esi_id, row in rows.items():
+            effect, remark = results[esi_id]
             if effect is None:
                 self._refuse(row.line, str(remark))
                 continue

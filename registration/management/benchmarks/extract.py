@@ -11,6 +11,7 @@ from django.db import connection, transaction
 
 from registration.formats import extract
 from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, check, measure
+from registration.management.texas.sample import NAMES
 from registration.models import AttributeChange, Premise
 
 SIZES = {"premises": (50_000, "rows in the ESI ID extract; a tenth then get a CR from a table")}
@@ -20,7 +21,6 @@ MOST_AGAIN, MOST_WITH_CRS = 500_000, 20_000
 
 TABLE, FIELDS = Premise._meta.db_table, Premise._meta.concrete_fields
 COLUMNS = ", ".join(str(field.column) for field in FIELDS)
-NAMES = "OAK ELM PECAN MESQUITE CEDAR BLUEBONNET LONGHORN PRAIRIE RANCH CREEK LAKE MISSION ALAMO BRAZOS LAMAR SUNSET"
 STREETS = [f"{a} {b} {c}" for a in NAMES.split() for b in NAMES.split() for c in ("ST", "DR", "LN", "AVE")]
 
 
