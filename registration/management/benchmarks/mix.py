@@ -16,6 +16,8 @@ FEWER = 10
 def through_the_hub(requests: int) -> Cost:
     def work() -> Cost:
         batches = list(lives.day(texas.idle(lives.premises_in_a_day(requests)), requests))
+        # Recording a baseline's rows brings its pages into the database's cache, so the hub's turn begins alike.
+        ready_made.recorded(batches)
         return timed(lambda: list(map(lives.send, batches)), lives.transactions_in_a_day(requests))
 
     return in_child(work)()
