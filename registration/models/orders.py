@@ -85,7 +85,8 @@ class Order(PremiseRow):
             models.Index(fields=["id", "sender", "kind"], condition=IS_OPEN, name="order_open_id"),
             models.Index(fields=["id", "tdsp"], condition=models.Q(closed_at__isnull=False), name="order_closed_id"),
             models.Index(fields=["tdsp"], condition=IS_OPEN & HAS_PRIORITY, name="order_open_priority"),
-            models.Index(fields=["sender"], condition=MAY_BE_LATE, name="order_may_be_late"),
+            # The id first, or PostgreSQL would think `order_open_id` cheaper, and read all a CR's open move-ins.
+            models.Index(fields=["id", "sender"], condition=MAY_BE_LATE, name="order_may_be_late"),
             models.Index(fields=["tdsp", "id"], name="order_tdsp"),
             models.Index(fields=["tdsp"], condition=models.Q(awaits_meter=True), name="order_awaits_meter"),
             # With the ESI ID, since PostgreSQL may join by this one, and a CR may use one reference everywhere.
