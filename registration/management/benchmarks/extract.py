@@ -91,6 +91,10 @@ def run(folder: Path, premises: int) -> Iterator[Comparison]:
     yield Comparison("Importing the ESI ID extract", "rows", cost, plain, baseline, "at most 2, and 300 MB")
     yield Comparison("Importing it again, unchanged", "rows", again, plain, baseline)
 
+    # As after a restore. Statistics taken during that one long commit say that the table is empty.
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute(f"ANALYZE {TABLE}")
     table, served = folder / "table.csv", min(premises // 10, MOST_WITH_CRS)
     with table.open("w") as text:
         text.write("esi_id,cr,start_date\n")
