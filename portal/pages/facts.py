@@ -4,9 +4,7 @@ from collections.abc import Iterator
 from datetime import date
 from typing import Any
 
-from registration.models import (
-    Premise,
-)
+from registration.models import Premise
 
 LABELS = {field.name: str(field.verbose_name) for field in Premise._meta.fields} | {
     "email": "e-mail",

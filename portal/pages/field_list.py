@@ -11,8 +11,8 @@ from portal.filters.disputes import FieldListForm
 from portal.pages import columns
 from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
-from portal.pages.tables import Column, Table, premise_url
-from registration.formats.downloads import FORMATS, table_download
+from portal.pages.tables import Column, Table, download, premise_url
+from registration.formats.downloads import FORMATS
 from registration.formats.pills import pill
 from registration.operations import field_list
 from registration.operations.field_list import FieldJob
@@ -63,9 +63,7 @@ class FieldList(Page):
         last_zip = None if whole else field_list.last_zip(tdsp, day, self.most)
         jobs = field_list.jobs(tdsp, day, self.market.today, asked["zip"][:5], last_zip) if asked else []
         if export in FORMATS and asked:
-            shown = [each for each in JOBS if each.in_export]
-            rows = ([each.plain(job) for each in shown] for job in jobs)
-            return table_download(f"field-list-{day}", export, [each.label for each in shown], rows)
+            return download(f"field-list-{day}", export, JOBS, jobs)
         shown = JOBS + [columns.button(_report)] * self.viewer.can_write
         areas = groupby(jobs, lambda job: "Emergencies: " * (job.priority == field_list.EMERGENCY) + job.area)
         tables = [Table(area, shown, rows, "") for area, rows in areas]

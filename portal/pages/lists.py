@@ -12,8 +12,8 @@ from django.utils.text import slugify
 
 from portal.filters.base import Filter
 from portal.pages.base import Page
-from portal.pages.tables import Column, Getter, Head, Table
-from registration.formats.downloads import FORMATS, table_download
+from portal.pages.tables import Column, Getter, Head, Table, download
+from registration.formats.downloads import FORMATS
 
 PAGE_SIZE = 50
 LAST_PAGE = 20_000
@@ -64,10 +64,8 @@ class ListPage(Page):
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         if (form := request.GET.get("export", "")) not in FORMATS or not self.filterset.is_valid():
             return self.show()
-        columns = [column for column in self.columns() if column.in_export]
-        rows = ([column.plain(row) for column in columns] for row in self.matching.iterator(2000))
         name = f"{slugify(self.title)}-{self.market.today}"
-        return table_download(name, form, [column.label for column in columns], rows)
+        return download(name, form, self.columns(), self.matching.iterator(2000))
 
     def context(self) -> dict[str, Any]:
         asked = self.request.GET.get("page", "")

@@ -4,10 +4,12 @@ from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
+from django.http import StreamingHttpResponse
 from django.urls import reverse
 from django.utils.html import format_html
 
 from portal.tags import show
+from registration.formats.downloads import table_download
 from registration.formats.pills import pill
 
 Getter = Callable[[Any], Any]
@@ -94,3 +96,9 @@ def premise_url(row: Any) -> str:
 
 
 ESI_ID = Column("ESI ID", "esi_id", sort="esi_id", link=premise_url, code=True)
+
+
+def download(name: str, form: str, columns: Iterable[Column], rows: Iterable[Any]) -> StreamingHttpResponse:
+    exported = [column for column in columns if column.in_export]
+    values = ([column.plain(row) for column in exported] for row in rows)
+    return table_download(name, form, [column.label for column in exported], values)
