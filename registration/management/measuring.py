@@ -145,6 +145,13 @@ def check(condition: bool, what: str) -> None:
         raise CommandError(f"A benchmark's figure is void, because this is not so: {what}.")
 
 
+def analyze() -> None:
+    """As after a restore: PostgreSQL's statistics may still say that a table loaded in one commit is empty."""
+    if connection.vendor == "postgresql":
+        with connection.cursor() as cursor:
+            cursor.execute("ANALYZE")
+
+
 @contextmanager
 def scratch_market() -> Iterator[None]:
     """Points this process at a new database: a sandbox stopped at `NOW`, with `TDSP` and `CRS`."""

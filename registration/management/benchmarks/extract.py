@@ -10,7 +10,7 @@ from django.core.management import call_command
 from django.db import connection, transaction
 
 from registration.formats import extract
-from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, check, measure
+from registration.management.measuring import CRS, PREFIX, TDSP, Comparison, analyze, check, measure
 from registration.management.texas.sample import NAMES
 from registration.models import AttributeChange, Premise
 
@@ -91,10 +91,7 @@ def run(folder: Path, premises: int) -> Iterator[Comparison]:
     yield Comparison("Importing the ESI ID extract", "rows", cost, plain, baseline, "at most 2, and 300 MB")
     yield Comparison("Importing it again, unchanged", "rows", again, plain, baseline)
 
-    # As after a restore. Statistics taken during that one long commit say that the table is empty.
-    if connection.vendor == "postgresql":
-        with connection.cursor() as cursor:
-            cursor.execute(f"ANALYZE {TABLE}")
+    analyze()
     table, served = folder / "table.csv", min(premises // 10, MOST_WITH_CRS)
     with table.open("w") as text:
         text.write("esi_id,cr,start_date\n")

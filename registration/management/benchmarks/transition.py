@@ -5,13 +5,13 @@ from datetime import timedelta
 from functools import partial
 from pathlib import Path
 
-from django.db import connection, transaction
+from django.db import transaction
 
 from registration import hub
 from registration.hub import bulk, tables, transitions
 from registration.hub.doors import BATCH_SIZE
 from registration.management.benchmarks.transactions import PREMISE
-from registration.management.measuring import AUTHOR, CRS, NOW, PREFIX, TDSP, Comparison, Cost, check, measure
+from registration.management.measuring import AUTHOR, CRS, NOW, PREFIX, TDSP, Comparison, Cost, analyze, check, measure
 from registration.models import Docket, Order, Participant, PolrShare, ServiceChange, Transition
 from registration.rules import registry, state
 from registration.rules.terms import ChangeKind, Kind, Outcome, PolrClass, PremiseStatus, Role, TransitionKind
@@ -43,9 +43,7 @@ def _serve(cr: str, numbers: range) -> None:
         body = {"type": "814_24", "reference": "OUT", "zip": "75201", "requested_date": NOW.date() + timedelta(days=20)}
         move_outs = [hub.Submission(cr, parse(Role.CR, body | {"esi_id": each.esi_id})) for each in premises[::BUSY]]
         check(all(each.outcome == Outcome.ACCEPTED for each in hub.submit(move_outs, AUTHOR)), "each order is taken")
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            cursor.execute("ANALYZE")
+    analyze()
 
 
 def launch(transition: Transition) -> None:
