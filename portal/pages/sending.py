@@ -3,6 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
+from django.db.transaction import atomic
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils.functional import cached_property
@@ -11,7 +12,7 @@ from portal import roles
 from portal.pages.base import Page
 from registration import hub
 from registration.formats.forms import FORMS, Subject, TransactionForm
-from registration.hub import holds
+from registration.hub import holds, locks
 from registration.models import LogEntry, Order, Premise, Setback
 from registration.models.log import RECEIVED
 from registration.operations import search
@@ -48,7 +49,8 @@ class SendPage(Page):
             # The ESI ID may be what is wrong, so it is left for the clerk to correct.
             premise = None
         orders = Order.objects.visible_to(self.viewer).filter(esi=premise, reference=self.initial.get("order"))
-        return Subject(self.market.today, premise, orders.first() if premise and "order" in self.initial else None)
+        order = orders.first() if premise and "order" in self.initial else None
+        return Subject(self.market.today, premise, order, self.viewer.duns)
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         # The page puts its reference in its address, so that Back and Send is a repeat and not a second request.
@@ -56,19 +58,28 @@ class SendPage(Page):
         return self.show(**self.about(self.form_class(self.subject, initial=initial)))
 
     def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-        form = self.form_class(self.subject, request.POST)
-        if form.is_valid() and "preview" not in request.POST:
-            try:
-                self.submit(form.transaction)
-                return self.to_receipt(form.transaction)
-            except Refused as refusal:
-                form.add_error(None, str(refusal))
+        with atomic():
+            self.lock_subject()
+            form = self.form_class(self.subject, request.POST)
+            if form.is_valid() and "preview" not in request.POST:
+                try:
+                    self.submit(form.transaction)
+                    return self.to_receipt(form.transaction)
+                except Refused as refusal:
+                    form.add_error(None, str(refusal))
         context = self.about(form)
         if form.is_valid():
             context["preview"] = hub.preview(self.viewer.duns, form.transaction, self.author)
         if request.POST.get("preview") == "live":
             return render(request, "parts/preview.html", context | {"viewer": self.viewer})
         return self.show(**context)
+
+    def lock_subject(self) -> None:
+        """Has the subject read again under its lock, so that it stays as the form sees it until the hub has stored."""
+        if self.subject.premise:
+            locks.share_market()
+            locks.lock_premises([self.subject.premise.esi_id])
+            del self.subject
 
     def about(self, form: TransactionForm) -> dict[str, Any]:
         # An ESI ID that is typed in shows its address too, before anything is sent.

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple
 from django import forms
 
 from registration.formats.forms.fields import text
+from registration.formats.forms.stale import GuardedForm
 from registration.models import Order, Premise
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
@@ -29,6 +30,8 @@ class Subject:
     today: date
     premise: Premise | None = None
     order: Order | None = None
+    # The DUNS number of the company that fills it in.
+    sender: str = ""
 
 
 class Section(NamedTuple):
@@ -38,7 +41,7 @@ class Section(NamedTuple):
     style: str = ""
 
 
-class TransactionForm(forms.Form):
+class TransactionForm(GuardedForm):
     """Once valid it has `transaction`. Its reference is made when it opens, so sending it twice is a repeat."""
 
     role: ClassVar[Role]
@@ -67,12 +70,17 @@ class TransactionForm(forms.Form):
         if subject.order:
             self.settle("order", subject.order.reference)
         self.prepare()
+        self.initial |= self.stored()
         given = dict(_flattened(initial or {}))
         self.initial |= {name: given[name] for name in given if name in self.fields and not self[name].is_hidden}
         self.initial["reference"] = given.get("reference") or new_reference()
 
     def prepare(self) -> None:
         """Fits the fields to the subject."""
+
+    def stored(self) -> dict[str, Any]:
+        """The subject's present values, for a form that changes them. Most forms make something new, and have none."""
+        return {}
 
     def settle(self, name: str, value: object) -> None:
         """The subject decides this field, so nobody is asked for it."""

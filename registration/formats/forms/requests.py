@@ -3,10 +3,13 @@
 from typing import Any
 
 from django import forms
+from django.utils.functional import cached_property
 
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day, choice, flag, text
+from registration.models import Csa
 from registration.rules.acknowledgements import MET_BY
+from registration.rules.agreements import STANDING
 from registration.rules.regains import MARKS
 from registration.rules.terms import PremiseType, Role
 
@@ -163,6 +166,25 @@ class CsaChangeForm(RequestForm):
     fixed = {"action": "change"}
     sections = (Section("When", "end_date"),)
     end_date = Day(label="New end date", required=False, help_text="The first day not covered. Empty for no end.")
+
+    @cached_property
+    def csa(self) -> Csa | None:
+        return Csa.objects.filter(esi=self.subject.premise, cr=self.subject.sender, status__in=STANDING).first()
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.subject.premise is None:
+            # The present end cannot be shown, so an empty field would erase it unseen.
+            self.fields["end_date"].required = True
+            self.fields["end_date"].help_text = "The first day not covered. For no end, start from the premise’s page."
+
+    def stored(self) -> dict[str, Any]:
+        return {"end_date": self.csa.end_date} if self.csa else {}
+
+    def clean(self) -> None:
+        if self.csa and not self.errors and not self.edited:
+            raise forms.ValidationError("Nothing is changed yet.")
+        super().clean()
 
 
 class CsaEndForm(RequestForm):
