@@ -1,5 +1,7 @@
 """Declares and ends weather moratoriums, and calls off the unworked disconnects that one comes to cover."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import date
 
 from django.db import transaction
@@ -25,7 +27,23 @@ def declare(moratorium: Moratorium, viewer: Viewer) -> None:
     moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
     if not viewer.is_operator:
         moratorium.tdsp = viewer.participant
-    _save(moratorium)
+    with _changing():
+        if same := _already_declared(moratorium):
+            until = f"until {say(same.end_date)}" if same.end_date else "with no end"
+            raise Refused(f"It is declared already: {same}, {until}. To change that one, set its end.")
+        moratorium.save()
+
+
+def _already_declared(new: Moratorium) -> Moratorium | None:
+    """Finds one from the same hand that covers all that `new` has yet to. A TDSP's own may outlast ERCOT's."""
+    today = MarketSettings.load().today
+    covering = Moratorium.objects.standing(today).filter(
+        Q(end_date=None) | Q(end_date__gte=new.end_date or date.max),
+        start_date__lte=max(new.start_date, today),
+        tdsp=new.tdsp,
+        by_operator=new.by_operator,
+    )
+    return next((each for each in covering if county_key(each.county) == county_key(new.county)), None)
 
 
 def _county(typed: str) -> str:
@@ -47,21 +65,25 @@ def set_end(moratorium: Moratorium, end_date: date | None) -> None:
     if end_date and end_date < today:
         raise Refused("A moratorium cannot end in the past. Give today or a later date.")
     moratorium.end_date = max(end_date or today, moratorium.start_date)
-    _save(moratorium)
+    with _changing():
+        moratorium.save()
 
 
 def hand_over(old: Participant, new: Participant) -> None:
     """As a merger starts, with writers shut out. The old TDSP keeps its own, for the premises that have yet to move."""
     for moratorium in Moratorium.objects.standing(MarketSettings.load().today).filter(tdsp=old):
         moratorium.pk, moratorium.tdsp = None, new
-        moratorium.save()
-        _review_disconnects()
+        if not _already_declared(moratorium):
+            moratorium.save()
+            _review_disconnects()
 
 
-def _save(moratorium: Moratorium) -> None:
+@contextmanager
+def _changing() -> Iterator[None]:
+    """Shuts writers out while a moratorium is saved, then calls off what it covers."""
     with transaction.atomic():
         locks.shut_out_writers()
-        moratorium.save()
+        yield
         _review_disconnects()
     # A crew may be about to leave, so this does not wait for a worker.
     sweep(SECONDS)

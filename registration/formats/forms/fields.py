@@ -1,12 +1,12 @@
 """The kinds of field that the forms share."""
 
 import csv
-import io
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from django import forms
+
+from registration.formats import cells, typed_lines
 
 DATE_FORMS = ["%Y-%m-%d", "%m/%d/%Y", "%m/%d/%y", "%Y%m%d"]
 
@@ -25,8 +25,18 @@ class Quantity(forms.DecimalField):
     widget = forms.TextInput({"inputmode": "decimal"})
 
     def to_python(self, value: Any) -> Any:
-        grouped = isinstance(value, str) and re.fullmatch(r"\s*\d{1,3}(,\d{3})+(\.\d*)?\s*", value)
-        return super().to_python(value.replace(",", "") if grouped else value)
+        return super().to_python(_without_grouping(value))
+
+
+class Count(forms.IntegerField):
+    """A whole number, which may be written `1,250`."""
+
+    def to_python(self, value: Any) -> Any:
+        return super().to_python(_without_grouping(value))
+
+
+def _without_grouping(value: Any) -> Any:
+    return value.replace(",", "") if isinstance(value, str) and cells.NUMBER.fullmatch(value.strip()) else value
 
 
 class YesNo(forms.CharField):
@@ -52,31 +62,59 @@ def choice(label: str | None, choices: Sequence[tuple[str, str]], required: bool
     return forms.ChoiceField(label=label, choices=[("", "—"), *choices], required=required)
 
 
+def as_line(values: Iterable[Any]) -> str:
+    """Writes values as `read_line` reads them."""
+    texts = [("yes" if each else "no") if isinstance(each, bool) else str(each) for each in values]
+    quoted = ['"{}"'.format(each.replace('"', '""')) if "," in each or '"' in each else each for each in texts]
+    return ", ".join(quoted).rstrip(", ")
+
+
+def read_line(line: str) -> list[str]:
+    """Reads values that are separated by tabs, or else by commas. Raises `BadCell` if that leaves a doubt."""
+    line = typed_lines.quote_numbers(line.rstrip())
+    typed_lines.refuse_doubtful_numbers(line)
+    try:
+        return next(csv.reader([line], delimiter="\t" if "\t" in line else ",", skipinitialspace=True), [])
+    except csv.Error:
+        raise cells.BadCell("It is too long. Put one item on each line.") from None
+
+
+class Words(forms.CharField):
+    """A list on one line. A word that has a comma goes in quotes."""
+
+    def prepare_value(self, value: Any) -> Any:
+        return as_line(value) if isinstance(value, list) else value
+
+    def clean(self, value: Any) -> list[str]:
+        try:
+            return [word.strip() for word in read_line(super().clean(value)) if word.strip()]
+        except cells.BadCell as error:
+            raise forms.ValidationError(str(error)) from None
+
+
 class Lines(forms.CharField):
     """A list, typed or pasted from a spreadsheet: an item a line, its parts separated by commas or tabs."""
 
     def __init__(self, label: str, parts: Mapping[str, forms.Field], example: str, required: bool = False) -> None:
         self.parts = parts
-        names = ", ".join(str(part.label or name.replace("_", " ")) for name, part in parts.items())
         super().__init__(
             label=label,
             required=required,
-            help_text=f"One a line: {names}. For example: {example}",
+            help_text=f"One a line: {', '.join(map(self._label, parts))}. For example: {example}",
             widget=forms.Textarea({"rows": 2, "spellcheck": "false"}),
         )
+
+    def _label(self, name: str) -> str:
+        return str(self.parts[name].label or name.replace("_", " "))
 
     def prepare_value(self, value: Any) -> Any:
         if not isinstance(value, list):
             return value
-        lines = io.StringIO()
-        for item in value:
-            cells = [item.get(name, "") for name in self.parts]
-            while cells and cells[-1] == "":
-                cells.pop()
-            csv.writer(lines, lineterminator="\n").writerow(
-                [("yes" if cell else "no") if isinstance(cell, bool) else cell for cell in cells]
-            )
-        return lines.getvalue()
+        return "\n".join(as_line(item.get(name, "") for name in self.parts) for item in value)
+
+    def in_words(self, item: Mapping[str, Any]) -> str:
+        """Names each part of an item, so that one in the wrong place shows."""
+        return " · ".join(f"{self._label(name)} {as_line([value])}" for name, value in item.items())
 
     def clean(self, value: Any) -> list[dict[str, Any]]:
         lines = enumerate(((super().clean(value) and value) or "").splitlines(), 1)
@@ -84,16 +122,15 @@ class Lines(forms.CharField):
 
     def _item(self, number: int, line: str) -> dict[str, Any]:
         try:
-            cells = next(csv.reader([line.rstrip()], delimiter="\t" if "\t" in line else ",", skipinitialspace=True))
-        except csv.Error:
-            raise forms.ValidationError(f"Line {number} is too long. Put one item on each line.") from None
-        if any(cells[len(self.parts) :]):
+            values = read_line(line)
+        except cells.BadCell as error:
+            raise forms.ValidationError(f"Line {number}: {error}") from None
+        if any(values[len(self.parts) :]):
             raise forms.ValidationError(f"Line {number} has too many parts. Put a part with a comma in quotes.")
         item = {}
-        for (name, part), cell in zip(self.parts.items(), cells + [""] * len(self.parts), strict=False):
+        for (name, part), value in zip(self.parts.items(), values + [""] * len(self.parts), strict=False):
             try:
-                item[name] = part.clean(cell)
+                item[name] = part.clean(value)
             except forms.ValidationError as error:
-                label = part.label or name.replace("_", " ")
-                raise forms.ValidationError(f"Line {number}, {label}: {' '.join(error.messages)}") from None
+                raise forms.ValidationError(f"Line {number}, {self._label(name)}: {' '.join(error.messages)}") from None
         return {name: value for name, value in item.items() if value not in (None, "")}

@@ -1,0 +1,28 @@
+"""Lines that a person typed, where a comma may part two values or the thousands of one."""
+
+import re
+
+from registration.formats.cells import BadCell
+
+QUOTED = r'"[^"]*"'
+# After a comma and a space, so the line's writer parts values with both.
+AMONG_SPACED_VALUES = re.compile(rf"{QUOTED}|(?<=,)( +)([0-9]+(?:,[0-9]+)+(?:\.[0-9]*)?)(?= *(?:,|$))")
+AMONG_UNSPACED_VALUES = re.compile(rf"{QUOTED}|(?<=,)([1-9][0-9]{{0,2}}(?:,[0-9]{{3}})+(?:\.[0-9]*)?)(?= *(?:,|$))")
+
+
+def quote_numbers(line: str) -> str:
+    """Puts quotes round the `1,250` of `M1, 1,250`, so that it is read as one value."""
+    if "\t" in line:
+        return line
+    return AMONG_SPACED_VALUES.sub(lambda found: f'{found[1]}"{found[2]}"' if found[2] else found[0], line)
+
+
+def refuse_doubtful_numbers(line: str) -> None:
+    """Raises `BadCell` for the `1,250` of `M1,1,250`, which could be one value or two."""
+    if "\t" in line:
+        return
+    for number in filter(None, AMONG_UNSPACED_VALUES.findall(line)):
+        raise BadCell(
+            f"“{number}” could be one number or two. Write {number.replace(',', '')} for one, "
+            "or put a space after each comma that parts two."
+        )
