@@ -2,10 +2,6 @@
 
 from typing import Any
 
-from django import forms
-from django.contrib import messages
-from django.core.exceptions import PermissionDenied
-from django.core.validators import RegexValidator
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
 from django.urls import reverse
@@ -14,15 +10,13 @@ from django.utils.html import format_html
 from portal import roles
 from portal.filters import records
 from portal.pages import columns
+from portal.pages.accepting import BulkAnswers
 from portal.pages.actions import Action, form_url, tdsp_shortcuts
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from portal.tags import show
-from registration.formats.forms.base import new_reference
-from registration.formats.forms.fields import Day
 from registration.models import LogEntry, Obligation, Order, Setback
 from registration.operations import attention, shortlists, worklist
-from registration.rules.requests import MOST_DAYS_AHEAD
 from registration.rules.terms import Status
 
 
@@ -80,43 +74,6 @@ class Queue(ListPage):
     def post(self, request: HttpRequest) -> HttpResponseBase:
         chosen: Any = self.selected()
         return self.done(chosen.dismiss(self.viewer), "dismissed")
-
-
-class AcceptForm(forms.Form):
-    stem = forms.CharField(
-        widget=forms.HiddenInput, initial=new_reference, validators=[RegexValidator(r"^[A-Z0-9]{10}$")]
-    )
-    scheduled_date = Day(label="Schedule for", required=False, help_text="Empty for the date that each asks for.")
-
-
-class BulkAnswers(ListPage):
-    verb = "accepted"
-
-    def context(self) -> dict[str, Any]:
-        return super().context() | {"form": AcceptForm()}
-
-    def selectable(self) -> Getter:
-        return lambda owed: owed.duty in worklist.ANSWERS and owed.party_id == self.viewer.duns and not owed.closed_at
-
-    def add(self, acceptance: worklist.Acceptance) -> None:
-        acceptance.add_owed(filter(self.selectable(), self.selected()))
-
-    def post(self, request: HttpRequest) -> HttpResponseBase:
-        form, today = AcceptForm(request.POST), self.market.today
-        if (
-            not form.is_valid()
-            or not today <= (form.cleaned_data["scheduled_date"] or today) <= today + MOST_DAYS_AHEAD
-        ):
-            messages.error(request, "Nothing was sent. Check the date: it is from today to 90 days ahead, or empty.")
-            return self.back()
-        if self.viewer.participant is None:
-            raise PermissionDenied("Only the company that owes a thing can send it.")
-        acceptance = worklist.Acceptance(self.viewer.participant, today=today, **form.cleaned_data)
-        self.add(acceptance)
-        accepted = acceptance.send(self.author)
-        for sentence in acceptance.left:
-            messages.warning(request, sentence)
-        return self.done(accepted, self.verb) if accepted or not acceptance.left else self.back()
 
 
 class Owed(BulkAnswers):
@@ -196,9 +153,8 @@ class Permits(OrderQueue):
     def selectable(self) -> Getter:
         return lambda order: True
 
-    def add(self, acceptance: worklist.Acceptance) -> None:
-        for order in self.selected():
-            acceptance.add_order(order)
+    def answers(self) -> list[worklist.Acceptance]:
+        return [worklist.of_order(order, self.market.today) for order in self.selected()]
 
 
 class Meters(OrderQueue):

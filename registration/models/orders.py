@@ -8,8 +8,8 @@ from django.db import models
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.participants import Participant
+from registration.rules import usual_answers
 from registration.rules.answers import missing_to_serve
-from registration.rules.calendar import market_date
 from registration.rules.terms import OPEN, Kind, Status
 
 # An order has `closed_at` exactly when its status is closed. A query on this can use the partial indexes.
@@ -124,14 +124,29 @@ class Order(PremiseRow):
         return self.read_date or self.scheduled_date or self.requested_date
 
     def first_date_to_offer(self, today: datetime.date) -> datetime.date:
-        """The requested date; but today if that has passed while the order waited."""
-        backdated = self.requested_date < market_date(self.received_at)
-        return self.requested_date if backdated else max(self.requested_date, today)
+        order: Any = self
+        return usual_answers.scheduled_date(order, today)
+
+    def usual_rejection(self) -> dict[str, str] | None:
+        premise: Any = self.esi
+        return usual_answers.rejection(premise, Kind(self.kind))
+
+    def date_asked_by(self, iteration: int | None) -> datetime.date | None:
+        """The new date of a date change that awaits its answer."""
+        asked = (each["requested_date"] for each in self.awaited_date_changes if each["iteration"] == iteration)
+        return next(map(datetime.date.fromisoformat, asked), None)
 
     def missing_to_serve(self) -> list[str]:
         """The attributes that the registry lacks, and that an accept must bring."""
         premise: Any = self.esi
         return [] if self.kind == Kind.MOVE_OUT else missing_to_serve(premise, Kind(self.kind))
+
+    def missing_from_registry(self) -> list[str]:
+        """What an accept must bring, and the meters or devices that on a move-in may follow it."""
+        missing = self.missing_to_serve()
+        if not self.esi.is_equipped and self.esi.equipment not in missing:
+            missing.append(self.esi.equipment)
+        return missing
 
     def shows_request(self, viewer: Viewer) -> bool:
         """The sender's name, its customer and all else that it sent."""

@@ -1,17 +1,13 @@
-"""A TDSP accepts many requests at once, or a CR acknowledges many messages."""
+"""The answers with which a TDSP accepts many requests at once, or a CR acknowledges many messages."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from registration import hub
-from registration.models import Obligation, Order, Participant, Premise
+from registration.models import Obligation, Order, Premise
 from registration.rules.acknowledgements import MET_BY
-from registration.rules.checks import listed
-from registration.rules.state import Author
-from registration.rules.terms import ENROLLMENTS, Duty, Kind, Outcome
-from registration.rules.transactions import parse
+from registration.rules.terms import Duty, Kind
 
 ANSWERS = {
     Duty.ANSWER: "814_04",
@@ -24,49 +20,64 @@ ANSWERS = {
 
 @dataclass
 class Acceptance:
-    """`stem` begins each answer's reference, so the same acceptance made twice is a repeat."""
+    """One answer that accepts. `row` is what was ticked: an obligation, or an order that waits for a permit."""
 
-    sender: Participant
-    stem: str
-    today: date
-    # With none, each order gets the date that it asks for.
+    row: Obligation | Order
+    type: str
+    premise: Premise
+    # The reference of the order or request, and the order if there is one.
+    reference: str
+    order: Order | None
     scheduled_date: date | None = None
-    answers: list[dict[str, Any]] = field(default_factory=list)
-    # A sentence for each that a person must answer by itself.
-    left: list[str] = field(default_factory=list)
+    iteration: int | None = None
 
-    def add_owed(self, obligations: Iterable[Obligation]) -> None:
-        # In the order asked: an order's answer must come before the answer to its cancel.
-        for each in sorted(obligations, key=lambda each: each.number):
-            if each.duty == Duty.ANSWER and each.about:
-                self.add_order(each.about)
-            elif each.duty in ANSWERS:
-                fields = {"iteration": each.iteration, "scheduled_date": self.scheduled_date} if each.iteration else {}
-                self._add(ANSWERS[Duty(each.duty)], each.esi_id, each.order, each.number, **fields)
+    @property
+    def schedules(self) -> bool:
+        return self.type in ("814_04", "814_25")
 
-    def add_order(self, order: Order) -> None:
-        if missing := order.missing_to_serve():
-            lacks = listed([str(each.verbose_name) for each in Premise._meta.fields if each.name in missing], "or")
-            self.left.append(f"{order} needs its own answer: the registry has no {lacks}.")
-        elif order.esi.switch_hold and order.kind in ENROLLMENTS:
-            self.left.append(f"{order} needs its own answer: the premise has a switch hold.")
-        elif order.esi.suspended and order.kind == Kind.SWITCH:
-            self.left.append(f"{order} needs its own answer: your company has disconnected the premise.")
+    @property
+    def takes_a_date(self) -> bool:
+        """Whether the TDSP may choose its date. A regain's is the one that its CR asks for."""
+        dated = self.schedules or self.iteration is not None
+        return dated and self.order is not None and not self.order.request.get("regain")
+
+    @property
+    def new_date(self) -> date | None:
+        """The date that a date change asks for."""
+        return self.order.date_asked_by(self.iteration) if self.order else None
+
+    @property
+    def usual_rejection(self) -> dict[str, str] | None:
+        """An order that is usually rejected is never accepted in bulk."""
+        return self.order.usual_rejection() if self.order and self.schedules else None
+
+    def body(self, stem: str, premise_data: dict[str, Any] | None) -> dict[str, Any]:
+        """`stem` begins its reference, so that the same acceptance made twice is a repeat."""
+        body = {
+            "type": self.type,
+            "esi_id": self.premise.esi_id,
+            "reference": f"{stem}{self.row.number}",
+            "order": self.reference,
+            "status": "accept",
+            "scheduled_date": self.scheduled_date,
+            "iteration": self.iteration,
+            "premise": premise_data,
+        }
+        return {name: value for name, value in body.items() if value}
+
+
+def of_order(order: Order, today: date, row: Obligation | None = None) -> Acceptance:
+    type_ = "814_25" if order.kind == Kind.MOVE_OUT else "814_04"
+    return Acceptance(row or order, type_, order.esi, order.reference, order, order.first_date_to_offer(today))
+
+
+def of_obligations(obligations: Iterable[Obligation], today: date) -> list[Acceptance]:
+    found = []
+    # In the order asked: an order's answer must come before the answer to its cancel.
+    for owed in sorted(obligations, key=lambda each: (each.esi_id, each.number)):
+        if owed.duty == Duty.ANSWER and owed.about:
+            found.append(of_order(owed.about, today, owed))
         else:
-            type_ = "814_25" if order.kind == Kind.MOVE_OUT else "814_04"
-            day = self.scheduled_date or order.first_date_to_offer(self.today)
-            self._add(type_, order.esi_id, order.reference, order.number, scheduled_date=day)
-
-    def _add(self, type_: str, esi_id: str, order: str, number: int, **fields: object) -> None:
-        envelope = {"type": type_, "esi_id": esi_id, "reference": f"{self.stem}{number}"}
-        self.answers.append(envelope | {"order": order, "status": "accept"} | fields)
-
-    def send(self, author: Author) -> int:
-        """How many were accepted."""
-        receipts = hub.submit(
-            [hub.Submission(self.sender.duns, parse(self.sender.role, each)) for each in self.answers], author
-        )
-        for answer, receipt in zip(self.answers, receipts, strict=True):
-            if receipt.outcome != Outcome.ACCEPTED:
-                self.left.append(f"The hub rejected the answer to {answer['order']}: {receipt.reason}")
-        return sum(receipt.outcome == Outcome.ACCEPTED for receipt in receipts)
+            type_ = ANSWERS[Duty(owed.duty)]
+            found.append(Acceptance(owed, type_, owed.esi, owed.order, owed.about, iteration=owed.iteration))
+    return found

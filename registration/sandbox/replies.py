@@ -4,20 +4,19 @@ from datetime import date, datetime, time, timedelta
 from typing import Any
 
 from registration.models.participants import Behaviour
-from registration.rules import disconnects, history
+from registration.rules import disconnects, history, usual_answers
 from registration.rules.answers import implausible
 from registration.rules.calendar import OPENING, Calendar, market_date, market_instant
 from registration.rules.case import Case
 from registration.rules.codes import Code
 from registration.rules.state import Obligation, Order
-from registration.rules.terms import ENROLLMENTS, Duty, Kind
+from registration.rules.terms import Duty, Kind
 from registration.sandbox import metering
 
 NOON = time(12)
 # So that an order for today can be seen scheduled, before it completes.
 DRIVE = timedelta(hours=1)
 REFUSAL = {"code": Code.A13.value, "reason": "This simulated TDSP is set to refuse."}
-SWITCH_HOLD = {"code": Code.SHF.value, "reason": "The premise has a switch hold. Ask the TDSP how it can be lifted."}
 PLAIN_ANSWERS = {Duty.CANCEL_ANSWER: "814_09", Duty.CSA_ANSWER: "814_19", Duty.USAGE_ANSWER: "814_27"}
 
 # A transaction without its ESI ID, its reference and any order.
@@ -61,14 +60,11 @@ def new_meter(case: Case) -> Reply:
 
 def _answer(order: Order, case: Case, refuses: bool) -> Reply:
     answer: Reply = {"type": "814_25" if order.kind == Kind.MOVE_OUT else "814_04"}
-    if order.kind in ENROLLMENTS and case.premise.switch_hold:
-        return answer | {"status": "reject", **SWITCH_HOLD}
-    if order.kind == Kind.SWITCH and case.premise.suspended:
-        return answer | {"status": "reject", "code": Code.A13.value, "reason": disconnects.SUSPENDED}
+    if rejection := usual_answers.rejection(case.premise, order.kind):
+        return answer | rejection
     if refuses:
         return answer | {"status": "reject", **REFUSAL}
-    backdated = order.requested_date < order.received_date
-    day = _possible(order.requested_date, case) if backdated else max(order.requested_date, case.today)
+    day = _possible(usual_answers.scheduled_date(order, case.today), case)
     if order.kind != Kind.MOVE_OUT:
         answer["premise"] = _missing_data(case) or None
     return answer | {"status": "accept", "scheduled_date": day}
@@ -76,7 +72,8 @@ def _answer(order: Order, case: Case, refuses: bool) -> Reply:
 
 def _new_date(owed: Obligation, order: Order, case: Case) -> date:
     asked = next(each for each in order.awaited_date_changes if each["iteration"] == owed.iteration)
-    return max(date.fromisoformat(asked["requested_date"]), case.today)
+    day = date.fromisoformat(asked["requested_date"])
+    return day if order.request.get("regain") else max(day, case.today)
 
 
 def _possible(day: date, case: Case) -> date:

@@ -8,9 +8,7 @@ from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.esi_ids import PremiseDataForm, section
 from registration.formats.forms.fields import Day, flag, text
 from registration.rules import registry
-from registration.rules.codes import Code
-from registration.rules.disconnects import SUSPENDED
-from registration.rules.terms import Kind, Role
+from registration.rules.terms import Role
 
 STATUS = Section("Answer", "status")
 DATE = Section("Schedule", "scheduled_date no_usage", "accept")
@@ -56,6 +54,9 @@ class MoveOutAnswerForm(AnswerForm):
         super().prepare()
         if order := self.subject.order:
             self.initial["scheduled_date"] = order.first_date_to_offer(self.subject.today)
+            if order.request.get("regain"):
+                self.fields["scheduled_date"].widget.attrs["readonly"] = True
+                self.fields["scheduled_date"].help_text = "A regain is scheduled for the date that it asks for."
 
     def needed_to_accept(self) -> list[str]:
         return ["scheduled_date"]
@@ -78,14 +79,13 @@ class EnrollmentAnswerForm(MoveOutAnswerForm, WithUsageFlag):
         super().prepare()
         order = self.subject.order
         self.missing = order.missing_to_serve() if order else []
-        if order and order.kind == Kind.SWITCH and order.esi.suspended:
-            self.initial |= {"status": "reject", "code": Code.A13.value, "reason": SUSPENDED}
+        if order and (rejection := order.usual_rejection()):
+            self.initial |= rejection
         if order and not order.request.get("historical_usage"):
             del self.fields["no_usage"]
-        asked = list(self.missing)
-        if order and not order.esi.is_equipped and (equipment := order.esi.equipment) not in asked:
-            asked.append(equipment)
-            self.fields[f"premise_{equipment}"].help_text += ". On a move-in it may follow later."
+        asked = order.missing_from_registry() if order else []
+        for name in set(asked) - set(self.missing):
+            self.fields[f"premise_{name}"].help_text += ". On a move-in it may follow later."
         self.sections = (
             *self.sections,
             section("Missing from the registry", " ".join(asked), "accept"),
@@ -142,6 +142,7 @@ class UnexecutableForm(ObstacleForm):
     process, title, button = "814_28 unexecutable", "Close as unexecutable", "Close the order"
     lead = "The order closes for good. Its CR must send a new one."
     fixed = {"action": "unexecutable"}
+    reason = text(help_text=FOR_THE_CR, required=True, wide=True)
 
 
 ANSWER_FORMS: dict[str, type[TransactionForm]] = {
