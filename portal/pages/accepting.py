@@ -15,7 +15,7 @@ from portal.pages.actions import form_url
 from portal.pages.lists import ListPage
 from portal.pages.tables import Getter
 from registration import hub
-from registration.formats.forms.acceptances import SHARED, AcceptForm, AttributesForm
+from registration.formats.forms.acceptances import IN_GRID, SHARED, AcceptForm, AttributesForm
 from registration.formats.forms.fields import Day
 from registration.models import Participant, Premise
 from registration.operations import job_notes, worklist
@@ -122,9 +122,7 @@ class Review:
         for answer in (row.answer for row in self.rows):
             if answer.order and answer.schedules and not answer.usual_rejection and answer.order.missing_to_serve():
                 asked[answer.premise] = answer.order.missing_from_registry()
-        names = [
-            name for name in (*SHARED, "meters", "unmetered_devices") if any(name in each for each in asked.values())
-        ]
+        names = [name for name in IN_GRID if any(name in lacked for lacked in asked.values())]
         self.heads = list(AttributesForm(names, None, "heads"))
         self.shared = AttributesForm([name for name in names if name in SHARED], self.data, "all")
         self.gaps: dict[str, Gap] = {}
@@ -145,6 +143,12 @@ class Review:
         needed = answer.order.missing_to_serve() if answer.order and answer.schedules else []
         return [name for name in needed if name not in self._filled_in(answer)]
 
+    def _overtaken(self, answer: Acceptance) -> list[str]:
+        """What was typed for a premise that no longer lacks it, since someone else has given it."""
+        gap = self.gaps.get(answer.premise.esi_id)
+        typed = [name for name in IN_GRID if self.data and self.data.get(f"{answer.premise.esi_id}-{name}")]
+        return [name for name in typed if gap is None or name not in gap.form.fields]
+
     def _mark_empty_cells(self) -> None:
         marks = {(row.answer.premise.esi_id, name) for row in self.ticked for name in self._still_missing(row.answer)}
         valid = {esi_id for esi_id, gap in self.gaps.items() if gap.form.is_valid()}
@@ -156,7 +160,7 @@ class Review:
         for row in rows:
             self._prepare(row)
         playable = [row for row in rows if row.submission]
-        previews = hub.preview_all([row.submission for row in playable if row.submission], self.author)
+        previews = [hub.preview(*row.submission, self.author) for row in playable if row.submission]
         for row, preview in zip(playable, previews, strict=True):
             row.preview = preview
 
@@ -165,6 +169,8 @@ class Review:
         gap = self.gaps.get(answer.premise.esi_id) if answer.type == "814_04" else None
         if self._still_missing(answer) or (gap and (gap.form.errors or self.shared.errors)):
             row.problem = "It needs the premise’s data, below."
+        if self._overtaken(answer):
+            row.problem = "Someone else has given this premise’s data meanwhile. Theirs stands, and yours is not sent."
         if row.problem:
             return
         try:
@@ -204,12 +210,8 @@ class BulkAnswers(ListPage):
         if review.is_ready and request.POST.get("checked") != "preview":
             return self._send(review.ticked)
         # Not the list's own context, which would fetch its rows for nothing.
-        context = {
-            "view": self,
-            "viewer": self.viewer,
-            "review": review,
-            "refused": request.POST.get("checked") == "send",
-        }
+        refused = request.POST.get("checked") == "send"
+        context = {"view": self, "viewer": self.viewer, "review": review, "refused": refused}
         return TemplateResponse(request, "lists/accepting.html", context)
 
     def _is_in_range(self, day: date | None) -> bool:

@@ -1,7 +1,6 @@
 """The columns of each kind of row, wherever it is listed."""
 
 from dataclasses import replace
-from datetime import date
 from typing import Any
 
 from django.urls import reverse
@@ -26,6 +25,7 @@ from registration.models import (
 from registration.operations.disputes import standing
 from registration.operations.sentences import describe
 from registration.rules.calendar import say
+from registration.rules.checks import listed
 from registration.rules.codes import MEANINGS, Code
 from registration.rules.setbacks import SetbackKind
 from registration.rules.terms import ServiceAction
@@ -138,8 +138,8 @@ def obligations(viewer: Viewer) -> list[Column]:
     def about(owed: Obligation) -> str | None:
         if owed.about is None:
             return None
-        asked = (each for each in owed.about.awaited_date_changes if each["iteration"] == owed.iteration)
-        moves = "".join(f", to move to {say(date.fromisoformat(each['requested_date']))}" for each in asked)
+        new_date = owed.about.date_asked_by(owed.iteration)
+        moves = f", to move to {say(new_date)}" if new_date else ""
         return f"{owed.about.get_kind_display()} for {say(owed.about.date)}{moves}"
 
     def mark(owed: Obligation) -> str:
@@ -248,6 +248,8 @@ def service_orders(viewer: Viewer) -> list[Column]:
 
     def remarks(work: ServiceOrder) -> str:
         said = [work.reason, work.fee and f"Fee: {work.fee}.", "At a premium location." * work.premium_location]
+        if withdrawn := work.request.get("withdraws"):
+            said.insert(0, f"It withdraws {listed(withdrawn)}, so no trip is needed.")
         return " ".join(filter(None, said))
 
     def act(work: ServiceOrder) -> actions.Action | None:
@@ -255,8 +257,9 @@ def service_orders(viewer: Viewer) -> list[Column]:
             return actions.Action(
                 "Report", actions.form_url("service-answer", esi_id=work.esi_id, order=work.reference)
             )
-        withdraws = work.closed_at is None and viewer.is_cr and work.action == ServiceAction.DISCONNECT
-        return actions.Action("Withdraw", actions.form_url("reconnect", esi_id=work.esi_id)) if withdraws else None
+        if work.closed_at is None and viewer.is_cr and work.action == ServiceAction.DISCONNECT:
+            return actions.Action("Withdraw", actions.form_url("withdraw-disconnect", esi_id=work.esi_id))
+        return None
 
     return [
         Column("What", "title", "id", under=cause),

@@ -36,7 +36,7 @@ from registration.operations import disputes, search
 from registration.operations.sentences import describe
 from registration.rules import engine, registry
 from registration.rules.edition import EDITIONS
-from registration.rules.terms import Outcome, Status
+from registration.rules.terms import Outcome, ServiceStatus, Status
 
 SHOWN = 25
 
@@ -240,6 +240,9 @@ class EntryPage(Page):
             "order": Order.objects.visible_to(viewer).filter(esi=entry.esi_id, reference=entry.order).first(),
             "facts": list(facts({name: value for name, value in entry.body.items() if name != "reasons"})),
         }
+        if entry.type == "650_01" and entry.outcome == Outcome.ACCEPTED:
+            asked = ServiceOrder.objects.filter(esi=entry.esi_id, reference=entry.reference, cr=entry.sender_id)
+            context["unworked"] = asked.exclude(status__in=[ServiceStatus.OPEN, ServiceStatus.COMPLETE]).first()
         if entry.outcome == Outcome.HELD:
             edition = EDITIONS[self.market.edition]
             context["held_until"] = engine.hold_ends(load_market(self.market, ()), edition, entry.as_of)

@@ -14,7 +14,7 @@ from portal.pages.base import Page
 from portal.pages.tables import Column, Table, download, premise_url
 from registration.formats.downloads import FORMATS
 from registration.formats.pills import pill
-from registration.operations import field_list
+from registration.operations import field_list, job_notes
 from registration.operations.field_list import FieldJob
 from registration.rules.terms import Kind, ServiceAction
 
@@ -44,7 +44,7 @@ JOBS = [
     Column("Meter", lambda job: ", ".join(job.meters), code=True),
     Column("Date", "requested_date", under=lambda job: job.cr_name),
     Column("CR", "cr_name", on_page=False),
-    Column("Take note", lambda job: ". ".join(note.rstrip(".") for note in job.notes)),
+    Column("Take note", lambda job: job_notes.as_text(job.notes)),
 ]
 
 

@@ -16,7 +16,7 @@ from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
 from portal.tags import show
 from registration.models import LogEntry, Obligation, Order, Setback
-from registration.operations import attention, shortlists, worklist
+from registration.operations import attention, job_notes, shortlists, worklist
 from registration.rules.terms import Status
 
 
@@ -114,7 +114,11 @@ class Worklist(TdspQueue):
     empty = "Nothing is owed here. Requests join the worklist as CRs send them."
 
     def columns(self) -> list[Column]:
-        return columns.obligations(self.viewer)
+        shown = columns.obligations(self.viewer)
+        notes = Column("Take note", lambda owed: job_notes.as_text(job_notes.of_obligation(owed)))
+        # Before the column of buttons, which a read-only user does not have.
+        shown.insert(-1 if self.viewer.can_write else len(shown), notes)
+        return shown
 
     def rows(self) -> QuerySet[Any]:
         return attention.by_urgency(super().rows(), self.market.today)
@@ -136,8 +140,11 @@ class OrderQueue(TdspQueue):
         raise NotImplementedError
 
     def columns(self) -> list[Column]:
-        viewer = self.viewer
-        return columns.orders(viewer) + [columns.button(self.action)] * viewer.can_write
+        shown = columns.orders(self.viewer)
+        shown.append(Column("Take note", lambda order: job_notes.as_text(job_notes.of_order(order))))
+        if self.viewer.can_write:
+            shown.append(columns.button(self.action))
+        return shown
 
 
 class Permits(OrderQueue):

@@ -13,11 +13,11 @@ from portal.pages.base import Page
 from registration import hub
 from registration.formats.forms import FORMS, Subject, TransactionForm
 from registration.hub import holds, locks
-from registration.models import LogEntry, Order, Premise, Setback
+from registration.models import LogEntry, Order, Premise, ServiceOrder, Setback
 from registration.models.log import RECEIVED
-from registration.operations import search
+from registration.operations import job_notes, search
 from registration.rules.case import Refused
-from registration.rules.terms import Channel
+from registration.rules.terms import Channel, ServiceCause
 from registration.rules.transactions import Transaction, parse
 
 
@@ -48,9 +48,14 @@ class SendPage(Page):
         if wrong_zip or "elsewhere" in self.request.GET:
             # The ESI ID may be what is wrong, so it is left for the clerk to correct.
             premise = None
-        orders = Order.objects.visible_to(self.viewer).filter(esi=premise, reference=self.initial.get("order"))
-        order = orders.first() if premise and "order" in self.initial else None
-        return Subject(self.market.today, premise, order, self.viewer.duns)
+        order = service_order = None
+        if premise and "order" in self.initial:
+            named = {"esi": premise, "reference": self.initial["order"]}
+            order = Order.objects.visible_to(self.viewer).filter(**named).first()
+            if order is None:
+                requested = ServiceOrder.objects.visible_to(self.viewer).filter(cause=ServiceCause.REQUEST)
+                service_order = requested.filter(**named).first()
+        return Subject(self.market.today, premise, order, self.viewer.duns, service_order)
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         # The page puts its reference in its address, so that Back and Send is a repeat and not a second request.
@@ -91,8 +96,16 @@ class SendPage(Page):
             "form": form,
             "premise": premise,
             "order": self.subject.order,
+            "job_notes": self.job_notes(),
             "has_siblings": siblings is not None and siblings.exists(),
         }
+
+    def job_notes(self) -> list[str]:
+        if not self.viewer.is_tdsp:
+            return []
+        if work := self.subject.service_order:
+            return job_notes.of_service_request(work.esi, work.request)
+        return job_notes.of_order(self.subject.order) if self.subject.order else []
 
     def submit(self, transaction: Transaction) -> None:
         hub.submit_one(self.viewer.duns, transaction, self.author)

@@ -128,9 +128,10 @@ def by_urgency(obligations: "QuerySet[Obligation]", today: date) -> "QuerySet[Ob
     waiting = Q(duty=Duty.ANSWER, about__requested_date__lte=today)
     coded = Q(duty__in=[Duty.ANSWER, Duty.COMPLETING_READ], about__priority_code__isnull=False)
     urgent = ExpressionWrapper(Q(about__kind=Kind.MOVE_IN) & (waiting | coded), BooleanField())
-    asked = ServiceOrder.objects.open().filter(esi=OuterRef("esi"), reference=OuterRef("order"), emergency=True)
-    emergency = Case(When(duty=Duty.RECONNECT, then=Exists(asked)), default=False)
-    marked = obligations.annotate(urgent=Coalesce(urgent, False), emergency=emergency)
+    asked = ServiceOrder.objects.open().filter(esi=OuterRef("esi"), reference=OuterRef("order"))
+    emergency = Case(When(duty=Duty.RECONNECT, then=Exists(asked.filter(emergency=True))), default=False)
+    request = Case(When(duty__in=[Duty.DISCONNECT, Duty.RECONNECT], then=Subquery(asked.values("request")[:1])))
+    marked = obligations.annotate(urgent=Coalesce(urgent, False), emergency=emergency, service_request=request)
     return marked.order_by("-emergency", "-urgent", "due_at", "id")
 
 

@@ -1,7 +1,6 @@
 """A TDSP's work in the field for one day, in the order of dispatch."""
 
 from collections import Counter
-from collections.abc import Iterator
 from datetime import date
 from itertools import accumulate
 
@@ -10,6 +9,7 @@ from pydantic import BaseModel, Field
 
 from registration.hub.market import load_moratoriums
 from registration.models import Order, Premise, ServiceOrder
+from registration.operations import job_notes
 from registration.rules.market import county_key
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction, Status
 
@@ -20,7 +20,7 @@ SEQUENCE = (Kind.MOVE_IN, ServiceAction.RECONNECT, Kind.SWITCH, *MOVE_OUTS, Serv
 ORDER_FIELDS = (
     "kind", "reference", "priority_code", "request", "requested_date", "scheduled_date", "read_date", "sender__name",
     "esi__address", "esi__address2", "esi__city", "esi__zip5", "esi__meters", "esi__special_needs",
-    "esi__disconnected_by", "esi__suspended",
+    "esi__disconnected_by", "esi__suspended", "esi__switch_hold",
 )  # fmt: skip
 
 
@@ -88,50 +88,43 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | N
     )
 
 
-def _job(premise: Premise, notes: Iterator[str], **fields: object) -> FieldJob:
-    return FieldJob.model_validate(
-        {
-            "area": f"{premise.city or ''} {premise.zip5}".strip(),
-            "esi_id": premise.esi_id,
-            "address": premise.street,
-            "meters": [meter["number"] for meter in premise.meters],
-            "notes": [*["Special needs"] * premise.special_needs, *notes],
-        }
-        | fields
-    )
+def _job(premise: Premise, **fields: object) -> FieldJob:
+    place = {
+        "area": f"{premise.city or ''} {premise.zip5}".strip(),
+        "esi_id": premise.esi_id,
+        "address": premise.street,
+        "meters": [meter["number"] for meter in premise.meters],
+    }
+    return FieldJob.model_validate(place | fields)
 
 
 def _order(order: Order) -> FieldJob:
-    def notes() -> Iterator[str]:
-        if order.priority_code:
-            yield f"Priority code {order.priority_code}"
-        if order.request.get("remove_meter"):
-            yield "Remove the meter"
-        if order.esi.disconnected and order.kind not in MOVE_OUTS:
-            yield "Under your own disconnect" if order.esi.suspended else "Disconnected: restore the power"
-
     return _job(
-        order.esi, notes(), priority=FIRST, kind=order.kind, title=order.get_kind_display(), order=order.reference,
-        cr_name=order.sender.name, requested_date=order.date,
-    )  # fmt: skip
+        order.esi,
+        notes=job_notes.of_order(order),
+        priority=FIRST,
+        kind=order.kind,
+        title=order.get_kind_display(),
+        order=order.reference,
+        cr_name=order.sender.name,
+        requested_date=order.date,
+    )
 
 
 def _service_order(work: ServiceOrder, weather: bool) -> FieldJob:
     cuts = work.action == ServiceAction.DISCONNECT
-
-    def notes() -> Iterator[str]:
-        if work.emergency:
-            yield work.request["reason"]
-        if work.request.get("premium_location"):
-            yield "May be worked at a premium location"
-        if cuts and work.esi.special_needs and not work.request.get("confirm_special_needs"):
-            yield "The CR has not confirmed the special needs: ask it first"
-        if cuts and weather and not work.esi.county:
-            yield "County unknown: check the moratorium first"
-        if work.esi.suspended and not cuts:
-            yield "Under your own disconnect"
-
+    notes = job_notes.of_service_request(work.esi, work.request)
+    if cuts and work.esi.special_needs and not work.request.get("confirm_special_needs"):
+        notes.append("The CR has not confirmed the special needs: ask it first")
+    if cuts and weather and not work.esi.county:
+        notes.append("County unknown: check the moratorium first")
     return _job(
-        work.esi, notes(), priority=EMERGENCY if work.emergency else SECOND if cuts else FIRST, kind=work.action,
-        title=work.title, order=work.reference, cr_name=str(work.cr), requested_date=work.requested_date,
-    )  # fmt: skip
+        work.esi,
+        notes=notes,
+        priority=EMERGENCY if work.emergency else SECOND if cuts else FIRST,
+        kind=work.action,
+        title=work.title,
+        order=work.reference,
+        cr_name=str(work.cr),
+        requested_date=work.requested_date,
+    )

@@ -12,7 +12,7 @@ SPECIAL_NEEDS = "Special needs"
 def of_order(order: Order) -> list[str]:
     premise, request = order.esi, order.request
     notes = []
-    if premise.has_special_needs or request.get("special_needs"):
+    if premise.special_needs or request.get("special_needs"):
         notes.append(SPECIAL_NEEDS)
     if request.get("regain"):
         notes.append("Regain after a dispute: keep its requested date")
@@ -36,12 +36,13 @@ def of_service_request(premise: Premise, request: dict[str, Any]) -> list[str]:
             f"No trip is needed: this withdraws the disconnect {listed(withdrawn)}. "
             "If a crew has cut the power already, restore it"
         )
-    if premise.has_special_needs:
+    if premise.special_needs:
         notes.append(SPECIAL_NEEDS)
     if reason := request.get("reason"):
         notes.append(f"The CR says: {reason}")
     customer = request.get("customer", {})
-    if contact := [customer[part] for part in ("name", "phone") if part in customer]:
+    contact = [customer[part] for part in ("name", "phone") if part in customer]
+    if contact and not cuts:
         notes.append(f"Customer: {', '.join(contact)}")
     if request.get("premium_location"):
         notes.append("May be worked at a premium location")

@@ -9,6 +9,7 @@ from typing import Any
 
 from registration.models import LogEntry
 from registration.rules.calendar import market_date, say
+from registration.rules.checks import listed
 from registration.rules.codes import MEANINGS
 from registration.rules.terms import ExceptionKind, Kind, Outcome, TransitionKind
 
@@ -57,12 +58,27 @@ def _read(entry: LogEntry) -> str:
     return f"{what}: {body['kwh']:,} kWh from {_day(body, 'start_date')} to {_day(body, 'end_date')}{estimated}"
 
 
+# What it means to set each flag, and to clear it.
+FLAG_CHANGES = {
+    "switch_hold": ("set a switch hold", "lifted the switch hold"),
+    "special_needs": ("recorded special needs", "cleared its record of special needs"),
+}
+
+
 def _changed(body: Body) -> str:
-    return ", ".join(name.replace("_", " ") for name in body.get("premise", {})) or "nothing"
+    """What an 814_20 did, to follow its subject."""
+    premise = body.get("premise", {})
+    did = [set_ if premise[name] else cleared for name, (set_, cleared) in FLAG_CHANGES.items() if name in premise]
+    others = [name.replace("_", " ") for name in premise if name not in FLAG_CHANGES]
+    if others or not did:
+        did.append(f"changed the ESI ID’s data: {', '.join(others) or 'nothing'}")
+    return listed(did)
 
 
 def _service_request(reference: str | None, body: Body) -> str:
     when = _day(body, "requested_date") if "requested_date" in body else "the same day"
+    if withdrawn := body.get("withdraws"):
+        when += f". It withdraws the disconnect {listed(withdrawn)}, so no trip is needed"
     return f"the {'emergency ' * bool(body.get('emergency'))}{body['action']} {reference}, for {when}{_because(body)}"
 
 
@@ -137,7 +153,7 @@ def _by_tdsp(entry: LogEntry) -> str:
         return f"sent {_read(entry)}."
     if entry.type == "814_20":
         if body["action"] == "maintain":
-            return f"changed the ESI ID’s data: {_changed(body)}."
+            return f"{_changed(body)}."
         return f"{body['action']}d the ESI ID."
     if entry.type == "650_02":
         return f"said that {entry.order} {_worked(body)}"
@@ -285,7 +301,7 @@ MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {
     "814_14": _gain,
     "814_18": _csa_request,
     "814_19": _csa_answer,
-    "814_20": lambda entry, body: f"The TDSP changed the ESI ID’s data: {_changed(body)}.",
+    "814_20": lambda entry, body: f"The TDSP {_changed(body)}.",
     "814_21": lambda entry, body: f"The hub recorded your ESI ID change {entry.order}.",
     "814_22": lambda entry, body: f"The tenant moves out on {_day(body, 'scheduled_date')}. Your CSA takes over.",
     "814_26": lambda entry, body: f"{body['cr_name']} asks for the usage history ({entry.order}).",

@@ -24,7 +24,7 @@ def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market
     esi_id = market.premise(cr=ALPHA, special_needs=True)
     send(alpha, "disconnect", esi_id, expect="rejected")
     off = send(alpha, "disconnect", esi_id, confirm_special_needs="on")
-    send(wires, "service-answer", esi_id, off.reference)
+    send(wires, "service-answer", esi_id, off.reference, status="complete")
     market.send(BETA, "814_01", esi_id, "SW")
     market.send(WIRES, "867_04", esi_id, order="SW", read_date="03-02")
 

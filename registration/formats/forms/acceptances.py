@@ -15,6 +15,7 @@ from registration.rules.transactions import PremiseData
 
 # What many premises can have in common, as they cannot a meter.
 SHARED = ("load_profile", "station_id", "dlf_code")
+IN_GRID = (*SHARED, "meters", "unmetered_devices")
 
 
 class AcceptForm(forms.Form):

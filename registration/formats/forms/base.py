@@ -8,9 +8,9 @@ from typing import Any, ClassVar, NamedTuple
 
 from django import forms
 
-from registration.formats.forms.fields import text
+from registration.formats.forms.fields import Lines, text
 from registration.formats.forms.stale import GuardedForm
-from registration.models import Order, Premise
+from registration.models import Order, Premise, ServiceOrder
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
 from registration.rules.transactions import Transaction, parse
@@ -32,6 +32,8 @@ class Subject:
     order: Order | None = None
     # The DUNS number of the company that fills it in.
     sender: str = ""
+    # The disconnect or reconnect that it names, where it names no order.
+    service_order: ServiceOrder | None = None
 
 
 class Section(NamedTuple):
@@ -47,8 +49,8 @@ class TransactionForm(GuardedForm):
     role: ClassVar[Role]
     # Its entry in the edition's table of processes, which begins with its type.
     process: ClassVar[str]
-    title: ClassVar[str]
-    lead: ClassVar[str] = ""
+    title: str
+    lead = ""
     button: ClassVar[str] = "Send"
     fixed: ClassVar[dict[str, Any]] = {}
     sections: tuple[Section, ...] = ()
@@ -69,6 +71,8 @@ class TransactionForm(GuardedForm):
             self.settle("esi_id", subject.premise.esi_id)
         if subject.order:
             self.settle("order", subject.order.reference)
+        if subject.service_order:
+            self.settle("order", subject.service_order.reference)
         self.prepare()
         self.initial |= self.stored()
         given = dict(_flattened(initial or {}))
@@ -95,6 +99,14 @@ class TransactionForm(GuardedForm):
             for section in (first, *self.sections, last)
         ]
         return [(section, fields) for section, fields in laid_out if fields]
+
+    def lists_as_read(self) -> list[tuple[str, list[str]]]:
+        """Each list that was typed in, with its items' parts named, for the preview."""
+        return [
+            (str(field.label), [field.in_words(item) for item in self.cleaned_data[name]])
+            for name, field in self.fields.items()
+            if isinstance(field, Lines) and name in self.changed_data and self.cleaned_data.get(name)
+        ]
 
     def body(self) -> dict[str, Any]:
         """The transaction's fields."""

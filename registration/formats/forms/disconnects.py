@@ -1,11 +1,14 @@
 """The forms of the 650s."""
 
+from typing import Any
+
 from django import forms
 
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day, flag, text
 from registration.formats.forms.requests import RequestForm
-from registration.rules.terms import Role
+from registration.rules.calendar import say
+from registration.rules.terms import Role, ServiceAction
 
 
 class DisconnectForm(RequestForm):
@@ -19,7 +22,7 @@ class DisconnectForm(RequestForm):
         "If the meter cannot be reached, disconnect at a premium location",
         "At the pole or the transformer. The TDSP’s tariff charges more for that, and for the reconnect.",
     )
-    reason = text("Note for the TDSP", wide=True)
+    reason = text("Note for the TDSP", "Its crew reads this: a gate code, for instance.", wide=True)
 
     def prepare(self) -> None:
         super().prepare()
@@ -53,6 +56,14 @@ class ReconnectForm(RequestForm):
             self.fields["emergency"].help_text += f" Call {premise.tdsp.name} too, at any hour: {phone}."
 
 
+class WithdrawalForm(RequestForm):
+    process, title, button = "650_01 reconnect", "Withdraw a disconnect", "Withdraw the disconnect"
+    lead = "It goes as a reconnect, which tells the TDSP that no trip is needed, or to restore the power if it is off."
+    fixed = {"action": "reconnect"}
+    sections = (Section("Why", "reason"),)
+    reason = text("Note for the TDSP", wide=True)
+
+
 class ServiceAnswerForm(TransactionForm):
     role, process, title, button = Role.TDSP, "650_02", "Report a disconnect or reconnect", "Tell the CR"
     sections = (Section("Outcome", "status premium_location"), Section("If it was not worked", "reason code"))
@@ -60,12 +71,31 @@ class ServiceAnswerForm(TransactionForm):
     status = forms.ChoiceField(
         label="Was it worked?",
         choices=[("complete", "Yes, it is complete"), ("unexecutable", "No, it is unexecutable")],
-        initial="complete",
+        error_messages={"required": "Say whether it was worked."},
         widget=forms.RadioSelect,
     )
     premium_location = flag("It was worked at a premium location")
     reason = text(help_text="The CR reads this.", wide=True)
     code = text()
+
+    def prepare(self) -> None:
+        if not (work := self.subject.service_order):
+            return
+        self.title = f"Report the {work.title.lower()} {work.reference}"
+        self.lead = f"{work.cr} asks for it for {say(work.requested_date)}."
+        if work.closed_at:
+            self.lead += f" It is closed already, as {work.get_status_display().lower()}, and is not to be worked."
+        worked = "Yes, the power is off" if work.action == ServiceAction.DISCONNECT else "Yes, the power is on"
+        status: Any = self.fields["status"]
+        status.choices = [("complete", worked), *status.choices[1:]]
+
+    def clean(self) -> None:
+        status, reason, code = (self.cleaned_data.get(name) for name in ("status", "reason", "code"))
+        if status == "complete" and (reason or code):
+            self.add_error("status", "You have also said why it was not worked. Choose No, or empty that.")
+        elif status == "unexecutable" and not reason:
+            self.add_error("reason", "Say why it was not worked.")
+        super().clean()
 
 
 class SuspensionForm(TransactionForm):
@@ -84,6 +114,7 @@ class LiftForm(SuspensionForm):
 DISCONNECT_FORMS: dict[str, type[TransactionForm]] = {
     "disconnect": DisconnectForm,
     "reconnect": ReconnectForm,
+    "withdraw-disconnect": WithdrawalForm,
     "service-answer": ServiceAnswerForm,
     "suspend": SuspensionForm,
     "lift": LiftForm,
