@@ -1,11 +1,15 @@
 """Notices, the operator's batches of them to print, and the outbox."""
 
+from typing import Any
+
 from django.urls import path
 from django.utils.functional import cached_property
+from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from rest_framework import serializers
 from rest_framework.exceptions import PermissionDenied
+from rest_framework.parsers import BaseParser, MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
@@ -16,7 +20,7 @@ from portal.filters.mail import MailFilter, NoticeFilter, SandboxMailFilter
 from registration.models import MarketSettings, Notice, Viewer
 from registration.models.mail import Mail
 from registration.models.notices import NoticeBatch
-from registration.operations.mail import outbox
+from registration.operations.mail import bounces, outbox
 from registration.operations.notices import objections, printing, routing
 from registration.rules.case import Refused
 from registration.rules.fields import Date, Fields
@@ -71,7 +75,8 @@ class SendAgain(NoticeRoute):
 
     @extend_schema(request=None)
     def post(self, request: Request, pk: int) -> Response:
-        """A customer's notice joins those to print. One of a late switch goes to whoever has not had it."""
+        """A customer's notice joins those to print. One of a late switch goes to whoever has not had it, or is
+        withdrawn if the TDSP has since been excused."""
         routing.send_again(self.get_object())
         return Response(self.get_serializer(self.get_object()).data)
 
@@ -173,7 +178,10 @@ class BatchPosted(BatchRoute):
 class MailSerializer(RowSerializer):
     class Meta:
         model = Mail
-        fields = ("id", "to", "subject", "text", "participant", "status", "queued_at", "tries", "error", "sent_at")
+        fields = (
+            "id", "message_id", "to", "subject", "text", "participant", "status", "queued_at", "tries", "error",
+            "sent_at",
+        )  # fmt: skip
 
     def hidden(self, row: Mail, viewer: Viewer) -> list[str]:
         return [] if row.shows_text(viewer) else ["text"]
@@ -199,6 +207,41 @@ class RetryMail(MailRoute):
         return Response(self.get_serializer(self.get_object()).data)
 
 
+class RawMessageParser(BaseParser):
+    """Takes any content type, for curl calls a piped body a form unless it is told otherwise."""
+
+    media_type = "*/*"
+
+    def parse(self, stream: Any, media_type: str | None = None, parser_context: Any = None) -> dict[str, bytes]:
+        return {"message": stream.read()}
+
+
+class BounceResult(BaseModel):
+    outcome: bounces.Verdict
+    detail: str
+    mail: list[int] = Field(description="The e-mails that it is about.")
+    notices: list[int] = Field(description="Their notices. A customer's joins those to print.")
+
+
+class Bounces(MailRoute):
+    parser_classes = (MultiPartParser, RawMessageParser)
+
+    @extend_schema(request={"message/rfc822": OpenApiTypes.BINARY}, responses=BounceResult)
+    def post(self, request: Request) -> Response:
+        """Takes a delivery report: the raw message as the body, or as the multipart field `file`. It is 200 whatever
+        the outcome, so that a mail server does not try again."""
+        file = request.FILES.get("file")
+        raw = file.read(bounces.MOST_BYTES_READ) if file else request.data.get("message", b"")
+        report = bounces.take_report(raw.encode() if isinstance(raw, str) else raw)
+        result = BounceResult(
+            outcome=report.verdict,
+            detail=report.verdict.label,
+            mail=[mail.pk for mail in report.mail],
+            notices=sorted({mail.notice_id for mail in report.mail if mail.notice_id}),
+        )
+        return Response(result.model_dump())
+
+
 class SandboxMail(SandboxRoute, MailRoute, ListRoute):
     """What a sandbox kept instead of sending it. A company sees what concerns it."""
 
@@ -217,6 +260,7 @@ urlpatterns = [
     path("notice-batches/<id:pk>/letters/", BatchLetters.as_view(), name="notice-batch-letters"),
     path("notice-batches/<id:pk>/posted/", BatchPosted.as_view(), name="notice-batch-posted"),
     path("mail/", Outbox.as_view(), name="mail"),
+    path("mail/bounces/", Bounces.as_view(), name="bounces"),
     path("mail/<id:pk>/retry/", RetryMail.as_view(), name="retry-mail"),
     path("sandbox/mail/", SandboxMail.as_view(), name="sandbox-mail"),
 ]

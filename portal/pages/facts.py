@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from registration.models import Premise
+from registration.rules.addresses import format_zip
 
 LABELS = {field.name: str(field.verbose_name) for field in Premise._meta.fields} | {
     "email": "e-mail",
@@ -33,7 +34,8 @@ def in_words(value: Any) -> Any:
 
 
 def _customer(customer: dict[str, str]) -> dict[str, Any]:
-    mailing = ", ".join(filter(None, map(customer.get, ("address", "address2", "city", "state", "zip"))))
+    parts = [*map(customer.get, ("address", "address2", "city", "state")), format_zip(customer.get("zip"))]
+    mailing = ", ".join(filter(None, parts))
     contact = {name: customer.get(name) for name in ("phone", "email", "language")}
     return {"customer": customer.get("name"), "mailing_address": mailing} | contact
 
@@ -43,6 +45,8 @@ def facts(fields: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     for name, value in fields.items():
         if isinstance(value, dict):
             yield from facts(_customer(value) if name == "customer" else value)
+        elif name == "zip" and value:
+            yield label_of(name), format_zip(value)
         elif value is not False and value not in (None, "", []):
             dated = name.endswith("_date") and isinstance(value, str)
             yield label_of(name), date.fromisoformat(value) if dated else in_words(value)

@@ -23,7 +23,7 @@ from portal.pages.tables import ESI_ID, Column
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Attachment, Mail
 from registration.operations.notices import objections
-from registration.operations.notices.letters import Letter
+from registration.operations.notices.letters import LINK_DAYS, Letter
 from registration.operations.notices.words import WORDS
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
@@ -56,7 +56,7 @@ class CustomerNotice(View):
             response = super().dispatch(request)
         else:
             versions = [
-                (language, words["title_unknown"], words["unknown"].format(days=objections.LINK_DAYS))
+                (language, words["title_unknown"], words["unknown"].format(days=LINK_DAYS))
                 for language, words in WORDS.items()
             ]
             response = render(request, "notices/unknown.html", {"versions": versions}, status=404)
@@ -90,8 +90,7 @@ class CustomerNotice(View):
 
     def show(self, error: str = "") -> HttpResponse:
         letter, version = self.letter, self.letter.version(self.language)
-        answer = letter.notice.answer
-        outcome = "fell_through" if letter.fell_through and answer != "cancelled" else answer
+        outcome = letter.outcome
         other = next(language for language in WORDS if language != self.language)
         context = {
             "letter": letter,

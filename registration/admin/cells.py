@@ -13,6 +13,7 @@ from django.utils.html import format_html
 from registration.formats.pills import pill
 from registration.models import LogEntry, MarketException, Obligation, Order, Participant, Premise, Viewer
 from registration.operations.sentences import describe
+from registration.rules.addresses import format_zip
 from registration.rules.terms import Status
 
 Facts = list[tuple[str, Any]]
@@ -108,7 +109,10 @@ def body_facts(body: dict[str, Any], prefix: str = "") -> Facts:
     facts: Facts = []
     for name, value in body.items():
         label = f"{prefix}{name.replace('_', ' ')}"
-        facts += body_facts(value, f"{label}: ") if isinstance(value, dict) else [(label.capitalize(), plain(value))]
+        if isinstance(value, dict):
+            facts += body_facts(value, f"{label}: ")
+        else:
+            facts.append((label.capitalize(), format_zip(value) if name == "zip" else plain(value)))
     return facts
 
 

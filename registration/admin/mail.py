@@ -22,15 +22,15 @@ from registration.formats.pills import pill
 from registration.models import MarketSettings, Notice
 from registration.models.mail import Mail
 from registration.models.notices import UNSENT, NoticeBatch
-from registration.operations.mail import outbox
+from registration.operations.mail import bounces, outbox
 from registration.operations.mail.postroom import backlog
-from registration.operations.notices import objections, printing
-from registration.operations.notices.routing import send_again
+from registration.operations.notices import objections, printing, routing
 from registration.rules.case import Refused
 
 ROWS_SHOWN = 20
 # The status whose colour each takes.
-TONES = dict.fromkeys(["sent", "emailed", "posted"], "complete") | dict.fromkeys(["refused", "unreached"], "rejected")
+TONES = dict.fromkeys(["sent", "emailed", "posted"], "complete")
+TONES |= dict.fromkeys(["refused", "bounced", "unreached"], "rejected")
 TONES |= dict.fromkeys(["waiting", *UNSENT], "pending")
 
 
@@ -39,14 +39,10 @@ def _status(row: Notice | Mail) -> str:
 
 
 def _confirm(
-    owner: RecordAdmin, request: HttpRequest, row: Any, title: str, lead: str, act: Callable[[], object], done: str
+    owner: RecordAdmin, request: HttpRequest, row: Any, title: str, lead: str, act: Callable[[], str]
 ) -> HttpResponse:
-    def acted() -> str:
-        act()
-        return done
-
     sheet = Sheet(title, owner.sheet(request, row).facts, lead=lead)
-    return confirm(owner, request, sheet, forms.Form(posted(request)), title, cells.page_of(row), acted)
+    return confirm(owner, request, sheet, forms.Form(posted(request)), title, cells.page_of(row), act)
 
 
 def _do_each(request: HttpRequest, rows: QuerySet[Any], action: Callable[[Any], None], done: str) -> None:
@@ -60,7 +56,7 @@ def _do_each(request: HttpRequest, rows: QuerySet[Any], action: Callable[[Any], 
     if count:
         messages.success(request, f"{done}: {count}.")
     if refusals:
-        messages.error(request, f"Left as they were: {len(refusals)}. {refusals[0]}")
+        messages.error(request, f"Not sent: {len(refusals)}. {refusals[0]}")
 
 
 class Needs(admin.SimpleListFilter):
@@ -134,7 +130,10 @@ class NoticeAdmin(RecordAdmin):
             "Status": _status,
             "Last error": lambda mail: mail.error,
         }
-        actions = [("Send again", cells.url("notice_send_again", row.pk))] if row.can_be_sent_again else []
+        letter, actions = routing.letter_of(row.pk), []
+        if not routing.why_not_again(letter):
+            label = "Withdraw" if routing.why_needless(letter) else "Send again"
+            actions.append((label, cells.url("notice_send_again", row.pk)))
         if row.awaits_follow_up:
             actions.append(("Mark as followed up", cells.url("notice_follow_up", row.pk)))
         return Sheet(str(row), facts, [cells.table("E-mail", row.mail.order_by("id"), columns)], actions=actions)
@@ -142,18 +141,33 @@ class NoticeAdmin(RecordAdmin):
     def send_again(self, request: HttpRequest, pk: int) -> HttpResponse:
         notice = self.row(request, pk)
         lead = "It joins the letters to print." if notice.is_for_customer else "It goes to whoever has not had it."
-        return _confirm(self, request, notice, "Send again", lead, lambda: send_again(notice), "It will be sent again.")
+        letter = routing.letter_of(pk)
+        if refusal := routing.why_not_again(letter):
+            messages.error(request, refusal)
+            return redirect(cells.page_of(notice))
+
+        def act() -> str:
+            return "It will be sent again." if routing.send_again(notice) else "It is no longer so, and is withdrawn."
+
+        if needless := routing.why_needless(letter):
+            return _confirm(self, request, notice, "Withdraw", needless, act)
+        return _confirm(self, request, notice, "Send again", lead, act)
 
     def follow_up(self, request: HttpRequest, pk: int) -> HttpResponse:
-        def act() -> None:
+        def act() -> str:
             objections.mark_followed_up(Notice.objects.filter(pk=pk), viewer_of(request).name)
+            return "It is followed up."
 
         lead = "This takes the objection off ERCOT’s list, and changes no order."
-        return _confirm(self, request, self.row(request, pk), "Mark as followed up", lead, act, "It is followed up.")
+        return _confirm(self, request, self.row(request, pk), "Mark as followed up", lead, act)
 
     @admin.action(description="Send again: print a customer's, e-mail a late switch's", permissions=["act"])
     def send_selected_again(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
-        _do_each(request, notices, send_again, "Notices to be sent again")
+        def send_or_withdraw(notice: Notice) -> None:
+            if not routing.send_again(notice):
+                raise Refused(f"What the notice for ESI ID {notice.esi_id} says is no longer so. It is withdrawn.")
+
+        _do_each(request, notices, send_or_withdraw, "Notices to be sent again")
 
     @admin.action(description="Mark the objections as followed up", permissions=["act"])
     def follow_up_selected(self, request: HttpRequest, notices: QuerySet[Notice]) -> None:
@@ -209,6 +223,24 @@ class NoticeAdmin(RecordAdmin):
         return TemplateResponse(request, "admin/notices/letters.html", context)
 
 
+class DeliveryReportForm(forms.Form):
+    file = forms.FileField(required=False, label="The report, saved as a file", help_text="Such as an .eml file.")
+    source = forms.CharField(
+        required=False,
+        label="Or its source, pasted",
+        widget=forms.Textarea({"rows": 8}),
+        help_text="The whole message with its headers. A mail program may call this “Show original”.",
+    )
+
+    def clean(self) -> None:
+        if not self.errors and bool(self.cleaned_data["file"]) == bool(self.cleaned_data["source"]):
+            raise forms.ValidationError("Either choose the report’s file, or paste its source.")
+
+    def message(self) -> bytes:
+        file = self.cleaned_data["file"]
+        return bytes(file.read(bounces.MOST_BYTES_READ) if file else self.cleaned_data["source"].encode())
+
+
 @admin.register(Mail)
 class MailAdmin(RecordAdmin):
     list_display = ("subject", "to", "queued_at", "state", "error")
@@ -230,6 +262,7 @@ class MailAdmin(RecordAdmin):
             ("To", row.to),
             ("Concerns", cells.company_link(row.participant)),
             ("Notice", cells.link(cells.page_of(row.notice), row.notice) if row.notice else None),
+            ("Message-ID", row.message_id),
             ("Queued", row.queued_at),
             ("Tries", row.tries),
             ("Last error", row.error),
@@ -242,11 +275,36 @@ class MailAdmin(RecordAdmin):
         return Sheet(row.subject, facts, [message], actions=actions)
 
     def get_urls(self) -> list[URLPattern]:
-        return [route(self, "<id:pk>/retry/", self.retry, "retry"), *super().get_urls()]
+        return [
+            route(self, "bounce/", self.take_report, "bounce"),
+            route(self, "<id:pk>/retry/", self.retry, "retry"),
+            *super().get_urls(),
+        ]
 
     def retry(self, request: HttpRequest, pk: int) -> HttpResponse:
         mail, lead = self.row(request, pk), "A worker sends it without waiting for its next try."
-        return _confirm(self, request, mail, "Try again now", lead, lambda: outbox.retry(mail), "It is being tried.")
+
+        def act() -> str:
+            outbox.retry(mail)
+            return "It is being tried."
+
+        return _confirm(self, request, mail, "Try again now", lead, act)
+
+    def take_report(self, request: HttpRequest) -> HttpResponse:
+        form = DeliveryReportForm(posted(request), request.FILES or None)
+
+        def act() -> str:
+            report = bounces.take_report(form.message())
+            if report.verdict != bounces.Verdict.BOUNCED:
+                raise Refused(report.verdict.label)
+            notices = Notice.objects.filter(mail__in=report.mail).distinct()
+            outcomes = [f"{notice}: {notice.get_status_display().lower()}." for notice in notices]
+            return " ".join([report.verdict.label, *outcomes])
+
+        lead = "If it says that a customer’s notice did not arrive, that notice joins the letters to print."
+        sheet = Sheet("Enter a bounce", [], lead=lead)
+        back = cells.url("mail_changelist", status__exact=Mail.Status.BOUNCED)
+        return confirm(self, request, sheet, form, "Enter it", back, act)
 
     @admin.action(description="Try again now", permissions=["act"])
     def retry_selected(self, request: HttpRequest, mail: QuerySet[Mail]) -> None:

@@ -1,8 +1,12 @@
 """The outbox: every e-mail, from the commit that caused it until a mail server has taken it."""
 
+import re
 from typing import Self
+from urllib.parse import urlsplit
 
+from django.conf import settings
 from django.db import models
+from django.db.models.functions import Lower
 
 from registration.models.access import User, Viewer
 from registration.models.base import Guarded
@@ -21,6 +25,8 @@ class MailQuerySet(Guarded["Mail"]):
 
 # Stands for an address that is personal data, and is looked up only as the e-mail is sent.
 BILLING_CONTACT = "The customer’s billing contact"
+# The e-mail's id, and the instant at which it was queued, in a `Mail.message_id`.
+MESSAGE_ID = re.compile(r"\b([0-9]{1,18})\.([0-9]{20})@")
 
 
 class Attachment(models.Model):
@@ -41,6 +47,7 @@ class Mail(models.Model):
         WAITING = "waiting"
         SENT = "sent"
         REFUSED = "refused"
+        BOUNCED = "bounced"
         WITHDRAWN = "withdrawn"
         KEPT = "kept", "Kept in the sandbox"
 
@@ -69,10 +76,20 @@ class Mail(models.Model):
             models.Index(fields=["status", "bulk", "next_try_at"], name="mail_to_send"),
             models.Index(fields=["status", "id"], name="mail_status"),
             models.Index(fields=["to", "id"], name="mail_to"),
+            models.Index(Lower("to"), name="mail_to_any_case"),
         )
 
     def __str__(self) -> str:
         return self.subject
+
+    @property
+    def message_id(self) -> str:
+        """The same on every try, so that a mail program can drop the copy sent after a worker died mid-way."""
+        return f"<{self.pk}.{self.queued_at:%Y%m%d%H%M%S%f}@{urlsplit(settings.SITE_URL).hostname}>"
+
+    @property
+    def has_failed(self) -> bool:
+        return self.status in (self.Status.REFUSED, self.Status.BOUNCED)
 
     @property
     def can_be_retried(self) -> bool:

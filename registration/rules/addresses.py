@@ -28,6 +28,11 @@ def normalize(*lines: str | None) -> str:
     return " ".join(words).replace("# #", UNIT)[:250]
 
 
+def format_zip(code: str | None) -> str:
+    """A ZIP as people write it. A ZIP+4 is stored without its hyphen."""
+    return re.sub(r"\A([0-9]{5})([0-9]{4})\Z", r"\1-\2", code or "")
+
+
 def building(normalized: str) -> str:
     """The address without its unit."""
     return re.split(r" (?:#|BLDG|FL)(?: |$)", normalized, maxsplit=1)[0]

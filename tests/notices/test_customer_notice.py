@@ -92,7 +92,7 @@ def test_a_lost_letter_is_printed_again_unless_its_order_fell_through(market):
     lost, needless, client = switch(market), switch(market), market.client(OPERATOR)
     printing.mark_posted(printing.start_batch("tester"), "tester")
     cancel(market, needless)
-    assert "fell through" in client.post(f"/admin/registration/notice/{needless.pk}/send-again/").text
+    assert "fell through" in client.post(f"/admin/registration/notice/{needless.pk}/send-again/", follow=True).text
     client.post(f"/admin/registration/notice/{lost.pk}/send-again/")
     assert [letter.notice.link for letter in printing.letters_in(printing.start_batch("tester"))] == [lost.link]
 

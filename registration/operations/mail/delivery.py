@@ -5,9 +5,7 @@ import smtplib
 import time
 from contextlib import suppress
 from datetime import timedelta
-from urllib.parse import urlsplit
 
-from django.conf import settings
 from django.core.exceptions import ValidationError
 from django.core.mail import EmailMessage, get_connection
 from django.core.mail.backends.base import BaseEmailBackend
@@ -18,12 +16,14 @@ from django.utils import timezone
 
 from registration.models.mail import BILLING_CONTACT, Mail, MailOutage
 from registration.operations.notices import routing
+from registration.rules.calendar import say_instant
 
 logger = logging.getLogger(__name__)
 
 # Longer than a worker may live in one task, so mail is taken over only from a worker that has died.
 CLAIM = timedelta(minutes=10)
 SHORTEST_WAIT, LONGEST_OUTAGE_WAIT, LONGEST_WAIT = timedelta(seconds=5), timedelta(minutes=5), timedelta(hours=1)
+NOTICEABLE_DELAY = timedelta(hours=1)
 
 
 def send_due(deadline: float) -> bool:
@@ -98,11 +98,14 @@ def _send(mail: Mail, server: BaseEmailBackend) -> None:
 
 
 def _message(mail: Mail, address: str) -> EmailMessage:
-    # The same on every try, so that a mail program can drop the copy sent after a worker died mid-way.
-    identity = f"<{mail.pk}.{mail.queued_at:%Y%m%d%H%M%S%f}@{urlsplit(settings.SITE_URL).hostname}>"
-    headers = {"Message-ID": identity, "Auto-Submitted": "auto-generated"}
+    headers = {"Message-ID": mail.message_id, "Auto-Submitted": "auto-generated"}
     files = [(each.name, bytes(each.data), each.content_type) for each in mail.attachments.order_by("id")]
-    return EmailMessage(mail.subject, mail.text, to=[address], headers=headers, attachments=files)
+    text = mail.text
+    # A notice has just been written afresh. Any other e-mail tells of the moment at which it was queued.
+    if mail.notice_id is None and timezone.now() - mail.queued_at > NOTICEABLE_DELAY:
+        written = say_instant(mail.queued_at)
+        text = f"This e-mail was delayed. It says how things stood on {written}, Central time.\n\n{text}"
+    return EmailMessage(mail.subject, text, to=[address], headers=headers, attachments=files)
 
 
 @transaction.atomic
@@ -111,9 +114,12 @@ def _finish(mail: Mail, status: Mail.Status, error: str = "") -> None:
     mail.sent_at = timezone.now() if status == Mail.Status.SENT else None
     if mail.private:
         mail.text = ""
-    # The notice's row is locked before the mail's, here as everywhere.
-    routing.follow(mail)
-    mail.save(update_fields=["status", "error", "sent_at", "subject", "text"])
+    routing.lock_notice_of(mail)
+    row = Mail.objects.filter(pk=mail.pk)
+    row.update(sent_at=mail.sent_at, subject=mail.subject, text=mail.text)
+    # Its bounce may have come back already.
+    if row.exclude(status=Mail.Status.BOUNCED).update(status=status, error=error):
+        routing.follow(mail)
 
 
 def _reply(error: Exception) -> tuple[int, str] | None:

@@ -2,21 +2,26 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from typing import Any
 
 from django.db.models import QuerySet
 
 from registration.hub import tables
 from registration.models import Notice, Order
+from registration.models.notices import CLAIMS, Answer
+from registration.operations.notices.aftermath import Aftermath, aftermaths
 from registration.operations.notices.of_transitions import Move, moves
 from registration.operations.notices.words import WORDS, languages, say_date, say_time
 from registration.rules import no_fee
+from registration.rules.addresses import format_zip
 from registration.rules.calendar import CENTRAL, DAY, market_date
 from registration.rules.interventions import objection_cancels
 from registration.rules.terms import Kind, Status
 
 FELL_THROUGH = (Status.CANCELLED, Status.REJECTED, Status.UNEXECUTABLE)
+# A premise that was gained by mistake can be won back for 150 days.
+LINK_DAYS = 180
 
 
 @dataclass(frozen=True)
@@ -36,6 +41,7 @@ class Letter:
     notice: Notice
     order: Order
     now: datetime
+    aftermath: Aftermath
     # Only of a transition's notice.
     move: Move | None = None
 
@@ -45,7 +51,36 @@ class Letter:
 
     @property
     def fell_through(self) -> bool:
+        """The change will not happen, or has been undone."""
+        if self.was_undone:
+            return True
         return not self.move.stands if self.move else self.order.status in FELL_THROUGH
+
+    @property
+    def was_undone(self) -> bool:
+        return not self.aftermath.counts or self.aftermath.reversed
+
+    @property
+    def outcome(self) -> str | None:
+        """Names the title and the paragraphs that the private page shows in place of the notice, if it does."""
+        answer = self.notice.answer
+        if self.aftermath.reversed:
+            return "reversed"
+        if not self.aftermath.counts:
+            return "struck_out"
+        if self.fell_through and answer != Answer.CANCELLED:
+            return "fell_through"
+        if answer and answer != Answer.CANCELLED and self.aftermath.superseded:
+            return "superseded"
+        if answer in CLAIMS and self.aftermath.dispute_failed:
+            return "dispute_failed"
+        return answer
+
+    @property
+    def has_expired(self) -> bool:
+        """Its private link no longer works."""
+        closed_at = self.order.closed_at
+        return closed_at is not None and self.now >= closed_at + timedelta(days=LINK_DAYS)
 
     @property
     def billing_contact(self) -> dict[str, str]:
@@ -109,15 +144,18 @@ class Letter:
         done = self.order.status == Status.COMPLETE
         news = [words[f"asked_{occasion}"]]
         if done:
-            news.append(words["done"])
+            news.append(words["done_and_superseded" if self.aftermath.superseded else "done"])
+        elif self.order.status == Status.CANCEL_PENDING:
+            news.append(words["cancel_pending"])
         elif (day := self._date) and day >= self.today:
             phrase = phrases["scheduled" if day == self.order.scheduled_date and self.order.is_open else "planned"]
             news.append(phrase.format(date=say_date(day, language)))
         if notice.takes_objection:
             advice = [words[f"agree_{occasion}"], self._objecting(words, language)]
         else:
-            advice = [words["agree_move_in_again" if occasion == "move_in_again" else "agree_drop"], words["choose"]]
-            if self.move and self.move.no_fee:
+            to_confirm = occasion == "move_in_again" and not done
+            advice = [words["agree_move_in_again" if to_confirm else "agree_drop"], words["choose"]]
+            if self._has_no_fee_switch:
                 advice.append(phrases["no_fee"].format(days=no_fee.LASTS.days))
             words["link"] = words["link_to_follow"]
         greeting = "greeting_customer" if self.billing_contact else "greeting" if facts["name"] else "greeting_occupant"
@@ -130,7 +168,15 @@ class Letter:
             words,
         )
 
+    @property
+    def _has_no_fee_switch(self) -> bool:
+        """The customer can still switch with no fee."""
+        in_time = self.today <= self.order.requested_date + no_fee.LASTS
+        return bool(self.move and self.move.no_fee and in_time and not self.aftermath.superseded)
+
     def _title(self, done: bool) -> str:
+        if done and self.occasion == "move_in_again":
+            return "title_switch_done"
         if self.order.kind == Kind.MOVE_IN:
             return f"title_{self.occasion}"
         return "title_switch_done" if done else "title_switch"
@@ -169,7 +215,7 @@ class Letter:
 
 
 def _address(parts: Mapping[str, Any]) -> list[str]:
-    town = " ".join(filter(None, (parts.get("city"), parts.get("state"), parts.get("zip"))))
+    town = " ".join(filter(None, (parts.get("city"), parts.get("state"), format_zip(parts.get("zip")))))
     return [line for line in (parts.get("address"), parts.get("address2"), town) if line]
 
 
@@ -188,4 +234,9 @@ def letters(notices: QuerySet[Notice], now: datetime) -> list[Letter]:
     drops = {pk: move.drop for pk, move in moving.items()}
     names = {notice.pk: (notice.esi_id, drops.get(notice.pk) or notice.order) for notice in rows}
     orders |= _named(set(names.values()) - orders.keys())
-    return [Letter(notice, orders[names[notice.pk]], now, moving.get(notice.pk)) for notice in rows]
+    since = aftermaths(orders[names[notice.pk]] for notice in rows if notice.is_for_customer)
+    found = []
+    for notice in rows:
+        order = orders[names[notice.pk]]
+        found.append(Letter(notice, order, now, since.get(order.pk, Aftermath()), moving.get(notice.pk)))
+    return found

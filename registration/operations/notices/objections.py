@@ -1,7 +1,7 @@
 """What a customer answers to a notice, and who is told of it."""
 
 from dataclasses import replace
-from datetime import date, timedelta
+from datetime import date
 from typing import Literal
 
 from django.db import transaction
@@ -24,8 +24,6 @@ from registration.rules.terms import Channel, DisputeKind
 Objection = Literal["cancel", "not_authorized", "changed_mind"]
 
 CUSTOMER = Author("the customer", Channel.CUSTOMER)
-# A premise that was gained by mistake can be won back for 150 days.
-LINK_DAYS = 180
 
 NEWS = {
     Answer.NOT_AUTHORIZED: "says that they never authorized it. The hub has not cancelled or reversed it. {cr} should "
@@ -40,8 +38,7 @@ NEWS = {
 def find(typed_code: str, market: MarketSettings) -> Letter | None:
     """The notice that a private link names, while the link lasts."""
     for letter in letters(Notice.objects.filter(code=code_as_typed(typed_code)), market.now):
-        closed_at = letter.order.closed_at
-        if closed_at is None or market.now < closed_at + timedelta(days=LINK_DAYS):
+        if not letter.has_expired:
             return letter
     return None
 

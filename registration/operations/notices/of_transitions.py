@@ -12,6 +12,7 @@ from registration.hub.bulk import listed
 from registration.models import Listing, MarketSettings, Notice, Order, Transition
 from registration.models.notices import NoticeStatus
 from registration.operations.transitions import billing
+from registration.rules.addresses import format_zip
 from registration.rules.terms import Kind, NoticeKind, Status
 
 # A drop that the TDSP refused will be sent again, so its customer is still to be told.
@@ -55,9 +56,9 @@ class Move:
     def address_lines(self) -> list[str]:
         part = self.contact
         person = f"{part['first_name']} {part['last_name']}".strip() or part["company_contact"]
-        town = f"{part['city']} {part['state']} {part['zip']}"
         care_of = part["care_of"] and f"c/o {part['care_of']}"
         country = "" if part["country"].upper() in ("US", "USA") else part["country"]
+        town = f"{part['city']} {part['state']} {part['zip'] if country else format_zip(part['zip'])}"
         lines = (person, part["company"], care_of, part["address"], part["address2"], town, country)
         return [line for line in lines if line]
 

@@ -52,5 +52,7 @@ def mark_posted(batch: NoticeBatch, by: str) -> None:
     locks.share_market()
     now = MarketSettings.load().now
     if NoticeBatch.objects.filter(pk=batch.pk, posted_at=None).update(posted_at=now, posted_by=by):
-        withdraw_needless()
-        Notice.objects.to_print().filter(batch=batch).update(status=NoticeStatus.POSTED, sent_at=now)
+        waiting = Notice.objects.to_print().filter(batch=batch)
+        left_out = [letter.notice.pk for letter in letters(waiting, now) if letter.fell_through]
+        waiting.filter(pk__in=left_out).update(status=NoticeStatus.WITHDRAWN)
+        waiting.update(status=NoticeStatus.POSTED, sent_at=now)

@@ -2,20 +2,18 @@
 
 import re
 import secrets
-from datetime import datetime
 
 from django.db import transaction
 
 from registration.hub import locks, workers
 from registration.hub.market import load_market
-from registration.models import MarketSettings, Notice, Participant
+from registration.models import MarketSettings, Notice
 from registration.models.mail import BILLING_CONTACT, Mail
 from registration.models.notices import NoticeStatus
 from registration.operations.mail import outbox
+from registration.operations.notices import to_companies
 from registration.operations.notices.letters import Letter, letters
-from registration.rules.calendar import say_instant
 from registration.rules.case import Refused
-from registration.rules.terms import Duty, NoticeKind
 
 CHUNK = 200
 # The market's texts set no time for a notice. This is what they give ERCOT to pass a switch on (15.1.1.6).
@@ -65,35 +63,13 @@ def _to_customer(letter: Letter) -> list[Mail]:
     return [Mail(to=to, subject=letter.subject, text=letter.text, participant=notice.cr, notice=notice, bulk=bulk)]
 
 
-def _of_late_switch(letter: Letter) -> tuple[str, str, str | None]:
-    """The affected CR may be the one that loses the premise, so only the PUCT is told who asked for the switch."""
-    notice, order = letter.notice, letter.order
-    tdsp = Participant.objects.get(duns=notice.details["tdsp"])
-    subject = f"{tdsp.name} is late on switch {notice.order}, ESI ID {notice.esi_id}"
-    facts = (
-        f"{tdsp.name} (DUNS {tdsp.duns}) is late on a switch.\n\n"
-        f"ESI ID: {notice.esi_id}\nOrder: {notice.order}\nOwed: {Duty(notice.details['duty']).label}\n"
-        f"Due: {say_instant(datetime.fromisoformat(notice.details['due_at']))}, Central time\n"
-    )
-    for_puct = f"{facts}Affected CR: {notice.cr.name} (DUNS {notice.cr_id})\n"
-    own = order.sender_id == notice.cr_id
-    page = outbox.site_url("order", notice.esi_id, notice.order) if own else outbox.site_url("premise", notice.esi_id)
-    for_cr = f"{facts}\nERCOT has opened an exception, which closes when this arrives. You need send nothing.\n{page}\n"
-    return subject, for_cr, for_puct
-
-
-def _of_reconnect(letter: Letter) -> tuple[str, str, str | None]:
-    notice = letter.notice
-    text = (
-        f"Your company has gained ESI ID {notice.esi_id} by {notice.order}, but the premise is still disconnected for "
-        f"non-payment. Send a reconnect. It is ready in your work queue:\n{outbox.site_url('queue')}\n"
-    )
-    return f"Send a reconnect for ESI ID {notice.esi_id}", text, None
-
-
 def _to_companies(letter: Letter, market: MarketSettings) -> list[Mail]:
     notice = letter.notice
-    subject, for_cr, for_puct = (_of_reconnect if notice.kind == NoticeKind.RECONNECT else _of_late_switch)(letter)
+    wording = to_companies.wording(letter)
+    if wording is None:
+        notice.status, notice.problem = NoticeStatus.WITHDRAWN, ""
+        return []
+    subject, for_cr, for_puct = wording
     outgoing = [
         Mail(to=address, subject=subject, text=for_cr, participant=notice.cr, notice=notice)
         for address in outbox.company_addresses(notice.cr_id)
@@ -105,7 +81,7 @@ def _to_companies(letter: Letter, market: MarketSettings) -> list[Mail]:
         problems.append("The market's settings have no address for the PUCT's contact.")
 
     # When it is sent again, it goes only to those who have not had it.
-    earlier = list(notice.mail.exclude(status=Mail.Status.REFUSED))
+    earlier = [mail for mail in notice.mail.all() if not mail.has_failed]
     told = {(mail.to, mail.participant_id) for mail in earlier}
     outgoing = [mail for mail in outgoing if (mail.to, mail.participant_id) not in told]
     waiting = outgoing or any(mail.status == Mail.Status.WAITING for mail in earlier)
@@ -115,49 +91,104 @@ def _to_companies(letter: Letter, market: MarketSettings) -> list[Mail]:
 
 
 def bring_up_to_date(mail: Mail) -> str | None:
-    """Rewrites a customer's notice as it is sent, however long it waited. Gives its address, if still wanted."""
-    if mail.notice is None or not mail.notice.is_for_customer:
+    """Rewrites a notice's e-mail as it is sent, however long it waited. Gives its address, if still wanted."""
+    if mail.notice_id is None:
         return mail.to
-    [letter] = letters(Notice.objects.filter(pk=mail.notice.pk), MarketSettings.load().now)
+    letter = letter_of(mail.notice_id)
+    if not letter.notice.is_for_customer:
+        wording = to_companies.wording(letter)
+        if wording is None:
+            return None
+        mail.subject = " ".join(wording.subject.split())
+        mail.text = wording.for_cr if mail.participant_id else str(wording.for_puct)
+        return mail.to
     mail.subject, mail.text = letter.subject, letter.text
     if letter.fell_through:
         return None
     return letter.email if mail.to == BILLING_CONTACT else mail.to
 
 
+def letter_of(notice_id: int) -> Letter:
+    [letter] = letters(Notice.objects.filter(pk=notice_id), MarketSettings.load().now)
+    return letter
+
+
+def lock_notice_of(mail: Mail) -> None:
+    """A notice's row is locked before that of its e-mail, everywhere."""
+    if mail.notice_id:
+        Notice.objects.select_for_update().get(pk=mail.notice_id)
+
+
 def follow(mail: Mail) -> None:
-    """Moves a notice on, in the transaction that records how its e-mail ended."""
+    """Moves a notice on, under its lock, in the transaction that records how its e-mail ended."""
     if mail.notice_id is None:
         return
-    notice = Notice.objects.select_for_update().get(pk=mail.notice_id)
-    if notice.status not in (NoticeStatus.EMAILING, NoticeStatus.UNREACHED):
+    notice = Notice.objects.get(pk=mail.notice_id)
+    if notice.status not in (NoticeStatus.EMAILING, NoticeStatus.EMAILED, NoticeStatus.UNREACHED):
         return
-    if mail.status == Mail.Status.REFUSED:
-        notice.status = NoticeStatus.TO_PRINT if notice.is_for_customer else NoticeStatus.UNREACHED
-        notice.problem = f"{notice.problem} The e-mail to {mail.to} was refused: {mail.error}".strip()
+    if mail.has_failed:
+        _fall_back(notice, mail)
     elif mail.status == Mail.Status.WITHDRAWN:
         notice.status = NoticeStatus.WITHDRAWN
-    elif not notice.mail.filter(status=Mail.Status.WAITING).exclude(pk=mail.pk).exists():
+    elif not notice.mail.filter(status=Mail.Status.WAITING).exists():
         notice.sent_at = MarketSettings.load().now
         if notice.status == NoticeStatus.EMAILING:
             notice.status = NoticeStatus.EMAILED
     notice.save()
 
 
+def _fall_back(notice: Notice, mail: Mail) -> None:
+    """A customer gets a letter instead. For a company, the operator must find another address."""
+    how = "was refused:" if mail.status == Mail.Status.REFUSED else "did not arrive."
+    notice.problem = f"{notice.problem} The e-mail to {mail.to} {how} {mail.error}".strip()
+    if why_needless(letter_of(notice.pk)):
+        notice.status = NoticeStatus.WITHDRAWN
+    elif notice.is_for_customer:
+        notice.status, notice.sent_at = NoticeStatus.TO_PRINT, None
+    else:
+        notice.status = NoticeStatus.UNREACHED
+
+
+def why_needless(letter: Letter) -> str | None:
+    """Why the notice is not to be sent today, if it is not."""
+    notice = letter.notice
+    if not notice.is_for_customer:
+        if to_companies.wording(letter) is None:
+            return f"What the notice for ESI ID {notice.esi_id} says is no longer so, so it is withdrawn."
+    elif letter.fell_through:
+        return f"Order {notice.order} on ESI ID {notice.esi_id} fell through, so its notice is not sent."
+    elif letter.has_expired:
+        return f"The link in the notice for ESI ID {notice.esi_id} has expired, so it is not sent."
+    return None
+
+
+def why_not_again(letter: Letter) -> str | None:
+    """Why `send_again` would refuse it."""
+    if letter.notice.is_for_customer and (needless := why_needless(letter)):
+        return needless
+    if not letter.notice.can_be_sent_again:
+        return f"The notice for ESI ID {letter.notice.esi_id} is already on its way, or was withdrawn."
+    return None
+
+
 @transaction.atomic
-def send_again(notice: Notice) -> None:
-    """A customer's notice joins those to print. One of a late switch goes to whoever has not had it."""
+def send_again(notice: Notice) -> bool:
+    """A customer's notice joins those to print. A company's goes to whoever has not had it.
+
+    False if a company's is withdrawn instead, since what it says is no longer so.
+    """
     locks.share_market()
     [letter] = letters(Notice.objects.filter(pk=notice.pk).select_for_update(of=["self"]), MarketSettings.load().now)
     notice = letter.notice
-    if notice.is_for_customer and letter.fell_through:
-        raise Refused(f"Order {notice.order} on ESI ID {notice.esi_id} fell through, so its notice is not sent.")
-    if not notice.can_be_sent_again:
-        raise Refused(f"The notice for ESI ID {notice.esi_id} is already on its way.")
-    if not notice.is_for_customer:
+    if refusal := why_not_again(letter):
+        raise Refused(refusal)
+    if why_needless(letter):
+        notice.status, notice.problem = NoticeStatus.WITHDRAWN, ""
+    elif not notice.is_for_customer:
         notice.status = NoticeStatus.NEW
         workers.wake("deliver")
     else:
         notice.status, notice.batch = NoticeStatus.TO_PRINT, None
         notice.mail.filter(status=Mail.Status.WAITING).update(status=Mail.Status.WITHDRAWN)
     notice.save()
+    return notice.status != NoticeStatus.WITHDRAWN

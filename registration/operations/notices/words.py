@@ -14,6 +14,8 @@ ENGLISH = {
     "asked_move_in": "{cr} has asked to start service for a new customer at {address} (ESI ID {esi_id}).",
     "scheduled": "The change is scheduled for {date}.",
     "done": "The change has taken effect.",
+    "done_and_superseded": "The change took effect, and the service at this address has changed again since.",
+    "cancel_pending": "The wires company has been asked to cancel it, and has not answered yet.",
     "agree_switch": "If you chose this provider, you need do nothing.",
     "agree_move_in": "If you ordered this, or are moving out, you need do nothing.",
     "cancel_by": "If you did not, or have changed your mind, you can cancel the switch until the end of {date}.",
@@ -75,6 +77,18 @@ ENGLISH = {
     "your contract for a fee for leaving early.",
     "title_fell_through": "This change will not happen",
     "after_fell_through": "The request from {cr} is closed, and did not take effect. You need do nothing.",
+    "title_struck_out": "This change does not count",
+    "after_struck_out": "By ERCOT's records, this request did not make {cr} the provider at this address. If you want "
+    "{cr}, or it sends you a bill, call it.",
+    "title_reversed": "This change has been undone",
+    "after_reversed": "The service at this address was returned to the provider that had it before {cr}.",
+    "title_superseded": "The service at this address has changed again",
+    "after_superseded": "We have your answer about the request from {cr}. That request took effect, and a later change "
+    "has replaced it. If you have a question about its charges, call {cr}.",
+    "title_dispute_failed": "This change was not undone",
+    "after_dispute_failed": "We passed on your answer, but the case was closed, and {cr} is still the provider at this "
+    "address.\n"
+    "You may choose another provider at any time. You can also complain to the Public Utility Commission of Texas.",
     "title_unknown": "This link does not work",
     "unknown": "Check it against your notice: it ends in four groups of four letters and digits. A link stops working "
     "{days} days after its order is closed. If yours has, call the provider named on the notice.",
@@ -92,6 +106,8 @@ SPANISH = {
     "asked_move_in": "{cr} ha solicitado iniciar el servicio para un nuevo cliente en {address} (ESI ID {esi_id}).",
     "scheduled": "El cambio está programado para el {date}.",
     "done": "El cambio ya entró en vigor.",
+    "done_and_superseded": "El cambio entró en vigor, y el servicio en esta dirección volvió a cambiar después.",
+    "cancel_pending": "Se pidió a la empresa de distribución que lo cancele, y aún no ha respondido.",
     "agree_switch": "Si usted eligió este proveedor, no tiene que hacer nada.",
     "agree_move_in": "Si usted lo solicitó, o si se va a mudar, no tiene que hacer nada.",
     "cancel_by": "Si no lo eligió, o si cambió de opinión, puede cancelar el cambio hasta el final del {date}.",
@@ -152,6 +168,19 @@ SPANISH = {
     "vigor. Revise si su contrato tiene un cargo por cancelación anticipada.",
     "title_fell_through": "Este cambio no se realizará",
     "after_fell_through": "La solicitud de {cr} está cerrada y no entró en vigor. No tiene que hacer nada.",
+    "title_struck_out": "Este cambio no tiene efecto",
+    "after_struck_out": "Según los registros de ERCOT, esta solicitud no convirtió a {cr} en el proveedor de esta "
+    "dirección. Si desea el servicio de {cr}, o si le envía una factura, llámelo.",
+    "title_reversed": "Este cambio se anuló",
+    "after_reversed": "El servicio en esta dirección regresó al proveedor que lo tenía antes de {cr}.",
+    "title_superseded": "El servicio en esta dirección volvió a cambiar",
+    "after_superseded": "Tenemos su respuesta sobre la solicitud de {cr}. Esa solicitud entró en vigor, y un cambio "
+    "posterior la reemplazó. Si tiene preguntas sobre sus cargos, llame a {cr}.",
+    "title_dispute_failed": "Este cambio no se anuló",
+    "after_dispute_failed": "Transmitimos su respuesta, pero el caso se cerró y {cr} sigue siendo el proveedor de esta "
+    "dirección.\n"
+    "Puede elegir otro proveedor en cualquier momento. También puede presentar una queja ante la Comisión de Servicios "
+    "Públicos de Texas (PUCT).",
     "title_unknown": "Este enlace no funciona",
     "unknown": "Compárelo con su aviso: termina en cuatro grupos de cuatro letras y números. Un enlace deja de "
     "funcionar {days} días después de cerrarse su orden. Si es su caso, llame al proveedor indicado en el aviso.",

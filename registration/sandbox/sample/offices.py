@@ -6,7 +6,7 @@ from registration.hub import interventions
 from registration.models import Access, LogEntry, MarketSettings, Notice, Participant, Premise, Viewer
 from registration.models.log import UNACKNOWLEDGED
 from registration.operations.files import reconciliation, uploads
-from registration.operations.mail import alerts
+from registration.operations.mail import alerts, bounces
 from registration.operations.notices import objections, printing, routing
 from registration.operations.reports import cycles
 from registration.rules.state import Author
@@ -18,6 +18,13 @@ from registration.sandbox.sample.companies import PECAN, RETAILER, RIVAL, SIMULA
 from registration.sandbox.sample.script import AFTERNOON, NOON, Request, Script, Step
 
 OPERATOR = Author("operator", Channel.ADMIN)
+DELIVERY_REPORT = """\
+Content-Type: message/delivery-status
+
+Final-Recipient: rfc822; {address}
+Action: failed
+Status: 5.1.1
+"""
 
 
 def empty_mailboxes() -> list[Step]:
@@ -69,6 +76,18 @@ def customers_object(s: Script) -> None:
     s.do(s.at(-1, NOON), lambda: objections.object_to(notice(late), "not_authorized", None, objections.CUSTOMER))
 
 
+def bounce(s: Script) -> None:
+    """A customer's e-mail address is mistyped, so the notice joins the letters to print."""
+    premise, address = s.served(RIVAL), "pat.sample@mistyped.example.com"
+    s.switch(s.at(0), RETAILER, premise, s.day(6), customer=s.customer(premise) | {"email": address})
+
+    def report() -> None:
+        send_notices()
+        bounces.take_report(DELIVERY_REPORT.format(address=address).encode())
+
+    s.do(s.at(0), report)
+
+
 def correction(s: Script) -> None:
     premise = s.served(TOAD)
     reason = "Both CRs confirmed in writing that the premise changed hands on this date."
@@ -106,4 +125,4 @@ def reconcile(s: Script) -> None:
     s.do(s.at(-1, NOON), compare)
 
 
-ALL = (settings, customers_object, correction, bulk_file, reconcile)
+ALL = (settings, customers_object, correction, bulk_file, reconcile, bounce)
