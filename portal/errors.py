@@ -10,6 +10,7 @@ from django.shortcuts import render
 from django.template.loader import render_to_string
 
 from registration import trace
+from registration.formats.queries import BadQuery
 
 
 def refusal(request: HttpRequest, status: int, title: str, advice: str, retry_after: int = 0) -> HttpResponse:
@@ -22,6 +23,9 @@ def refusal(request: HttpRequest, status: int, title: str, advice: str, retry_af
 
 
 def bad_request(request: HttpRequest, exception: Exception) -> HttpResponse:
+    if isinstance(exception, BadQuery):
+        context = {"title": "This page cannot be filtered that way", "advice": exception, "unfiltered": request.path}
+        return render(request, "error.html", context, status=400)
     if isinstance(exception, RequestDataTooBig):
         advice = f"The form is over {settings.DATA_UPLOAD_MAX_MEMORY_SIZE >> 20} MB. Send it in parts, or as a file."
         return refusal(request, 413, "Too large", advice)

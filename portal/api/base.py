@@ -9,9 +9,11 @@ from rest_framework import generics, serializers
 from rest_framework.request import Request
 
 from portal.api.schema import RouteSchema
+from portal.api.schema_route import query_parameters
 from portal.roles import Roles
+from registration.formats import queries
 from registration.models import Viewer
-from registration.rules.fields import validated
+from registration.rules.fields import Malformed, validated
 from registration.rules.state import Author
 from registration.rules.terms import Channel
 
@@ -25,6 +27,17 @@ class Route(generics.GenericAPIView[Any]):
     writers: Roles | None = None
     admins_only = False
     schema = RouteSchema()
+
+    def initial(self, request: Request, *args: Any, **kwargs: Any) -> None:
+        """Refuses a query parameter that the route does not take, once the caller is known to be let in."""
+        super().initial(request, *args, **kwargs)
+        if not request.query_params or not (match := request.resolver_match):
+            return
+        known = query_parameters(match.route, match.func).get(
+            "GET" if request.method == "HEAD" else str(request.method)
+        )
+        if known is not None and (faults := queries.faults(request.query_params, known)):
+            raise Malformed(faults)
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         """`Accept: text/csv` is no reason to refuse: the address alone says what a route gives."""

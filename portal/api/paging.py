@@ -33,6 +33,8 @@ class Pagination(BasePagination):
         offset = whole_number(request, "offset", 0, 0, MOST_SKIPPED)
         if by_key:
             queryset = self._after(queryset.order_by(*order), request, "pk__gt" if order == (key,) else "pk__lt")
+        elif request.query_params.get("after"):
+            raise Malformed({"after": "In this order the list is paged by `offset`. Follow its `next`."})
         rows = list(queryset[offset : offset + limit + 1])
         if len(rows) > limit:
             url = request.build_absolute_uri()
@@ -56,5 +58,9 @@ class Pagination(BasePagination):
         return {"type": "object", "required": ["results", "next"], "properties": properties}
 
     def get_schema_operation_parameters(self, view: Any) -> list[dict[str, Any]]:
-        schema = {"type": "integer", "minimum": 1, "maximum": MOST, "default": USUAL}
-        return [{"name": "limit", "in": "query", "required": False, "schema": schema}]
+        schemas = {
+            "limit": {"type": "integer", "minimum": 1, "maximum": MOST, "default": USUAL},
+            "after": {"type": "string", "description": "As `next` gives it: the key of the last row seen."},
+            "offset": {"type": "integer", "minimum": 0, "maximum": MOST_SKIPPED, "description": "As `next` gives it."},
+        }
+        return [{"name": name, "in": "query", "required": False, "schema": each} for name, each in schemas.items()]

@@ -1,10 +1,12 @@
-"""The OpenAPI schema's route."""
+"""The OpenAPI schema: its route, and the query parameters that it gives each of the others."""
 
 import threading
+from collections.abc import Callable
 from functools import cache
 from typing import Any
 
 from django.http import HttpResponse
+from django.urls import path
 from drf_spectacular.generators import SchemaGenerator
 from drf_spectacular.utils import extend_schema
 from drf_spectacular.views import SpectacularAPIView
@@ -17,6 +19,18 @@ _drawing = threading.Lock()
 def _drawn(renderer: type[Any]) -> bytes:
     schema = SchemaGenerator().get_schema(public=True)  # type: ignore[no-untyped-call]
     return bytes(renderer().render(schema, renderer_context={}))
+
+
+@cache
+def query_parameters(route: str, view: Callable[..., Any]) -> dict[str, set[str]]:
+    """By method, the names that the schema lists for one route. So a route takes just what the schema says."""
+    with _drawing:
+        schema = SchemaGenerator(patterns=[path(route, view)]).get_schema(public=True)  # type: ignore[no-untyped-call]
+    return {
+        method.upper(): {each["name"] for each in operation.get("parameters", ()) if each["in"] == "query"}
+        for operations in schema["paths"].values()
+        for method, operation in operations.items()
+    }
 
 
 class Schema(SpectacularAPIView):

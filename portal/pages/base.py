@@ -1,5 +1,6 @@
 """What every page stands on."""
 
+from collections.abc import Collection
 from typing import Any
 
 from django.contrib.auth.views import redirect_to_login
@@ -12,6 +13,7 @@ from django.views.generic import TemplateView
 from portal import roles as doors
 from portal.context import market_of
 from portal.pages.actions import Action
+from registration.formats import queries
 from registration.models import MarketSettings, Viewer
 from registration.rules.state import Author
 from registration.rules.terms import Channel
@@ -41,6 +43,8 @@ class Page(TemplateView):
         self.viewer = request.viewer = request.user.viewer  # type: ignore[attr-defined]
         if refusal := self.refusal(self.viewer, request.method == "POST"):
             raise PermissionDenied(refusal)
+        if (known := self.parameters()) is not None:
+            queries.check(request.GET, known)
         response = super().dispatch(request, *args, **kwargs)
         add_never_cache_headers(response)
         return response
@@ -52,6 +56,10 @@ class Page(TemplateView):
     @property
     def author(self) -> Author:
         return self.viewer.author(Channel.PORTAL)
+
+    def parameters(self) -> Collection[str] | None:
+        """For a page that lists or searches: all that its address may ask. Anything else is refused."""
+        return None
 
     def actions(self) -> list[Action]:
         """The buttons beside the heading, for a viewer who may write."""

@@ -1,5 +1,6 @@
 """Downloading the ESI ID extract."""
 
+from collections.abc import Collection
 from decimal import Decimal
 from typing import Any
 
@@ -64,6 +65,9 @@ class Extract(Page):
         ]
         rows = [file for file in files.values() if file.layout == ExtractLayout.ERCOT]
         return {"table": Table("The newest files", columns, rows, NO_FILES), "keeping": KEEPING}
+
+    def parameters(self) -> Collection[str]:
+        return ExtractForm.base_fields
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         form = ExtractForm(self.viewer, request.GET or None)

@@ -1,5 +1,6 @@
 """Each role's answer to "what needs me now?", and the one search."""
 
+from collections.abc import Collection
 from typing import Any
 
 from django import forms
@@ -95,6 +96,9 @@ class SearchForm(forms.Form):
 
 class Find(Page):
     roles, title, template_name = roles.EVERYONE, "Find ESI ID", "find.html"
+
+    def parameters(self) -> Collection[str]:
+        return SearchForm.base_fields
 
     @cached_property
     def form(self) -> SearchForm:

@@ -1,6 +1,6 @@
 """A list page: filtered, sorted, paged and exported through the same filter as its API route. It counts nothing."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from django.contrib import messages
@@ -14,6 +14,7 @@ from portal.filters.base import Filter
 from portal.pages.base import Page
 from portal.pages.tables import Column, Getter, Head, Table, download
 from registration.formats.downloads import FORMATS
+from registration.formats.queries import BadQuery
 
 PAGE_SIZE = 50
 LAST_PAGE = 20_000
@@ -31,6 +32,9 @@ class ListPage(Page):
 
     def columns(self) -> list[Column]:
         raise NotImplementedError
+
+    def parameters(self) -> Collection[str]:
+        return [*self.filterset_class.base_filters, "page", "export"]
 
     def rows(self) -> QuerySet[Any]:
         return self.queryset.visible_to(self.viewer)  # type: ignore[attr-defined, no-any-return]
@@ -68,8 +72,9 @@ class ListPage(Page):
         return download(name, form, self.columns(), self.matching.iterator(2000))
 
     def context(self) -> dict[str, Any]:
-        asked = self.request.GET.get("page", "")
-        page = min(int(asked), LAST_PAGE) or 1 if asked.isdecimal() and len(asked) < 10 else 1
+        if "sort" in self.filterset.errors:
+            raise BadQuery("This list cannot be sorted that way. Sort it by a column’s heading.")
+        page = self._page()
         rows = list(self.shortlist(page * PAGE_SIZE + 1)[(page - 1) * PAGE_SIZE : page * PAGE_SIZE + 1])
         chosen = {name: value for name, value in self.choices.items() if value and name != "sort"}
         tabs = [(label, {name: value for name, value in values.items() if value}) for label, values in self.tabs]
@@ -103,6 +108,14 @@ class ListPage(Page):
 
     def back(self) -> HttpResponseBase:
         return redirect(self.request.get_full_path())
+
+    def _page(self) -> int:
+        asked = self.request.GET.get("page") or "1"
+        if not (asked.isdecimal() and len(asked) < 10 and 1 <= int(asked) <= LAST_PAGE):
+            raise BadQuery(
+                f"“page”: Give a number from 1 to {LAST_PAGE:,}. To reach further, filter or export the list."
+            )
+        return int(asked)
 
     def _head(self, column: Column) -> Head:
         if not column.sort:

@@ -1,13 +1,13 @@
 """Lists of tables too large to count or to sort, and the read-only page of one of their rows."""
 
 import re
-from contextlib import suppress
 from functools import cached_property
 from html import unescape
 from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from django.contrib import admin, messages
+from django.contrib.admin.exceptions import DisallowedModelAdminLookup
 from django.contrib.admin.helpers import ACTION_CHECKBOX_NAME
 from django.contrib.admin.options import IncorrectLookupParameters
 from django.contrib.admin.utils import label_for_field, lookup_field, unquote
@@ -22,7 +22,8 @@ from django.utils.safestring import SafeString
 from django.utils.text import capfirst, slugify
 
 from registration.admin.cells import Sheet
-from registration.formats.downloads import FORMATS, table_download
+from registration.formats import queries
+from registration.formats.downloads import table_download
 from registration.models import Participant, Viewer
 from registration.rules.terms import Role
 
@@ -96,7 +97,7 @@ class OpenFilter(admin.SimpleListFilter):
         return [("yes", "Open"), ("no", "Closed")]
 
     def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
-        return queryset.filter(closed_at__isnull=self.value() == "yes") if self.value() in ("yes", "no") else queryset
+        return queryset.filter(closed_at__isnull=self.value() == "yes") if self.value() else queryset
 
 
 class CompanyFilter(admin.RelatedFieldListFilter):
@@ -123,6 +124,24 @@ class MarketAdmin(admin.ModelAdmin[Any]):
     def get_changelist(self, request: HttpRequest, **kwargs: Any) -> type[ChangeList]:
         return FilteredList
 
+    def get_changelist_instance(self, request: HttpRequest) -> ChangeList:
+        """Refuses a filter that cannot be applied, where Django would show every row without a word."""
+        try:
+            changes = super().get_changelist_instance(request)
+        except (IncorrectLookupParameters, DisallowedModelAdminLookup):
+            raise queries.BadQuery(
+                f"There is an unknown filter, or a wrong value, in “{request.GET.urlencode()[:200]}”. "
+                "Use the menus above the list."
+            ) from None
+        if changes.query and not changes.search_fields:
+            raise queries.BadQuery("This list has no search. Use the menus above it.")
+        for each in changes.filter_specs:
+            if isinstance(each, admin.SimpleListFilter) and each.value() not in (None, *dict(each.lookup_choices)):
+                raise queries.BadQuery(
+                    f"“{each.parameter_name}”: “{str(each.value())[:60]}” is not a choice. Use the menu above the list."
+                )
+        return changes
+
     def lookup_allowed(self, lookup: str, value: str, request: Any = None) -> bool:
         return bool(PLAIN_LOOKUP.fullmatch(lookup)) and super().lookup_allowed(lookup, value, request)
 
@@ -134,13 +153,14 @@ class MarketAdmin(admin.ModelAdmin[Any]):
         if not all(map(ID.fullmatch, request.POST.getlist(ACTION_CHECKBOX_NAME))):
             messages.error(request, "That selection is not of rows in this list. Tick them again.")
             return redirect(request.get_full_path())
+        # Django knows which names a list takes: any of its model's fields.
+        queries.check(request.GET, known=request.GET.keys())
         # A menu's "All" is sent as an empty value.
         asked = {name: value for name, value in request.GET.items() if value}
         form = asked.pop("export", None)
         request.GET = QueryDict(urlencode(asked))
-        if form in FORMATS and self.has_view_permission(request):
-            with suppress(IncorrectLookupParameters):
-                return self.export(request, str(form))  # type: ignore[return-value]
+        if form and self.has_view_permission(request):
+            return self.export(request, str(form))  # type: ignore[return-value]
         return super().changelist_view(request, {"title": self.heading} | (extra_context or {}))
 
     def export(self, request: HttpRequest, form: str) -> HttpResponseBase:

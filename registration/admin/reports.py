@@ -7,7 +7,8 @@ from django.contrib import admin
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import render
 
-from registration.formats.downloads import FORMATS, table_download
+from registration.formats import queries
+from registration.formats.downloads import table_download
 from registration.models import MarketSettings, Premise
 from registration.operations.reports import allocation, compliance, cycles
 from registration.operations.reports.choices import AllocationChoices, ComplianceChoices, MissingReadFilter
@@ -27,7 +28,7 @@ def _choices(request: HttpRequest) -> dict[str, str]:
 
 
 def _export(request: HttpRequest) -> str:
-    return form if (form := request.GET.get("export", "")) in FORMATS else ""
+    return request.GET.get("export", "")
 
 
 def duration(seconds: int | None) -> str:
@@ -40,6 +41,7 @@ def duration(seconds: int | None) -> str:
 
 
 def compliance_page(request: Any) -> HttpResponseBase:
+    queries.check(request.GET, [*ComplianceChoices.base_fields, "export"])
     form = ComplianceChoices(_choices(request), request.user.viewer)
     lines, counted_at = compliance.report(**form.cleaned_data) if form.is_valid() else ([], None)
     month = form.cleaned_data.get("month")
@@ -71,6 +73,7 @@ def compliance_page(request: Any) -> HttpResponseBase:
 
 
 def allocation_page(request: HttpRequest) -> HttpResponseBase:
+    queries.check(request.GET, [*AllocationChoices.base_fields, "export"])
     form = AllocationChoices(_choices(request) if request.GET else None, initial=_choices(request))
     try:
         shares = allocation.allocate(**form.cleaned_data) if form.is_valid() else []
@@ -89,6 +92,7 @@ def allocation_page(request: HttpRequest) -> HttpResponseBase:
 
 
 def missing_reads_page(request: Any) -> HttpResponseBase:
+    queries.check(request.GET, [*MissingReadFilter.base_filters, "after", "export"])
     request.viewer = request.user.viewer
     found = MissingReadFilter(request.GET, Premise.objects.all(), request=request)
     premises: Any = found.qs if found.is_valid() else Premise.objects.none()

@@ -2,6 +2,9 @@
 
 import csv
 import io
+import re
+from html import unescape
+from urllib.parse import urljoin
 
 import pytest
 from django.core.management import call_command
@@ -97,14 +100,46 @@ def test_each_list_exports_its_names_as_text(values, admins):
     assert kept > 20
 
 
-def test_each_list_sorts_by_each_heading_and_shrugs_off_a_bad_query(values, admins):
+def test_each_list_sorts_by_each_heading_and_refuses_a_bad_query(values, admins):
     for door in LISTS:
         caller = admins[door.main_role]
         table = caller.knock(door, values).context["table"]
         for sort in [head.url.rpartition("sort=")[2] for head in table.heads if head.url]:
             assert len(caller.knock(door, values, sort=f"-{sort}").context["table"].rows) == len(table.rows), door.name
-        for query in ({"page": "²"}, {"page": "9" * 9}, {"sort": "nonsense", "export": "csv"}, {"status": "x"}):
-            assert caller.knock(door, values, **query).status_code == 200, (door.name, query)
+        assert not caller.knock(door, values, page=999).context["table"].rows, door.name
+        for query in ({"page": "²"}, {"page": "9" * 9}, {"sort": "nonsense", "export": "csv"}, {"export": "pdf"}):
+            assert caller.knock(door, values, **query).status_code == 400, (door.name, query)
+
+
+def test_each_list_and_api_route_refuses_a_parameter_that_it_does_not_know(values, admins):
+    reports = ("find", "extract", "admin:compliance", "admin:allocation", "admin:missing_reads")
+    lists = LISTS + [door for door in PAGES if door.name.endswith("_changelist") or door.name in reports]
+    asked = [(door, "get", door.main_role) for door in lists]
+    for door in [door for door in DOORS if not door.is_page]:
+        for method in ("get", *door.writing_methods):
+            roles = [role for role in "ctao" if door.admits(role, "admin", write=method != "get")]
+            asked += [(door, method, role) for role in roles[:1]]
+    ignored = []
+    for door, method, role in asked:
+        response = admins[role].knock(door, values, method, updated_since="2026-03-01")
+        if response.status_code != 400 or b"updated_since" not in response.body:
+            ignored.append((door.name, method, response.status_code))
+    assert ignored == []
+    assert len(asked) > 200
+
+
+def test_no_page_links_to_a_filter_that_is_refused(values, admins):
+    links = set()
+    for door in PAGES:
+        page = admins[door.main_role].knock(door, values).body.decode(errors="replace")
+        found = [unescape(each) for each in re.findall(r'href="([^"]*\?[^"]+)"', page)]
+        links |= {
+            (door.main_role, urljoin(door.url(values), each))
+            for each in found
+            if not re.search(r"\b(export|sort|o|next)=", each)
+        }
+    assert len(links) > 50
+    assert [url for role, url in sorted(links) if admins[role].browser.get(url).status_code == 400] == []
 
 
 def test_each_empty_list_says_how_it_fills(db):
