@@ -29,7 +29,7 @@ class Formatter(logging.Formatter):
         # Django logs some answers after the middleware has returned.
         request_id = trace.request_id.get() or getattr(getattr(record, "request", None), "id", None)
         if not is_json():
-            return super().format(record) + f" [{request_id}]" * bool(request_id)
+            return self._plain(record, request_id)
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname,
@@ -43,6 +43,15 @@ class Formatter(logging.Formatter):
         if record.exc_info and record.exc_info[1]:
             line |= {"error": type(record.exc_info[1]).__name__, "traceback": _traceback(record.exc_info[1])}
         return json.dumps(line, default=str)
+
+    def _plain(self, record: logging.LogRecord, request_id: str | None) -> str:
+        """It hides what the JSON form hides, since a command's output is kept too, by cron or the journal."""
+        line = f"{self.formatTime(record)} {record.levelname} {record.name}: {_message(record)}"
+        if request_id:
+            line += f" [{request_id}]"
+        if record.exc_info and record.exc_info[1]:
+            line += "\n" + _traceback(record.exc_info[1]).rstrip()
+        return line
 
 
 def route_of(request: HttpRequest) -> str:
@@ -85,7 +94,7 @@ def _is_wanted(record: logging.LogRecord) -> bool:
 LOGGING: dict[str, Any] = {
     "version": 1,
     "disable_existing_loggers": False,
-    "formatters": {"line": {"()": Formatter, "fmt": "{asctime} {levelname} {name}: {message}", "style": "{"}},
+    "formatters": {"line": {"()": Formatter}},
     "handlers": {"console": {"class": "logging.StreamHandler", "formatter": "line"}},
     "root": {"handlers": ["console"], "level": "WARNING"},
     "loggers": {

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from django_q.models import Schedule
 
 from registration import hub
-from registration.hub import mergers, workers
+from registration.hub import holiday_reviews, mergers, workers
 from registration.hub.market import list_default_holidays
 from registration.models import Heartbeat
 from registration.operations.access import retention, viewings
@@ -77,7 +77,7 @@ def _round(task: str, work: Callable[[float], bool]) -> None:
 def sweep() -> None:
     def work(seconds: float) -> bool:
         list_default_holidays()
-        done = hub.sweep(seconds)
+        done = hub.sweep(seconds) and holiday_reviews.work(seconds)
         # Last, so that a fault in the tidying holds up no deadline.
         retention.forget()
         viewings.take_in_waiting()

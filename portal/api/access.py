@@ -12,6 +12,7 @@ from rest_framework.request import Request
 
 from portal import roles
 from registration.models import Token
+from registration.models.participants import SWITCHED_OFF
 from registration.operations.access.busy import unless_busy
 from registration.rules.calendar import say_instant
 
@@ -27,6 +28,8 @@ def token_of(request: HttpRequest) -> Token | None:
 def admitted(token: Token | None) -> Token:
     if token is None or token.revoked_at:
         raise AuthenticationFailed("That token is unknown or revoked. Send `Authorization: Bearer TOKEN`.")
+    if token.state == "stopped":
+        raise AuthenticationFailed(SWITCHED_OFF)
     if not token.works:
         when = say_instant(token.expires_at)  # type: ignore[arg-type]
         raise AuthenticationFailed(f"That token expired on {when}. Ask one of your company's admins for a new one.")

@@ -2,33 +2,34 @@
 
 from typing import Any
 
-from django.db import transaction
 from django.urls import path
 from rest_framework import generics
-from rest_framework.exceptions import PermissionDenied
 from rest_framework.serializers import CharField
 
 from portal import roles
-from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
-from registration.hub.market import recompute_due_times
+from portal.api.base import DetailRoute, ListRoute, RowSerializer
+from portal.api.changes import SetupRoute
 from registration.models import Holiday, MarketSettings
+from registration.operations.setup import calendar
 
 
 class HolidaySerializer(RowSerializer):
-    """With no `tdsp` it is the market's."""
+    """With no `tdsp` it is the market's. With `worked`, it takes a market holiday off that TDSP's list."""
 
     class Meta:
         model = Holiday
-        fields = ("id", "date", "name", "tdsp")
+        fields = ("id", "date", "name", "tdsp", "worked")
         # The model checks these, under the market's lock.
         validators: list[Any] = []
         extra_kwargs = {"date": {"validators": []}, "tdsp": {"required": False, "pk_field": CharField()}}
 
 
-class HolidayRoute(Route):
+class HolidayRoute(SetupRoute):
     roles, writers = roles.EVERYONE, roles.OPERATOR_ONLY
     queryset = Holiday.objects.order_by("date", "id")
     serializer_class = HolidaySerializer
+    save_row = staticmethod(calendar.save_holiday)
+    remove_row = staticmethod(calendar.remove_holiday)
 
     def get_queryset(self) -> Any:
         """Every company counts business days on them."""
@@ -36,18 +37,11 @@ class HolidayRoute(Route):
 
 
 class Holidays(HolidayRoute, ListRoute, generics.CreateAPIView[Holiday]):
-    @transaction.atomic
-    def perform_create(self, serializer: Any) -> None:
-        recompute_due_times()
-        Holiday(**serializer.validated_data).full_clean()
-        serializer.save()
+    pass
 
 
-class HolidayItem(HolidayRoute, DetailRoute, generics.DestroyAPIView[Holiday]):
-    @transaction.atomic
-    def perform_destroy(self, instance: Holiday) -> None:
-        recompute_due_times()
-        instance.delete()
+class HolidayItem(HolidayRoute, DetailRoute, generics.RetrieveUpdateDestroyAPIView[Holiday]):
+    http_method_names = ["get", "head", "patch", "delete", "options"]
 
 
 class SettingsSerializer(RowSerializer):
@@ -56,23 +50,15 @@ class SettingsSerializer(RowSerializer):
         fields = [each.name for each in MarketSettings._meta.fields if each.editable]
 
 
-class Settings(DetailRoute, generics.UpdateAPIView[MarketSettings]):
+class Settings(SetupRoute, DetailRoute, generics.UpdateAPIView[MarketSettings]):
     roles = roles.OPERATOR_ONLY
     serializer_class = SettingsSerializer
+    save_row = staticmethod(calendar.save_settings)
+    admin_fields = ("require_second_factor",)
     http_method_names = ["get", "head", "patch", "options"]
 
     def get_object(self) -> MarketSettings:
         return MarketSettings.load()
-
-    @transaction.atomic
-    def perform_update(self, serializer: Any) -> None:
-        recompute_due_times()
-        # Read again under the lock: the row also holds a sandbox's clock.
-        serializer.instance = MarketSettings.load()
-        required = serializer.instance.require_second_factor
-        if serializer.validated_data.get("require_second_factor", required) != required and not self.viewer.is_admin:
-            raise PermissionDenied("Changing require_second_factor takes admin access.")
-        serializer.save()
 
 
 urlpatterns = [

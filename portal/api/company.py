@@ -14,16 +14,20 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from portal import roles
-from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.base import DetailRoute, ListRoute, RowSerializer
+from portal.api.changes import SetupRoute
 from portal.filters import records
+from registration.hub.changes import Values
 from registration.models import Access, Contact, Participant, Token, User
 from registration.operations.access import accounts
+from registration.operations.setup import tokens, users
 from registration.rules.fields import Fields, Word
+from registration.rules.state import Author
 
 USERS = User.objects.annotate(locked_out=accounts.is_locked_out())
 
 
-class CompanyRoute(Route):
+class CompanyRoute(SetupRoute):
     roles = roles.EVERYONE
     admins_only = True
     http_method_names = ["get", "post", "patch", "delete", "head", "options"]
@@ -47,7 +51,7 @@ class TokenSerializer(RowSerializer):
 class TokenRequest(Fields):
     name: Word = ""
     access: Access = Access.CLERK
-    expires_in_days: Annotated[int, Field(strict=True, ge=1, le=accounts.MOST_TOKEN_DAYS)] | None = None
+    expires_in_days: Annotated[int, Field(strict=True, ge=1, le=tokens.MAX_DAYS)] | None = None
 
 
 class NewToken(BaseModel):
@@ -67,20 +71,21 @@ class Tokens(TokenRoute, ListRoute):
     def post(self, request: Request, duns: str) -> Response:
         """Makes a token, which is shown this once. Without `expires_in_days` it works until it is revoked."""
         wanted = self.body(TokenRequest)
-        expires_at = accounts.expiry(wanted.expires_in_days)
-        token, secret = Token.objects.issue(self.company, wanted.name, wanted.access, expires_at)
-        return Response({"id": token.id, "token": secret, "expires_at": expires_at and localtime(expires_at)}, 201)
+        token, secret = tokens.issue(self.company, wanted.name, wanted.access, wanted.expires_in_days, self.author)
+        expires_at = token.expires_at and localtime(token.expires_at)
+        return Response({"id": token.id, "token": secret, "expires_at": expires_at}, 201)
 
 
 class TokenItem(TokenRoute):
     def delete(self, request: Request, duns: str, pk: int) -> Response:
         """Revokes the token. It stays in the list."""
-        Token.objects.filter(pk=self.get_object().pk).revoke()
+        tokens.revoke([self.get_object()], self.author)
         return Response(status=204)
 
 
 class UserSerializer(RowSerializer):
     locked_out = serializers.BooleanField(read_only=True)
+    awaits_password = serializers.BooleanField(read_only=True, help_text="Has yet to accept the invitation.")
 
     class Meta:
         model = User
@@ -96,20 +101,10 @@ class UserSerializer(RowSerializer):
             "last_login",
             "second_factor_since",
             "locked_out",
+            "awaits_password",
         )
         read_only_fields = ("last_login",)
         extra_kwargs = {"email": {"required": True, "allow_blank": False}}
-
-    def create(self, validated_data: dict[str, Any]) -> User:
-        accounts.invite(user := User(**validated_data))
-        invited: User = USERS.get(pk=user.pk)
-        return invited
-
-    def update(self, instance: User, validated_data: dict[str, Any]) -> User:
-        for name, value in validated_data.items():
-            setattr(instance, name, value)
-        accounts.change(instance)
-        return instance
 
 
 class ContactSerializer(RowSerializer):
@@ -119,20 +114,28 @@ class ContactSerializer(RowSerializer):
 
 
 class Adding(CompanyRoute, ListRoute, generics.CreateAPIView[Any]):
-    def perform_create(self, serializer: Any) -> None:
-        serializer.save(participant=self.company)
+    def new_row(self) -> Any:
+        row = super().new_row()
+        row.participant = self.company
+        return row
 
 
-class Users(Adding):
+class UserRoute(CompanyRoute):
+    queryset = USERS
+    serializer_class = UserSerializer
+
+    def save_row(self, user: User, values: Values, author: Author) -> Any:
+        return USERS.get(pk=users.save(user, values, author).pk)
+
+
+class Users(UserRoute, Adding):
     """A new user is e-mailed a link with which to choose a password."""
 
-    queryset, serializer_class, filterset_class = USERS, UserSerializer, records.UserFilter
+    filterset_class = records.UserFilter
 
 
-class UserItem(CompanyRoute, DetailRoute, generics.UpdateAPIView[User]):
+class UserItem(UserRoute, DetailRoute, generics.UpdateAPIView[User]):
     """A user is never deleted, since the log names it. Set `is_active` to false."""
-
-    queryset, serializer_class = USERS, UserSerializer
 
 
 class Contacts(Adding):

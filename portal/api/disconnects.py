@@ -13,12 +13,14 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import ListRoute, Route, RowSerializer
+from portal.api.changes import SetupRoute
 from portal.filters.disputes import FieldListForm, MoratoriumFilter, ServiceOrderFilter
 from registration.hub import moratoriums
 from registration.models import MarketSettings, Moratorium, Participant, ServiceOrder
 from registration.models.access import OPERATOR
 from registration.models.participants import DISCONNECT_SETTINGS
 from registration.operations import field_list
+from registration.operations.setup import companies
 from registration.rules.fields import Date, Fields
 from registration.rules.terms import Role
 
@@ -104,16 +106,13 @@ class DisconnectSettingsSerializer(RowSerializer):
     class Meta:
         model, fields = Participant, DISCONNECT_SETTINGS
 
-    def update(self, instance: Participant, validated_data: dict[str, Any]) -> Participant:
-        Participant.objects.filter(pk=instance.pk).update(**validated_data)
-        return Participant.objects.get(pk=instance.pk)
 
-
-class Settings(Route, generics.UpdateAPIView[Participant]):
+class Settings(SetupRoute, generics.UpdateAPIView[Participant]):
     """A TDSP's own. Everyone reads them in `participants/`, where the operator can change them too."""
 
     roles, admins_only = roles.TDSP_ONLY, True
     serializer_class = DisconnectSettingsSerializer
+    save_row = staticmethod(companies.save)
     http_method_names = ["patch", "options"]
 
     def get_object(self) -> Participant:

@@ -2,14 +2,14 @@
 
 from typing import Any
 
-from django.db import transaction
 from rest_framework import generics, serializers
 
 from portal import roles
-from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.base import DetailRoute, ListRoute, RowSerializer
+from portal.api.changes import SetupRoute
 from portal.filters.records import ParticipantFilter
-from registration.hub.market import recompute_due_times
 from registration.models import Participant
+from registration.operations.setup import companies
 from registration.rules.terms import Role
 
 
@@ -32,24 +32,13 @@ class ParticipantSerializer(RowSerializer):
                 raise serializers.ValidationError({name: "This never changes. Add another participant instead."})
         return attrs
 
-    @transaction.atomic
-    def save(self, **kwargs: Any) -> Participant:
-        was_opted_out = self.instance.reads_opt_out if self.instance else None
-        candidate = Participant.objects.get(pk=self.instance.pk) if self.instance else Participant()
-        for name, value in self.validated_data.items():
-            if name != "areas":
-                setattr(candidate, name, value)
-        candidate.full_clean()
-        participant: Participant = super().save(**kwargs)
-        if was_opted_out not in (None, participant.reads_opt_out):
-            recompute_due_times()
-        return participant
 
-
-class ParticipantRoute(Route):
+class ParticipantRoute(SetupRoute):
     roles, writers = roles.EVERYONE, roles.OPERATOR_ONLY
     queryset = Participant.objects.prefetch_related("areas")
     serializer_class = ParticipantSerializer
+    save_row = staticmethod(companies.save)
+    admin_fields = ("switched_off",)
 
 
 class Participants(ParticipantRoute, ListRoute, generics.CreateAPIView[Participant]):

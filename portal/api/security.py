@@ -11,7 +11,8 @@ from portal.api.company import CompanyRoute
 from portal.filters.viewings import AnyCompanysViewingFilter
 from registration.models import User
 from registration.models.viewings import Viewing
-from registration.operations.access import accounts, second_factors
+from registration.operations.access import second_factors
+from registration.operations.setup import users
 
 
 class ViewingSerializer(RowSerializer):
@@ -34,7 +35,7 @@ class Unlock(CompanyRoute):
     @extend_schema(request=None, responses={204: None})
     def post(self, request: Request, duns: str, pk: int) -> Response:
         """Forgets the user's wrong passwords and codes."""
-        accounts.unlock(self.get_object())
+        users.unlock(self.get_object(), self.author)
         return Response(status=204)
 
 
@@ -44,7 +45,7 @@ class ResetSecondFactor(CompanyRoute):
     @extend_schema(request=None, responses={204: None})
     def post(self, request: Request, duns: str, pk: int) -> Response:
         """Removes the user's authenticator app and recovery codes, ends their sessions, and tells them by e-mail."""
-        second_factors.reset(self.get_object(), self.viewer.name)
+        second_factors.reset(self.get_object(), self.author)
         return Response(status=204)
 
 

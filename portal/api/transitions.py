@@ -1,6 +1,5 @@
 """Mass transitions and acquisitions: the POLRs, and what the operator does."""
 
-from copy import copy
 from datetime import datetime
 from typing import Annotated, Any
 
@@ -15,9 +14,11 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.changes import SetupRoute
 from portal.api.errors import Error
 from registration.hub import transitions
 from registration.models import Participant, PolrShare, Transition, Viewer
+from registration.operations.setup import companies
 from registration.operations.transitions import dispatches, drafts
 from registration.rules.fields import Date, Duns, EsiId, Fields, Malformed, Sentence
 from registration.rules.terms import Role
@@ -39,17 +40,12 @@ class PolrShareSerializer(RowSerializer):
         model = PolrShare
         fields = ("id", "cr", "tdsp", "polr_class", "volunteer", "cap", "mwh")
 
-    def validate(self, attrs: dict[str, Any]) -> dict[str, Any]:
-        candidate: PolrShare = copy(self.instance) or PolrShare()
-        for name, value in attrs.items():
-            setattr(candidate, name, value)
-        candidate.full_clean()
-        return attrs
 
-
-class PolrShareRoute(Route):
+class PolrShareRoute(SetupRoute):
     roles, writers = roles.IN_THE_MARKET, roles.OPERATOR_ONLY
     queryset, serializer_class = PolrShare.objects.all(), PolrShareSerializer
+    save_row = staticmethod(companies.save_share)
+    remove_row = staticmethod(companies.remove_share)
 
 
 class PolrShares(PolrShareRoute, ListRoute, generics.CreateAPIView[PolrShare]):

@@ -3,6 +3,7 @@ from django.urls import path
 from portal.api import (
     billing,
     calendar,
+    changes,
     company,
     cycles,
     disconnects,
@@ -80,6 +81,7 @@ urlpatterns = [
     *notices.urlpatterns,
     *operating.urlpatterns,
     *calendar.urlpatterns,
+    *changes.urlpatterns,
     *reports.urlpatterns,
     *cycles.urlpatterns,
     *health.urlpatterns,

@@ -12,6 +12,7 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
+from portal.api.changes import SetupRoute
 from portal.api.company import CompanyRoute
 from portal.filters.webhooks import AttemptFilter, WebhookFilter
 from registration.models.webhooks import AllowedAddress, Webhook, WebhookAttempt
@@ -29,9 +30,6 @@ class WebhookSerializer(RowSerializer):
             "id", "url", "name", "active", "status", "created_at", "succeeded_at", "failures", "error", "retry_at",
             "both_secrets_until",
         )  # fmt: skip
-
-    def update(self, instance: Webhook, validated_data: dict[str, Any]) -> Webhook:
-        return calling.change(instance, **validated_data)
 
 
 class WebhookWithSecretSerializer(WebhookSerializer):
@@ -64,21 +62,24 @@ class Webhooks(WebhookRoute, ListRoute):
         """Adds a webhook. Its secret is shown this once."""
         company, wanted = self.company, self.get_serializer(data=request.data)
         wanted.is_valid(raise_exception=True)
-        return self.with_secret(calling.add(company, **wanted.validated_data), 201)
+        return self.with_secret(calling.add(company, author=self.author, **wanted.validated_data), 201)
 
 
 class WebhookItem(WebhookRoute, generics.RetrieveUpdateDestroyAPIView[Webhook]):
     """Set `active` to pause it, or to resume it."""
 
+    def perform_update(self, serializer: Any) -> None:
+        serializer.instance = calling.change(serializer.instance, self.author, **serializer.validated_data)
+
     def perform_destroy(self, instance: Webhook) -> None:
-        calling.remove(instance)
+        calling.remove(instance, self.author)
 
 
 class Rotate(WebhookRoute):
     @extend_schema(request=None, responses=WebhookWithSecretSerializer)
     def post(self, request: Request, duns: str, pk: int) -> Response:
         """Makes a new secret, which is shown this once. For 24 hours calls are signed with the last one too."""
-        return self.with_secret(calling.rotate(self.get_object()), 200)
+        return self.with_secret(calling.rotate(self.get_object(), self.author), 200)
 
 
 class SendTest(WebhookRoute):
@@ -109,7 +110,7 @@ class AllowedAddressSerializer(RowSerializer):
         extra_kwargs = {"participant": {"pk_field": serializers.CharField()}}
 
 
-class AllowedAddressRoute(Route):
+class AllowedAddressRoute(SetupRoute):
     roles = roles.OPERATOR_ONLY
     queryset, serializer_class = AllowedAddress.objects.all(), AllowedAddressSerializer
 

@@ -60,8 +60,8 @@ def ask_for_second_factor(get_response: View) -> View:
         if not user.is_authenticated:
             return user
         shown = request.session.get(SHOWN)
-        if shown and shown != _stamp(user):
-            # The factor was reset, perhaps because the phone with this session on it was stolen.
+        # A factor may have been reset because the phone with this session on it was stolen.
+        if not user.may_log_in or (shown and shown != _stamp(user)):
             request.user = user
             auth.logout(request)
         elif shown or not (user.second_factor_since or second_factor_is_required(request)):

@@ -15,7 +15,7 @@ from registration.operations.access.viewings import record
 _ABOUT_NO_CUSTOMER = """
     healthz metrics schema api-docs reference api:reference sandbox sandbox-reset cycles file-templates file-template
     login logout second-step second-factor account password_change password_reset password_reset_confirm
-    company add-user user tokens add-token contacts add-contact contact
+    company add-user user tokens add-token contacts add-contact contact setup-changes api:setup-changes
     api:participants api:participant api:tokens api:token api:users api:user api:contacts api:contact
     api:holidays api:holiday api:settings api:cycle-dates api:read-suspensions api:polr-shares api:polr-coverage
     extract-files api:extract-files api:health webhooks add-webhook edit-webhook api:webhooks api:webhook
@@ -26,7 +26,17 @@ _ABOUT_NO_CUSTOMER = """
 ABOUT_NO_CUSTOMER = frozenset(_ABOUT_NO_CUSTOMER.split())
 ADMIN_TABLES_ABOUT_NO_CUSTOMER = tuple(
     f"admin:registration_{table}_"
-    for table in ("user", "token", "participant", "contact", "holiday", "marketsettings", "cycledate", "polrshare")
+    for table in (
+        "user",
+        "token",
+        "participant",
+        "contact",
+        "holiday",
+        "marketsettings",
+        "cycledate",
+        "polrshare",
+        "setupchange",
+    )
 )
 # A POST to these is answered with a receipt or a preview of what the caller itself sent. The log names its author.
 SENDING = frozenset({"api:transactions", "api:batch", "api:preview", "api:files", "request", "answer"})

@@ -7,8 +7,9 @@ from django import forms
 from django.conf import settings
 from django.contrib import messages
 from django.contrib.auth import views as auth
-from django.contrib.auth.forms import PasswordResetForm
+from django.contrib.auth.forms import AuthenticationForm, PasswordChangeForm, PasswordResetForm, SetPasswordForm
 from django.contrib.messages.views import SuccessMessageMixin
+from django.db import transaction
 from django.http import HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import reverse, reverse_lazy
@@ -20,8 +21,12 @@ from portal.middleware import sessions
 from portal.middleware.addresses import client_network
 from portal.pages.base import Page
 from registration.models import User, Viewer
+from registration.models.participants import SWITCHED_OFF
 from registration.operations.access import accounts
 from registration.operations.access.throttles import HOUR, MINUTE, Throttle
+from registration.operations.setup import users
+from registration.operations.setup.forms import UserModelForm, changed_values
+from registration.rules.terms import Channel
 
 # By address, against one password tried on many names. An office at 08:00 stays well under it.
 LOG_INS = Throttle("log-ins", 120, MINUTE)
@@ -38,10 +43,18 @@ def _too_many(request: HttpRequest, throttle: Throttle, caller: object) -> HttpR
     return errors.refusal(request, 429, "Too many tries", advice, seconds)
 
 
+class LogInForm(AuthenticationForm):
+    def confirm_login_allowed(self, user: Any) -> None:
+        super().confirm_login_allowed(user)
+        if not user.may_log_in:
+            raise forms.ValidationError(SWITCHED_OFF)
+
+
 class LogIn(auth.LoginView):
     """The one log-in page. Every door sends a session that owes a second factor here, and so on to the next step."""
 
     template_name = "accounts/login.html"
+    form_class = LogInForm
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
         return self.to_second_step() if sessions.halfway_user(request) else super().get(request, *args, **kwargs)
@@ -61,7 +74,7 @@ class LogIn(auth.LoginView):
         return redirect(reverse("second-step", query={"next": self.get_success_url()}))
 
 
-class AccountForm(forms.ModelForm[User]):
+class AccountForm(UserModelForm):
     current_password = forms.CharField(
         label="Your password",
         help_text="Only to change the e-mail address, since a password is reset by e-mail.",
@@ -99,18 +112,31 @@ class Account(Page):
     def context(self) -> dict[str, Any]:
         return {"form": self.form}
 
+    @transaction.atomic
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        if "email" in self.form.changed_data and (refusal := _too_many(request, PASSWORD_CHANGES, request.user.pk)):
+        is_valid = self.form.is_valid()
+        if "email" in self.form.edited and (refusal := _too_many(request, PASSWORD_CHANGES, request.user.pk)):
             return refusal
-        if not self.form.is_valid():
+        if not is_valid:
             return self.show()
-        self.form.save()
+        users.save(self.form.instance, changed_values(self.form), self.author)
         messages.success(request, "Your account is saved.")
         return redirect("account")
 
 
+class NewPasswordForm(SetPasswordForm):  # type: ignore[type-arg]
+    def save(self, commit: bool = True) -> Any:
+        users.set_password(self.user, self.cleaned_data["new_password1"], self.user.viewer.author(Channel.PORTAL))
+        return self.user
+
+
+class ChangePasswordForm(NewPasswordForm, PasswordChangeForm):
+    pass
+
+
 class ChangePassword(SuccessMessageMixin[Any], auth.PasswordChangeView):
     template_name, title = "accounts/password.html", "Change your password"
+    form_class = ChangePasswordForm
     success_url, success_message = reverse_lazy("account"), "Your password is changed."
 
     def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponse:
@@ -135,6 +161,8 @@ class AskForReset(SuccessMessageMixin[Any], auth.PasswordResetView):
 
 class ChoosePassword(SuccessMessageMixin[Any], auth.PasswordResetConfirmView):
     template_name, title = "accounts/choose_password.html", "Choose a password"
+    form_class = NewPasswordForm
+    token_generator = accounts.password_links
     success_url, success_message = reverse_lazy("login"), "Your password is set. Log in with it."
 
     def form_valid(self, form: Any) -> HttpResponse:

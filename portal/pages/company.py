@@ -4,7 +4,8 @@ from typing import Any
 
 from django import forms
 from django.contrib import messages
-from django.db import IntegrityError, transaction
+from django.core.exceptions import ValidationError
+from django.db import transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import reverse
@@ -16,8 +17,11 @@ from portal.pages.actions import Action
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Getter
+from registration.formats.forms.stale import GuardedModelForm
 from registration.models import Access, Contact, Token, User
 from registration.operations.access import accounts, second_factors
+from registration.operations.setup import rows, tokens, users
+from registration.operations.setup.forms import UserModelForm, changed_values
 from registration.rules.case import Refused
 
 
@@ -33,10 +37,20 @@ class CompanyList(ListPage):
     roles, admins_only = roles.COMPANIES, True
 
     def context(self) -> dict[str, Any]:
-        names = {"Users": "company", "API tokens": "tokens", "Contacts": "contacts", "Who saw what": "viewings"}
-        names |= {"Webhooks": "webhooks"} if self.viewer.role in roles.SENDERS else {}
+        names = {"Users": "company", "API tokens": "tokens", "Contacts": "contacts"}
+        if self.viewer.role in roles.SENDERS:
+            names["Webhooks"] = "webhooks"
+        names |= {"Who saw what": "viewings", "Who changed what": "setup-changes"}
         pages = [(label, reverse(name)) for label, name in names.items()]
         return super().context() | {"tabs": [(label, url, url == self.request.path) for label, url in pages]}
+
+    def ask_first(self, question: str, consequence: str, button: str) -> HttpResponseBase | None:
+        """A page that asks about the ticked rows, or None if it has been answered or none is ticked."""
+        chosen = list(self.selected())
+        if "confirm" in self.request.POST or not chosen:
+            return None
+        self.template_name = "lists/confirm.html"
+        return self.show(title=question, chosen=chosen, consequence=consequence, button=button)
 
 
 class Users(CompanyList):
@@ -54,7 +68,7 @@ class Users(CompanyList):
             Column("Name", lambda user: user.get_full_name()),
             Column("E-mail", "email"),
             Column("Access", access),
-            Column("May log in", "is_active"),
+            Column("May log in", lambda user: "Invited" if user.is_active and user.awaits_password else user.is_active),
             Column("Second factor", lambda user: user.second_factor_since is not None),
             Column("Last log-in", "last_login"),
             Column("Lock", lambda user: "Locked out" if user.locked_out else "", status=_bad, in_export=False),
@@ -64,14 +78,14 @@ class Users(CompanyList):
         return lambda user: True
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        users = list(self.selected())
+        chosen = list(self.selected())
         if "reset" not in request.POST:
-            for user in users:
-                accounts.unlock(user)
-            return self.done(len(users), "unlocked")
+            for user in chosen:
+                users.unlock(user, self.author)
+            return self.done(len(chosen), "unlocked")
         try:
             with transaction.atomic():
-                return self.done(sum(second_factors.reset(user, self.viewer.name) for user in users), "reset")
+                return self.done(sum(second_factors.reset(user, self.author) for user in chosen), "reset")
         except Refused as refusal:
             messages.error(request, str(refusal))
             return self.back()
@@ -80,7 +94,7 @@ class Users(CompanyList):
 class Tokens(CompanyList):
     title, template_name = "API tokens", "lists/tokens.html"
     lead = "Each lets a program act for your company."
-    queryset = Token.objects.order_by("-id")
+    queryset = Token.objects.select_related("participant").order_by("-id")
     filterset_class = records.TokenFilter
     empty = "No tokens yet. Make one for each program that uses the API."
 
@@ -103,8 +117,10 @@ class Tokens(CompanyList):
         return lambda token: token.revoked_at is None
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        chosen: Any = self.selected()
-        return self.done(chosen.revoke(), "revoked")
+        consequence = "Whatever uses them is refused from now on. This is for good."
+        if question := self.ask_first("Revoke these tokens?", consequence, "Revoke"):
+            return question
+        return self.done(tokens.revoke(self.selected(), self.author), "revoked")
 
 
 class Contacts(CompanyList):
@@ -131,8 +147,12 @@ class Contacts(CompanyList):
     def selectable(self) -> Getter:
         return lambda contact: True
 
+    @transaction.atomic
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        return self.done(self.selected().delete()[0], "removed")
+        consequence = "ERCOT will no longer call or write to them, in a mass transition or an emergency."
+        if question := self.ask_first("Remove these contacts?", consequence, "Remove"):
+            return question
+        return self.done(sum(rows.remove(contact, self.author) for contact in self.selected()), "removed")
 
 
 class EditPage(Page):
@@ -142,14 +162,16 @@ class EditPage(Page):
     model: Any
     fields: tuple[str, ...]
     noun: str
-    base_form: Any = forms.ModelForm
+    base_form: Any = GuardedModelForm
     # The list that it belongs to.
     parent: str
 
     @cached_property
     def form(self) -> "forms.ModelForm[Any]":
-        rows = self.model.objects.visible_to(self.viewer)
-        row = get_object_or_404(rows, **self.kwargs) if self.kwargs else self.model(participant=self.viewer.participant)
+        if self.kwargs:
+            row = get_object_or_404(self.model.objects.visible_to(self.viewer), **self.kwargs)
+        else:
+            row = self.model(participant=self.viewer.participant)
         form_class = forms.modelform_factory(self.model, self.base_form, fields=self.fields)
         form = form_class(self.request.POST if self.request.method == "POST" else None, instance=row)
         if "email" in form.fields:
@@ -160,17 +182,18 @@ class EditPage(Page):
         title = f"{'Change' if self.kwargs else 'Add'} a {self.noun}"
         return {"title": title, "form": self.form, "parent": reverse(self.parent)}
 
+    @transaction.atomic
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         try:
             return self.save(self.form.instance) if self.form.is_valid() else self.show()
         except Refused as refusal:
             self.form.add_error(None, str(refusal))
-        except IntegrityError:
-            self.form.add_error(None, "That was saved a moment ago. Look for it in the list.")
+        except ValidationError as error:
+            self.form.add_error(None, error.messages)
         return self.show()
 
     def save(self, row: Any) -> HttpResponseBase:
-        row.save()
+        rows.save(row, changed_values(self.form), self.author)
         return self.saved()
 
     def saved(self) -> HttpResponseBase:
@@ -178,26 +201,28 @@ class EditPage(Page):
         return redirect(self.parent)
 
 
-class AddUser(EditPage):
-    model, noun, parent = User, "user", "company"
-    fields: tuple[str, ...] = ("username", "first_name", "last_name", "email", "access")
-
-    def save(self, row: User) -> HttpResponseBase:
-        advice = f"{row.email} is being sent this link, with which to choose a password. You can also pass it on."
-        return self.show(title=f"{row.username} is invited", advice=advice, secret=accounts.invite(row))
-
-
 class EditUser(EditPage):
-    model, noun, parent = User, "user", "company"
-    fields = ("first_name", "last_name", "email", "access", "is_active")
+    model = User
+    noun = "user"
+    parent = "company"
+    base_form = UserModelForm
+    fields: tuple[str, ...] = ("first_name", "last_name", "email", "access", "is_active")
 
     def save(self, row: User) -> HttpResponseBase:
-        accounts.change(row)
-        return self.saved()
+        values = changed_values(self.form)
+        user = users.save(row, values, self.author)
+        if not (user.awaits_password and user.is_active and values.keys() & {"email", "is_active"}):
+            return self.saved()
+        advice = f"{user.email} is being sent this link, with which to choose a password. You can also pass it on."
+        return self.show(title=f"{user.username} is invited", advice=advice, secret=accounts.password_link(user))
+
+
+class AddUser(EditUser):
+    fields = ("username", "first_name", "last_name", "email", "access")
 
 
 class TokenForm(forms.ModelForm[Token]):
-    expires = forms.TypedChoiceField(choices=accounts.TOKEN_LIVES, coerce=int, initial="365", required=False)
+    expires = forms.TypedChoiceField(choices=tokens.LIVES, coerce=int, initial="365", required=False)
 
 
 class AddToken(EditPage):
@@ -205,8 +230,7 @@ class AddToken(EditPage):
     fields = ("name", "access")
 
     def save(self, row: Token) -> HttpResponseBase:
-        expires_at = accounts.expiry(self.form.cleaned_data["expires"])
-        _, secret = Token.objects.issue(row.participant, row.name, row.access, expires_at)
+        _, secret = tokens.issue(row.participant, row.name, row.access, self.form.cleaned_data["expires"], self.author)
         advice = "Copy it now: it is shown this once. Send it as “Authorization: Bearer TOKEN”."
         return self.show(title="Your new token", advice=advice, secret=secret)
 

@@ -5,6 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import messages
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
@@ -23,6 +24,8 @@ from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
 from registration.models.access import OPERATOR
 from registration.models.participants import DISCONNECT_SETTINGS
+from registration.operations.setup import companies
+from registration.operations.setup.forms import CompanyModelForm, changed_values
 from registration.rules.case import Refused
 from registration.rules.terms import Role
 
@@ -142,7 +145,7 @@ class MoratoriumEnd(Page):
         return self.show(form=form)
 
 
-class SettingsForm(forms.ModelForm[Participant]):
+class SettingsForm(CompanyModelForm):
     class Meta:
         model, fields = Participant, DISCONNECT_SETTINGS
 
@@ -157,11 +160,12 @@ class Settings(Page):
     def context(self) -> dict[str, Any]:
         return {"form": self.form(), "parent": reverse("disconnects")}
 
+    @transaction.atomic
     def post(self, request: HttpRequest) -> HttpResponseBase:
         form = self.form(request.POST)
         if not form.is_valid():
             return self.show(form=form)
-        form.instance.save(update_fields=DISCONNECT_SETTINGS)
+        companies.save(form.instance, changed_values(form), self.author)
         messages.success(request, "The settings are saved.")
         return redirect("disconnects")
 

@@ -1,4 +1,4 @@
-"""The second factor, and a company's record of who saw what."""
+"""The second factor, and a company's records of who saw what and who changed what."""
 
 from base64 import b32encode
 from textwrap import wrap
@@ -17,14 +17,16 @@ from django.views.decorators.cache import never_cache
 from django.views.generic import FormView
 from django_otp.plugins.otp_totp.models import TOTPDevice, default_key
 
+from portal.filters.changes import ChangeFilter
 from portal.filters.viewings import ViewingFilter
 from portal.middleware import sessions
 from portal.pages.company import CompanyList
 from portal.pages.tables import Column
-from registration.models import User
+from registration.models import SetupChange, User
 from registration.models.viewings import KEPT, Viewing
 from registration.operations.access import second_factors
 from registration.rules.case import Refused
+from registration.rules.terms import Channel
 
 # In the session, until a code shows that the app has it.
 NEW_KEY = "second_factor_key"
@@ -117,7 +119,7 @@ class SecondFactor(CodePage):
         second_factors.verify(self.user, code)
         if "remove" not in self.request.POST:
             return self.show_codes(second_factors.new_recovery_codes(self.user))
-        second_factors.remove(self.user, self.user.username)
+        second_factors.remove(self.user, self.user.viewer.author(Channel.PORTAL))
         sessions.note_second_factor(self.request, self.user)
         messages.success(self.request, "Your authenticator app and recovery codes are removed.")
         return redirect("second-factor")
@@ -146,8 +148,28 @@ def _tone(viewing: Viewing) -> str:
     return "warn" if viewing.exported else ""
 
 
+class Changes(CompanyList):
+    title = "Who changed what"
+    lead = "Each change to your company, and to its users, tokens, contacts and webhooks."
+    queryset = SetupChange.objects.order_by("-id")
+    filterset_class = ChangeFilter
+    empty = "Nothing yet. A line is added whenever your people or ERCOT change one of them."
+
+    def columns(self) -> list[Column]:
+        return [
+            Column("When", "changed_at"),
+            Column("Who", "who", under=lambda change: change.get_channel_display()),
+            Column("Through", "channel", on_page=False),
+            Column("Did", "action"),
+            Column("Kind", "kind", on_page=False),
+            Column("Record", "name", under=lambda change: change.get_kind_display()),
+            Column("What", "summary"),
+        ]
+
+
 urlpatterns = [
     path("accounts/login/code/", SecondStep.as_view(), name="second-step"),
     path("accounts/second-factor/", SecondFactor.as_view(), name="second-factor"),
     path("company/viewings/", Viewings.as_view(), name="viewings"),
+    path("company/changes/", Changes.as_view(), name="setup-changes"),
 ]

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.conf import settings
 from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponseBase
@@ -63,21 +64,20 @@ class EditWebhook(EditPage):
 
     def context(self) -> dict[str, Any]:
         hint = "Where the hub sends its POST: a public https:// address, or one that ERCOT has allowed."
+        if settings.DEMO:
+            hint += " The demo also calls private addresses."
         if self.market.sandbox:
-            hint = (
-                "Where the hub sends its POST. This sandbox also calls http:// and private addresses. "
-                "With no receiver yet, use https://example.invalid/: the calls are logged, and not sent."
-            )
+            hint += " With no receiver yet, use https://example.invalid/: the calls are logged, and not sent."
         self.form["url"].help_text = hint
         return super().context()
 
     def save(self, row: Webhook) -> HttpResponseBase:
         try:
             if row.pk:
-                calling.change(row, **self.form.cleaned_data)
+                calling.change(row, self.author, **self.form.cleaned_data)
                 messages.success(self.request, "The webhook is saved.")
                 return redirect("webhook", row.pk)
-            added = calling.add(row.participant, **self.form.cleaned_data)
+            added = calling.add(row.participant, author=self.author, **self.form.cleaned_data)
         except Malformed as error:
             self.form.add_error("url", error.errors["url"])
             return self.show()
@@ -127,13 +127,13 @@ class WebhookPage(ListPage):
                 case "test":
                     self.report(calling.send_test(webhook))
                 case "pause" | "resume" as action:
-                    calling.change(webhook, active=action == "resume")
+                    calling.change(webhook, self.author, active=action == "resume")
                     messages.success(request, f"The webhook is {action}d.")
                 case "rotate":
                     advice = f"{COPY_IT} For 24 hours calls are signed with the old one too."
-                    return self.show(secret=calling.rotate(webhook).secret, advice=advice)
+                    return self.show(secret=calling.rotate(webhook, self.author).secret, advice=advice)
                 case "remove":
-                    calling.remove(webhook)
+                    calling.remove(webhook, self.author)
                     messages.success(request, "The webhook is removed.")
                     return redirect("webhooks")
                 case _:

@@ -3,6 +3,7 @@
 from registration.admin import (  # noqa: F401
     access,
     calendar,
+    changes,
     companies,
     cycles,
     disconnects,

@@ -6,21 +6,24 @@ from django import forms
 from django.contrib import admin, messages
 from django.contrib.auth import admin as auth_admin
 from django.contrib.auth import forms as auth_forms
+from django.contrib.auth import update_session_auth_hash
 from django.contrib.auth.models import Group
 from django.core.exceptions import PermissionDenied
 from django.db import transaction
-from django.http import HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponse
 from django.urls import URLPattern
-from django.utils import timezone
 from django_otp.plugins.otp_static import admin as static_admin
 from django_otp.plugins.otp_totp import admin as totp_admin
 
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet
-from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows, page, viewer_of
+from registration.admin.changes import SetupAdmin, history_table
+from registration.admin.lists import CompanyFilter, RecordAdmin, Rows, page, viewer_of
 from registration.formats.pills import pill
 from registration.models import Access, Participant, Token, User
 from registration.operations.access import accounts, second_factors
+from registration.operations.setup import tokens, users
+from registration.operations.setup.forms import UserModelForm
 from registration.rules.case import Refused
 
 # django-otp's own pages would show a user's key to staff.
@@ -34,7 +37,7 @@ def level(holder: User | Token) -> str:
     return Access(holder.viewer.access).label.partition(":")[0]
 
 
-class Belonging(forms.ModelForm[User]):
+class Belonging(UserModelForm):
     """Staff see every company's data, so an empty company is never taken to mean staff."""
 
     is_staff = forms.BooleanField(label=STAFF, required=False, help_text="Works here, and sees every company’s data.")
@@ -48,6 +51,8 @@ class Belonging(forms.ModelForm[User]):
         stays_admin = data["is_staff"] and data.get("access") == Access.ADMIN
         if self.instance == self.editor and not (stays_admin and data.get("is_active")):
             self.add_error(None, "You would lock yourself out. Ask another admin to change your access.")
+        # As the operation will, so that the model's checks judge the access that was chosen.
+        self.instance.is_superuser = False
         return data
 
 
@@ -62,8 +67,10 @@ class UserForm(Belonging, auth_forms.UserChangeForm[User]):
 
 
 @admin.register(User)
-class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
-    form, add_form = UserForm, NewUserForm
+class UserAdmin(SetupAdmin, auth_admin.UserAdmin[User]):
+    form = UserForm
+    add_form = NewUserForm
+    save_row = staticmethod(users.save)
     list_display = ("username", "company", level, "email", "is_active", "second_factor", "lock", "last_login")
     list_filter = (("participant", CompanyFilter), "access", "is_active")
     list_select_related = ("participant",)
@@ -95,10 +102,22 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
             for title, section in super().get_fieldsets(request, obj)
         ]
 
-    def save_model(self, request: HttpRequest, obj: User, form: Any, change: bool) -> None:
-        # `createsuperuser` sets this, and it would outrank the access chosen here.
-        obj.is_superuser = False
-        super().save_model(request, obj, form, change)
+    def user_change_password(self, request: HttpRequest, id: str, form_url: str = "") -> HttpResponse:
+        if not self.has_change_permission(request):
+            raise PermissionDenied("This takes admin access. Ask an ERCOT admin.")
+        user = self.get_object(request, id)
+        if user is None:
+            raise Http404
+        form = auth_forms.SetPasswordForm(user, acting.posted(request))
+
+        def act() -> str:
+            users.set_password(user, form.cleaned_data["new_password1"], acting.author_of(request))
+            if user == request.user:
+                update_session_auth_hash(request, user)
+            return f"The password of {user} is changed."
+
+        sheet = Sheet(f"Set the password of {user}", [], lead="It ends the user’s sessions and password links.")
+        return acting.confirm(self, request, sheet, form, "Set the password", cells.page_of(user), act)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
         rows: Rows = super().get_queryset(request).annotate(locked_out=accounts.is_locked_out())
@@ -107,17 +126,14 @@ class UserAdmin(MarketAdmin, auth_admin.UserAdmin[User]):
     @admin.action(description="Unlock the selected users", permissions=["change"])
     def unlock(self, request: HttpRequest, queryset: Rows) -> None:
         for user in queryset:
-            accounts.unlock(user)
-            self.log_change(request, user, "Unlocked.")
+            users.unlock(user, acting.author_of(request))
         messages.success(request, f"Unlocked {acting.counted(len(queryset), 'user')}.")
 
     @admin.action(description="Reset the selected users’ second factor", permissions=["change"])
     def reset_second_factor(self, request: HttpRequest, queryset: Rows) -> None:
         try:
             with transaction.atomic():
-                reset = [user for user in queryset if second_factors.reset(user, viewer_of(request).name)]
-                for user in reset:
-                    self.log_change(request, user, "Reset the second factor.")
+                reset = [user for user in queryset if second_factors.reset(user, acting.author_of(request))]
             messages.success(request, f"Reset the second factor of {acting.counted(len(reset), 'user')}.")
         except Refused as refusal:
             messages.error(request, str(refusal))
@@ -136,7 +152,7 @@ class TokenForm(forms.Form):
     participant = forms.ChoiceField(label="Acts for")
     name = forms.CharField(max_length=80, help_text="What uses it. The log names the token as the author.")
     access = forms.ChoiceField(choices=Access.choices, initial=Access.CLERK)
-    expires = forms.TypedChoiceField(choices=accounts.TOKEN_LIVES, coerce=int, initial="365", required=False)
+    expires = forms.TypedChoiceField(choices=tokens.LIVES, coerce=int, initial="365", required=False)
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         super().__init__(*args, **kwargs)
@@ -183,7 +199,7 @@ class TokenAdmin(RecordAdmin):
             ("Revoked", row.revoked_at),
         ]
         actions = [] if row.revoked_at else [("Revoke", cells.url("token_revoke", ids=row.pk))]
-        return Sheet(f"Token {row.hint}…", facts, actions=actions)
+        return Sheet(f"Token {row.hint}…", facts, [history_table(row)], actions=actions)
 
     def get_urls(self) -> list[URLPattern]:
         return [acting.route(self, "revoke/", self.revoke, "revoke"), *super().get_urls()]
@@ -195,16 +211,19 @@ class TokenAdmin(RecordAdmin):
     def add_view(self, request: HttpRequest, form_url: str = "", extra_context: Any = None) -> HttpResponse:
         self._admit(request)
         form = TokenForm(acting.posted(request), initial={"participant": request.GET.get("participant")})
-        if not form.is_valid():
-            sheet = Sheet("Issue an API token", [], lead="It is shown once. Only its hash is kept.")
-            context = {"sheet": sheet, "form": form, "button": "Issue", "back": cells.url("token_changelist")}
-            return page(self, request, "admin/records/confirm.html", sheet.title, context)
-        company = Participant.objects.filter(duns=form.cleaned_data["participant"]).first()
-        wanted = form.cleaned_data
-        token, secret = Token.objects.issue(
-            company, wanted["name"], wanted["access"], accounts.expiry(wanted["expires"])
-        )
-        self.log_addition(request, token, "Issued.")
+        if form.is_valid():
+            try:
+                return self._issue(request, form.cleaned_data)
+            except Refused as refusal:
+                form.add_error("participant", str(refusal))
+        sheet = Sheet("Issue an API token", [], lead="It is shown once. Only its hash is kept.")
+        context = {"sheet": sheet, "form": form, "button": "Issue", "back": cells.url("token_changelist")}
+        return page(self, request, "admin/records/confirm.html", sheet.title, context)
+
+    def _issue(self, request: HttpRequest, wanted: dict[str, Any]) -> HttpResponse:
+        company = Participant.objects.filter(duns=wanted["participant"]).first()
+        author = acting.author_of(request)
+        token, secret = tokens.issue(company, wanted["name"], wanted["access"], wanted["expires"], author)
         sheet = self.sheet(request, token)
         sheet.lead = "Copy the token now. It is not kept, and cannot be shown again."
         return page(self, request, "admin/records/sheet.html", sheet.title, {"sheet": sheet, "secret": secret})
@@ -215,16 +234,13 @@ class TokenAdmin(RecordAdmin):
 
     def revoke(self, request: HttpRequest) -> HttpResponse:
         self._admit(request)
-        tokens = acting.chosen(self, request).select_related("participant")
+        chosen = acting.chosen(self, request).select_related("participant")
 
         def act() -> str:
-            live = tokens.filter(revoked_at=None)
-            for token in live:
-                self.log_change(request, token, "Revoked.")
-            return f"Revoked {acting.counted(live.update(revoked_at=timezone.now()), 'token')}."
+            return f"Revoked {acting.counted(tokens.revoke(chosen, acting.author_of(request)), 'token')}."
 
         columns: dict[str, Any] = {"Token": str, "Acts for": self.company, "State": self.state}
-        selected = cells.table("Selected", tokens, columns, most=acting.MOST_AT_ONCE)
+        selected = cells.table("Selected", chosen, columns, most=acting.MOST_AT_ONCE)
         sheet = Sheet("Revoke tokens", [], [selected], "Whatever uses them is refused from now on. This is for good.")
         form = forms.Form(acting.posted(request))
         return acting.confirm(self, request, sheet, form, "Revoke", cells.url("token_changelist"), act)

@@ -3,20 +3,22 @@
 from typing import Any
 
 from django.contrib import admin
-from django.db import transaction
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 
 from registration.admin import cells
-from registration.admin.lists import CompanyFilter, MarketAdmin, Rows, viewer_of
-from registration.hub.market import recompute_due_times
+from registration.admin.changes import SetupAdmin
+from registration.admin.lists import CompanyFilter, viewer_of
 from registration.models import Holiday, MarketSettings
+from registration.operations.setup import calendar
+from registration.operations.setup.forms import CalendarModelForm
 
 
 @admin.register(Holiday)
-class HolidayAdmin(MarketAdmin):
-    """Django's pages for one row are atomic. Each edit takes the market's lock first, and the sweep follows it."""
-
+class HolidayAdmin(SetupAdmin):
+    form = CalendarModelForm
+    save_row = staticmethod(calendar.save_holiday)
+    remove_row = staticmethod(calendar.remove_holiday)
     list_display = ("name", "date", "weekday", "whose")
     list_filter = (("tdsp", CompanyFilter),)
     list_select_related = ("tdsp",)
@@ -28,24 +30,16 @@ class HolidayAdmin(MarketAdmin):
 
     @admin.display(description="Kept by")
     def whose(self, holiday: Holiday) -> str:
-        return holiday.tdsp.name if holiday.tdsp else "The market"
-
-    def save_model(self, request: HttpRequest, obj: Holiday, form: Any, change: bool) -> None:
-        recompute_due_times()
-        super().save_model(request, obj, form, change)
-
-    def delete_model(self, request: HttpRequest, obj: Holiday) -> None:
-        recompute_due_times()
-        super().delete_model(request, obj)
-
-    @transaction.atomic
-    def delete_queryset(self, request: HttpRequest, queryset: Rows) -> None:
-        recompute_due_times()
-        super().delete_queryset(request, queryset)
+        if holiday.tdsp is None:
+            return "The market"
+        return f"Not by {holiday.tdsp.name}, which works that day" if holiday.worked else holiday.tdsp.name
 
 
 @admin.register(MarketSettings)
-class SettingsAdmin(MarketAdmin):
+class SettingsAdmin(SetupAdmin):
+    form = CalendarModelForm
+    save_row = staticmethod(calendar.save_settings)
+
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
 
@@ -60,8 +54,3 @@ class SettingsAdmin(MarketAdmin):
 
     def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> MarketSettings:
         return MarketSettings.load()
-
-    def save_model(self, request: HttpRequest, obj: MarketSettings, form: Any, change: bool) -> None:
-        recompute_due_times()
-        # The row also holds a sandbox's clock, which may have moved since it was read.
-        obj.save(update_fields=None if obj._state.adding else form.changed_data)

@@ -1,22 +1,37 @@
 """Participants, with their F1 contacts and their users."""
 
 import re
+from functools import partial
 from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import get_object_or_404
+from django.urls import URLPattern
 from django.utils.html import format_html_join
 
-from registration.admin import cells
-from registration.admin.lists import CompanyFilter, MarketAdmin, viewer_of
+from registration.admin import acting, cells
+from registration.admin.changes import SetupAdmin
+from registration.admin.lists import CompanyFilter, viewer_of
+from registration.formats.forms.stale import GuardedModelForm
 from registration.formats.pills import pill
-from registration.hub.market import recompute_due_times
 from registration.models import Contact, MarketSettings, Participant, User
 from registration.models.participants import DISCONNECT_SETTINGS
+from registration.operations.setup import companies
+from registration.operations.setup.forms import CompanyModelForm
 from registration.rules.terms import Role
 
 CODE = re.compile(r"[A-Z0-9]{1,30}")
+SWITCHING_OFF = (
+    "Its users are logged out and cannot log in, its tokens are refused, and its webhooks are not called. "
+    "Its premises and orders go on as they are, its deadlines run, and its messages wait in its mailbox."
+)
+SWITCHING_ON = (
+    "Its users can log in again, and its tokens and webhooks work again. "
+    "First deactivate any user, and revoke any token, that should not."
+)
 
 
 def _code(text: str) -> str:
@@ -57,7 +72,7 @@ class MeaningsField(forms.Field):
         return meanings
 
 
-class CompanyForm(forms.ModelForm[Participant]):
+class CompanyForm(CompanyModelForm):
     def add_error(self, field: str | None, error: Any) -> None:
         # The model may object to a field that this role's form does not show.
         if isinstance(error, forms.ValidationError) and set(getattr(error, "error_dict", ())) - set(self.fields):
@@ -74,6 +89,7 @@ class TdspForm(CompanyForm):
 
 class ContactInline(admin.StackedInline[Contact, Participant]):
     model = Contact
+    form = GuardedModelForm
     fields = (("kind", "around_the_clock"), ("name", "email"), ("phone", "fax"))
     extra = 1
 
@@ -91,9 +107,10 @@ SECTIONS: dict[str, list[tuple[str, list[str]]]] = {
 
 
 @admin.register(Participant)
-class ParticipantAdmin(MarketAdmin):
+class ParticipantAdmin(SetupAdmin):
     """Adding one asks for its role, and then opens the fields of that role."""
 
+    save_row = staticmethod(companies.save)
     list_display = ("name", "duns", "role", "standing", "phone")
     list_filter = ("role",)
     search_fields = ("name", "duns")
@@ -105,7 +122,7 @@ class ParticipantAdmin(MarketAdmin):
         return False
 
     def get_readonly_fields(self, request: HttpRequest, obj: Participant | None = None) -> tuple[str, ...]:
-        return ("duns", "role", "its_users", "related") if obj else ()
+        return ("duns", "role", "standing", "its_users", "related") if obj else ()
 
     def get_inlines(self, request: HttpRequest, obj: Participant | None) -> list[Any]:
         return [ContactInline] if obj else []
@@ -113,6 +130,7 @@ class ParticipantAdmin(MarketAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Participant | None = None) -> Any:
         sections: list[tuple[str | None, list[str]]] = [(None, ["duns", "role", "name", "address", "phone"])]
         if obj:
+            sections[0][1].insert(2, "standing")
             sections += SECTIONS.get(obj.role, [])
             if obj.role == Role.TDSP and MarketSettings.load().sandbox:
                 sections.append(("Sandbox", ["simulated", "behaviour"]))
@@ -137,12 +155,15 @@ class ParticipantAdmin(MarketAdmin):
         if viewer_of(request).is_admin:
             actions.append(("Add a user", cells.url("user_add", participant=company.duns)))
             actions.append(("Issue a token", cells.url("token_add", participant=company.duns)))
+            position = "on" if company.switched_off else "off"
+            actions.append((f"Switch {position}", cells.url(f"participant_switch_{position}", company.duns)))
         if company.role == Role.TDSP:
             actions.append(("Merge into another TDSP", cells.url("merger_add", old_tdsp=company.duns)))
         return actions
 
     def standing(self, company: Participant) -> str:
         faults = {
+            "switched_off": company.switched_off,
             "not_registered": not company.registered,
             "not_certified": not company.certified,
             "barred": company.barred,
@@ -170,17 +191,35 @@ class ParticipantAdmin(MarketAdmin):
             lists += [("Premises", "premise", "cr"), ("Orders", "order", "sender"), ("CSAs", "csa", "cr")]
         if company.role != Role.AGGREGATOR:
             lists += [("What it sent", "logentry", "sender"), ("What it was sent", "logentry", "recipient")]
-        links = (
+        links = [
             (cells.url(f"{model}_changelist", **{f"{field}__duns__exact": company.duns}), label)
             for label, model, field in lists
-        )
+        ]
+        links.append((cells.url("setupchange_changelist", company=company.duns), "Who changed what"))
         return format_html_join(" · ", '<a href="{}">{}</a>', links)
 
-    def save_model(self, request: HttpRequest, obj: Participant, form: Any, change: bool) -> None:
-        # First, so that it waits for the market's lock before it takes the row's.
-        if "reads_opt_out" in form.changed_data:
-            recompute_due_times()
-        super().save_model(request, obj, form, change)
+    def get_urls(self) -> list[URLPattern]:
+        return [
+            acting.route(self, "<code:duns>/switch-off/", partial(self.switch, off=True), "switch_off"),
+            acting.route(self, "<code:duns>/switch-on/", partial(self.switch, off=False), "switch_on"),
+            *super().get_urls(),
+        ]
+
+    def switch(self, request: HttpRequest, duns: str, off: bool) -> HttpResponse:
+        """Each position has its own address, so that a page sent twice does not switch the company back."""
+        if not viewer_of(request).is_admin:
+            raise PermissionDenied("This takes admin access. Ask an ERCOT admin.")
+        company = get_object_or_404(Participant, duns=duns)
+        position = "off" if off else "on"
+
+        def act() -> str:
+            companies.save(company, {"switched_off": off}, acting.author_of(request))
+            return f"{company} is switched {position}."
+
+        facts = [("DUNS", company.duns), ("Standing", self.standing(company))]
+        sheet = cells.Sheet(f"Switch {company} {position}", facts, lead=SWITCHING_OFF if off else SWITCHING_ON)
+        form = forms.Form(acting.posted(request))
+        return acting.confirm(self, request, sheet, form, f"Switch {position}", cells.page_of(company), act)
 
     def response_add(
         self, request: HttpRequest, obj: Participant, post_url_continue: str | None = None
@@ -192,7 +231,7 @@ class ParticipantAdmin(MarketAdmin):
 
 
 @admin.register(Contact)
-class ContactAdmin(MarketAdmin):
+class ContactAdmin(SetupAdmin):
     """Every company's contacts in one list."""
 
     when_empty = "Add each company’s regulatory, business and technical contacts, here or on its page."

@@ -40,6 +40,7 @@ MENU = {
         ("admin:registration_webhook_changelist", "Webhooks", "send"),
         ("admin:registration_allowedaddress_changelist", "Webhook addresses", "lock"),
         ("admin:registration_viewing_changelist", "Who saw what", "search"),
+        ("admin:registration_setupchange_changelist", "Who changed what", "history"),
         ("admin:registration_merger_changelist", "TDSP mergers", "arrows-exchange"),
     ],
     "Calendar and system": [

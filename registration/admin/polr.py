@@ -6,14 +6,20 @@ from typing import Any
 from django.contrib import admin
 from django.http import HttpRequest, HttpResponse
 
-from registration.admin.lists import CompanyFilter, MarketAdmin
+from registration.admin.changes import SetupAdmin
+from registration.admin.lists import CompanyFilter
 from registration.models import PolrShare
+from registration.operations.setup import companies
+from registration.operations.setup.forms import CompanyModelForm
 from registration.operations.transitions.drafts import coverage
 from registration.rules.terms import PolrClass
 
 
 @admin.register(PolrShare)
-class PolrShareAdmin(MarketAdmin):
+class PolrShareAdmin(SetupAdmin):
+    form = CompanyModelForm
+    save_row = staticmethod(companies.save_share)
+    remove_row = staticmethod(companies.remove_share)
     change_list_template = "admin/transitions/polr.html"
     list_display = ("cr", "tdsp", "polr_class", "part")
     list_filter = (("tdsp", CompanyFilter), "polr_class", ("cr", CompanyFilter), "volunteer")

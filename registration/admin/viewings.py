@@ -19,9 +19,10 @@ from registration.models.viewings import Viewing
 class WhoseFilter(admin.SimpleListFilter):
     title = "company"
     parameter_name = "company"
+    no_company = "ERCOT staff and customers"
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
-        return [("none", "ERCOT staff and customers"), *Participant.objects.values_list("duns", "name")]
+        return [("none", self.no_company), *Participant.objects.values_list("duns", "name")]
 
     def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
         return queryset.filter(duns="" if self.value() == "none" else self.value()) if self.value() else queryset

@@ -5,11 +5,13 @@ from django.db.models import Q
 from django.http import HttpRequest
 
 from registration.admin import cells
-from registration.admin.acting import counted
+from registration.admin.acting import author_of, counted
 from registration.admin.cells import Sheet
-from registration.admin.lists import CompanyFilter, MarketAdmin, RecordAdmin, Rows
+from registration.admin.changes import SetupAdmin
+from registration.admin.lists import CompanyFilter, RecordAdmin, Rows
 from registration.formats.pills import pill
 from registration.models.webhooks import AllowedAddress, Webhook
+from registration.operations.webhooks import calling
 
 # The status whose colour each takes.
 TONES = {"working": "complete", "delivered": "complete", "paused": "held", "failing": "late", "failed": "late"}
@@ -33,7 +35,7 @@ class WebhookAdmin(RecordAdmin):
 
     @admin.action(description="Pause the selected webhooks", permissions=["act"])
     def pause_selected(self, request: HttpRequest, rows: Rows) -> None:
-        paused = rows.filter(active=True).update(active=False)
+        paused = calling.pause(rows, author_of(request))
         messages.success(request, f"{counted(paused, 'webhook')} paused. A company’s admin can resume its own.")
 
     def sheet(self, request: HttpRequest, row: Webhook) -> Sheet:
@@ -63,7 +65,7 @@ class WebhookAdmin(RecordAdmin):
 
 
 @admin.register(AllowedAddress)
-class AllowedAddressAdmin(MarketAdmin):
+class AllowedAddressAdmin(SetupAdmin):
     list_display = ("network", "port", "whose", "reason")
     list_select_related = ("participant",)
     when_empty = "Webhooks go only to public HTTPS addresses. Add a private address or network here to allow it too."

@@ -8,7 +8,7 @@ _TONES = {
     "in_progress",
     "warn": "warn held permit_pending cancel_pending de_energized warning open met_late estimated",
     "bad": "bad rejected unexecutable refused invalid late error overdue disconnected stuck switch_hold barred "
-    "not_registered not_certified",
+    "not_registered not_certified switched_off stopped",
 }
 TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
 

@@ -10,7 +10,7 @@ from django.db import transaction
 
 from registration import models
 from registration.chunks import chunks
-from registration.hub import bulk, extract_notes, halving, locks
+from registration.hub import bulk, changes, extract_notes, halving, locks
 from registration.hub.desk import working_on
 from registration.hub.doors import BATCH_SIZE
 from registration.hub.load import Interest
@@ -105,12 +105,14 @@ class Import:
         self.tally.effects[Effect.CREATED] += len(plain)
         return {esi_id: row for esi_id, row in chunk.items() if esi_id not in plain}
 
+    @transaction.atomic
     def _register(self, tdsps: set[str]) -> None:
         for duns in sorted(tdsps):
             defaults = {"name": f"TDSP {duns}", "role": Role.TDSP}
             participant, created = models.Participant.objects.get_or_create(duns=duns, defaults=defaults)
             self._roles[duns] = participant.role
             if created:
+                changes.added(participant, self.author, "An import named it.")
                 self.tally.new_tdsps.append(duns)
 
     def _take(self, rows: dict[str, Listing]) -> None:

@@ -12,6 +12,8 @@ from registration.models import Docket
 MARKET = 0x5357_5944
 # Always taken before the market's, and never by an ordinary writer.
 GROUND = 0x5357_5947
+# Always taken after those two, and before any row's.
+USERS = 0x5357_5955
 
 
 @dataclass(slots=True)
@@ -38,6 +40,11 @@ def shut_out_writers() -> None:
 def hold_the_ground() -> None:
     """Lets writers go on, but keeps waiting whatever would shut them out, and any change to a transition's draft."""
     _advisory("pg_advisory_xact_lock", GROUND)
+
+
+def lock_users() -> None:
+    """Makes changes to users take turns, since whether a name is free or an admin is the last depends on the others."""
+    _advisory("pg_advisory_xact_lock", USERS)
 
 
 def _advisory(function: str, key: int) -> None:

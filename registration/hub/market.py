@@ -32,8 +32,9 @@ def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[
     """
     parties = set(parties)
     holidays: dict[str | None, set[date]] = defaultdict(set)
-    for tdsp, day in Holiday.objects.order_by().values_list("tdsp", "date"):
-        holidays[tdsp].add(day)
+    worked: dict[str | None, set[date]] = defaultdict(set)
+    for tdsp, day, is_worked in Holiday.objects.order_by().values_list("tdsp", "date", "worked"):
+        (worked if is_worked else holidays)[tdsp].add(day)
     calendar = Calendar(frozenset(holidays[None]), frozenset(settings.holiday_years))
     if not parties:
         return Market({}, calendar)
@@ -49,7 +50,7 @@ def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[
         areas[cr].add(tdsp)
     return Market(
         {
-            each.duns: _party(each, areas[each.duns], _own_calendar(calendar, holidays[each.duns]))
+            each.duns: _party(each, areas[each.duns], _own_calendar(calendar, holidays[each.duns], worked[each.duns]))
             for each in Participant.objects.filter(duns__in=parties).order_by()
         },
         calendar,
@@ -92,13 +93,11 @@ def polr_shares(without: str | None = None) -> dict[tuple[str, str], list[alloca
     return shares
 
 
-def _own_calendar(market: Calendar, own: set[date]) -> Calendar:
-    """A TDSP's list replaces the market's, in the years for which it has one."""
-    if not own:
+def _own_calendar(market: Calendar, own: set[date], worked: set[date]) -> Calendar:
+    """A TDSP has the market's holidays and its own, but for those on which it is listed as working."""
+    if not own and not worked:
         return market
-    years = {day.year for day in own}
-    kept = {day for day in market.holidays if day.year not in years}
-    return Calendar(frozenset(own | kept), market.listed_years | years)
+    return Calendar(market.holidays | own, market.listed_years, frozenset(worked))
 
 
 def _party(row: Participant, areas: set[str], calendar: Calendar) -> Party:

@@ -3,13 +3,14 @@
 import logging
 import time
 from collections import defaultdict
+from contextlib import AbstractContextManager
 from functools import partial
 from itertools import islice
 
 from django.db import transaction
 from django.db.models import F
 
-from registration.hub import halving, locks, moratoriums, tables, workers
+from registration.hub import changes, halving, locks, moratoriums, tables, workers
 from registration.hub.desk import working_on
 from registration.hub.load import Interest
 from registration.models import Dispute, LogEntry, MarketSettings, Order, Participant, Premise, ServiceOrder
@@ -48,12 +49,18 @@ def start(old: Participant, new: Participant, reason: str, author: Author) -> Me
         old_tdsp=old, new_tdsp=new, prefixes=old.prefixes, reason=reason, author=author.name, channel=author.channel,
         started_at=MarketSettings.load().now,
     )  # fmt: skip
-    Participant.objects.filter(pk=new.pk).update(prefixes=list(dict.fromkeys(new.prefixes + old.prefixes)))
-    Participant.objects.filter(pk=old.pk).update(prefixes=[])
-    new.crs.add(*old.crs.all())
+    with _recording(merger):
+        Participant.objects.filter(pk=new.pk).update(prefixes=list(dict.fromkeys(new.prefixes + old.prefixes)))
+        Participant.objects.filter(pk=old.pk).update(prefixes=[])
+        new.crs.add(*old.crs.all())
     moratoriums.hand_over(old, new)
     workers.wake("merge")
     return merger
+
+
+def _recording(merger: Merger) -> AbstractContextManager[None]:
+    companies = Participant.objects.prefetch_related("areas")
+    return changes.recording(companies, Author(merger.author, Channel(merger.channel)), "A merger of TDSPs.")
 
 
 def work(seconds: float = float("inf")) -> bool:
@@ -106,6 +113,7 @@ def _finish(merger: Merger) -> bool:
     if Merger.objects.filter(pk=merger.pk, finished_at=None).update(
         finished_at=MarketSettings.load().now, total=F("moved")
     ):
-        merger.new_tdsp.crs.add(*merger.old_tdsp.crs.all())
-        merger.old_tdsp.crs.clear()
+        with _recording(merger):
+            merger.new_tdsp.crs.add(*merger.old_tdsp.crs.all())
+            merger.old_tdsp.crs.clear()
     return True

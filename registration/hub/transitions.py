@@ -13,7 +13,7 @@ from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from registration import models
 from registration.chunks import chunks
-from registration.hub import locks, planning, tables, workers
+from registration.hub import changes, locks, planning, tables, workers
 from registration.hub.bulk import listed
 from registration.hub.doors import act
 from registration.hub.sweep import sweep
@@ -131,7 +131,7 @@ def launch(transition: Transition, author: Author) -> Transition:
         )
         transition.save()
         if transition.is_mass:
-            _leave_market(transition)
+            _leave_market(transition, author)
         workers.wake("run_transitions")
     return transition
 
@@ -176,10 +176,12 @@ def _bring_up_to_date(
         tables.rewrite(Listing, chunk, "esi_id", "transition")
 
 
-def _leave_market(transition: Transition) -> None:
+def _leave_market(transition: Transition, author: Author) -> None:
     """The loser's CSAs are void from now, without messages, and no TDSP need answer for one."""
     loser, now = transition.losing_cr_id, transition.launched_at
-    Participant.objects.filter(pk=loser).update(left_market=True)
+    company = Participant.objects.filter(pk=loser)
+    with changes.recording(company, author, f"Mass transition {transition.pk} was launched."):
+        company.update(left_market=True)
     standing = (CsaStatus.AWAITING_TDSP, CsaStatus.PENDING, CsaStatus.ACTIVE, CsaStatus.ENDED)
     csas = models.Csa.objects.filter(cr=loser, status__in=standing)
     awaited = Exists(csas.filter(esi=OuterRef("esi"), reference=OuterRef("order")))

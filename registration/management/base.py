@@ -11,7 +11,19 @@ from django.db import OperationalError, connection
 from django.db.migrations.exceptions import MigrationSchemaMissing
 from django.db.migrations.executor import MigrationExecutor
 
+from registration.models import User
+from registration.rules.state import Author
+from registration.rules.terms import Channel
+
 SETTING_UP = 0x5357_594D
+SHELL = Author("the server’s administrator", Channel.COMMAND)
+
+
+def user_named(username: str) -> User:
+    user: User | None = User.objects.filter(username=username).first()
+    if user is None:
+        raise CommandError(f"No user is called {username}. Letter case counts.")
+    return user
 
 
 @contextmanager

@@ -11,12 +11,13 @@ from registration.models import (  # noqa: F401
     webhooks,
 )
 from registration.models.access import Access, Token, User, Viewer
+from registration.models.changes import SetupChange
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.disconnects import Moratorium, ServiceOrder
 from registration.models.disputes import Dispute, DisputeEvent, Evidence
 from registration.models.log import LogEntry
 from registration.models.mail import Digest, Mail, MailOutage
-from registration.models.market import Heartbeat, Holiday, KeptCount, MarketSettings
+from registration.models.market import Heartbeat, Holiday, HolidayReview, KeptCount, MarketSettings
 from registration.models.mergers import Merger
 from registration.models.notices import Notice, NoticeBatch
 from registration.models.obligations import MarketException, Obligation
@@ -43,6 +44,7 @@ __all__ = [
     "Evidence",
     "Heartbeat",
     "Holiday",
+    "HolidayReview",
     "KeptCount",
     "Listing",
     "LogEntry",
@@ -66,6 +68,7 @@ __all__ = [
     "ServiceChange",
     "ServiceOrder",
     "Setback",
+    "SetupChange",
     "Token",
     "Transition",
     "Upload",

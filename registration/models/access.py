@@ -7,6 +7,7 @@ from datetime import datetime, timedelta
 from typing import Any, ClassVar
 
 from django.contrib.auth.models import AbstractUser, UserManager
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 
@@ -70,6 +71,10 @@ class UserQuerySet(Guarded["User"]):
     def shown_to(self, viewer: Viewer) -> models.Q | None:
         return models.Q(participant=viewer.duns) if viewer.is_admin else None
 
+    def active(self) -> "UserQuerySet":
+        """Those who may log in."""
+        return self.filter(is_active=True).exclude(participant__switched_off=True)
+
 
 class Users(UserManager["User"].from_queryset(UserQuerySet)):  # type: ignore[misc]
     use_in_migrations = False
@@ -83,6 +88,10 @@ class User(AbstractUser):
     daily_digest = models.BooleanField(default=False, help_text="An e-mail each morning of what needs attention.")
     # Beside django-otp's devices, so that a request needs no query to learn whether the user has one.
     second_factor_since = models.DateTimeField(null=True, blank=True, editable=False)
+    # Was mailed a link with which to choose a first password, and has not used it.
+    invited = models.BooleanField(default=False, db_default=False, editable=False)
+    # Sessions and password links are signed with it, so raising it ends them all for good.
+    session_version = models.PositiveIntegerField(default=0, db_default=0, editable=False)
 
     objects: ClassVar[Users] = Users()
 
@@ -99,6 +108,56 @@ class User(AbstractUser):
     def viewer(self) -> Viewer:
         access = Access.ADMIN if self.is_superuser else self.access
         return Viewer(self.username, self.participant, self.is_staff, access)
+
+    @property
+    def may_log_in(self) -> bool:
+        return self.is_active and not (self.participant and self.participant.switched_off)
+
+    @property
+    def awaits_password(self) -> bool:
+        return self.invited and self.last_login is None
+
+    @property
+    def is_active_admin(self) -> bool:
+        return self.is_active and (self.is_superuser or self.access == Access.ADMIN)
+
+    def get_session_auth_hash(self) -> str:
+        return self.with_session_version(super().get_session_auth_hash())
+
+    def with_session_version(self, signed: str) -> str:
+        return f"{signed}:{self.session_version}" if self.session_version else signed
+
+    def clean(self) -> None:
+        super().clean()
+        stored = User.objects.filter(pk=self.pk).first()
+        if stored is None or stored.username != self.username:
+            self._refuse_a_name_that_is_taken()
+        if stored and stored.is_active_admin:
+            self._refuse_to_lose_the_last_admin(stored)
+
+    def _refuse_a_name_that_is_taken(self) -> None:
+        """It is no constraint, because a database may hold two names from before that differ only in letter case."""
+        # In Python, since SQLite folds only ASCII. The exact name is left to the field's own check.
+        others = User.objects.exclude(pk=self.pk).exclude(username=self.username).values_list("username", flat=True)
+        if self.username and self.username.casefold() in map(str.casefold, others):
+            advice = "Another user has that name, in other letter case. Choose a different one."
+            raise ValidationError({"username": advice})
+
+    def _refuse_to_lose_the_last_admin(self, stored: "User") -> None:
+        if self.is_active_admin and (self.participant_id, self.is_staff) == (stored.participant_id, stored.is_staff):
+            return
+        # ERCOT may have switched the company off in order to deal with this very admin.
+        if stored.participant and stored.participant.switched_off:
+            return
+        colleagues = User.objects.filter(participant=stored.participant, is_staff=stored.is_staff).exclude(pk=self.pk)
+        admins = [each for each in colleagues if each.is_active_admin]
+        whose = "the company’s" if stored.participant else "ERCOT’s"
+        if not admins:
+            raise ValidationError(f"This is {whose} only admin. Make another user an admin first.")
+        if not stored.awaits_password and all(each.awaits_password for each in admins):
+            raise ValidationError(
+                f"This is {whose} only admin who can log in. Wait until {admins[0].username} has chosen a password."
+            )
 
     def has_perm(self, perm: str, obj: Any = None) -> bool:
         """In the admin a user's access stands in for Django's permissions, so there are no groups to keep."""
@@ -132,7 +191,8 @@ class TokenQuerySet(Guarded["Token"]):
         return self.filter(revoked_at=None).update(revoked_at=timezone.now())
 
     def working(self) -> "TokenQuerySet":
-        return self.filter(revoked_at=None).exclude(expires_at__lte=timezone.now())
+        live = self.filter(revoked_at=None).exclude(expires_at__lte=timezone.now())
+        return live.exclude(participant__switched_off=True)
 
     def named_by(self, secret: str) -> "Token | None":
         """Whether or not it still works."""
@@ -173,7 +233,9 @@ class Token(models.Model):
     def state(self) -> str:
         if self.revoked_at:
             return "revoked"
-        return "expired" if self.expires_at and self.expires_at <= timezone.now() else "active"
+        if self.expires_at and self.expires_at <= timezone.now():
+            return "expired"
+        return "stopped" if self.participant and self.participant.switched_off else "active"
 
     @property
     def works(self) -> bool:

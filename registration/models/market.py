@@ -2,6 +2,7 @@
 
 from datetime import date, datetime, timedelta
 
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils import timezone
 
@@ -9,6 +10,10 @@ from registration.models.participants import Participant
 from registration.rules.calendar import market_date
 from registration.rules.edition import EDITIONS
 from registration.rules.terms import Role
+
+# How far from this year a holiday may be. Beyond that it is taken for a mistyped year.
+HOLIDAY_YEARS_BACK = 1
+HOLIDAY_YEARS_AHEAD = 10
 
 
 class MarketSettings(models.Model):
@@ -69,8 +74,13 @@ class Holiday(models.Model):
         blank=True,
         verbose_name="TDSP",
         limit_choices_to={"role": Role.TDSP},
-        help_text="Empty for the market's list. In a year for which a TDSP has holidays here, its time is counted on "
-        "those alone, so list them all.",
+        help_text="Empty for the market’s list. A TDSP has the market’s holidays as well as its own.",
+    )
+    worked = models.BooleanField(
+        "the TDSP works that day",
+        default=False,
+        db_default=False,
+        help_text="Takes a market holiday off this TDSP’s list.",
     )
 
     class Meta:
@@ -87,6 +97,27 @@ class Holiday(models.Model):
 
     def __str__(self) -> str:
         return f"{self.name}, {self.date}"
+
+    def clean(self) -> None:
+        if self.worked and not self.tdsp_id:
+            raise ValidationError({"worked": "Choose the TDSP that works that day, or delete the market’s holiday."})
+        if not self.date or Holiday.objects.filter(pk=self.pk, date=self.date).exists():
+            return
+        this_year = MarketSettings.load().today.year
+        first = this_year - HOLIDAY_YEARS_BACK
+        last = this_year + HOLIDAY_YEARS_AHEAD
+        if not first <= self.date.year <= last:
+            raise ValidationError({"date": f"Give a date from {first} to {last}. Check the year."})
+
+
+class HolidayReview(models.Model):
+    """A past day that became a holiday or ceased to be one, until the obligations closed since are judged again."""
+
+    date = models.DateField(primary_key=True)
+    last_obligation = models.BigIntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"Review of {self.date}"
 
 
 class Heartbeat(models.Model):

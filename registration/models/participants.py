@@ -14,6 +14,7 @@ from registration.rules.terms import Ownership, Role
 if TYPE_CHECKING:
     from registration.models.access import Viewer
 
+SWITCHED_OFF = "ERCOT has switched your company off. Ask ERCOT to switch it on again."
 FEE = "Its tariff’s name for the fee, when that order restores the power."
 DISCONNECT_SETTINGS = (
     "standard_switch_reconnects", "move_in_fee", "self_selected_switch_fee", "standard_switch_fee", "emergency_phone",
@@ -74,6 +75,10 @@ class Participant(models.Model):
     role = term(Role)
     address = models.CharField(max_length=200, blank=True, help_text="A CR's is printed on its customers' notices.")
     phone = models.CharField(max_length=40, blank=True)
+
+    switched_off = models.BooleanField(
+        default=False, db_default=False, help_text="None of its users, tokens and webhooks works."
+    )
 
     registered = models.BooleanField(default=True, help_text="Its registration with ERCOT is in force.")
     certified = models.BooleanField(default=True)

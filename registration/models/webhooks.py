@@ -4,6 +4,7 @@ import base64
 import ipaddress
 import secrets
 from datetime import datetime
+from urllib.parse import urlsplit
 
 from django.core.exceptions import ValidationError
 from django.core.validators import MaxValueValidator, MinValueValidator
@@ -29,7 +30,9 @@ class WebhookQuerySet(Guarded["Webhook"]):
     def ready(self) -> "WebhookQuerySet":
         """Those that may be called now, if there is something to tell."""
         now = timezone.now()
-        return self.filter(active=True, next_try_at__lte=now).exclude(calling_until__gt=now)
+        # A subquery and no join, so that an UPDATE checks the other conditions on the row that it has locked.
+        stopped = models.Q(participant__in=Participant.objects.filter(switched_off=True))
+        return self.filter(~stopped, active=True, next_try_at__lte=now).exclude(calling_until__gt=now)
 
 
 class Webhook(models.Model):
@@ -65,6 +68,15 @@ class Webhook(models.Model):
 
     def __str__(self) -> str:
         return self.name or self.url
+
+    @property
+    def host(self) -> str:
+        return urlsplit(self.url).netloc
+
+    @property
+    def recorded_name(self) -> str:
+        """For the record of changes, which keeps no URL: its path may hold a key."""
+        return f"{self.name} ({self.host})" if self.name else self.host
 
     @property
     def status(self) -> Status:

@@ -66,8 +66,12 @@ class Calendar:
 
     holidays: frozenset[date] = frozenset()
     listed_years: frozenset[int] = frozenset()
+    # The market's holidays on which a TDSP works.
+    worked: frozenset[date] = frozenset()
 
     def is_holiday(self, day: date) -> bool:
+        if day in self.worked:
+            return False
         return day in self.holidays or (day.year not in self.listed_years and day in default_holidays(day.year))
 
     def is_business_day(self, day: date) -> bool:

@@ -43,7 +43,7 @@ def _at_companies(password_hash: str) -> list[User]:
 
 
 def _user(name: str, password_hash: str, **own: object) -> User:
-    always = own | {"password": password_hash, "is_active": True}
+    always = own | {"password": password_hash, "is_active": True, "invited": False}
     at_first = always | {"email": f"{name}@example.com", "daily_digest": name in ("retailer", "wires")}
     user: User = User.objects.update_or_create(username=name, defaults=always, create_defaults=at_first)[0]
     return user

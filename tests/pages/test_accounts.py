@@ -60,6 +60,8 @@ def test_the_only_admin_cannot_step_down(market):
     url = f"/api/v1/participants/{ALPHA}/users/"
     assert market.api(ALPHA).patch(f"{url}{me.pk}/", {"is_active": False}).status_code == 400
     market.api(ALPHA).post(url, {"username": "kim", "email": "kim@example.com", "access": "admin"})
+    assert "Wait until kim has chosen a password" in client.post(f"/company/users/{me.pk}/", change).text
+    choose_password("a new long password")
     client.post(f"/company/users/{me.pk}/", change)
     assert User.objects.get(pk=me.pk).access == "clerk"
 
@@ -83,9 +85,11 @@ def test_a_token_is_shown_once_and_stops_when_revoked(market):
     program.credentials(HTTP_AUTHORIZATION=f"Bearer {secret}")
     assert program.get("/api/v1/mailbox/").status_code == 200
     assert secret not in client.get("/company/tokens/").text
-    market.client(BETA).post("/company/tokens/", {"ids": [Token.objects.get().pk]})
+    ticked = {"ids": [Token.objects.get().pk]}
+    market.client(BETA).post("/company/tokens/", ticked | {"confirm": ""})
+    assert "Revoke these tokens?" in client.post("/company/tokens/", ticked).text
     assert program.get("/api/v1/mailbox/").status_code == 200
-    client.post("/company/tokens/", {"ids": [Token.objects.get().pk]})
+    client.post("/company/tokens/", ticked | {"confirm": ""})
     assert program.get("/api/v1/mailbox/").status_code == 401
 
 
@@ -95,5 +99,8 @@ def test_contacts_are_kept_by_page_and_by_api(market):
     second = api.post(url, CONTACT | {"kind": "technical"}).json()["id"]
     api.patch(f"{url}{second}/", {"around_the_clock": True})
     assert [each["around_the_clock"] for each in api.get(url).json()["results"]] == [False, True]
-    client.post("/company/contacts/", {"ids": [second]})
+    asked = client.post("/company/contacts/", {"ids": [second]}).text
+    assert "Remove these contacts?" in asked and "Sam Sample (technical)" in asked
+    assert Contact.objects.count() == 2
+    client.post("/company/contacts/", {"ids": [second], "confirm": ""})
     assert Contact.objects.get().kind == "business"

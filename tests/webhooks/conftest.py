@@ -3,6 +3,12 @@ import pytest
 from tests.support.receiver import Network, Receiver
 
 
+@pytest.fixture(autouse=True)
+def demo(settings):
+    """Only the demo calls a receiver on its own machine."""
+    settings.DEMO = True
+
+
 @pytest.fixture
 def receiver():
     with Receiver() as receiver:

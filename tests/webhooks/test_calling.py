@@ -15,12 +15,12 @@ from registration.models import LogEntry, Mail, MarketSettings
 from registration.models.webhooks import AllowedAddress, Webhook
 from registration.operations.webhooks import calling, posting
 from registration.rules.case import Refused
-from tests.support.market import ALPHA, BETA
+from tests.support.market import ALPHA, BETA, TESTER
 
 
 @pytest.fixture
 def hook(market, receiver):
-    return calling.add(market.company(ALPHA), f"{receiver.url}/alpha")
+    return calling.add(market.company(ALPHA), f"{receiver.url}/alpha", TESTER)
 
 
 @pytest.fixture
@@ -103,7 +103,7 @@ def test_failures_back_off_for_five_days_and_then_pause_it_and_tell_the_company(
     assert hook.status == "paused" and "503 Service Unavailable" in Mail.objects.get(to=admin.email).text
 
     receiver.answer = 200
-    calling.change(hook, active=True)
+    calling.change(hook, TESTER, active=True)
     assert len(calls()) == 1 and Webhook.objects.get().status == "working"
 
 
@@ -124,11 +124,11 @@ def test_a_test_that_succeeds_ends_the_back_off_and_uses_up_no_mail(hook, mail, 
 
 
 def test_a_company_waits_on_one_test_at_a_time(market, hook, receiver):
-    other = calling.add(market.company(ALPHA), receiver.url)
+    other = calling.add(market.company(ALPHA), receiver.url, TESTER)
     Webhook.objects.filter(pk=other.pk).update(testing_until=timezone.now() + calling.CLAIM)
     with pytest.raises(Refused, match="Another test"):
         calling.send_test(hook)
-    assert not calling.send_test(calling.add(market.company(BETA), receiver.url)).failed
+    assert not calling.send_test(calling.add(market.company(BETA), receiver.url, TESTER)).failed
 
 
 def test_a_worker_that_dies_mid_call_loses_nothing(hook, mail, calls, monkeypatch):
@@ -162,7 +162,7 @@ def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(mark
         return claim_due(most)
 
     receiver.answers = {"/alpha": hang, "/beta": answer}
-    calling.add(market.company(BETA), f"{receiver.url}/beta")
+    calling.add(market.company(BETA), f"{receiver.url}/beta", TESTER)
     monkeypatch.setattr(calling, "LOOK_SECONDS", 0.01)
     monkeypatch.setattr(calling, "SLOW_MILLISECONDS", -1)
     monkeypatch.setattr(calling, "_claim_due", meanwhile)
@@ -176,10 +176,10 @@ def test_a_receiver_that_hangs_delays_neither_later_mail_nor_another_worker(mark
 def test_a_webhook_that_is_moved_or_removed_during_its_call(hook, mail, calls, receiver):
     mail()
     [call] = calling._claim_due(1)
-    calling.change(hook, url=f"{receiver.url}/new")
+    calling.change(hook, TESTER, url=f"{receiver.url}/new")
     calling.record(call, call.make())
     assert [each.path for each in calls()] == ["/new"]
-    calling.remove(hook)
+    calling.remove(hook, TESTER)
     calling.record(call, call.make())
     assert not Webhook.objects.exists()
 
@@ -204,7 +204,7 @@ def test_the_old_secret_also_signs_for_a_day(hook):
             for secret in (hook.secret, webhook.secret)
         ]
 
-    rotated = calling.rotate(hook)
+    rotated = calling.rotate(hook, TESTER)
     assert signers(rotated) == [True, True]
     rotated.old_secret_until -= timedelta(hours=24)
     assert signers(rotated) == [False, True]
@@ -225,5 +225,5 @@ def test_a_batch_asks_once_and_wakes_a_worker_only_for_a_webhook(hook, mail, dja
         return [each.func() for each in OrmQ.objects.all()]
 
     assert woken(BETA) == [] and woken(ALPHA) == ["registration.tasks.call_webhooks"]
-    calling.change(hook, active=False)
+    calling.change(hook, TESTER, active=False)
     assert woken(ALPHA) == []

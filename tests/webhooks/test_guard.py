@@ -30,7 +30,7 @@ SPECIAL = [
     "255.255.255.255", "::", "::7f00:1", "::ffff:169.254.1.1", "::ffff:0:a00:1", "64:ff9b::a00:1", "64:ff9b:1::1",
     "2002:a00:1::", "2001::1", "2001:db8::1", "fc00::1", "fd12::1", "fe80::1", "fec0::1", "ff02::1",
 ]  # fmt: skip
-STRICT, SANDBOX = Guard(), Guard(sandbox=True)
+STRICT, SANDBOX = Guard(), Guard(sandbox=True, demo=True)
 
 
 def call(url, guard=SANDBOX):
@@ -83,7 +83,7 @@ def test_no_private_address_is_dialled_whether_it_is_written_or_looked_up(networ
     assert network.dialled == []
 
 
-def test_a_sandbox_also_calls_local_addresses_by_plain_http(network):
+def test_the_demo_also_calls_local_addresses_by_plain_http(network):
     for address in LOCAL:
         network.names["hook.test"] = [address]
         assert call("http://hook.test/").status == 204

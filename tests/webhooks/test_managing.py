@@ -5,7 +5,7 @@ from django.urls import reverse
 from registration.models import MarketSettings
 from registration.models.webhooks import Webhook
 from registration.operations.webhooks import calling
-from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR
+from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, TESTER
 
 HOOKS = f"/api/v1/participants/{ALPHA}/webhooks/"
 
@@ -88,7 +88,7 @@ def test_a_webhooks_life_in_the_portal(market, receiver):
 
 
 def test_the_operator_sees_and_pauses_a_webhook_but_not_its_secret(market, receiver):
-    hook, staff = calling.add(market.company(ALPHA), f"{receiver.url}/mail"), market.client(OPERATOR)
+    hook, staff = calling.add(market.company(ALPHA), f"{receiver.url}/mail", TESTER), market.client(OPERATOR)
     receiver.answer = 500
     calling.send_test(hook)
     listed = reverse("admin:registration_webhook_changelist")

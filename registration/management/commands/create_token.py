@@ -2,9 +2,10 @@ from typing import Any
 
 from django.core.management import CommandError, CommandParser
 
-from registration.management.base import MarketCommand
-from registration.models import Access, Participant, Token
-from registration.operations.access import accounts
+from registration.management.base import SHELL, MarketCommand
+from registration.models import Access, Participant
+from registration.operations.setup import tokens
+from registration.rules.case import Refused
 
 
 class Command(MarketCommand):
@@ -22,11 +23,14 @@ class Command(MarketCommand):
 
     def handle(self, *args: Any, duns: str | None, name: str, access: str | None, **options: Any) -> None:
         days = options["expires_in_days"]
-        if days is not None and not 1 <= days <= accounts.MOST_TOKEN_DAYS:
-            raise CommandError(f"--expires-in-days takes 1 to {accounts.MOST_TOKEN_DAYS}. Leave it out for never.")
+        if days is not None and not 1 <= days <= tokens.MAX_DAYS:
+            raise CommandError(f"--expires-in-days takes 1 to {tokens.MAX_DAYS}. Leave it out for never.")
         participant = Participant.objects.filter(duns=duns).first()
         if duns is not None and participant is None:
             raise CommandError(f"No participant has the DUNS number {duns}. Add it in the admin first.")
         access = access or (Access.CLERK if duns else Access.ADMIN)
-        _, secret = Token.objects.issue(participant, name[:80], access, accounts.expiry(days))
+        try:
+            _, secret = tokens.issue(participant, name[:80], access, days, SHELL)
+        except Refused as refusal:
+            raise CommandError(str(refusal)) from None
         self.stdout.write(secret)

@@ -1,10 +1,10 @@
 from typing import Any
 
-from django.core.management import CommandError, CommandParser
+from django.core.management import CommandParser
 
-from registration.management.base import MarketCommand
-from registration.models import User
-from registration.operations.access import accounts, second_factors
+from registration.management.base import SHELL, MarketCommand, user_named
+from registration.operations.access import second_factors
+from registration.operations.setup import users
 
 
 class Command(MarketCommand):
@@ -17,10 +17,8 @@ class Command(MarketCommand):
         )
 
     def handle(self, *args: Any, username: str, reset_second_factor: bool, **options: Any) -> None:
-        user = User.objects.filter(username=username).first()
-        if user is None:
-            raise CommandError(f"No user is called {username}. Letter case counts.")
-        accounts.unlock(user)
+        user = user_named(username)
+        users.unlock(user, SHELL)
         self.stdout.write(f"{username} is unlocked.")
-        if reset_second_factor and second_factors.remove(user, "the server’s administrator"):
+        if reset_second_factor and second_factors.remove(user, SHELL):
             self.stdout.write("The second factor is removed.")

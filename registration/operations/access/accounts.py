@@ -1,31 +1,33 @@
-"""Users: the links with which they set their passwords, and their lock-outs. And how long a token lasts."""
+"""The links with which users set their passwords, and their lock-outs."""
 
-import secrets
-from datetime import datetime, timedelta
+from typing import Any
 
 from axes.models import AccessAttempt
 from django.conf import settings
-from django.contrib.auth.tokens import default_token_generator
-from django.db import transaction
+from django.contrib.auth.tokens import PasswordResetTokenGenerator
 from django.db.models import Exists, OuterRef, Sum
 from django.db.models.functions import Now
 from django.urls import reverse
-from django.utils import timezone
 from django.utils.http import urlsafe_base64_encode
 
-from registration.models import Access, User
-from registration.operations.access import second_factors
+from registration.models import User
 from registration.operations.access.throttles import HOUR, Throttle
 from registration.operations.mail import outbox
-from registration.rules.case import Refused
 
-MOST_TOKEN_DAYS = 3650
-TOKEN_LIVES = [("30", "In 30 days"), ("90", "In 90 days"), ("365", "In a year"), ("", "Never")]
 RESET_MAILS = Throttle("reset mails", 5, HOUR)
 
 
-def expiry(days: int | None) -> datetime | None:
-    return timezone.now() + timedelta(days=days) if days else None
+class PasswordLinks(PasswordResetTokenGenerator):
+    """A link works only for a user who may log in, and ends when the user's sessions do."""
+
+    def check_token(self, user: Any, token: str | None) -> bool:
+        return user is not None and user.may_log_in and super().check_token(user, token)
+
+    def _make_hash_value(self, user: Any, timestamp: int) -> str:
+        return str(user.with_session_version(super()._make_hash_value(user, timestamp)))
+
+
+password_links = PasswordLinks()
 
 
 def is_locked_out() -> Exists:
@@ -40,18 +42,18 @@ def forget_wrong_passwords(user: User) -> None:
     AccessAttempt.objects.filter(username=user.username).delete()
 
 
-def unlock(user: User) -> None:
-    forget_wrong_passwords(user)
-    second_factors.forgive(user)
+def password_link(user: User) -> str:
+    where = [urlsafe_base64_encode(str(user.pk).encode()), password_links.make_token(user)]
+    return settings.SITE_URL + reverse("password_reset_confirm", args=where)
 
 
-def _mail_link(user: User, subject: str, opening: str) -> str:
-    where = [urlsafe_base64_encode(str(user.pk).encode()), default_token_generator.make_token(user)]
-    link = settings.SITE_URL + reverse("password_reset_confirm", args=where)
+def _mail_link(user: User, subject: str, opening: str) -> None:
+    if not (user.may_log_in and user.email):
+        return
     days = settings.PASSWORD_RESET_TIMEOUT // 86400
+    link = password_link(user)
     text = f"{opening}\n\nYour username is {user.username}. Choose a password here, within {days} days:\n\n{link}\n"
     outbox.queue(user.email, subject, text, user.participant, private=True)
-    return link
 
 
 def send_reset(user: User) -> None:
@@ -62,20 +64,5 @@ def send_reset(user: User) -> None:
     _mail_link(user, "Reset your Switchyard password", opening)
 
 
-@transaction.atomic
-def invite(user: User) -> str:
-    """Saves a new user, and mails the link that it gives."""
-    # Not an unusable password, for which Django would refuse a reset if the invitation ran out.
-    user.set_password(secrets.token_urlsafe(32))
-    user.save()
-    return _mail_link(user, "Your Switchyard log-in", f"{user.participant} has made you a log-in to Switchyard.")
-
-
-@transaction.atomic
-def change(user: User) -> None:
-    """Saves a change to a company's user, unless it would leave nobody to manage the others."""
-    admins = User.objects.filter(participant=user.participant, access=Access.ADMIN, is_active=True)
-    was_the_last = list(admins.select_for_update().values_list("pk", flat=True)) == [user.pk]
-    if was_the_last and not (user.is_active and user.access == Access.ADMIN):
-        raise Refused("This is the company’s only admin. Make another user an admin first.")
-    user.save()
+def send_invitation(user: User) -> None:
+    _mail_link(user, "Your Switchyard log-in", f"{user.participant or 'ERCOT'} has made you a log-in to Switchyard.")

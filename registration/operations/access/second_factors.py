@@ -11,9 +11,12 @@ from django_otp.oath import TOTP
 from django_otp.plugins.otp_static.models import StaticDevice, StaticToken
 from django_otp.plugins.otp_totp.models import TOTPDevice
 
+from registration.hub import changes
 from registration.models import User
 from registration.operations.mail import outbox
 from registration.rules.case import Refused
+from registration.rules.state import Author
+from registration.rules.terms import Channel
 
 RECOVERY_CODES = 10
 # No letter that is easily taken for another.
@@ -42,12 +45,18 @@ def turn_on(user: User, key: str, code: str) -> list[str]:
         raise Refused("You have a second factor already. Reload the page.")
     user.second_factor_since, device.last_t = now, totp.t()
     device.save()
-    return new_recovery_codes(user)
+    changes.noted(user, user.viewer.author(Channel.PORTAL), "Set up a second factor.")
+    return _replace_recovery_codes(user)
 
 
 @transaction.atomic
 def new_recovery_codes(user: User) -> list[str]:
     """They replace the old ones, and are not kept."""
+    changes.noted(user, user.viewer.author(Channel.PORTAL), "Made new recovery codes.")
+    return _replace_recovery_codes(user)
+
+
+def _replace_recovery_codes(user: User) -> list[str]:
     codes = [
         "-".join("".join(secrets.choice(LETTERS) for _ in range(4)) for _ in range(3)) for _ in range(RECOVERY_CODES)
     ]
@@ -84,24 +93,25 @@ def forgive(user: User) -> None:
 
 
 @transaction.atomic
-def remove(user: User, by: str) -> bool:
+def remove(user: User, author: Author) -> bool:
     """Ends the sessions that it opened, and tells the user. False if there was none."""
     if not User.objects.filter(pk=user.pk).exclude(second_factor_since=None).update(second_factor_since=None):
         return False
     user.second_factor_since = None
     for kind in (TOTPDevice, StaticDevice):
         kind.objects.filter(user=user).delete()
+    changes.noted(user, author, "Removed the second factor.")
     if user.email:
         text = (
-            f"The authenticator app and recovery codes of {user.username} were removed by {by}.\n\n"
+            f"The authenticator app and recovery codes of {user.username} were removed by {author.name}.\n\n"
             "Set up a new app under Your account. If you did not ask for this, tell your admin at once.\n"
         )
         outbox.queue(user.email, "Your Switchyard second factor was removed", text, user.participant, private=True)
     return True
 
 
-def reset(user: User, by: str) -> bool:
+def reset(user: User, author: Author) -> bool:
     """An admin's, for a colleague who has lost the phone and the codes."""
-    if user.username == by:
+    if user.username == author.name:
         raise Refused("Turn your own second factor off under Your account, with a code, or ask another admin.")
-    return remove(user, by)
+    return remove(user, author)

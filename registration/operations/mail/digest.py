@@ -30,7 +30,7 @@ def queue_due(deadline: float) -> bool:
     if market.now < market_instant(today, FROM):
         return True
     in_the_market = Q(is_staff=True) | Q(participant__role__in=[Role.CR, Role.TDSP])
-    users = User.objects.filter(in_the_market, daily_digest=True, is_active=True).exclude(email="")
+    users = User.objects.active().filter(in_the_market, daily_digest=True).exclude(email="")
     for user in users.exclude(last_digest__date__gte=today).select_related("participant"):
         if time.monotonic() > deadline:
             return False

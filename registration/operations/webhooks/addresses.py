@@ -7,6 +7,7 @@ from ipaddress import IPv4Address, IPv6Address, ip_address, ip_network
 from typing import NamedTuple
 from urllib.parse import urlsplit
 
+from django.conf import settings
 from django.db.models import Q
 
 from registration.models import MarketSettings
@@ -91,16 +92,19 @@ class Guard:
 
     sandbox: bool = False
     allowed: tuple[AllowedAddress, ...] = ()
+    # Only `demo`, which answers nobody but its own machine, may call that machine's network.
+    demo: bool = False
 
     @classmethod
     def of(cls, duns: str) -> "Guard":
         allowed = AllowedAddress.objects.filter(Q(participant=None) | Q(participant=duns))
-        return cls(MarketSettings.load().sandbox, tuple(allowed))
+        sandbox = MarketSettings.load().sandbox
+        return cls(sandbox, tuple(allowed), demo=sandbox and settings.DEMO)
 
     def refusal(self, target: Target, address: Address) -> str | None:
         if any(address in ip_network(each.network) and each.port in (None, target.port) for each in self.allowed):
             return None
-        if not (is_public(address) or (self.sandbox and any(address in network for network in LOCAL))):
+        if not (is_public(address) or (self.demo and any(address in network for network in LOCAL))):
             return NOT_PUBLIC
         return None if target.secure or self.sandbox else NOT_HTTPS
 

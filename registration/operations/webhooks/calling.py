@@ -12,18 +12,19 @@ from http import HTTPStatus
 from typing import Any, NamedTuple
 
 from django.db import transaction
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, QuerySet
 from django.utils import timezone
 
-from registration.hub import workers
+from registration.hub import changes, workers
 from registration.models import LogEntry, Participant
 from registration.models.log import UNACKNOWLEDGED
 from registration.models.webhooks import Webhook, WebhookAttempt, new_secret
 from registration.operations.mail import outbox
 from registration.operations.webhooks import posting
-from registration.operations.webhooks.addresses import Guard
+from registration.operations.webhooks.addresses import Guard, parse
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
+from registration.rules.state import HUB, Author
 from registration.rules.terms import Role
 
 logger = logging.getLogger(__name__)
@@ -157,7 +158,9 @@ def _follow(webhook: Webhook, attempt: WebhookAttempt, mailbox: Mailbox | None, 
 
 
 def _give_up(webhook: Webhook) -> None:
+    before = changes.values_of(webhook)
     webhook.active = False
+    changes.changed(before, webhook, HUB, "Its calls kept failing.")
     text = (
         f"The hub has stopped calling one of your company's webhooks. The last call failed: {webhook.error}\n\n"
         "No message is lost: each stays in your mailbox until you acknowledge it. An admin can test the webhook, "
@@ -175,7 +178,7 @@ def _check(url: str, duns: str) -> None:
 
 
 @transaction.atomic
-def add(participant: Participant, url: str, **more: Any) -> Webhook:
+def add(participant: Participant, url: str, author: Author, **more: Any) -> Webhook:
     """It is told of any mail that is waiting already."""
     if participant.role == Role.AGGREGATOR:
         raise Refused("An aggregator has no mailbox, so a webhook would have nothing to tell it.")
@@ -184,7 +187,9 @@ def add(participant: Participant, url: str, **more: Any) -> Webhook:
     if participant.webhooks.count() >= MOST_PER_COMPANY:
         raise Refused(f"A company may have {MOST_PER_COMPANY} webhooks. Change one of them, or remove one first.")
     workers.wake("call_webhooks")
-    return Webhook.objects.create(participant=participant, url=url, **more)
+    webhook = Webhook.objects.create(participant=participant, url=url, **more)
+    changes.added(webhook, author)
+    return webhook
 
 
 def _locked(webhook: Webhook) -> Webhook:
@@ -194,12 +199,16 @@ def _locked(webhook: Webhook) -> Webhook:
 
 
 @transaction.atomic
-def change(webhook: Webhook, url: str | None = None, name: str | None = None, active: bool | None = None) -> Webhook:
+def change(
+    webhook: Webhook, author: Author, url: str | None = None, name: str | None = None, active: bool | None = None
+) -> Webhook:
     """One that is moved or resumed starts afresh."""
     webhook = _locked(webhook)
+    before = changes.values_of(webhook)
     moved = url not in (None, webhook.url)
     if url and moved:
         _check(url, webhook.participant_id)
+        changes.noted(webhook, author, f"Gave it a new URL, at {parse(url).authority}.")
         webhook.url, webhook.told_newest, webhook.told_oldest, webhook.succeeded_at = url, 0, [], None
     if moved or (active and not webhook.active):
         webhook.failures, webhook.error, webhook.next_try_at = 0, "", timezone.now()
@@ -207,27 +216,41 @@ def change(webhook: Webhook, url: str | None = None, name: str | None = None, ac
     webhook.name = webhook.name if name is None else name
     webhook.active = webhook.active if active is None else active
     webhook.save()
+    changes.changed(before, webhook, author)
     return webhook
 
 
 @transaction.atomic
-def remove(webhook: Webhook) -> None:
-    """Locked first, or a worker could log one more attempt between its log's going and its own."""
-    _locked(webhook).delete()
+def pause(webhooks: QuerySet[Webhook], author: Author) -> int:
+    """Gives the number that were not paused already."""
+    active = Webhook.objects.filter(pk__in=webhooks.values("pk"), active=True)
+    with changes.recording(active.select_for_update().order_by("pk"), author):
+        return active.update(active=False)
 
 
 @transaction.atomic
-def rotate(webhook: Webhook) -> Webhook:
+def remove(webhook: Webhook, author: Author) -> None:
+    """Locked first, or a worker could log one more attempt between its log's going and its own."""
+    webhook = _locked(webhook)
+    changes.removed(webhook, author)
+    webhook.delete()
+
+
+@transaction.atomic
+def rotate(webhook: Webhook, author: Author) -> Webhook:
     """For a day calls are signed with both secrets, so that the receiver can change over when it suits."""
     webhook = _locked(webhook)
     webhook.old_secret, webhook.secret = webhook.secret, new_secret()
     webhook.old_secret_until = timezone.now() + OLD_SECRET_LASTS
     webhook.save()
+    changes.noted(webhook, author, "Made a new secret.")
     return webhook
 
 
 def send_test(webhook: Webhook) -> WebhookAttempt:
     """Calls it now, even if it is paused. A success ends the back-off; a failure does not lengthen it."""
+    if webhook.participant.switched_off:
+        raise Refused(f"{webhook.participant} is switched off, so its webhooks are not called. Switch it on first.")
     # The caller waits, so a company gets one at a time and cannot tie up the web server.
     with transaction.atomic():
         now = timezone.now()

@@ -8,10 +8,11 @@ from django.core.exceptions import ValidationError
 from django.db import transaction
 
 from registration import hub
-from registration.hub import locks
+from registration.hub import changes, locks
 from registration.hub.imports import Import
 from registration.models import MarketSettings, Participant, Premise
 from registration.models.flights import Flight
+from registration.operations.setup import companies
 from registration.rules import state
 from registration.rules.case import Refused
 from registration.rules.imports import Listing
@@ -43,8 +44,10 @@ def start(cr: Participant, author: state.Author) -> Flight:
                 "The hub would reject every request of your company’s: it must be registered, certified, not barred "
                 "and still in the market. Ask the sandbox’s operator to put that right."
             )
-        tdsp, rival = _company(TDSP), _company(RIVAL)
-        tdsp.crs.add(cr, rival)
+        tdsp = _company(TDSP, author)
+        rival = _company(RIVAL, author)
+        with changes.recording(Participant.objects.filter(pk__in=[cr.pk, rival.pk]), author, "A test flight."):
+            tdsp.crs.add(cr, rival)
         flight = Flight.objects.create(cr=cr, started_at=market.now, started_by=author.name)
         _make_premises(flight, market.today)
         _take_away(flight.premises["loss"])
@@ -52,7 +55,7 @@ def start(cr: Participant, author: state.Author) -> Flight:
     return flight
 
 
-def _company(duns: str) -> Participant:
+def _company(duns: str, author: state.Author) -> Participant:
     usual = Participant(duns, address="1 Example Runway, Austin, TX 78701", phone="800-555-0190", **COMPANIES[duns])
     if found := Participant.objects.filter(duns=duns).first():
         if found.role != usual.role:
@@ -63,8 +66,7 @@ def _company(duns: str) -> Participant:
     except ValidationError:
         # Another TDSP's prefix overlaps. The premises are imported, so this one can do without.
         usual.prefixes = []
-    usual.save()
-    return usual
+    return companies.save(usual, {}, author)
 
 
 def _make_premises(flight: Flight, today: date) -> None:

@@ -24,5 +24,6 @@ def set_up_back_office() -> None:
     confirmed = LogEntry.objects.filter(esi_id=flight.premises["csa"])
     LogEntry.objects.acknowledge(RETAILER, confirmed.values_list("id", flat=True))
     # A sandbox logs the calls to such a name, and sends nothing.
-    calling.send_test(calling.add(retailer, "https://back-office.example.invalid/mail", name="Back office"))
+    webhook = calling.add(retailer, "https://back-office.example.invalid/mail", BACK_OFFICE, name="Back office")
+    calling.send_test(webhook)
     calling.work(seconds=5)

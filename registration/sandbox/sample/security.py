@@ -5,7 +5,12 @@ from datetime import timedelta
 from django.utils import timezone
 
 from registration.models import Access, Participant, Token
+from registration.operations.setup import tokens
+from registration.rules.state import Author
+from registration.rules.terms import Channel
 from registration.sandbox.sample.companies import RETAILER
+
+ADMIN = Author("retailer", Channel.PORTAL)
 
 
 def issue_tokens() -> None:
@@ -16,6 +21,8 @@ def issue_tokens() -> None:
         ("Billing system", Access.CLERK, 20, 365),
     ):
         made = now - timedelta(days=days_old)
-        token, _ = Token.objects.issue(retailer, name, access, made + timedelta(days=days_to_live))
-        Token.objects.filter(pk=token.pk).update(created_at=made, last_used_at=made + timedelta(days=19))
-    retailer.tokens.filter(name="Old billing system").revoke()
+        token, _ = tokens.issue(retailer, name, access, days_to_live, ADMIN)
+        Token.objects.filter(pk=token.pk).update(
+            created_at=made, last_used_at=made + timedelta(days=19), expires_at=made + timedelta(days=days_to_live)
+        )
+    tokens.revoke(retailer.tokens.filter(name="Old billing system"), ADMIN)

@@ -6,6 +6,6 @@ from tests.support.market import ALPHA, TESTER
 
 
 def add(market):
-    calling.send_test(calling.add(market.company(ALPHA), "https://example.invalid/", name=HOSTILE))
+    calling.send_test(calling.add(market.company(ALPHA), "https://example.invalid/", TESTER, name=HOSTILE))
     AllowedAddress.objects.create(network="127.0.0.1", reason=HOSTILE)
     starting.start(market.company(ALPHA), TESTER)

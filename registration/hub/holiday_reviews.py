@@ -1,0 +1,106 @@
+"""Judges closed obligations again, when a day that has already begun becomes a holiday or ceases to be one.
+
+The rules work out an open obligation's due time whenever its premise is loaded, but never load a closed one.
+"""
+
+import time
+from datetime import date, datetime
+
+from django.db import transaction
+from django.db.models import QuerySet
+
+from registration import models
+from registration.hub import locks, tables
+from registration.hub.bulk import listed
+from registration.hub.market import load_market
+from registration.models import HolidayReview, KeptCount, MarketException, MarketSettings, Obligation
+from registration.rules import acknowledgements, deadlines, state
+from registration.rules.calendar import DAY, market_instant
+from registration.rules.case import Case
+from registration.rules.edition import EDITIONS
+from registration.rules.market import Market
+
+CHUNK = 1000
+# Longer than any time allowed, with the weekends and holidays in it.
+REACH = 45 * DAY
+EXCUSED = "Excused: a holiday was declared afterwards, so this was not late."
+
+
+def start(day: date) -> None:
+    """Call it in the transaction that edits the holiday. It does the first chunk, and the workers the rest."""
+    if day <= MarketSettings.load().today:
+        review, _ = HolidayReview.objects.update_or_create(date=day, defaults={"last_obligation": 0})
+        _review_a_chunk(review)
+
+
+def work(seconds: float = float("inf")) -> bool:
+    """False if the time ran out with more to do."""
+    stop_at = time.monotonic() + seconds
+    while HolidayReview.objects.exists():
+        if time.monotonic() > stop_at:
+            return False
+        with transaction.atomic():
+            locks.share_market()
+            if review := HolidayReview.objects.select_for_update().order_by("date").first():
+                _review_a_chunk(review)
+    return True
+
+
+def _review_a_chunk(review: HolidayReview) -> None:
+    begins_at = market_instant(review.date)
+    candidates = Obligation.objects.filter(closed_at__gte=begins_at, due_at__range=(begins_at, begins_at + REACH))
+    later = candidates.filter(id__gt=review.last_obligation).order_by("id")
+    ids = list(later.values_list("id", flat=True)[:CHUNK])
+    _judge_again(Obligation.objects.filter(id__in=ids))
+    if len(ids) == CHUNK:
+        review.last_obligation = ids[-1]
+        review.save()
+        return
+    review.delete()
+    # Backdated, so that the workers count them again, even for a day that had been settled.
+    kept = KeptCount.objects.filter(key__startswith="compliance", counted_at__gte=begins_at)
+    kept.update(counted_at=begins_at - DAY)
+
+
+def _judge_again(rows: QuerySet[Obligation]) -> None:
+    settings = MarketSettings.load()
+    # What was owed under an edition that is no longer in force is still judged by it.
+    allowed = {**acknowledgements.DEADLINES, **EDITIONS[settings.edition].deadlines}
+    obligations = [each for each in tables.read(state.Obligation, rows) if not allowed[each.duty].every_day]
+    market = load_market(settings, {each.party for each in obligations})
+    cases = _cases(obligations, market, settings.now)
+    moved = []
+    for obligation in obligations:
+        due_at = deadlines._due_at(cases[obligation.esi_id], obligation, allowed[obligation.duty])
+        if due_at == obligation.due_at:
+            continue
+        assert obligation.closed_at
+        was_late = obligation.late
+        obligation.due_at = due_at
+        obligation.late = due_at <= obligation.closed_at
+        moved.append(obligation)
+        if obligation.late != was_late:
+            _note_on_exception(obligation)
+    tables.rewrite(Obligation, moved, "esi_id", "number")
+
+
+def _cases(obligations: list[state.Obligation], market: Market, now: datetime) -> dict[str, Case]:
+    """Cases with no more in them than a due time depends on."""
+    cases = {each.esi_id: Case(each.esi_id, market, now, now) for each in obligations}
+    named = {(each.esi_id, each.order) for each in obligations}
+    for order in tables.read(state.Order, tables.named(models.Order.objects.all(), named)):
+        cases[order.esi_id].orders[order.reference] = order
+    for job in tables.read(state.ServiceOrder, tables.named(models.ServiceOrder.objects.all(), named)):
+        cases[job.esi_id].service_orders.append(job)
+    for dispute in tables.read(state.Dispute, models.Dispute.objects.filter(esi_id__in=listed(cases))):
+        cases[dispute.esi_id].disputes.append(dispute)
+    return cases
+
+
+def _note_on_exception(obligation: state.Obligation) -> None:
+    """Its exception closed when the answer came. The operator's own note on it is left alone."""
+    own = MarketException.objects.filter(esi_id=obligation.esi_id, obligation=obligation.number)
+    if obligation.late:
+        own.filter(note=EXCUSED).update(note=None)
+    else:
+        own.filter(note=None).update(note=EXCUSED)

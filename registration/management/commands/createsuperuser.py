@@ -1,0 +1,30 @@
+from typing import Any
+
+from django.contrib.auth.management.commands import createsuperuser
+from django.db.models.signals import post_save, pre_save
+
+from registration.hub import changes
+from registration.management.base import SHELL
+from registration.models import User
+
+
+class Command(createsuperuser.Command):
+    """Django's, but that the new user is checked and recorded like any other."""
+
+    def handle(self, *args: Any, **options: Any) -> Any:
+        # By signals, since the command has no hook between its prompts and its save.
+        pre_save.connect(_check, User)
+        post_save.connect(_record, User)
+        try:
+            return super().handle(*args, **options)
+        finally:
+            pre_save.disconnect(_check, User)
+            post_save.disconnect(_record, User)
+
+
+def _check(instance: User, **_: Any) -> None:
+    instance.clean()
+
+
+def _record(instance: User, **_: Any) -> None:
+    changes.added(instance, SHELL)

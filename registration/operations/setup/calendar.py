@@ -1,0 +1,48 @@
+"""Changes to the holidays and to the market's settings. Due times follow from both."""
+
+from datetime import date
+
+from django.db import transaction
+
+from registration.hub import holiday_reviews, locks
+from registration.hub.changes import Values
+from registration.hub.market import recompute_due_times
+from registration.models import Holiday, MarketSettings
+from registration.operations.setup import rows
+from registration.rules.state import Author
+
+lock = locks.shut_out_writers
+
+
+@transaction.atomic
+def save_holiday(holiday: Holiday, values: Values, author: Author) -> Holiday:
+    lock()
+    old_dates = set() if holiday._state.adding else {rows.locked(holiday).date}
+    holiday = rows.save(holiday, values, author)
+    _follow(old_dates | {holiday.date})
+    return holiday
+
+
+@transaction.atomic
+def remove_holiday(holiday: Holiday, author: Author) -> bool:
+    lock()
+    dates = set(Holiday.objects.filter(pk=holiday.pk).values_list("date", flat=True))
+    removed = rows.remove(holiday, author)
+    _follow(dates)
+    return removed
+
+
+def _follow(dates: set[date]) -> None:
+    recompute_due_times()
+    for day in dates:
+        holiday_reviews.start(day)
+
+
+@transaction.atomic
+def save_settings(settings: MarketSettings, values: Values, author: Author) -> MarketSettings:
+    lock()
+    # A new database has no row yet, and its first edit is a change to the defaults.
+    stored, _ = MarketSettings.objects.get_or_create(pk=settings.pk)
+    settings = rows.save(stored, values, author)
+    recompute_due_times()
+    return settings

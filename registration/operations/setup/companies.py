@@ -1,0 +1,46 @@
+"""Changes to a company and to its shares as a provider of last resort."""
+
+from django.db import transaction
+from django.db.models import F
+
+from registration.hub import locks, workers
+from registration.hub.changes import Values
+from registration.hub.market import recompute_due_times
+from registration.models import Participant, PolrShare
+from registration.operations.setup import rows
+from registration.rules.state import Author
+
+# Makes other changes to the set-up wait, and a launch, but no writer.
+lock = locks.hold_the_ground
+
+
+@transaction.atomic
+def save(company: Participant, values: Values, author: Author) -> Participant:
+    lock()
+    if "reads_opt_out" in values:
+        locks.shut_out_writers()
+    if "switched_off" in values:
+        locks.lock_users()
+    if company._state.adding:
+        return rows.save(company, values, author)
+    before = rows.locked(company)
+    company = rows.save(company, values, author)
+    if company.reads_opt_out != before.reads_opt_out:
+        recompute_due_times()
+    if company.switched_off != before.switched_off:
+        company.users.update(session_version=F("session_version") + 1)
+        # Once it is on again, its webhooks hear of the mail that came meanwhile.
+        workers.wake("call_webhooks")
+    return company
+
+
+@transaction.atomic
+def save_share(share: PolrShare, values: Values, author: Author) -> PolrShare:
+    lock()
+    return rows.save(share, values, author)
+
+
+@transaction.atomic
+def remove_share(share: PolrShare, author: Author) -> bool:
+    lock()
+    return rows.remove(share, author)

@@ -1,0 +1,67 @@
+"""Validates, stores and records one row. For a contact or a webhook address, that is the whole operation."""
+
+from copy import copy
+from typing import TypeVar
+
+from django.db import transaction
+from django.db.models import Model
+
+from registration.hub import changes
+from registration.hub.changes import Values
+from registration.rules.case import Refused
+from registration.rules.state import Author
+
+M = TypeVar("M", bound=Model)
+
+
+def locked(row: M) -> M:
+    """The row as it is now, locked until the transaction ends."""
+    found = type(row)._base_manager.select_for_update(no_key=True).filter(pk=row.pk).first()
+    if found is None:
+        raise Refused(f"Someone has just removed this {row._meta.verbose_name}. Add it again if you need it.")
+    return found
+
+
+@transaction.atomic
+def save(row: M, values: Values, author: Author) -> M:
+    if row._state.adding:
+        _store(row, values)
+        changes.added(row, author)
+        return row
+    stored = locked(row)
+    before = changes.values_of(stored)
+    row = copy(stored)
+    _store(row, values)
+    if changes.owner_of(row) == changes.owner_of(stored):
+        changes.changed(before, row, author)
+    else:
+        # Each company's admins read their own part, which must not name the other company.
+        changes.removed(stored, author, "Moved elsewhere.")
+        changes.added(row, author, "Moved here.")
+    return row
+
+
+@transaction.atomic
+def remove(row: Model, author: Author) -> bool:
+    """False if someone else has removed it already."""
+    found = type(row)._base_manager.select_for_update().filter(pk=row.pk).first()
+    if found is None:
+        return False
+    changes.removed(found, author)
+    found.delete()
+    return True
+
+
+def _store(row: Model, values: Values) -> None:
+    adding = row._state.adding
+    lists = {field.name for field in row._meta.many_to_many} & values.keys()
+    for name in values.keys() - lists:
+        setattr(row, name, values[name])
+    # A stored value that today's checks would refuse does not stand in the way of a change to another field.
+    row.clean_fields(exclude=None if adding else {field.name for field in row._meta.fields} - values.keys())
+    row.clean()
+    row.validate_unique()
+    row.validate_constraints()
+    row.save(force_insert=adding)
+    for name in lists:
+        getattr(row, name).set(values[name])
