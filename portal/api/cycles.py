@@ -20,7 +20,7 @@ from portal.filters.cycles import CycleDateFilter
 from registration.formats.downloads import table_download
 from registration.models import MarketSettings, Participant, Premise
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.operations.reports import cycles
+from registration.operations.reports import cycles, missing_reads
 from registration.operations.reports.choices import MissingReadFilter, tdsps
 from registration.rules.calendar import Calendar
 from registration.rules.fields import Date, Duns, Fields, Malformed, Word
@@ -105,9 +105,10 @@ class MissingReads(ListRoute):
 
     @extend_schema(parameters=[EXPORT])
     def get(self, request: Request, *args: Any, **kwargs: Any) -> Any:
-        """The premises with no read for their cycle's latest date that is due. `through` looks at earlier dates."""
+        """The premises that lack the read of a cycle date that is due. `cycle_date` is the earliest such date."""
         if form := export_format(request):
-            return table_download("missing-reads", form, *cycles.table(self.filter_queryset(self.get_queryset())))
+            rows = self.filter_queryset(self.get_queryset())
+            return table_download("missing-reads", form, *missing_reads.table(rows))
         return super().get(request, *args, **kwargs)
 
 

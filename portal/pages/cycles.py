@@ -98,7 +98,7 @@ class Cycles(TdspList):
 class MissingReads(TdspList):
     template_name = "cycles/missing.html"
     title = "Missing reads"
-    lead = "Your premises with no monthly read for their cycle’s latest date that is due."
+    lead = "Your premises that lack a monthly read, each with the earliest cycle date that has none."
     empty = "No read is missing. Reads are owed only for the cycle dates that you have published."
     queryset = Premise.objects.all()
     filterset_class = MissingReadFilter

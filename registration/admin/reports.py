@@ -10,7 +10,7 @@ from django.shortcuts import render
 from registration.formats import queries
 from registration.formats.downloads import table_download
 from registration.models import MarketSettings, Premise
-from registration.operations.reports import allocation, compliance, cycles
+from registration.operations.reports import allocation, compliance, cycles, missing_reads
 from registration.operations.reports.choices import AllocationChoices, ComplianceChoices, MissingReadFilter
 from registration.operations.reports.months import Month
 from registration.rules.case import Refused
@@ -97,7 +97,7 @@ def missing_reads_page(request: Any) -> HttpResponseBase:
     found = MissingReadFilter(request.GET, Premise.objects.all(), request=request)
     premises: Any = found.qs if found.is_valid() else Premise.objects.none()
     if found.is_valid() and _export(request):
-        return table_download("missing-reads", _export(request), *cycles.table(premises))
+        return table_download("missing-reads", _export(request), *missing_reads.table(premises))
     page = list(premises.filter(esi_id__gt=request.GET.get("after", ""))[: PAGE_SIZE + 1])
     calendars = cycles.calendars(MarketSettings.load())
     return _show(

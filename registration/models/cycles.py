@@ -7,7 +7,8 @@ from django.core.exceptions import ValidationError
 from django.db import models
 
 from registration.models.access import Viewer
-from registration.models.base import Guarded, M
+from registration.models.base import Guarded, Identifier, M
+from registration.models.market import KeptCount
 from registration.models.participants import Participant
 from registration.rules.calendar import say
 from registration.rules.terms import Role
@@ -53,6 +54,17 @@ class CycleDate(models.Model):
 
     def __str__(self) -> str:
         return f"Cycle {self.cycle} on {say(self.read_date)}"
+
+
+class UnreadPremise(models.Model):
+    """A premise that lacked a cycle date's read when the workers last counted. Only a large market has these."""
+
+    # Written just before its count's own row.
+    count = models.ForeignKey(KeptCount, models.CASCADE, related_name="+", db_constraint=False)
+    esi_id = Identifier("ESI ID", max_length=36, db_index=True)
+
+    def __str__(self) -> str:
+        return f"{self.esi_id} in {self.count_id}"
 
 
 class ReadSuspension(models.Model):

@@ -4,9 +4,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from registration.hub import mergers
 from registration.models import Participant
 from registration.operations.reports.allocation import apportion
-from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, WIRES
+from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, TESTER, WIRES
 
 URL = "/api/v1/reports/allocation/"
 WEIGHTS = st.dictionaries(st.text("abcdef", min_size=1), st.integers(0, 10**7), min_size=1).filter(
@@ -68,6 +69,20 @@ def test_premises_are_counted_as_of_the_end_of_the_month(market):
     assert shares(market, **march, among="tdsp") == {WIRES: (3, "75.00"), COOP: (1, "25.00")}
     assert shares(market, **april, among="tdsp") == {WIRES: (2, "50.00"), COOP: (2, "50.00")}
     assert shares(market, **march).keys() == {ALPHA, GAMMA, WIRES, COOP}
+
+
+def test_a_past_months_shares_stand_after_a_merger_and_a_reinstatement(market):
+    _, retired, _ = market.premise(cr=ALPHA), market.premise(), market.premise(tdsp=COOP)
+    market.send(WIRES, "814_20", retired, action="retire")
+    market.at("04-01 00:00")
+    market.send(WIRES, "814_20", retired, action="reinstate")
+    mergers.start(market.company(WIRES), market.company(COOP), "Bought", TESTER)
+    mergers.work()
+    march, april = ({"month": month, "basis": "premises", "among": "tdsp"} for month in ("2026-03", "2026-04"))
+    assert shares(market, **march) == {WIRES: (1, "50.00"), COOP: (1, "50.00")}
+    assert shares(market, **april) == {COOP: (3, "100.00")}
+    market.send(COOP, "814_20", retired, action="retire")
+    assert shares(market, **march) == {WIRES: (1, "50.00"), COOP: (1, "50.00")}
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from registration.models import LogEntry, MarketSettings
 from registration.operations.reports.cycles import publish
 from registration.rules import timing
 from registration.rules.calendar import Calendar
-from tests.support.market import AGGREGATOR, ALPHA, BETA, OPERATOR, TESTER, WIRES, day, instant
+from tests.support.market import AGGREGATOR, ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES, day, instant
 
 URL = "/api/v1/reports/compliance/"
 
@@ -166,3 +166,13 @@ def test_the_page_and_the_exports_have_the_same_lines(market, sheet, queries):
         rows = {(row["DUNS"] or None, row["Transaction"], row["Business process"]): row for row in sheet(response)}
         assert rows.keys() == lines(market).keys()
         assert float(rows[WIRES, "814_04", "Switch"]["Percent on time"]) == 50
+
+
+def test_a_csa_answer_that_never_came_is_missing(market):
+    answered, unanswered = market.premise(tdsp=COOP), market.premise(tdsp=COOP)
+    for esi_id in (answered, unanswered):
+        market.send(ALPHA, "814_18", esi_id, "CSA", action="establish")
+    market.send(COOP, "814_19", answered, order="CSA", status="accept")
+    market.at("03-20 09:00")
+    line = lines(market)[COOP, "814_19", ""]
+    assert (counts(line), line["percent_on_time"]) == ((2, 1, 0, 1), 50)

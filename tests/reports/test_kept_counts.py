@@ -4,7 +4,7 @@ import pytest
 
 from registration import tasks
 from registration.models import CycleDate, KeptCount
-from registration.operations.reports import board, compliance, counting, cycles
+from registration.operations.reports import board, compliance, counting, missing_reads
 from registration.operations.reports.months import Month
 from tests.support.market import ALPHA, OPERATOR, WIRES, day
 
@@ -33,7 +33,7 @@ def shown(market):
         board.read().model_dump(exclude={"workers"}),
         compliance.report(month).lines,
         compliance.report(month, WIRES).lines,
-        [each.pk for each in cycles.missing_reads(market.user(OPERATOR).viewer)],
+        [each.pk for each in missing_reads.premises(market.user(OPERATOR).viewer)],
     )
 
 

@@ -1,10 +1,13 @@
 import pytest
 
+from registration import tasks
 from registration.admin import reports
+from registration.hub import mergers
 from registration.models import Holiday, Participant, Premise
 from registration.models.cycles import CycleDate, ReadSuspension
+from registration.operations.reports import counting
 from registration.operations.reports.cycles import publish
-from tests.support.market import ALPHA, COOP, OPERATOR, WIRES, day
+from tests.support.market import ALPHA, COOP, OPERATOR, TESTER, WIRES, day
 
 URL, DATES, SUSPENSIONS = "/api/v1/missing-reads/", "/api/v1/cycle-dates/", "/api/v1/read-suspensions/"
 STORM = {"tdsp": WIRES, "start_date": "2026-03-10", "reason": "Ice storm"}
@@ -85,11 +88,65 @@ def test_a_tdsp_that_opted_out_owes_none(market):
     assert "has opted out of reads" in market.client(WIRES).get("/cycles/").text
 
 
-def test_an_earlier_months_gap_can_be_found(market):
-    esi_id = market.premise(cr=ALPHA)
+@pytest.fixture(params=["small", "large"])
+def gaps(request, market, monkeypatch):
+    """Each listed premise's earliest unread date, as a page counts it or as the workers have kept it."""
+    if request.param == "large":
+        monkeypatch.setattr(counting, "LARGE", 0)
+
+    def listed(who=OPERATOR, **query):
+        before = market.api(who).get(URL, query).json()["results"]
+        tasks.count()
+        assert market.api(who).get(URL, query).json()["results"] == before
+        return {each["esi_id"]: each["cycle_date"][5:] for each in before}
+
+    return listed
+
+
+def test_a_missing_read_stays_listed_after_the_next_cycle_date(market, gaps):
+    skipped, unread, lately = (market.premise(cr=ALPHA) for _ in range(3))
+    market.at("03-20 09:00")
+    read(market, lately)
+    assert gaps() == {skipped: "03-10", unread: "03-10"}
     market.at("04-20 09:00")
-    read(market, esi_id, "03-10", "04-09")
-    assert (missing(market), missing(market, through="2026-03-31")) == ([], [esi_id])
+    read(market, skipped, "03-10", "04-09")
+    assert gaps() == {skipped: "03-10", unread: "03-10", lately: "04-09"}
+    assert gaps(through="2026-03-31") == {skipped: "03-10", unread: "03-10"}
+    read(market, skipped)
+    read(market, unread)
+    assert gaps() == {unread: "04-09", lately: "04-09"}
+    excuse = ReadSuspension.objects.create(tdsp_id=WIRES, start_date=day("04-01"), reason="Flood")
+    assert gaps() == {}
+    excuse.delete()
+    assert gaps() == {unread: "04-09", lately: "04-09"}
+
+
+def monthly_line(market, tdsp):
+    lines = market.api(tdsp).get("/api/v1/reports/compliance/", {"month": "2026-03"}).json()["results"]
+    return [(each["total"], each["missing"]) for each in lines if each["title"] == "Monthly read"]
+
+
+def test_a_premise_is_judged_by_the_cycle_that_it_had_on_the_date(market, gaps):
+    left, joined = market.premise(cr=ALPHA), market.premise(cr=ALPHA, read_cycle="02")
+    market.at("03-11 09:00")
+    market.send(WIRES, "814_20", left, action="maintain", premise={"read_cycle": "02"})
+    market.send(WIRES, "814_20", joined, action="maintain", premise={"read_cycle": "07"})
+    market.premise(read_cycle="02")
+    market.at("03-20 09:00")
+    assert gaps() == {left: "03-10"}
+    assert monthly_line(market, WIRES) == [(1, 1)]
+    market.at("04-20 09:00")
+    assert gaps() == {left: "03-10", joined: "04-09"}
+
+
+def test_a_merger_hands_a_missing_read_on_and_changes_nobodys_record(market, gaps):
+    esi_id = market.premise(cr=ALPHA)
+    publish(market.company(COOP), [("07", day("03-05"))])
+    market.at("03-20 09:00")
+    mergers.start(market.company(WIRES), market.company(COOP), "Bought", TESTER)
+    mergers.work()
+    assert (gaps(COOP), gaps(WIRES)) == ({esi_id: "03-10"}, {})
+    assert (monthly_line(market, WIRES), monthly_line(market, COOP)) == ([(1, 1)], [])
 
 
 def test_the_list_filters_pages_and_shows_a_tdsp_only_its_own(market, monkeypatch):

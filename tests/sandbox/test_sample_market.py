@@ -18,7 +18,7 @@ from registration.models import (
 )
 from registration.models.uploads import Upload
 from registration.operations import attention
-from registration.operations.reports import cycles
+from registration.operations.reports import missing_reads
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from registration.sandbox import sample
 from registration.sandbox.sample import offices
@@ -48,7 +48,7 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert [(file.status, file.accepted, file.rejected) for file in tables] == [("done", 6, 2)]
     contacts = Transition.objects.get().losing_cr.billing_files.get(current=True)
     assert contacts.upload.accepted > contacts.upload.invalid > 0 < contacts.missing
-    assert cycles.missing_reads(market.user(OPERATOR).viewer).count() == 3
+    assert missing_reads.premises(market.user(OPERATOR).viewer).count() == 3
     met = Obligation.objects.filter(met=True)
     assert 0.9 < met.filter(late=False).count() / met.count() < 1
     assert sample.vacant_house(WIRES) and sample.vacant_house(SIMULATED)

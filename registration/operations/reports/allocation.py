@@ -1,13 +1,15 @@
 """Shares a cost among participants by their transactions or premises in a month, exact to the cent."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from decimal import Decimal
 
-from django.db.models import Count, Exists, OuterRef, Q
+from django.db.models import Count, Exists, F, OuterRef, Q
 from pydantic import BaseModel
 
 from registration.models import LogEntry, Participant, Premise, ServiceChange
 from registration.models.log import RECEIVED
+from registration.operations.reports import past
 from registration.operations.reports.months import Month
 from registration.rules.case import Refused
 from registration.rules.terms import PremiseStatus, Role, Term
@@ -56,9 +58,23 @@ def _premises_served(month: Month) -> dict[str, int]:
 
 
 def _premises_owned(month: Month) -> dict[str, int]:
-    created = Q(created_date=None) | Q(created_date__lt=month.end_date)
-    in_use = ~Q(status=PremiseStatus.INACTIVE) | Q(retired_date__gte=month.end_date)
-    return dict(Premise.objects.filter(created, in_use).values_list("tdsp").annotate(Count("pk")))
+    """As the month ended, whatever has been merged, retired or reinstated since."""
+    end = month.end_date
+    premises = Premise.objects.filter(Q(created_date=None) | Q(created_date__lt=end))
+    changed = Exists(past.changes_since(end, "tdsp", "status").filter(esi=OuterRef("pk")))
+    # Only the premises that changed pay for a look into their past.
+    unchanged = premises.filter(~changed).annotate(owner=F("tdsp"), status_then=F("status"))
+    others = premises.filter(changed).annotate(
+        owner=past.value_on(end, "tdsp", OuterRef("pk"), F("tdsp")),
+        status_then=past.value_on(end, "status", OuterRef("pk"), F("status")),
+    )
+    # An import may give the date of a retirement that the hub never saw.
+    seen = Exists(past.changes_since(end, "status").filter(esi=OuterRef("pk")))
+    in_use = ~Q(status_then=PremiseStatus.INACTIVE) | Q(~seen, retired_date__gte=end)
+    counts: Counter[str] = Counter()
+    for rows in (unchanged, others):
+        counts.update(dict(rows.filter(in_use).values_list("owner").annotate(Count("pk"))))
+    return counts
 
 
 def allocate(month: Month, cost: Decimal, basis: Basis, among: Among) -> list[Share]:

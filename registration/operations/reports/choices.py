@@ -8,7 +8,7 @@ from django import forms
 from django.db.models import Q, QuerySet
 
 from registration.models import MarketSettings, Participant, Premise, Viewer
-from registration.operations.reports import cycles
+from registration.operations.reports import missing_reads
 from registration.operations.reports.allocation import Among, Basis
 from registration.operations.reports.months import Month
 from registration.rules.terms import Role
@@ -97,7 +97,7 @@ class MissingReadFilter(filters.FilterSet):  # type: ignore[misc]
         fields = ()
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        missing = cycles.missing_reads(self.request.viewer, self.form.cleaned_data["through"])
+        missing = missing_reads.premises(self.request.viewer, self.form.cleaned_data["through"])
         return super().filter_queryset(missing)  # type: ignore[no-any-return]
 
     def read_before(self, rows: QuerySet[Any], name: str, value: Any) -> QuerySet[Any]:

@@ -40,7 +40,7 @@ def _wanted(days: Days, market: MarketSettings) -> kept.Wanted:
 
     good_for = timedelta(minutes=15) if days.end_date > market.today else DAY
     return kept.Wanted(
-        f"compliance {days.start_date} {days.end_date}", count, good_for, market_instant(days.end_date + SETTLED)
+        f"timing matrix {days.start_date} {days.end_date}", count, good_for, market_instant(days.end_date + SETTLED)
     )
 
 

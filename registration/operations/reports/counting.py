@@ -5,7 +5,7 @@ import time
 from django.db.models import Max, Min
 
 from registration.models import KeptCount, LogEntry, MarketSettings, Premise
-from registration.operations.reports import board, compliance, cycles
+from registration.operations.reports import board, compliance, missing_reads
 
 # With fewer premises and fewer entries in the log than this, a page counts for itself, and is never behind.
 LARGE = 150_000
@@ -28,7 +28,7 @@ def count(seconds: float = float("inf")) -> None:
     if not _is_large():
         return
     stop_at, market = time.monotonic() + seconds, MarketSettings.load()
-    wanted = [*board.wanted(market), *cycles.wanted(market), *compliance.wanted(market)]
+    wanted = [*board.wanted(market), *missing_reads.wanted(market), *compliance.wanted(market)]
     KeptCount.objects.exclude(key__in=[each.key for each in wanted]).delete()
     counted_at = dict(KeptCount.objects.values_list("key", "counted_at"))
     for each in wanted:

@@ -2,7 +2,7 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Iterator
-from datetime import date, timedelta
+from datetime import timedelta
 from typing import Any
 
 from django.db.models import Avg, Case, CharField, Count, Exists, F, Max, OuterRef, Q, Subquery, Value, When
@@ -10,14 +10,14 @@ from django.db.models.functions import Coalesce
 from pydantic import BaseModel, Field, computed_field
 
 from registration.hub.market import load_market
-from registration.models import LogEntry, MarketSettings, Obligation, Order, Participant, Premise
+from registration.models import Csa, LogEntry, MarketSettings, Obligation, Order, Participant
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.log import RECEIVED, SENT
-from registration.operations.reports import cycles
+from registration.operations.reports import cycles, missing_reads
 from registration.operations.reports.months import Days
 from registration.rules import acknowledgements, timing
 from registration.rules.edition import EDITIONS
-from registration.rules.terms import Channel, Duty, Kind, Outcome, Role
+from registration.rules.terms import Channel, CsaStatus, Duty, Kind, Outcome, Role
 from registration.rules.transactions import NAMES
 
 HUB = "ERCOT"
@@ -85,7 +85,10 @@ class Sheet:
     def owed(self) -> Iterator[Line]:
         """What fell due in the month, or will and has come. What ceased to be owed in time does not count."""
         came = Q(met=True)
-        missing = Q(met=False) & (Q(late=True) | Q(closed_at=None, due_at__lte=self.now))
+        # The hub cancels a CSA request at the moment that its answer falls due, so that one is never marked late.
+        cancelled = Csa.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"), status=CsaStatus.CANCELLED)
+        timed_out = Q(Exists(cancelled), duty=Duty.CSA_ANSWER)
+        missing = Q(met=False) & (Q(late=True) | Q(closed_at=None, due_at__lte=self.now) | timed_out)
         # This one is owed from when the order is scheduled, so the time since then says nothing.
         timed = came & ~Q(duty=Duty.COMPLETING_READ)
         taken = F("closed_at") - F("since")
@@ -132,26 +135,23 @@ class Sheet:
             read_date__gte=self.days.start_date,
             read_date__lt=self.days.end_date,
         )
-        days: dict[tuple[str, date], list[str]] = defaultdict(list)
-        for tdsp, day, cycle in in_month.values_list("tdsp", "read_date", "cycle"):
-            days[tdsp, day].append(cycle)
         suspensions = list(ReadSuspension.objects.all())
         counts: dict[str, Counter[str]] = defaultdict(Counter)
-        for (tdsp, day), read in days.items():
-            if (due_at := cycles.due_at(calendars[tdsp], day)) > self.now:
+        for reading in missing_reads.readings(in_month):
+            if (due_at := cycles.due_at(calendars[reading.tdsp], reading.day)) > self.now:
                 continue
-            premises = Premise.objects.filter(tdsp=tdsp, read_cycle__in=read).annotate(cycle_date=Value(day))
             in_time = LogEntry.objects.filter(
                 RECEIVED, esi_id=OuterRef("esi"), reference=OuterRef("reference"), type="867_03", as_of__lt=due_at
             )
-            reads = cycles.reads_for_the_date()
-            owed = cycles.owing(premises, [each for each in suspensions if each.tdsp_id == tdsp])
+            reads = missing_reads.reads_for_the_date()
+            owed = missing_reads.owing(reading, suspensions)
             outcome = Case(
                 When(Exists(reads.filter(Exists(in_time))), then=Value("on_time")),
                 When(Exists(reads), then=Value("late")),
                 default=Value("missing"),
             )
-            counts[tdsp].update(dict(owed.annotate(outcome=outcome).values_list("outcome").annotate(Count("pk"))))
+            outcomes = owed.annotate(outcome=outcome).values_list("outcome").annotate(Count("pk"))
+            counts[reading.tdsp].update(dict(outcomes))
         for tdsp, count in counts.items():
             if count:
                 yield self._line(

@@ -1,0 +1,220 @@
+"""The monthly reads that cycle dates made owed, and that have not come."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from datetime import date, timedelta
+from hashlib import sha256
+from typing import Any, NamedTuple
+
+from django.db import transaction
+from django.db.models import (
+    BooleanField,
+    Case,
+    DateField,
+    Exists,
+    ExpressionWrapper,
+    F,
+    OuterRef,
+    Q,
+    QuerySet,
+    Subquery,
+    Value,
+    When,
+)
+from django.db.models.functions import Cast, Coalesce
+
+from registration.models import MarketSettings, Premise, ServiceChange, Usage, Viewer
+from registration.models.cycles import YEARS, CycleDate, ReadSuspension, UnreadPremise
+from registration.models.mergers import Merger
+from registration.operations.reports import cycles, kept, past
+from registration.rules.calendar import Calendar
+from registration.rules.terms import UsageKind
+
+# A meter may be read a little early: two business days, over a weekend.
+EARLY = timedelta(days=4)
+LEAST_GOOD_FOR = timedelta(hours=6)
+
+
+class Reading(NamedTuple):
+    """The cycles that a TDSP was to read on one day."""
+
+    tdsp: str
+    day: date
+    cycles: list[str]
+
+
+def readings(dates: QuerySet[CycleDate]) -> list[Reading]:
+    """The latest first."""
+    found = defaultdict(list)
+    for tdsp, day, cycle in dates.order_by("-read_date", "cycle").values_list("tdsp", "read_date", "cycle"):
+        found[tdsp, day].append(cycle)
+    return [Reading(tdsp, day, read) for (tdsp, day), read in found.items()]
+
+
+def _owed(rows: QuerySet[Any], column: type[F], suspensions: Iterable[ReadSuspension]) -> QuerySet[Any]:
+    """Keeps the rows whose premise was energized on the day before their `cycle_date`, and is not excused.
+
+    `column` is `F` where the rows are premises, and `OuterRef` where they are the cycle dates of a query's premise.
+    Adds `tdsp_then` and `cycle_then`, which the premise had on that date.
+    """
+    esi_id, day = _esi_id(column), OuterRef("cycle_date")
+    before = ServiceChange.objects.filter(esi=esi_id, counts=True, start_date__lt=day).order_by("-start_date")
+    rows = rows.annotate(
+        earliest_read_date=Cast(ExpressionWrapper(F("cycle_date") - EARLY, DateField()), DateField())
+    ).alias(
+        energized=Coalesce(
+            Subquery(before.values("energized")[:1]), column("energized_at_first"), output_field=BooleanField()
+        ),
+        tdsp_then=past.value_on(day, "tdsp", esi_id, column("tdsp")),
+        cycle_then=past.value_on(day, "read_cycle", esi_id, column("read_cycle")),
+    )
+    for each in suspensions:
+        dates = Q(cycle_date__gte=each.start_date, cycle_date__lt=each.end_date or date.max)
+        rows = rows.exclude(dates & Q(tdsp_then=each.tdsp_id) & Exists(Premise.objects.filter(_area(each), pk=esi_id)))
+    return rows.filter(energized=True)
+
+
+def _esi_id(column: type[F]) -> OuterRef:
+    """The premise's ESI ID, for a subquery of those rows."""
+    return OuterRef("pk") if column is F else OuterRef(OuterRef("pk"))
+
+
+def _area(suspension: ReadSuspension) -> Q:
+    area = Q(county__iexact=suspension.county) if suspension.county else Q()
+    if suspension.zips:
+        area |= Q(zip5__in=suspension.zips.replace(",", " ").split())
+    return area
+
+
+def _reads(column: type[F]) -> QuerySet[Usage]:
+    return Usage.objects.filter(esi=_esi_id(column), cancelled=False, kind__in=[UsageKind.MONTHLY, UsageKind.FINAL])
+
+
+def reads_for_the_date(column: type[F] = F) -> QuerySet[Usage]:
+    """For a row that is owed a read: those whose period reaches its cycle date, or nearly."""
+    return _reads(column).filter(start_date__lt=OuterRef("cycle_date"), end_date__gte=OuterRef("earliest_read_date"))
+
+
+def _suspensions(reading: Reading, suspensions: Iterable[ReadSuspension]) -> list[ReadSuspension]:
+    return [
+        each
+        for each in suspensions
+        if each.tdsp_id == reading.tdsp and each.start_date <= reading.day < (each.end_date or date.max)
+    ]
+
+
+def _may_have_been_in(reading: Reading) -> Q:
+    """The premises that had one of those cycles on that day or since, and a few more. Indexes find them."""
+    owners = {reading.tdsp}
+    for old, new in Merger.objects.order_by("id").values_list("old_tdsp", "new_tdsp"):
+        if old in owners:
+            owners.add(new)
+    present = Premise.objects.filter(tdsp__in=owners, read_cycle__in=reading.cycles).values("pk")
+    moved = past.changes_since(reading.day, "read_cycle").filter(was__in=reading.cycles).values("esi")
+    return Q(pk__in=present.union(moved))
+
+
+def owing(reading: Reading, suspensions: Iterable[ReadSuspension]) -> QuerySet[Any]:
+    """The premises that were owed a read that day, whatever their cycle or TDSP is now."""
+    premises = Premise.objects.filter(_may_have_been_in(reading)).annotate(cycle_date=Value(reading.day))
+    owed = _owed(premises, F, _suspensions(reading, suspensions))
+    return owed.filter(tdsp_then=reading.tdsp, cycle_then__in=reading.cycles)
+
+
+def _due(market: MarketSettings, calendars: dict[str, Calendar], through: date | None = None) -> QuerySet[CycleDate]:
+    due = Q(pk=None)
+    for duns, calendar in calendars.items():
+        due |= Q(tdsp=duns, read_date__lte=min(cycles.last_date_due(calendar, market.now), through or date.max))
+    return CycleDate.objects.filter(due)
+
+
+def wanted(market: MarketSettings) -> list[kept.Wanted]:
+    suspensions = list(ReadSuspension.objects.order_by("id"))
+    return [_unread(each, suspensions, market.today) for each in readings(_due(market, cycles.calendars(market)))]
+
+
+def _unread(reading: Reading, suspensions: list[ReadSuspension], today: date) -> kept.Wanted:
+    """Keeps the premises that lack that day's read. A change to its cycles or suspensions makes it another count."""
+    terms = (reading.cycles, [(each.county, each.zips) for each in _suspensions(reading, suspensions)])
+    key = f"missing {reading.tdsp} {reading.day} {sha256(repr(terms).encode()).hexdigest()[:16]}"
+
+    def count() -> int:
+        unread = owing(reading, suspensions).filter(~Exists(reads_for_the_date()))
+        rows = [UnreadPremise(count_id=key, esi_id=esi_id) for esi_id in unread.values_list("pk", flat=True)]
+        with transaction.atomic():
+            UnreadPremise.objects.filter(count_id=key).delete()
+            UnreadPremise.objects.bulk_create(rows, batch_size=5000)
+        return len(rows)
+
+    # Only a cancel or a backdated order adds to an old day's list, so the older it is, the less often it is counted.
+    return kept.Wanted(key, count, max(LEAST_GOOD_FOR, (today - reading.day) / 30))
+
+
+def _worth_a_look(due: list[Reading], suspensions: list[ReadSuspension], today: date) -> Q:
+    """The premises that the workers found unread, and all those of any day that they have not counted."""
+    counts = [_unread(each, suspensions, today) for each in due]
+    found = kept.of(counts)
+    if not found:
+        return Q()
+    uncounted = defaultdict(list)
+    for reading, count in zip(due, counts, strict=True):
+        if count.key not in found:
+            uncounted[reading.tdsp].append(reading)
+    worth = Q(pk__in=UnreadPremise.objects.values("esi_id"))
+    for tdsp, own in uncounted.items():
+        read = sorted({cycle for each in own for cycle in each.cycles})
+        worth |= _may_have_been_in(Reading(tdsp, min(each.day for each in own), read))
+    return worth
+
+
+def premises(viewer: Viewer, through: date | None = None) -> QuerySet[Any]:
+    """The premises that lack the read of any cycle date that is due, or of any up to `through`.
+
+    Each has `cycle_date`, the earliest such date, and `last_read_date`. After a merger the new owner sees them.
+    """
+    market = MarketSettings.load()
+    calendars = cycles.calendars(market)
+    due = _due(market, calendars, through)
+    suspensions = list(ReadSuspension.objects.order_by("id"))
+    due_readings = readings(due)
+    merged = set(Merger.objects.values_list("old_tdsp", flat=True))
+    unread = (
+        _owed(due.annotate(cycle_date=F("read_date")), OuterRef, suspensions)
+        .filter(Q(tdsp=OuterRef("tdsp")) | Q(tdsp__in=merged), tdsp_then=F("tdsp"), cycle_then=F("cycle"))
+        .filter(~Exists(reads_for_the_date(OuterRef)))
+        .order_by("read_date")
+        .values("read_date")
+    )
+    # Most premises never change their cycle, and an index gives the few dates of the one that they have.
+    changed_cycle = Exists(past.changes_since(date(YEARS[0], 1, 1), "read_cycle").filter(esi=OuterRef("pk")))
+    earliest = Case(
+        When(changed_cycle, then=Subquery(unread[:1])),
+        default=Subquery(unread.filter(cycle=OuterRef("read_cycle"))[:1]),
+    )
+    owners = calendars.keys() if merged else {each.tdsp for each in due_readings}
+    rows: QuerySet[Any] = (
+        Premise.objects.filter(_worth_a_look(due_readings, suspensions, market.today))
+        .filter(tdsp__in=[duns for duns in owners if due_readings and viewer.is_among(duns)])
+        .annotate(cycle_date=earliest, last_read_date=Subquery(_reads(F).order_by("-end_date").values("end_date")[:1]))
+    )
+    return rows.filter(cycle_date__isnull=False).select_related("tdsp").order_by("esi_id")
+
+
+def table(rows: QuerySet[Any]) -> tuple[list[str], Iterator[list[object]]]:
+    calendars = cycles.calendars(MarketSettings.load())
+    header = ["ESI ID", "Address", "City", "County", "ZIP", "TDSP", "Cycle", "Cycle date", "Due", "Last read"]
+    return header, (
+        [
+            each.esi_id,
+            each.street,
+            each.city,
+            each.county,
+            each.zip5,
+            each.tdsp.name,
+            each.read_cycle,
+            each.cycle_date,
+            cycles.due_at(calendars[each.tdsp_id], each.cycle_date),
+            each.last_read_date,
+        ]
+        for each in rows.iterator(2000)
+    )
