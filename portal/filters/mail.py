@@ -42,7 +42,11 @@ class SandboxMailFilter(Filter):
     sort = Sort("id")
 
     def mentions(self, rows: Rows, name: str, value: str) -> Rows:
-        return rows.filter(Q(subject__icontains=value) | Q(text__icontains=value))
+        in_text = Q(text__icontains=value)
+        if not Mail.shows_notices(self.viewer):
+            # Or a private link could be guessed letter by letter.
+            in_text &= Q(notice=None)
+        return rows.filter(Q(subject__icontains=value) | in_text)
 
 
 class MailFilter(Filter):

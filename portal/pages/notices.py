@@ -153,21 +153,24 @@ class SandboxMail(ListPage):
     def columns(self) -> list[Column]:
         return [
             Column("To", "to"),
-            Column("Message", _folded, in_export=False),
+            Column("Message", lambda mail: _folded(mail.subject, self.text_of(mail)), in_export=False),
             Column("Attached", lambda mail: ", ".join(map(str, mail.attachments.all()))),
             Column("Subject", "subject", on_page=False),
-            Column("Text", "text", on_page=False),
+            Column("Text", self.text_of, on_page=False),
             Column("Kept, in real time", "queued_at"),
         ]
 
+    def text_of(self, mail: Mail) -> str:
+        return mail.text if mail.shows_text(self.viewer) else "It holds a private link, so it is not shown."
 
-def _folded(mail: Mail) -> str:
+
+def _folded(subject: str, message: str) -> str:
     """Only the product's own addresses become links."""
-    parts = re.split(rf"(?m)^({re.escape(settings.SITE_URL)}/\S*)$", mail.text)
+    parts = re.split(rf"(?m)^({re.escape(settings.SITE_URL)}/\S*)$", message)
     text = format_html_join(
         "", "{}", ([format_html('<a href="{0}">{0}</a>', part) if at % 2 else part] for at, part in enumerate(parts))
     )
-    return format_html('<details class="kept"><summary>{}</summary><pre>{}</pre></details>', mail.subject, text)
+    return format_html('<details class="kept"><summary>{}</summary><pre>{}</pre></details>', subject, text)
 
 
 urlpatterns = [

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404
@@ -126,6 +126,18 @@ class ParticipantAdmin(SetupAdmin):
 
     def get_inlines(self, request: HttpRequest, obj: Participant | None) -> list[Any]:
         return [ContactInline] if obj else []
+
+    def get_formset_kwargs(self, request: HttpRequest, obj: Any, inline: Any, prefix: str) -> dict[str, Any]:
+        """A contact that someone removed after the page was opened stays removed. Django would refuse the page."""
+        options = super().get_formset_kwargs(request, obj, inline, prefix)
+        if data := options.get("data"):
+            present = {str(pk) for pk in obj.contacts.values_list("pk", flat=True)}
+            for name, pk in request.POST.items():
+                if name.startswith(prefix) and name.endswith("-id") and pk and pk not in present:
+                    row = name.removesuffix("-id")
+                    data[f"{row}-DELETE"] = "on"
+                    messages.warning(request, f"Someone else has removed the contact {data.get(f'{row}-name')}.")
+        return options
 
     def get_fieldsets(self, request: HttpRequest, obj: Participant | None = None) -> Any:
         sections: list[tuple[str | None, list[str]]] = [(None, ["duns", "role", "name", "address", "phone"])]

@@ -14,6 +14,7 @@ from registration.hub import locks, tables
 from registration.hub.bulk import listed
 from registration.hub.market import load_market
 from registration.models import HolidayReview, KeptCount, MarketException, MarketSettings, Obligation
+from registration.models.cycles import YEARS
 from registration.rules import acknowledgements, deadlines, state
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.case import Case
@@ -28,7 +29,8 @@ EXCUSED = "Excused: a holiday was declared afterwards, so this was not late."
 
 def start(day: date) -> None:
     """Call it in the transaction that edits the holiday. It does the first chunk, and the workers the rest."""
-    if day <= MarketSettings.load().today:
+    # A stored holiday may be in any year, even one that is too early to reckon with.
+    if day.year in YEARS and day <= MarketSettings.load().today:
         review, _ = HolidayReview.objects.update_or_create(date=day, defaults={"last_obligation": 0})
         _review_a_chunk(review)
 

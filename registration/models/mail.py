@@ -99,8 +99,15 @@ class Mail(models.Model):
         )
 
     def shows_text(self, viewer: Viewer) -> bool:
-        """Outside a sandbox nobody reads a password link, and a customer's link is not for read-only staff."""
-        return self.status == self.Status.KEPT or (not self.private and (viewer.can_write or not self.notice_id))
+        """Nobody reads a password link, but an ERCOT admin in a sandbox, who has to pass it on."""
+        if self.private:
+            return self.status == self.Status.KEPT
+        return not self.notice_id or self.shows_notices(viewer)
+
+    @staticmethod
+    def shows_notices(viewer: Viewer) -> bool:
+        """A notice holds its customer's private link, which only the demo shows to read-only users."""
+        return viewer.can_write or settings.DEMO
 
 
 class MailOutage(models.Model):

@@ -109,6 +109,13 @@ def test_a_console_gets_plain_lines_and_only_for_trouble(client, log, monkeypatc
     assert log().endswith(" WARNING registration.tasks: Look here\n") and log().count("\n") == 1
 
 
+def test_a_commands_plain_lines_hide_secrets_too(log, monkeypatch):
+    monkeypatch.delenv("SWITCHYARD_LOG_FORMAT")
+    error = ValueError("a customer's secret")
+    logging.getLogger("registration.tasks").error("Mail to secret@example.com has sy_secret", exc_info=error)
+    assert "Mail to [hidden] has [hidden]\nValueError" in log() and "secret" not in log()
+
+
 def test_without_its_database_the_hub_says_to_try_again(market):
     def away(*_):
         raise OperationalError("The server has gone.")

@@ -1,22 +1,12 @@
 """A company's users, tokens and contacts, and each user's own account."""
 
-import re
-
 from django.test import Client
 from rest_framework.test import APIClient
 
 from registration.models import Contact, Token, User
 from registration.models.mail import Mail
 from tests.support.market import ALPHA, BETA, OPERATOR, PASSWORD
-
-CONTACT = {"kind": "business", "name": "Sam Sample", "phone": "555-0100", "email": "sam@example.com"}
-
-
-def choose_password(password):
-    client, link = Client(), re.search(r"/accounts/reset/\S+", Mail.objects.latest("id").text)[0]
-    page = client.get(link, follow=True)
-    client.post(page.request["PATH_INFO"], {"new_password1": password, "new_password2": password})
-    return page
+from tests.support.setup import CONTACT, choose_password
 
 
 def test_an_invited_user_chooses_a_password_and_can_only_read(market):
