@@ -19,7 +19,8 @@ from portal.pages.actions import Action, form_url
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column
-from registration.formats.forms.fields import Day
+from registration.formats.forms.fields import Day, county
+from registration.formats.forms.stale import GuardedForm
 from registration.hub import moratoriums
 from registration.models import Moratorium, Participant, ServiceOrder
 from registration.models.access import OPERATOR
@@ -50,6 +51,7 @@ class ServiceOrders(ListPage):
 
 
 class MoratoriumForm(forms.ModelForm[Moratorium]):
+    county = county(required=True)
     start_date = Day()
     end_date = Day(required=False, help_text="Disconnects resume on it. Empty until you know.")
 
@@ -115,7 +117,7 @@ class Moratoriums(ListPage):
         return self.back() if "only" in request.POST else self.show(form=form)
 
 
-class EndForm(forms.Form):
+class EndForm(GuardedForm):
     end_date = Day(label="Disconnects resume on")
 
 
@@ -134,15 +136,19 @@ class MoratoriumEnd(Page):
         return {"form": EndForm(initial={"end_date": self.moratorium.end_date}), "parent": reverse("moratoriums")}
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
-        form = EndForm(request.POST)
-        if form.is_valid():
-            try:
-                moratoriums.set_end(self.moratorium, form.cleaned_data["end_date"])
-                messages.success(request, f"Saved: {self.moratorium}.")
-                return redirect("moratoriums")
-            except Refused as refusal:
-                form.add_error("end_date", str(refusal))
-        return self.show(form=form)
+        moratorium = self.moratorium
+        with moratoriums.changing():
+            moratorium.refresh_from_db()
+            form = EndForm(request.POST, initial={"end_date": moratorium.end_date})
+            if form.is_valid():
+                try:
+                    moratoriums.save_end(moratorium, form.cleaned_data["end_date"])
+                except Refused as refusal:
+                    form.add_error("end_date", str(refusal))
+        if form.errors:
+            return self.show(form=form)
+        messages.success(request, f"Saved: {moratorium}.")
+        return redirect("moratoriums")
 
 
 class SettingsForm(CompanyModelForm):

@@ -27,6 +27,7 @@ BY_NAME: dict[str, Reader] = {
     "zip": cells.zip_code,
     "cr": cells.duns,
     **dict.fromkeys(["esi_id", "split_from", "reference", "order", "cancels", "number", "meter"], cells.identifier),
+    "old_number": cells.identifier,
 }
 # Shorter names, for where a table is about nothing else.
 SHORT_NAMES = {

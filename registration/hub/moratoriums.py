@@ -27,7 +27,7 @@ def declare(moratorium: Moratorium, viewer: Viewer) -> None:
     moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
     if not viewer.is_operator:
         moratorium.tdsp = viewer.participant
-    with _changing():
+    with changing():
         if same := _already_declared(moratorium):
             until = f"until {say(same.end_date)}" if same.end_date else "with no end"
             raise Refused(f"It is declared already: {same}, {until}. To change that one, set its end.")
@@ -58,15 +58,20 @@ def _county(typed: str) -> str:
 
 
 def set_end(moratorium: Moratorium, end_date: date | None) -> None:
-    """With no date it ends today; one that has not begun then covers no day."""
+    with changing():
+        save_end(moratorium, end_date)
+
+
+def save_end(moratorium: Moratorium, end_date: date | None) -> None:
+    """Within `changing`. With no date it ends today; one that has not begun then covers no day."""
+    moratorium.refresh_from_db()
     today = MarketSettings.load().today
     if moratorium.end_date and moratorium.end_date <= today:
         raise Refused(f"It ended on {say(moratorium.end_date)}. Declare a new one if need be.")
     if end_date and end_date < today:
         raise Refused("A moratorium cannot end in the past. Give today or a later date.")
     moratorium.end_date = max(end_date or today, moratorium.start_date)
-    with _changing():
-        moratorium.save()
+    moratorium.save()
 
 
 def hand_over(old: Participant, new: Participant) -> None:
@@ -79,7 +84,7 @@ def hand_over(old: Participant, new: Participant) -> None:
 
 
 @contextmanager
-def _changing() -> Iterator[None]:
+def changing() -> Iterator[None]:
     """Shuts writers out while a moratorium is saved, then calls off what it covers."""
     with transaction.atomic():
         locks.shut_out_writers()

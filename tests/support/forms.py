@@ -7,10 +7,11 @@ from registration.models import LogEntry
 
 
 class Form(HTMLParser):
-    def __init__(self, client, url):
+    def __init__(self, client, url, page=None):
+        """`page` is a response that shows the form again."""
         super().__init__()
         self.client, self.url, self.values, self.inside = client, url, {}, (None, None)
-        self.page = client.get(url)
+        self.page = page or client.get(url)
         assert self.page.status_code == 200
         self.feed(self.page.text[self.page.text.index("<main") :])
 

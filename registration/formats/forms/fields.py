@@ -5,8 +5,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from django import forms
+from django.utils.html import format_html, format_html_join
+from django.utils.safestring import SafeString
 
 from registration.formats import cells, typed_lines
+from registration.rules.counties import COUNTIES
 
 DATE_FORMS = ["%Y-%m-%d", "%m/%d/%Y", "%m/%d/%y", "%Y%m%d"]
 
@@ -52,6 +55,25 @@ class YesNo(forms.CharField):
 def text(label: str | None = None, help_text: str = "", required: bool = False, wide: bool = False) -> forms.CharField:
     widget = forms.TextInput({"size": 60} if wide else {})
     return forms.CharField(label=label, help_text=help_text, required=required, widget=widget)
+
+
+class Suggestions(forms.TextInput):
+    """A text box that offers some values, and takes any."""
+
+    def __init__(self, offered: Iterable[str]) -> None:
+        super().__init__()
+        self.offered = sorted(offered)
+
+    def render(self, name: str, value: Any, attrs: Any = None, renderer: Any = None) -> SafeString:
+        list_id = f"{name}-suggestions"
+        box = super().render(name, value, (attrs or {}) | {"list": list_id, "autocomplete": "off"}, renderer)
+        options = format_html_join("", '<option value="{}"></option>', ((each,) for each in self.offered))
+        return format_html('{}<datalist id="{}">{}</datalist>', box, list_id, options)
+
+
+def county(required: bool = False) -> forms.CharField:
+    """Offers the counties of Texas. The hub judges the name, since a premise may be in another state."""
+    return forms.CharField(label="County", max_length=40, required=required, widget=Suggestions(COUNTIES.values()))
 
 
 def flag(label: str, help_text: str = "") -> forms.BooleanField:

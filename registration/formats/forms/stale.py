@@ -60,6 +60,8 @@ class GuardedForm(forms.Form):
     """A form that applies only what its user changed, and refuses to overwrite unseen what someone else changed."""
 
     edited: list[str]
+    # What each guarded field held when the page opened.
+    opened: dict[str, Sent]
 
     def __init__(self, *args: Any, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -68,6 +70,10 @@ class GuardedForm(forms.Form):
     def stored(self) -> dict[str, Any]:
         """The record's present values, by the names of their fields."""
         return dict(self.initial)
+
+    def merge(self, name: str, typed: Sent, now: Sent) -> Sent | None:
+        """Returns a value with both the user's change to a field and someone else's, if both can stand."""
+        return None
 
     def _present(self) -> dict[str, Sent]:
         return {
@@ -87,7 +93,7 @@ class GuardedForm(forms.Form):
     def _clean_fields(self) -> None:
         # Django has no public hook that comes after a subclass's `__init__` and before the fields are cleaned.
         present = self._present()
-        opened = present | self._opened_with()
+        self.opened = opened = present | self._opened_with()
         data = _copy(self.data)
         self.edited = []
         conflicts = []
@@ -102,7 +108,10 @@ class GuardedForm(forms.Form):
                 continue
             self.edited.append(name)
             if not _same(field, now, opened[name]) and not _same(field, now, typed):
-                conflicts.append(name)
+                if (merged := self.merge(name, typed, now)) is None:
+                    conflicts.append(name)
+                else:
+                    data.setlist(self.add_prefix(name), merged or _nothing(field))
         data[self.add_prefix(OPENED_WITH)] = json.dumps(present)
         self.data = data
         # A formset asks what changed before it validates.
