@@ -3,7 +3,6 @@
 from django.core.files.uploadedfile import UploadedFile
 
 from registration.formats.cells import Unreadable
-from registration.formats.tables import Table
 from registration.models import Viewer
 from registration.models.reconciliations import Reconciliation
 from registration.operations.files import reconciliation
@@ -18,7 +17,7 @@ def compare(viewer: Viewer, listed: UploadedFile[bytes] | str | list[str]) -> Re
         elif isinstance(listed, list):
             name, rows = "List sent by API", reconciliation.one_each(enumerate(listed, 1))
         else:
-            name, rows = str(listed.name), Table(listed, [], bare=True)
+            name, rows = str(listed.name), reconciliation.in_file(listed)
         return reconciliation.reconcile(viewer.duns, rows, name, viewer.name)
     except Unreadable as error:
         raise Malformed({"file" if isinstance(listed, UploadedFile) else "esi_ids": str(error)}) from None

@@ -7,7 +7,8 @@ from collections.abc import Iterable, Iterator
 from typing import IO, NamedTuple
 
 from registration.formats import delimited
-from registration.formats.cells import SCIENTIFIC, UNREADABLE, Unreadable, tidy
+from registration.formats.cells import SCIENTIFIC, SHEET_ERRORS, UNREADABLE, Unreadable, tidy
+from registration.formats.decoding import encoding_of
 
 REPORT = "MTCRCustomerInformation"
 INVALID, MISSING = "ER1", "ER2"
@@ -116,7 +117,7 @@ class ContactFile:
 
     @staticmethod
     def _records(file: IO[bytes]) -> Iterator[tuple[int, list[str]]]:
-        for number, line in delimited.numbered_lines(file, delimited.encoding_of(file)):
+        for number, line in delimited.numbered_lines(file, encoding_of(file)):
             if line.strip("|,; \t\r\n"):
                 # A spreadsheet that took the whole line for one cell puts quotation marks around it.
                 yield number, _unquoted(line.replace("\0", UNREADABLE)).split("|")
@@ -177,6 +178,8 @@ class ContactFile:
             if not value:
                 if field.mandatory:
                     yield Error("DET", MISSING, field.name, "It is mandatory.")
+            elif value in SHEET_ERRORS:
+                yield Error("DET", INVALID, field.name, "It holds a spreadsheet’s error. Correct the formula.")
             elif not field.shape.fullmatch(value) or (field is FIELDS["cr"] and value != self.cr):
                 lost = "A spreadsheet has turned it into a number, and lost its last digits. Keep the column as text."
                 yield Error("DET", INVALID, field.name, lost if SCIENTIFIC.fullmatch(value) else field.advice)

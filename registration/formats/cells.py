@@ -24,7 +24,19 @@ class ForeignCell(BadCell):
 KEPT_DIGITS = 15
 UNREADABLE = "\ufffd"
 SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+E[+-]?|E\+)[0-9]+", re.IGNORECASE)
-SHEET_ERRORS = frozenset({"#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!"})
+LIKE_AN_ESI_ID = re.compile(r"\b10[0-9]{5}[0-9A-Za-z]{10,29}\b")
+# What the accents and quotation marks of UTF-8 become in a file that was pasted together with Windows-1252.
+GARBLED = re.compile("Ã[¡©\xad³º¼±‰“šœ‘]|â€")
+# These stand in a workbook's cell that is not blank and has no value, and come back so in a response.
+MERGED = "#MERGED!"
+NO_VALUE = "#UNCALCULATED!"
+SHEET_ERRORS = {
+    error: f"It holds the spreadsheet error {error}. Correct the formula, or type the value."
+    for error in ("#N/A", "#REF!", "#VALUE!", "#NAME?", "#DIV/0!", "#NUM!", "#NULL!", "#SPILL!", "#CALC!", "#ERROR!")
+} | {
+    MERGED: "It is merged with another cell, so its own value is not clear. Unmerge them, and fill in each.",
+    NO_VALUE: "It holds a formula with no stored value. Open the file in a spreadsheet and save it, or type the value.",
+}
 FLAGS = {
     **dict.fromkeys(["y", "yes", "t", "true", "1", "x"], True),
     **dict.fromkeys(["n", "no", "f", "false", "0"], False),
@@ -54,6 +66,8 @@ def tidy(written: str) -> str:
     """Without the spaces around it, or the marks that keep it as text in a spreadsheet: `'1044` and `="1044"`."""
     # PostgreSQL cannot store a null character.
     written = written.replace("\0", UNREADABLE).strip().strip("\ufeff\u200b\u200e\u202c\u202d").strip()
+    if not written.isascii():
+        written = GARBLED.sub(UNREADABLE, written)
     if written.startswith('="') and written.endswith('"') and written.count('"') == 2:
         return written[2:-1].strip()
     if written.startswith("'") and re.match(r"'\s*[0-9=+@-]", written):
@@ -79,7 +93,11 @@ def text(cell: Cell) -> str:
     """On one line."""
     written = shown(cell)
     if written in SHEET_ERRORS:
-        raise BadCell(f"It holds the spreadsheet error {written}. Correct the formula, or type the value.")
+        raise BadCell(SHEET_ERRORS[written])
+    if written.startswith("#####") and not written.strip("#"):
+        raise BadCell(
+            "It holds only ####, as a spreadsheet shows in a narrow column. Widen the column, and copy it again."
+        )
     if UNREADABLE in written:
         raise BadCell(f"{quoted(cell)} has a character that cannot be read. Type it again.")
     return written if written.isprintable() else " ".join(written.split())

@@ -1,17 +1,16 @@
-"""Reads separated text record by record, in whichever encoding and with whichever line ends it was saved."""
+"""Reads separated text record by record, with whichever line ends it was saved."""
 
-import codecs
 import csv
 import io
 from collections import deque
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import IO, NamedTuple
 
 from registration.formats.cells import Cell, Unreadable, tidy
 
 SEPARATORS = ",;\t|"
 LONGEST_LINE = 100_000
+MOST_COLUMNS = 250
 # A quote that is still open after this many lines was never meant to be one.
 MOST_LINES_IN_A_RECORD = 20
 
@@ -22,45 +21,14 @@ class Record(NamedTuple):
     problem: str | None = None
 
 
-def encoding_of(file: IO[bytes]) -> str:
-    file.seek(0)
-    start = file.read(4096)
-    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return "utf-32"
-    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return "utf-16"
-    # With no mark, UTF-16 shows in the zero half of each Latin letter.
-    for name, zeros, letters in (("utf-16-le", start[1::2], start[::2]), ("utf-16-be", start[::2], start[1::2])):
-        if zeros.count(0) > len(zeros) / 2 and 0 not in letters:
-            return name
-    file.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")()
-    try:
-        while chunk := file.read(1 << 20):
-            decoder.decode(chunk)
-        decoder.decode(b"", final=True)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
-
-
-def _windows(line: str) -> str:
-    """A file that was pasted together may have UTF-8 lines among its Windows-1252 ones."""
-    raw = line.encode("latin-1").removeprefix(codecs.BOM_UTF8)
-    with suppress(UnicodeError):
-        return raw.decode().encode("cp1252").decode("cp1252")
-    return raw.decode("cp1252", "replace")
-
-
 def numbered_lines(file: IO[bytes], encoding: str) -> Iterator[tuple[int, str]]:
     file.seek(0)
-    windows = encoding == "cp1252"
-    reader = io.TextIOWrapper(file, "latin-1" if windows else encoding, "replace")
+    reader = io.TextIOWrapper(file, encoding, "replace")
     try:
         for number, line in enumerate(iter(lambda: reader.readline(LONGEST_LINE), ""), 1):
             if len(line) == LONGEST_LINE:
                 raise Unreadable(f"Line {number:,} is over {LONGEST_LINE:,} characters long, so this is not a table.")
-            yield number, (_windows(line) if windows else line).lstrip("\ufeff").rstrip("\x1a")
+            yield number, line.lstrip("\ufeff").rstrip("\x1a")
     finally:
         # Or the wrapper would close the caller's file.
         if not file.closed:

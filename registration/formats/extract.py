@@ -7,13 +7,14 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from functools import lru_cache, partial
-from itertools import islice
+from itertools import dropwhile, islice
 from operator import call
 from typing import IO, Any
 
 from registration.chunks import chunks
 from registration.formats import cells, delimited
 from registration.formats.cells import BadCell, Unreadable, fold, quoted
+from registration.formats.decoding import encoding_of
 from registration.rules.fields import Date, Duns, EsiId, Flag, Malformed, validated
 from registration.rules.imports import BadRow, Listing
 from registration.rules.terms import Kind, PolrClass, PremiseStatus, PremiseType
@@ -42,6 +43,7 @@ READERS: dict[str, Callable[[str], str]] = {
 _PLAIN_LINE = "[0-9A-Za-z][ -~]{0,118}[!-~]"
 PLAIN = {"esi_id": "[0-9A-Z]{8,36}", "zip": "[0-9]{5}(?:[0-9]{4})?", "address": _PLAIN_LINE, "address2": _PLAIN_LINE}
 REMEMBERED = 5000
+MOST_CELLS_IN_A_TITLE = 4
 
 
 def _words(name: str) -> dict[Any, str]:
@@ -113,12 +115,19 @@ def _separator(file: IO[bytes], encoding: str) -> str:
     return max(delimited.SEPARATORS, key=fits.__getitem__)
 
 
+def _is_title(line: str, separator: str) -> bool:
+    """Whether a line above the first row is no row, not even a damaged one."""
+    filled = [part for part in _split(line.strip("\r\n "), separator) if part.strip()] if line.strip() else []
+    return len(filled) <= MOST_CELLS_IN_A_TITLE and not any(map(cells.LIKE_AN_ESI_ID.search, filled))
+
+
 def read(file: IO[bytes]) -> Iterator[Listing | BadRow]:
-    encoding = delimited.encoding_of(file)
+    encoding = encoding_of(file)
     separator = _separator(file, encoding)
     by_name = {name: _reader(name) for name in COLUMNS}
     readers = {width: [by_name[name] for name in layout] for width, layout in LAYOUTS.items()}
-    for number, line in delimited.numbered_lines(file, encoding):
+    lines = dropwhile(lambda each: _is_title(each[1], separator), delimited.numbered_lines(file, encoding))
+    for number, line in lines:
         if not (line := line.strip("\r\n ")):
             continue
         parts = _split(line, separator)

@@ -11,7 +11,7 @@ from registration.formats.cells import BadCell, Unreadable, fold
 from registration.formats.extract import ListedPremise
 from registration.formats.layouts import Layout
 from registration.formats.tables import NoHeader, Row, Table
-from registration.formats.workbooks import DAMAGE
+from registration.formats.workbooks import ZIP_DAMAGE
 from registration.rules.fields import Malformed, validated
 from registration.rules.imports import BadRow, Listing
 from registration.rules.terms import PremiseStatus
@@ -41,10 +41,14 @@ class Listings:
         self._file = file
         self.share_read: Callable[[], float] = lambda: file.tell() / size
         self._table = _table(file)
-        self.unknown_columns = self._table.unknown if self._table else []
         if self._table and (misspelt := self._table.misspelt()):
             heading, meant = next(iter(misspelt.items()))
             raise Unreadable(f"There is no column {cells.quoted(heading)}. Rename it to {meant}, or delete it.")
+
+    @property
+    def unknown_columns(self) -> list[str]:
+        """The columns and sheets that are passed over. It is whole once the last row has been read."""
+        return self._table.unread if self._table else []
 
     def __iter__(self) -> Iterator[Listing | BadRow]:
         if self._table is None:
@@ -113,7 +117,7 @@ def members(file: IO[bytes]) -> Iterator[tuple[str, IO[bytes], int]]:
 def _refusing_damage() -> Iterator[None]:
     try:
         yield
-    except DAMAGE as error:
+    except ZIP_DAMAGE as error:
         raise Unreadable("The zip archive is damaged or cut short. Fetch it again.") from error
 
 

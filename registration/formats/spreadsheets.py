@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, datetime
 from decimal import Decimal
 from itertools import chain
-from typing import IO
+from typing import IO, Any
 
 import xlsxwriter
 
@@ -15,7 +15,8 @@ from registration.rules.calendar import CENTRAL
 
 Rows = Iterable[Sequence[object]]
 XLSX_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
-XLSX_MOST_ROWS = 1_048_575
+# Below its header.
+ROWS_IN_A_SHEET = 1_048_575
 
 
 def _plain(value: object) -> object:
@@ -49,21 +50,29 @@ def csv_chunks(header: Sequence[str], rows: Rows) -> Iterator[bytes]:
 
 
 def xlsx_file(header: Sequence[str], rows: Rows) -> IO[bytes]:
-    """A temporary file. Text stays text, which keeps ESI IDs, DUNS numbers and ZIPs whole."""
+    """A temporary file. Text stays text, which keeps ESI IDs, DUNS numbers and ZIPs whole.
+
+    Rows that one sheet cannot hold go on to another, under the same header.
+    """
     file = tempfile.TemporaryFile()  # noqa: SIM115
-    with xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
-        sheet = book.add_worksheet()
+    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as book:
         text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
         day, instant = (book.add_format({"num_format": form}) for form in ("yyyy-mm-dd", "yyyy-mm-dd hh:mm"))
-        sheet.set_column(0, len(header) - 1, 22, text)
-        sheet.freeze_panes(1, 0)
-        for column, name in enumerate(header):
-            sheet.write_string(0, column, name, bold)
         general = book.add_format()
-        for line, row in enumerate(rows, 1):
-            if line == XLSX_MOST_ROWS:
-                sheet.write_string(line, 0, "A sheet holds no more rows. Export as CSV to get them all.")
-                break
+
+        def new_sheet() -> Any:
+            sheet = book.add_worksheet()
+            sheet.set_column(0, len(header) - 1, 22, text)
+            sheet.freeze_panes(1, 0)
+            for column, name in enumerate(header):
+                sheet.write_string(0, column, name, bold)
+            return sheet
+
+        sheet = new_sheet()
+        for number, row in enumerate(rows):
+            line = number % ROWS_IN_A_SHEET + 1
+            if number and line == 1:
+                sheet = new_sheet()
             for column, value in enumerate(map(_plain, row)):
                 if isinstance(value, date):
                     sheet.write_datetime(line, column, value, instant if isinstance(value, datetime) else day)

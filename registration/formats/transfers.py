@@ -125,7 +125,7 @@ class TransferTable:
             raise Unreadable(f"A Transfer to POLR file needs these columns too: {', '.join(absent)}.")
 
     def passed_over(self) -> list[str]:
-        return self.table.unknown
+        return self.table.unread
 
     def __iter__(self) -> Iterator[Reading]:
         for row in self.table.checked({}, MOST_ROWS):

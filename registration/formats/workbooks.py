@@ -1,46 +1,44 @@
-"""Reads an xlsx workbook row by row.
-
-Libraries hold a sheet as one rectangle, so that a stray cell in its far corner takes all of a worker's memory.
-This holds only the workbook's shared strings.
-"""
+"""Reads an xlsx workbook row by row, with openpyxl, as a person sees it in a spreadsheet."""
 
 import lzma
-import posixpath
 import re
+import weakref
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date, timedelta
-from decimal import Context
-from functools import lru_cache
-from typing import IO
+from datetime import datetime
+from decimal import Context, Decimal
+from functools import lru_cache, partial
+from itertools import islice
+from typing import IO, Any
 from xml.parsers import expat
 
-from registration.formats.cells import KEPT_DIGITS, Cell, Unreadable, tidy
-from registration.formats.delimited import LONGEST_LINE, Record
+from openpyxl.reader.excel import ExcelReader
+from openpyxl.styles.numbers import is_date_format
+from openpyxl.styles.stylesheet import apply_stylesheet
+from openpyxl.utils.datetime import from_excel
+from openpyxl.xml.constants import ARC_CONTENT_TYPES, SHARED_STRINGS
 
-MB = 1 << 20
+from registration.formats.cells import KEPT_DIGITS, MERGED, NO_VALUE, SHEET_ERRORS, Cell, Unreadable, tidy
+from registration.formats.delimited import LONGEST_LINE, MOST_COLUMNS, Record
+from registration.formats.workbook_limits import MB, TOO_MUCH, Budget, IndexScan, Scan, SheetScan, StringsScan
+
 MOST_UNPACKED = 500 * MB
-# For the parts that are held in memory.
 MOST_STRINGS = 64 * MB
 MOST_INDEX = 16 * MB
-MOST_COLUMNS = 16_384
-DATE_FORMATS = {str(number) for number in (*range(14, 18), 22)}
-AS_DISPLAYED = Context(prec=KEPT_DIGITS, Emax=400, Emin=-400)
-DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    lzma.LZMAError,
-    expat.ExpatError,
-    EOFError,
-    OSError,
-    LookupError,
-    ValueError,
-    ArithmeticError,
-    RuntimeError,
-)
-Attributes = dict[str, str]
+MOST_PARTS = 10_000
+MOST_SHEETS = 100
+# Begins each entry in a zip archive's list of parts.
+ENTRY = b"PK\x01\x02"
+AS_DISPLAYED = Context(prec=KEPT_DIGITS)
+# The number of a day in the year 9839.
+LAST_DAY = 2_900_000
+# How a control character is written, such as the carriage return of a line break.
+ESCAPE = re.compile("_x(00[01][0-9A-F]|005F)_")
+ZIP_DAMAGE = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, LookupError, ValueError, RuntimeError)
+# openpyxl has no error of its own for a part that it cannot make sense of.
+DAMAGE = (*ZIP_DAMAGE, expat.ExpatError, SyntaxError, ArithmeticError, TypeError, AttributeError)
 
 
 @contextmanager
@@ -51,202 +49,161 @@ def _refusing_damage() -> Iterator[None]:
         raise Unreadable("The workbook is damaged or cut short. Open it, and save it again as xlsx or CSV.") from error
 
 
-@lru_cache(256)
-def _local(tag: str) -> str:
-    return tag.rpartition(":")[2]
+class _Parts:
+    """The archive as openpyxl reads it. As in Excel, a part's name has no case, and either kind of slash."""
 
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self.archive = archive
+        self.by_name = {part.filename.lower().replace("\\", "/").lstrip("/"): part for part in archive.infolist()}
+        self.budget = Budget()
+        self.asks_to_calculate = False
+        if ARC_CONTENT_TYPES.lower() not in self.by_name or not any(name.startswith("xl/") for name in self.by_name):
+            raise Unreadable("This is a zip archive or a document, not an xlsx workbook. Save it as xlsx or CSV.")
+        if sum(part.file_size for part in archive.infolist()) > MOST_UNPACKED:
+            raise Unreadable(f"The workbook unpacks to over {MOST_UNPACKED // MB} MB. Split it, or save it as CSV.")
 
-@lru_cache(1024)
-def _column(letters: str) -> int:
-    number = 0
-    for letter in letters:
-        number = number * 26 + ord(letter) - ord("A") + 1
-    return number - 1
+    def find(self, name: str) -> zipfile.ZipInfo:
+        return self.by_name[name.lower().replace("\\", "/").lstrip("/")]
 
+    def open(self, name: str) -> IO[bytes]:
+        part = self.find(name)
+        # Python unpacks the other methods with no limit, and no spreadsheet uses them.
+        if part.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("A part is packed by another method.")
+        return self.archive.open(part)
 
-def _string(pieces: list[str]) -> str:
-    written = "".join(pieces)
-    if "_x00" in written:
-        written = re.sub("_x(00[0-9A-F]{2})_", lambda match: chr(int(match[1], 16)), written)
-    return tidy(written)
+    def scan(self, name: str, scan: Scan, most: int) -> None:
+        if self.find(name).file_size > most:
+            raise Unreadable(TOO_MUCH)
+        with self.open(name) as part:
+            scan.run(part)
 
-
-def _no_doctype(*_: object) -> None:
-    raise ValueError("No spreadsheet writes a DTD.")
+    def read(self, name: str) -> bytes:
+        scan = IndexScan(self.budget)
+        self.scan(name, scan, MOST_INDEX)
+        self.asks_to_calculate |= scan.asks_to_calculate
+        with self.open(name) as part:
+            return part.read(MOST_INDEX)
 
 
 class Workbook:
+    """Raises `Unreadable`, here or while a sheet is read."""
+
     def __init__(self, file: IO[bytes]) -> None:
+        file.seek(0)
+        # Counted before the archive is opened, which would hold them all.
+        if sum(block.count(ENTRY) for block in iter(partial(file.read, MB), b"")) > MOST_PARTS:
+            raise Unreadable(f"The workbook has over {MOST_PARTS:,} parts. Save the table alone, as xlsx or CSV.")
         with _refusing_damage():
-            self.archive = zipfile.ZipFile(file)
-            if "xl/workbook.xml" not in self.archive.namelist():
-                raise Unreadable("This is a zip archive or a document, not an xlsx workbook. Save it as xlsx or CSV.")
-            if sum(part.file_size for part in self.archive.infolist()) > MOST_UNPACKED:
-                raise Unreadable(f"The workbook unpacks to over {MOST_UNPACKED // MB} MB. Split it, or save it as CSV.")
-            links = [link for _, link in self._elements("xl/_rels/workbook.xml.rels", "Relationship")]
-            paths = {link["Id"]: posixpath.normpath(posixpath.join("xl", link["Target"])).lstrip("/") for link in links}
-            parts = {link["Type"].rpartition("/")[2]: paths[link["Id"]] for link in links}
-            self.epoch = date(1899, 12, 30)
-            self.sheets: dict[str, str] = {}
-            for tag, element in self._elements("xl/workbook.xml", "workbookPr", "sheet"):
-                if element.get("date1904") in ("1", "true"):
-                    self.epoch = date(1904, 1, 1)
-                elif tag == "sheet" and element.get("state", "visible") == "visible":
-                    link = {_local(name): value for name, value in element.items()}["id"]
-                    self.sheets[element["name"]] = paths[link]
-            self.date_styles: set[str] = set()
-            self.widths: dict[str, int] = {}
-            if "styles" in parts:
-                self._read_styles(parts["styles"])
-            self.strings = self._strings(parts["sharedStrings"]) if "sharedStrings" in parts else []
+            self._load(file)
+        filled = [sheet for sheet in self._book.worksheets if self._scans[sheet.title].last_line]
+        # The names of the sheets that hold anything.
+        self.sheets: list[str] = [sheet.title for sheet in filled if sheet.sheet_state == "visible"]
+        self.hidden: list[str] = [sheet.title for sheet in filled if sheet.sheet_state != "visible"]
 
-    def _parse(
-        self,
-        path: str,
-        most: int,
-        start: Callable[[str, Attributes], None],
-        end: Callable[[str], None] | None = None,
-        characters: Callable[[str], None] | None = None,
-    ) -> Iterator[None]:
-        """Pauses after each piece of the part."""
-        if self.archive.getinfo(path).file_size > most:
-            raise Unreadable("The workbook holds too much text or formatting. Split it, or save it as CSV.")
-        parser = expat.ParserCreate()
-        parser.buffer_text = True
-        parser.StartDoctypeDeclHandler = _no_doctype
-        parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, characters
-        with self.archive.open(path) as part:
-            while piece := part.read(1 << 14):
-                parser.Parse(piece)
-                yield
-        parser.Parse(b"", True)
-        yield
+    def _load(self, file: IO[bytes]) -> None:
+        """The steps of `load_workbook` that cells need, each after its part has been looked over."""
+        reader: Any = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        parts = reader.archive = _Parts(reader.archive)
+        reader.read_manifest()
+        reader.read_workbook()
+        self._book = reader.wb
+        paths = [(sheet.name, link.target) for sheet, link in reader.parser.find_sheets() if "worksheet" in link.Type]
+        if len(paths) > MOST_SHEETS:
+            raise Unreadable(f"The workbook has over {MOST_SHEETS} sheets. Save the table alone, as xlsx or CSV.")
+        if len({parts.find(path) for path in dict(paths).values()}) < len(paths):
+            raise ValueError("Two sheets have one name or one part.")
+        if strings := reader.package.find(SHARED_STRINGS):
+            parts.scan(strings.PartName[1:], StringsScan(parts.budget), MOST_STRINGS)
+        self._scans = {name: SheetScan(parts.budget, parts.asks_to_calculate) for name, _ in paths}
+        for name, path in paths:
+            parts.scan(path, self._scans[name], MOST_UNPACKED)
+        apply_stylesheet(reader.archive, self._book)
+        # `_number` makes the dates. openpyxl would turn 20260310, typed in a column of dates, into an error.
+        self._book._date_formats = set()
+        reader.read_strings()
+        # openpyxl's objects refer to each other, so its strings would last until some later collection.
+        weakref.finalize(self, reader.shared_strings.clear)
+        # Leaves out charts and each sheet's links.
+        reader.valid_files = {path for _, path in paths}
+        reader.read_worksheets()
 
-    def _elements(self, path: str, *tags: str) -> list[tuple[str, Attributes]]:
-        found = []
-
-        def start(tag: str, attributes: Attributes) -> None:
-            if _local(tag) in tags:
-                found.append((_local(tag), attributes))
-
-        list(self._parse(path, MOST_INDEX, start))
-        return found
-
-    def _read_styles(self, path: str) -> None:
-        """Only its style tells that a number is a date, or that people see 7 as 07."""
-        formats, styles = dict.fromkeys(DATE_FORMATS, "d"), list[str]()
-        for tag, element in self._elements(path, "numFmt", "cellXfs", "xf"):
-            if tag == "numFmt":
-                formats[element["numFmtId"]] = re.sub(r'"[^"]*"|\[[^]]*]|\\.', "", element["formatCode"][:255]).lower()
-            elif tag == "cellXfs":
-                styles = []
-            else:
-                styles.append(formats.get(element.get("numFmtId", ""), ""))
-        for number, style in enumerate(styles):
-            if re.search("[dy]", style):
-                self.date_styles.add(str(number))
-            elif re.fullmatch("00+", style):
-                self.widths[str(number)] = len(style)
-
-    def _strings(self, path: str) -> list[str]:
-        strings: list[str] = []
-        text = _Text()
-
-        def end(tag: str) -> None:
-            if _local(tag) == "si":
-                strings.append(_string(text.take()))
-            else:
-                text.end(tag)
-
-        list(self._parse(path, MOST_STRINGS, text.start, end, text.characters))
-        return strings
-
-    def _cell(self, attributes: Attributes, pieces: list[str]) -> Cell:
-        kind, written = attributes.get("t", "n"), "".join(pieces)
-        if kind == "s":
-            return self.strings[int(written)]
-        if kind == "b":
-            return written in ("1", "true")
-        if kind != "n":
-            return _string(pieces)
-        number = AS_DISPLAYED.create_decimal(written.strip())
-        if not number.is_finite():
-            return "#NUM!"
-        style = attributes.get("s", "0")
-        if style in self.widths and written.isdecimal() and len(written) <= KEPT_DIGITS:
-            return written.zfill(self.widths[style])
-        if style in self.date_styles and 1 <= number < 2_900_000:
-            return self.epoch + timedelta(int(number))
-        return number
-
-    def records(self, sheet: str) -> Iterator[Record]:
-        ready: list[Record] = []
-        cells: list[Cell] = []
-        cell: Attributes = {}
-        text, line, column, characters = _Text(), 0, 0, 0
-
-        def start(tag: str, attributes: Attributes) -> None:
-            nonlocal cell, line, column
-            name = _local(tag)
-            if name == "c":
-                cell = attributes
-                column = _column(cell["r"].rstrip("0123456789")[:4]) if "r" in cell else column + 1
-            elif name == "row":
-                line, column = int(attributes.get("r", line + 1)), -1
-            else:
-                text.start(tag, attributes)
-
-        def end(tag: str) -> None:
-            nonlocal characters
-            name = _local(tag)
-            if name == "c":
-                if pieces := text.take():
-                    if not len(cells) <= column < MOST_COLUMNS or not 0 < line < 1 << 30:
-                        raise ValueError("A cell is out of place.")
-                    cells.extend([""] * (column - len(cells)))
-                    cells.append(self._cell(cell, pieces))
-            elif name == "row" and cells:
+    def records(self, name: str) -> Iterator[Record]:
+        sheet, scan = self._book[name], self._scans[name]
+        # Some programs state a sheet's size wrongly, and openpyxl would read no further.
+        sheet.reset_dimensions()
+        merges = _Merges(scan.merged)
+        characters = 0
+        with _refusing_damage():
+            for line, row in enumerate(islice(sheet.iter_rows(), scan.last_line), 1):
+                cells = ["" if cell.value is None else self._cell(cell) for cell in row]
+                for column in scan.valueless.get(line, ()):
+                    cells[column - 1] = NO_VALUE
+                merges.spread(line, cells)
                 # A string is packed once, however many cells hold it.
                 length = sum(len(each) for each in cells if isinstance(each, str))
                 characters += length
                 if length > LONGEST_LINE or characters > MOST_UNPACKED:
                     raise Unreadable(f"By row {line:,} the sheet holds too much text. Delete its notes, or split it.")
-                ready.append(Record(line, cells.copy()))
-                cells.clear()
-            else:
-                text.end(tag)
+                if cells.count("") < len(cells):
+                    yield Record(line, cells)
 
-        with _refusing_damage():
-            for _ in self._parse(self.sheets[sheet], MOST_UNPACKED, start, end, text.characters):
-                yield from ready
-                ready.clear()
+    def _cell(self, cell: Any) -> Cell:
+        value = cell.value
+        if cell.data_type == "e":
+            return str(value) if value in SHEET_ERRORS else "#ERROR!"
+        if isinstance(value, bool):
+            return value
+        if isinstance(value, int | float):
+            return self._number(value, cell)
+        if isinstance(value, datetime):
+            return value.date()
+        return tidy(ESCAPE.sub(lambda match: chr(int(match[1], 16)), value) if "_x00" in str(value) else str(value))
+
+    def _number(self, value: float, cell: Any) -> Cell:
+        """Only its format tells that a number is a date, or that people see 7 as 07."""
+        number = AS_DISPLAYED.create_decimal(repr(value))
+        if not number.is_finite():
+            return "#NUM!"
+        form = cell.number_format if cell.has_style else ""
+        if _shows_a_day(form) and 1 <= number < LAST_DAY:
+            return from_excel(int(number), self._book.epoch).date()  # type: ignore[union-attr]
+        if re.fullmatch("00+", form) and 0 <= number < 10**KEPT_DIGITS and number == int(number):
+            return str(int(number)).zfill(len(form))
+        return number
 
 
-class _Text:
-    """Gathers a value's text, without its formula or its phonetic guide."""
+@lru_cache(256)
+def _shows_a_day(form: str) -> bool:
+    """openpyxl counts a time of day as a date too."""
+    return is_date_format(form) and not re.fullmatch(r"[^dy]*:[^dy]*", form.lower())
 
-    # A cell holds 32,767 characters, and the parser gives them in far fewer pieces than this.
-    MOST_PIECES = 1000
 
-    def __init__(self) -> None:
-        self.pieces: list[str] = []
-        self.wanted = self.phonetic = False
+class _Merges:
+    """Gives the cells of merged ranges what a person sees in them. The file holds it in the first cell only."""
 
-    def start(self, tag: str, attributes: Attributes) -> None:
-        name = _local(tag)
-        self.phonetic |= name == "rPh"
-        self.wanted = name in ("v", "t") and not self.phonetic
+    def __init__(self, ranges: dict[int, list[tuple[int, int, int]]]) -> None:
+        self.ranges = ranges
+        # By place in a row: the last line that is covered, and what is seen there.
+        self.covered: dict[int, tuple[int, Cell]] = {}
 
-    def end(self, tag: str) -> None:
-        self.wanted = False
-        self.phonetic = self.phonetic and _local(tag) != "rPh"
-
-    def characters(self, piece: str) -> None:
-        if self.wanted:
-            if len(self.pieces) == self.MOST_PIECES:
-                raise ValueError("A cell is too long.")
-            self.pieces.append(piece)
-
-    def take(self) -> list[str]:
-        pieces, self.pieces = self.pieces, []
-        return pieces
+    def spread(self, line: int, cells: list[Cell]) -> None:
+        """Call it for each row in turn."""
+        if not self.covered and line not in self.ranges:
+            return
+        self.covered = {place: cover for place, cover in self.covered.items() if line <= cover[0]}
+        firsts = set()
+        for left, right, bottom in self.ranges.get(line, ()):
+            value = cells[left - 1] if left <= len(cells) else ""
+            firsts.add(left - 1)
+            for place in range(left - 1, min(right, MOST_COLUMNS)):
+                # A value cannot be meant for two columns, and a number beside several rows may be their total.
+                is_unclear = value != "" and (place >= left or isinstance(value, Decimal))
+                self.covered[place] = (bottom, MERGED if is_unclear else value)
+        if cells.count("") == len(cells):
+            return
+        for place, (_, seen) in self.covered.items():
+            if place not in firsts:
+                cells.extend([""] * (place + 1 - len(cells)))
+                # Some programs keep what was there before the merge, out of sight.
+                cells[place] = seen if cells[place] in ("", seen) else MERGED

@@ -117,7 +117,7 @@ def test_a_bad_row_is_reported_and_the_others_load(load, line, reason):
     [
         (b"", "empty"),
         ("Dear Pat,\nhello\n", "neither an ESI ID extract"),
-        (bytes(range(256)) * 9, "neither an ESI ID extract"),
+        (bytes(range(256)) * 9, "not text in UTF-8"),
         (b"%PDF-1.7", "a PDF"),
         (zipped(a=text(row()))[:-30], "damaged or cut short"),
         (zipped(), "archive is empty"),

@@ -8,7 +8,7 @@ from decimal import Decimal
 import pytest
 import xlsxwriter
 
-from registration.formats import cells, workbooks
+from registration.formats import cells, decoding, workbooks
 from registration.formats.cells import Unreadable
 from registration.formats.tables import Table
 from registration.formats.transaction_tables import TransactionTable
@@ -38,9 +38,29 @@ def test_separators_encodings_and_line_ends_read_alike(encoding, separator, end)
     assert [(row.line, row.values) for row in table(text.encode(encoding))] == list(zip([4, 6], EXPECTED, strict=True))
 
 
-def test_lines_of_two_encodings_in_one_file():
+def test_a_name_that_two_encodings_in_one_file_have_garbled_is_refused():
     content = f"esi_id,customer_name\n{ONE},Peña\n".encode() + f"{TWO},JOSÉ’S\n{TWO},Muñoz\n".encode("cp1252")
-    assert [row["customer_name"] for row in values(content)] == ["Peña", "JOSÉ’S", "Muñoz"]
+    garbled, *others = [row["customer_name"] for row in values(content)]
+    assert others == ["JOSÉ’S", "Muñoz"]
+    with pytest.raises(cells.BadCell, match="cannot be read"):
+        cells.text(garbled)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("name", ["Ñ", "ÁÉÍÓÚ", "JOSÉ MUÑOZ", "Núñez Ibáñez", "Güero “Tacos” – Nº 5", "ÍÑIGO"])
+@pytest.mark.parametrize("end", ["", "\n"])
+def test_the_shortest_file_keeps_its_accents(encoding, name, end):
+    assert values(f"ESID,customer_name\n{ONE},{name}{end}".encode(encoding))[0]["customer_name"] == name
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "cp1252"])
+@pytest.mark.parametrize("name", ["Pat", "Ñuñez"])
+def test_a_file_longer_than_the_sample_keeps_its_accents(monkeypatch, encoding, name):
+    monkeypatch.setattr(decoding, "BLOCK", 64)
+    monkeypatch.setattr(decoding, "SAMPLE_SIZE", 1024)
+    for shift in range(8):
+        text = " " * shift + "esi_id,customer_name\n" + f"{ONE},{name}\n" * 200 + f"{TWO},Peña\n"
+        assert {row["customer_name"] for row in values(text.encode(encoding))} == {name, "Peña"}
 
 
 def test_an_open_quote_spoils_only_its_own_line():
@@ -112,6 +132,7 @@ REFUSALS = {
     "damaged or cut short": as_xlsx(["esi_id"], [ONE])[:-200],
     "both list ESI IDs": workbook({"A1": "esi_id"}, {"A1": "esi_id"}),
     "By row 2 the sheet holds too much text": as_xlsx(["esi_id"], ["x" * 30_000] * 4),
+    "not text in UTF-8": b"esi_id,name\n\x81\x8d\n",
     "not a table": "x" * 200_000,
     "Line 3, requested_date: .* only be day first": f"esi_id,requested_date\n{ONE},1/3/2026\n{TWO},13/3/2026",
     "over 2 rows": f"esi_id\n{ONE}\n{ONE}\n{ONE}",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 import pytest
 
+from registration.formats.cells import Unreadable
 from registration.formats.x12 import acknowledgements, reading, reference, scanning, writing
 from registration.formats.x12.envelopes import Interchange, Reader, TransactionSet
 from registration.formats.x12.writing import HUB, Company, Parties
@@ -88,6 +89,7 @@ STYLES = {
     "control characters": lambda text: text.replace("*", "\x1d").replace("~", "\x1c"),
     "a mark and an end of file": lambda text: f"\ufeff\n{text}\r\n\x1a",
     "UTF-16": lambda text: text.encode("utf-16"),
+    "UTF-16 with no mark": lambda text: text.encode("utf-16-le"),
     "seconds in the time": lambda text: text.replace("*20260302*0900*", "*20260302*09001234*"),
 }
 
@@ -96,6 +98,18 @@ STYLES = {
 def test_each_way_of_saving_a_file_reads_alike(style):
     text = an_interchange(CR, MOVE_IN)
     assert parts(STYLES[style](text)) == parts(text)
+
+
+def test_a_name_in_windows_1252_reads_as_in_utf_8():
+    text = an_interchange(CR, BODY.replace("PAT", "JOSÉ PEÑA"))
+    assert parts(text.encode("cp1252")) == parts(text)
+
+
+def test_a_name_that_two_encodings_have_garbled_refuses_its_set():
+    text = an_interchange(CR, BODY.replace("PAT", "PEÑA"))
+    garbled, _, good, _ = parts(text.encode() + text.encode("cp1252"))
+    assert "N102 holds a character that cannot be read" in garbled.faults[0].reason
+    assert good.faults == []
 
 
 @pytest.mark.parametrize("chunk", [1, 50, 107, 1 << 16])
@@ -237,7 +251,12 @@ def test_a_damaged_file_yields_only_transactions_and_clear_refusals():
     ]
     for _ in range(1500):
         role, duns, text = dice.choice(files)
-        for part in parts(damaged(dice, text), duns):
+        try:
+            found = parts(damaged(dice, text), duns)
+        except Unreadable as error:
+            assert "Save it again as UTF-8" in str(error)
+            continue
+        for part in found:
             if isinstance(part, Interchange):
                 reasons = [each.error for each in (part, *part.groups) if each.error]
             else:

@@ -229,8 +229,8 @@ class Reader:
             yield TransactionSet(self.sets, name, control or ("0000" if is_set else ""), segments, [fault])
             return
         name, control, whole = element(first, 1), element(first, 2), "".join(texts)
-        self.hash.update("\n".join(map("\t".join, segments)).encode(errors="surrogateescape"))
-        is_plain = len(whole) < syntax.LONGEST_SEGMENT and whole.isprintable()
+        self.hash.update("\n".join(map("\t".join, segments)).encode())
+        is_plain = len(whole) < syntax.LONGEST_SEGMENT and whole.isascii() and whole.isprintable()
         found = [*self._set_faults(name, control, segments)]
         found += islice(syntax.faults(name, segments, is_plain), syntax.MOST_FAULTS)
         yield TransactionSet(self.sets, name, control or "0000", segments, found)

@@ -4,6 +4,7 @@ import codecs
 from collections.abc import Iterator
 from typing import IO
 
+from registration.formats.decoding import encoding_of
 from registration.formats.x12.syntax import LONGEST_SEGMENT
 
 CHUNK = 1 << 16
@@ -24,13 +25,12 @@ def separators(isa: str) -> tuple[str, str] | None:
 
 
 def _text(file: IO[bytes]) -> Iterator[str]:
+    encoding = encoding_of(file)
     file.seek(0)
     head = file.read(HEAD)
     file.seek(0)
-    is_wide = head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    encoding, errors = ("utf-16", "replace") if is_wide else ("utf-8", "surrogateescape")
-    chunks = codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), encoding, errors)
-    isa = head.decode(encoding, errors).lstrip(PADDING)
+    chunks = codecs.iterdecode(iter(lambda: file.read(CHUNK), b""), encoding, "replace")
+    isa = head.decode(encoding, "replace").lstrip(PADDING)
     # Some transfers cut a file into lines of 80 characters, wherever that falls. It shows in the ISA, which has 106.
     is_wrapped = not separators(isa) and separators(_unbroken(isa))
     return map(_unbroken, chunks) if is_wrapped else chunks

@@ -6,10 +6,12 @@ from datetime import date
 from functools import lru_cache
 from typing import NamedTuple
 
+from registration.formats.cells import GARBLED, UNREADABLE
+
 LONGEST_SEGMENT = 5000
 MOST_FAULTS = 20
-# Control characters, and the bytes that were not UTF-8.
-STRAY = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff]")
+# Control characters, and those that could not be decoded.
+STRAY = re.compile(f"[\x00-\x1f\x7f-\x9f{UNREADABLE}]|{GARBLED.pattern}")
 TAG = re.compile(r"[A-Z][A-Z0-9]{1,2}")
 NUMBER = re.compile(r"-?(?:[0-9]{1,20}\.?[0-9]{0,20}|\.[0-9]{1,20})")
 BEGINS_WITH = {"814": "BGN", "650": "BGN", "824": "BGN", "867": "BPT", "997": "AK1"}
@@ -98,5 +100,6 @@ def _strays(position: int, segment: list[str]) -> Iterator[Fault]:
         return
     for number, element in enumerate(segment):
         if stray := STRAY.search(element):
-            reason = f"{segment[0]}{number:02} holds the stray byte {ord(stray[0]) & 0xFF:#04x}."
+            what = f"the stray byte {ord(stray[0]):#04x}" if stray[0] < "\xa0" else "a character that cannot be read"
+            reason = f"{segment[0]}{number:02} holds {what}."
             yield Fault(f"{reason} Take it out, or save the file as ASCII or UTF-8.", position, number, ("5", "8", "6"))

@@ -7,6 +7,8 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass
+from itertools import chain
+from typing import IO
 
 from django.db import transaction
 from django.db.models import OuterRef, Subquery
@@ -25,7 +27,6 @@ CHUNK = 2000
 MOST_ROWS = 5_000_000
 KEPT = 10
 ESI_ID = re.compile("[A-Za-z0-9]{8,36}")
-LIKE_ONE = re.compile(r"\b10[0-9]{5}[0-9A-Za-z]{10,29}\b")
 
 
 @dataclass(slots=True)
@@ -52,9 +53,15 @@ def one_each(items: Iterable[tuple[int, str]]) -> Iterator[Row]:
 def pasted(text: str) -> Iterable[Row]:
     """Rows copied from a sheet, or ESI IDs parted by spaces, commas or lines."""
     lines = text.splitlines()
-    if any(len(LIKE_ONE.findall(line)) > 1 for line in lines[:50]) and "esi" not in cells.fold(lines[0]):
+    if any(len(cells.LIKE_AN_ESI_ID.findall(line)) > 1 for line in lines[:50]) and "esi" not in cells.fold(lines[0]):
         return one_each((line, word) for line, each in enumerate(lines, 1) for word in re.findall(r"[^\s,;]+", each))
-    return Table(io.BytesIO(text.encode(errors="replace")), [], bare=True)
+    return in_file(io.BytesIO(text.encode(errors="replace")))
+
+
+def in_file(file: IO[bytes]) -> Iterable[Row]:
+    """A file's rows. Raises `Unreadable`, here or while they are read."""
+    table = Table(file, [], bare=True)
+    return chain(table.strays, table)
 
 
 def reconcile(cr: str, table: Iterable[Row], name: str, author: str) -> Reconciliation:

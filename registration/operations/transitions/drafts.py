@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from datetime import date
+from itertools import chain
 from typing import IO, NamedTuple
 
 from pydantic import BaseModel, Field
@@ -70,7 +71,7 @@ def upload_list(transition: Transition, file: IO[bytes]) -> int:
             raise Unreadable(f"The columns {dated[0]} and {dated[1]} both give a date. Delete one.")
         if not dated and (heading := next((each for each in table.unknown if "date" in each.lower()), None)):
             raise Unreadable(f"The column {cells.quoted(heading)} is not read. Rename it to date, or delete it.")
-        dates = _read(transition, table.checked(dict.fromkeys(dated, cells.day), MOST_ROWS))
+        dates = _read(transition, chain(table.strays, table.checked(dict.fromkeys(dated, cells.day), MOST_ROWS)))
     except Unreadable as error:
         raise Refused(str(error)) from None
     if not dates:
