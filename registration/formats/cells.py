@@ -26,7 +26,7 @@ UNREADABLE = "\ufffd"
 SCIENTIFIC = re.compile(r"[0-9]([.,][0-9]+E[+-]?|E\+)[0-9]+", re.IGNORECASE)
 LIKE_AN_ESI_ID = re.compile(r"\b10[0-9]{5}[0-9A-Za-z]{10,29}\b")
 # What the accents and quotation marks of UTF-8 become in a file that was pasted together with Windows-1252.
-GARBLED = re.compile("Ã[¡©\xad³º¼±‰“šœ‘]|â€")
+GARBLED = re.compile("Ã[¡©\xad³º¼±‰“šœ\u2018]|â€")
 # These stand in a workbook's cell that is not blank and has no value, and come back so in a response.
 MERGED = "#MERGED!"
 NO_VALUE = "#UNCALCULATED!"
