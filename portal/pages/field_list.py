@@ -1,5 +1,6 @@
 """A TDSP's work in the field for one day, to print or download."""
 
+from collections.abc import Collection
 from itertools import groupby
 from typing import Any
 
@@ -53,6 +54,9 @@ class FieldList(Page):
     lead = "Emergencies, then each area: move-ins, reconnects, self-selected switches, move-outs, and disconnects."
     # More than this is more than one depot's day, and too long a page.
     most = 300
+
+    def parameters(self) -> Collection[str]:
+        return [*FieldListForm.base_fields, "export"]
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         form = FieldListForm(request.GET)

@@ -54,7 +54,7 @@ class Home(Page):
         def watch(name: str, empty: str, *more: Column) -> tuple[Table, str]:
             shown = [each for each in columns.orders(viewer) if not (name == "losing" and each.label == "Customer")]
             # The premises are joined to the few that are shown, not to all that are sorted.
-            ranked = orders.order_by(*attention.SOONEST) if name == "cut_off" else orders
+            ranked = orders if name == "at_risk" else orders.order_by(*attention.SOONEST)
             rows = ranked.filter(pk__in=attention.watched(ranked, name, viewer, day).values("pk")[:SHOWN])
             return Table(attention.WATCHES[name][0], [*shown, *more], rows, empty), f"{reverse('orders')}?watch={name}"
 

@@ -12,6 +12,7 @@ from django.template.defaultfilters import pluralize
 
 from registration.admin.lists import CompanyFilter, MarketAdmin
 from registration.formats.cycle_dates import Schedule
+from registration.formats.forms.stale import GuardedModelForm
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.operations.reports import cycles
 from registration.operations.reports.choices import tdsps
@@ -27,6 +28,7 @@ class PublishForm(forms.Form):
 
 @admin.register(CycleDate)
 class CycleDateAdmin(MarketAdmin):
+    form = GuardedModelForm
     list_display = ("cycle", "read_date", "tdsp", "in_use")
     list_filter = (BY_TDSP,)
     list_select_related = ("tdsp",)
@@ -60,6 +62,7 @@ class CycleDateAdmin(MarketAdmin):
 
 @admin.register(ReadSuspension)
 class ReadSuspensionAdmin(MarketAdmin):
+    form = GuardedModelForm
     list_display = ("area", "tdsp", "start_date", "end_date", "reason")
     list_filter = (BY_TDSP,)
     list_select_related = ("tdsp",)

@@ -37,7 +37,7 @@ from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Duty, ExceptionKind
 
 # Counting stops here, so that a figure costs the same however far behind a company is.
 MOST_COUNTED = 1000
-# The order of a CR's cut-offs, which is their index's.
+# The order of a CR's cut-offs and coming losses, which is their indexes'.
 SOONEST = ("scheduled_date", "id")
 
 
@@ -84,8 +84,9 @@ def cut_off(duns: str, day: Day) -> Q:
 
 
 def losing(duns: str, day: Day) -> Q:
-    """Another CR's switch or move-in. A CR sees one only once it has had the loss notice."""
-    return IS_OPEN & Q(kind__in=ENROLLMENTS) & ~Q(sender=duns)
+    """Another CR's switch or move-in, for today or later. A CR sees one only once it has had the loss notice."""
+    coming = Q(scheduled_date__gte=day.today) | Q(scheduled_date=None)
+    return IS_OPEN & Q(kind__in=ENROLLMENTS) & coming & ~Q(sender=duns)
 
 
 def no_meter(duns: str, day: Day) -> Q:

@@ -19,7 +19,8 @@ from registration.rules.terms import Outcome
 MOST_RESULTS = 200
 MOST_CANDIDATES = 5000
 # People leave these out, add them, and get them wrong, so a mismatch only lowers a candidate's rank.
-MINOR_WORDS = set("N S E W NE NW SE SW ST AVE BLVD DR RD LN CT CIR PL WAY TRL PKWY # BLDG TX TEXAS".split())  # noqa: SIM905
+MINOR_WORDS = set("N S E W NE NW SE SW ST AVE BLVD DR RD LN CT CIR PL WAY TRL PKWY # BLDG IN AT TX TEXAS".split())  # noqa: SIM905
+UP_TO_THE_UNIT = re.compile(r".* (?:#|BLDG|FL) \S+(?: (?:[A-Z]|\d\S*)\b)*")
 TRAILING_ZIP = re.compile(r"(?<=[a-z0-9.,])[\s,]+(7[5-9]\d{3}|885\d\d)(?:-?\d{4})?\s*$", re.IGNORECASE)
 
 
@@ -55,9 +56,8 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
         found.advice = f"These are the first {SHOWN}. Add the unit, the city or the ZIP to narrow them."
     elif 0 < len(found.premises) <= 5:
         found.siblings = list(siblings(premises, found.premises)[:SHOWN])
-    elif not found.premises and (building := addresses.building(whole := _normalized(text))) != whole:
-        found.siblings = list(by_address(premises, building, zip5)[:SHOWN])
-        found.advice = "There is no such unit. These are the ones at that address." if found.siblings else None
+    elif not found.premises:
+        found = _by_unit_alone(premises, text, zip5)
     if found.premises and len(text.split()) > 2:
         # It is an address, and so no reference.
         return found
@@ -65,6 +65,26 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
     found.transactions = list(stopped.select_related("sender")[:SHOWN])
     return found
+
+
+def _by_unit_alone(premises: "QuerySet[Premise]", text: str, zip5: str | None) -> Found:
+    """For an address that found nothing: its unit without the words that follow, or else the building's units."""
+    text, zip5 = _apart_from_zip(text, zip5)
+    unit = UP_TO_THE_UNIT.match(whole := _normalized(text))
+    if unit is None:
+        return Found()
+    if units := list(by_address(premises, unit[0], zip5)[:SHOWN]):
+        advice = f"That unit exists, but “{whole[unit.end() :].strip().title()}” is not in its address. Check the city."
+        return Found(units, list(siblings(premises, units)[:SHOWN]), advice=advice)
+    others = list(by_address(premises, addresses.building(whole), zip5)[:SHOWN])
+    return Found(
+        siblings=others, advice="There is no such unit. These are the ones at that address." if others else None
+    )
+
+
+def _apart_from_zip(text: str, zip5: str | None) -> tuple[str, str | None]:
+    typed = TRAILING_ZIP.search(text)
+    return (text[: typed.start()], zip5 or typed[1]) if typed else (text, zip5)
 
 
 def is_esi_id(viewer: Viewer, text: str) -> bool:
@@ -90,8 +110,7 @@ def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> list[
 
 def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None) -> "QuerySet[Premise]":
     """The best matches first. A typo in a word is forgiven; one in a house or unit number never is."""
-    if typed_zip := TRAILING_ZIP.search(text):
-        text, zip5 = text[: typed_zip.start()], zip5 or typed_zip[1]
+    text, zip5 = _apart_from_zip(text, zip5)
     wanted = _normalized(text)
     if not wanted:
         return premises.none()

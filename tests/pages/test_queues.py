@@ -137,6 +137,18 @@ def test_the_morning_list(market):
     assert "Beta" not in home
 
 
+def test_coming_losses_are_the_soonest_that_are_still_to_come(market):
+    for number in range(5):
+        reference = f"PAST{number}"
+        market.accept(move_in(market, reference, "03-02", market.premise(cr=ALPHA), BETA), reference)
+    market.at("03-04 09:00")
+    market.accept(move_in(market, "FRIDAY", "03-03", market.premise(cr=ALPHA), BETA), "FRIDAY", "03-06")
+    market.accept(move_in(market, "TODAY", "03-04", market.premise(cr=ALPHA), BETA), "TODAY")
+    [table] = [each for each, _ in market.client(ALPHA).get("/").context["lists"] if each.name == "Coming losses"]
+    assert [row.key for row in table.rows] == [Order.objects.get(reference=name).pk for name in ("TODAY", "FRIDAY")]
+    assert watched(market, "losing") == {"TODAY", "FRIDAY"}
+
+
 def test_the_worklist_puts_priority_move_ins_first_and_then_goes_by_due_time(market):
     market.send(ALPHA, "814_26", market.premise(cr=ALPHA), "USAGE")
     market.accept(move_in(market, "AHEAD", "03-20"), "AHEAD")

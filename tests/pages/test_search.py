@@ -30,6 +30,8 @@ def town(market):
         "120 N Pecna St Apt 2",
         "120 n peccan st #2",
         "120 N Pecan St Apt 2, Dallas, TX 75201",
+        "120 n pecan st apt 2 in Dallas",
+        "120 N Pecan St in Dallas, apt 2",
     ],
 )
 def test_an_address_is_found_however_it_is_spelled_with_its_sibling_units(town, text):
@@ -55,6 +57,14 @@ def test_an_unknown_unit_shows_the_units_that_there_are(town):
     found = find(town, "120 N Pecan St Apt 9")
     assert found["premises"] == []
     assert len(found["siblings"]) == 3
+
+
+def test_a_unit_that_exists_is_never_said_not_to(town):
+    found = find(town, "120 N Pecan St Apt 2 in Katy")
+    assert streets(found["premises"]) == ["120 N PECAN ST #2"]
+    assert found["advice"] == "That unit exists, but “In Katy” is not in its address. Check the city."
+    assert not any(find(town, "120 N Pecan St Apt 2, 76701").values())
+    assert find(town, "120 N Pecan St Apt 2 B in Dallas")["advice"].startswith("There is no such unit.")
 
 
 def test_the_one_box_takes_an_esi_id_a_meter_number_or_a_reference(market):

@@ -112,7 +112,7 @@ def test_each_list_sorts_by_each_heading_and_refuses_a_bad_query(values, admins)
 
 
 def test_each_list_and_api_route_refuses_a_parameter_that_it_does_not_know(values, admins):
-    reports = ("find", "extract", "admin:compliance", "admin:allocation", "admin:missing_reads")
+    reports = ("find", "extract", "field-list", "admin:compliance", "admin:allocation", "admin:missing_reads")
     lists = LISTS + [door for door in PAGES if door.name.endswith("_changelist") or door.name in reports]
     asked = [(door, "get", door.main_role) for door in lists]
     for door in [door for door in DOORS if not door.is_page]:
