@@ -50,7 +50,7 @@ class CompanyList(ListPage):
         if "confirm" in self.request.POST or not chosen:
             return None
         self.template_name = "lists/confirm.html"
-        return self.show(title=question, chosen=chosen, consequence=consequence, button=button)
+        return self.show(title=question, chosen=chosen, consequence=consequence, button=button, offered=[])
 
 
 class Users(CompanyList):

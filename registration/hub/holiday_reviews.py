@@ -72,6 +72,7 @@ def _judge_again(rows: QuerySet[Obligation]) -> None:
     market = load_market(settings, {each.party for each in obligations})
     cases = _cases(obligations, market, settings.now)
     moved = []
+    turned = []
     for obligation in obligations:
         due_at = deadlines._due_at(cases[obligation.esi_id], obligation, allowed[obligation.duty])
         if due_at == obligation.due_at:
@@ -82,8 +83,9 @@ def _judge_again(rows: QuerySet[Obligation]) -> None:
         obligation.late = due_at <= obligation.closed_at
         moved.append(obligation)
         if obligation.late != was_late:
-            _note_on_exception(obligation)
+            turned.append(obligation)
     tables.rewrite(Obligation, moved, "esi_id", "number")
+    _note_on_exceptions(turned)
 
 
 def _cases(obligations: list[state.Obligation], market: Market, now: datetime) -> dict[str, Case]:
@@ -99,10 +101,14 @@ def _cases(obligations: list[state.Obligation], market: Market, now: datetime) -
     return cases
 
 
-def _note_on_exception(obligation: state.Obligation) -> None:
-    """Its exception closed when the answer came. The operator's own note on it is left alone."""
-    own = MarketException.objects.filter(esi_id=obligation.esi_id, obligation=obligation.number)
-    if obligation.late:
-        own.filter(note=EXCUSED).update(note=None)
-    else:
-        own.filter(note=None).update(note=EXCUSED)
+def _note_on_exceptions(obligations: list[state.Obligation]) -> None:
+    """Their exceptions closed when the answers came. The operator's own note on one is left alone."""
+    is_late = {(each.esi_id, each.number): each.late for each in obligations}
+    exceptions = MarketException.objects.filter(esi_id__in=listed({each.esi_id for each in obligations}))
+    late = []
+    excused = []
+    for pk, esi_id, number in exceptions.values_list("pk", "esi_id", "obligation"):
+        if (esi_id, number) in is_late:
+            (late if is_late[esi_id, number] else excused).append(pk)
+    MarketException.objects.filter(pk__in=late, note=EXCUSED).update(note=None)
+    MarketException.objects.filter(pk__in=excused, note=None).update(note=EXCUSED)

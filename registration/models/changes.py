@@ -11,6 +11,7 @@ from django.utils.text import capfirst
 
 from registration.models.access import Viewer
 from registration.models.base import Guarded, term
+from registration.rules.calendar import say_instant
 from registration.rules.terms import Channel
 
 
@@ -71,32 +72,40 @@ class SetupChange(models.Model):
     @property
     def fields(self) -> list[tuple[str, str, str]]:
         """Each changed field's label, old value and new value, in words."""
-        return [
-            (self._label(name), _in_words(self.old.get(name)), _in_words(self.new.get(name)))
-            for name in sorted(self.old | self.new)
-        ]
+        return [self._describe(name) for name in sorted(self.old | self.new)]
 
     @property
     def summary(self) -> str:
-        """The note and the values, on one line."""
-        wording = {
-            self.Action.ADDED: "{label}: {new}",
-            self.Action.CHANGED: "{label}: {old} → {new}",
-            self.Action.REMOVED: "{label}: {old}",
-        }[self.Action(self.action)]
-        values = "; ".join(wording.format(label=label, old=old, new=new) for label, old, new in self.fields)
-        return f"{self.note} {values}".strip()
+        """The note and the values on one line. Of a record that came or went, only what is not the default."""
+        if self.action == self.Action.CHANGED:
+            parts = [f"{label}: {old} → {new}" for label, old, new in self.fields]
+        else:
+            values = self.old | self.new
+            described = {name: self._field(name) for name in sorted(values)}
+            parts = [
+                f"{capfirst(field.verbose_name)}: {_in_words(field, values[name])}"
+                for name, field in described.items()
+                if str(values[name]) != str(field.get_default())
+            ]
+        return f"{self.note} {'; '.join(parts)}".strip()
 
-    def _label(self, name: str) -> str:
+    def _describe(self, name: str) -> tuple[str, str, str]:
+        field = self._field(name)
+        old = _in_words(field, self.old.get(name))
+        new = _in_words(field, self.new.get(name))
+        return str(capfirst(field.verbose_name)), old, new
+
+    def _field(self, name: str) -> Any:
         try:
-            field: Any = apps.get_model("registration", self.kind)._meta.get_field(name)
+            return apps.get_model("registration", self.kind)._meta.get_field(name)
         except FieldDoesNotExist:
             # A record outlives the fields that a later release drops.
-            return name
-        return str(capfirst(field.verbose_name))
+            return models.TextField(name)
 
 
-def _in_words(value: object) -> str:
+def _in_words(field: Any, value: Any) -> str:
+    if value and isinstance(field, models.DateTimeField):
+        return say_instant(field.to_python(value))
     if isinstance(value, bool):
         return "yes" if value else "no"
     if isinstance(value, dict):

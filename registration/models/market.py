@@ -7,7 +7,7 @@ from django.db import models
 from django.utils import timezone
 
 from registration.models.participants import Participant
-from registration.rules.calendar import market_date
+from registration.rules.calendar import default_holidays, market_date
 from registration.rules.edition import EDITIONS
 from registration.rules.terms import Role
 
@@ -101,6 +101,8 @@ class Holiday(models.Model):
     def clean(self) -> None:
         if self.worked and not self.tdsp_id:
             raise ValidationError({"worked": "Choose the TDSP that works that day, or delete the market’s holiday."})
+        if self.worked and self.date and not self._is_a_market_holiday():
+            raise ValidationError({"date": "That is not a market holiday, so the TDSP works then already. Check it."})
         if not self.date or Holiday.objects.filter(pk=self.pk, date=self.date).exists():
             return
         this_year = MarketSettings.load().today.year
@@ -108,6 +110,10 @@ class Holiday(models.Model):
         last = this_year + HOLIDAY_YEARS_AHEAD
         if not first <= self.date.year <= last:
             raise ValidationError({"date": f"Give a date from {first} to {last}. Check the year."})
+
+    def _is_a_market_holiday(self) -> bool:
+        listed = Holiday.objects.filter(tdsp=None, date=self.date).exclude(pk=self.pk)
+        return listed.exists() or self.date in default_holidays(self.date.year)
 
 
 class HolidayReview(models.Model):

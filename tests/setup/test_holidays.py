@@ -73,6 +73,8 @@ def test_a_tdsp_can_be_listed_as_working_on_a_market_holiday(market, operator):
     declare(operator, "05-25", tdsp=WIRES, worked=True)
     assert due_at() == instant("05-26 17:00")
     assert "worked" in operator.post(HOLIDAYS, {"date": "2026-05-26", "name": "Open", "worked": True}).json()["errors"]
+    ordinary = {"date": "2026-05-26", "name": "Open", "tdsp": WIRES, "worked": True}
+    assert "not a market holiday" in operator.post(HOLIDAYS, ordinary).text
 
 
 @pytest.fixture

@@ -72,6 +72,7 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
         control.reset(market_instant(first_day))
         companies.register()
         security.issue_tokens()
+        security.switch_a_company_off()
         _load(premises)
         for when, scene in sorted(script.scenes.items()):
             control.move_clock(script.instant(when))

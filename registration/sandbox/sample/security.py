@@ -1,16 +1,18 @@
-"""API tokens in each state. Their secrets are thrown away."""
+"""API tokens in each state, whose secrets are thrown away, and a company that is switched off."""
 
 from datetime import timedelta
 
 from django.utils import timezone
 
 from registration.models import Access, Participant, Token
-from registration.operations.setup import tokens
+from registration.operations.setup import companies, tokens
 from registration.rules.state import Author
-from registration.rules.terms import Channel
+from registration.rules.terms import Channel, Role
 from registration.sandbox.sample.companies import RETAILER
+from registration.sandbox.sample.offices import OPERATOR
 
 ADMIN = Author("retailer", Channel.PORTAL)
+SWITCHED_OFF = "888888889"
 
 
 def issue_tokens() -> None:
@@ -26,3 +28,9 @@ def issue_tokens() -> None:
             created_at=made, last_used_at=made + timedelta(days=19), expires_at=made + timedelta(days=days_to_live)
         )
     tokens.revoke(retailer.tokens.filter(name="Old billing system"), ADMIN)
+
+
+def switch_a_company_off() -> None:
+    company = companies.save(Participant(SWITCHED_OFF, "Shuttered Buyers' Club", Role.AGGREGATOR), {}, OPERATOR)
+    tokens.issue(company, "Nightly download", Access.READ_ONLY, None, OPERATOR)
+    companies.save(company, {"switched_off": True}, OPERATOR)
