@@ -4,7 +4,7 @@ from typing import Any
 
 from django.db.models import OuterRef, Q, QuerySet, Subquery
 
-from portal.soap.requests import Request
+from portal.soap.requests import Request, invalid
 from portal.soap.transactions import global_id
 from registration.formats.extract import KINDS, WORDS
 from registration.models import Csa, MarketSettings, Order, Premise, ServiceChange, Viewer
@@ -28,7 +28,10 @@ def by_address(request: Request, viewer: Viewer) -> dict[str, Any]:
     for name in ("City", "State"):
         if value := request.text(name):
             premises = premises.filter(**{f"{name.lower()}__iexact": value})
-    return _answer(list(search.by_address(premises, street, zip_code[:5])), viewer)
+    found = list(search.by_address(premises, street, zip_code[:5])[: MOST_ESI_IDS + 1])
+    if len(found) > MOST_ESI_IDS:
+        raise invalid(f"Over {MOST_ESI_IDS:,} premises match. Give more of the Street, or its building or unit.")
+    return _answer(found, viewer)
 
 
 def _premises(viewer: Viewer) -> QuerySet[Premise]:

@@ -10,7 +10,6 @@ from registration.models import LogEntry, Order, Viewer
 from registration.models.log import RECEIVED, SENT
 from registration.rules.terms import Kind
 
-MOST_RESULTS = 1000
 TYPES = {
     Kind.SWITCH: "814_01",
     Kind.MOVE_IN: "814_16",
@@ -30,7 +29,7 @@ def orders(request: Request, viewer: Viewer) -> dict[str, Any]:
     if start and end and end < start:
         raise invalid("EndDate is before StartDate. Swap them.")
     bounds = {f"received_at__date__{test}": day for test, day in (("gte", start), ("lte", end)) if day}
-    found = Order.objects.visible_to(viewer).filter(esi=esi_id, **bounds).order_by("-number")[:MOST_RESULTS]
+    found = Order.objects.visible_to(viewer).filter(esi=esi_id, **bounds).order_by("number")
     return _answer([_order(each, viewer) for each in found])
 
 
@@ -64,7 +63,7 @@ def messages(request: Request, viewer: Viewer) -> dict[str, Any]:
     for esi_id, reference in keys:
         about |= Q(esi_id=esi_id) & (Q(order=reference) | Q(RECEIVED, order=None, reference=reference))
     found = LogEntry.objects.visible_to(viewer).filter(about, RECEIVED | SENT, esi_id__in=[key[0] for key in keys])
-    return _answer([_message(each) for each in found.order_by("esi_id", "-number")[:MOST_RESULTS]])
+    return _answer([_message(each) for each in found.order_by("esi_id", "number")])
 
 
 def _message(entry: LogEntry) -> dict[str, Any]:
@@ -82,5 +81,5 @@ def _message(entry: LogEntry) -> dict[str, Any]:
     }
 
 
-def _answer(newest_first: list[dict[str, Any]]) -> dict[str, Any]:
-    return {"Count": len(newest_first), "TransactionResponse": newest_first[::-1]}
+def _answer(rows: list[dict[str, Any]]) -> dict[str, Any]:
+    return {"Count": len(rows), "TransactionResponse": rows}

@@ -140,6 +140,10 @@ def read(file: IO[bytes]) -> Iterator[Listing | BadRow]:
                 yield BadRow(number, _faults(parts))
             continue
         del values["open_orders"]
+        for name in FLAGS:
+            # Neither Y nor N, so it must not lift a switch hold.
+            if values[name] is None:
+                del values[name]
         yield Listing(number, values.pop("esi_id"), values.pop("tdsp"), values.pop("status"), values)
 
 

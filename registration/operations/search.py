@@ -77,9 +77,9 @@ def _by_unit_alone(premises: "QuerySet[Premise]", text: str, zip5: str | None) -
         advice = f"That unit exists, but “{whole[unit.end() :].strip().title()}” is not in its address. Check the city."
         return Found(units, list(siblings(premises, units)[:SHOWN]), advice=advice)
     others = list(by_address(premises, addresses.building(whole), zip5)[:SHOWN])
-    return Found(
-        siblings=others, advice="There is no such unit. These are the ones at that address." if others else None
-    )
+    if not others:
+        return Found()
+    return Found(siblings=others, advice="There is no such unit. These are the ones at that address.")
 
 
 def _apart_from_zip(text: str, zip5: str | None) -> tuple[str, str | None]:
@@ -119,7 +119,10 @@ def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None
     if any(map(str.isdigit, wanted.split()[-1])) or wanted.split()[-2:-1] == [addresses.UNIT]:
         # Unit 2 is not the beginning of unit 21.
         begun = begun.filter(Q(search_address=wanted) | starting_with("search_address", f"{wanted} "))
-    found = list(begun.values_list("esi_id", flat=True)[:MOST_RESULTS])
+    found = list(begun.values_list("esi_id", flat=True)[: MOST_RESULTS + 1])
+    if len(found) > MOST_RESULTS:
+        # A large building: each of its units matches as well as the next, so none is left out.
+        return begun.order_by("search_address", "esi_id")
     found = found or _similar(nearby, wanted.split(), within_zip=bool(zip5))
     rank = Case(*(When(esi_id=esi_id, then=index) for index, esi_id in enumerate(found)), default=0)
     return premises.filter(esi_id__in=found).order_by(rank)

@@ -153,3 +153,9 @@ def test_a_damaged_premise_costs_only_its_own_row(load, tmp_path):
     ran = run_import(tmp_path, text(*(row(each, city="WACO") for each in (ONE, TWO, THREE))))
     assert ran.status == 1 and f"Line 2 refused. The hub failed on {TWO}" in ran.errors
     assert list(Premise.objects.order_by("pk").values_list("city", flat=True)) == ["WACO", "DALLAS", "WACO"]
+
+
+def test_an_empty_yes_or_no_column_changes_nothing(load):
+    load(text(row(switch_hold="Y", metered="N")))
+    assert "1 unchanged" in load(text(row(switch_hold="", metered="", settlement_ams=""))).out
+    assert list(Premise.objects.values_list("switch_hold", "metered", "settlement_ams")) == [(True, False, True)]

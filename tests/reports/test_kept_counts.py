@@ -57,3 +57,17 @@ def test_the_kept_counts_add_up_to_the_live_ones_and_are_made_again_as_they_age(
     kept = shown(market)
     KeptCount.objects.all().delete()
     assert kept == shown(market) != live
+
+
+def test_an_answer_that_comes_months_late_is_no_longer_missing(market, unread, monkeypatch):
+    def march():
+        counting.count()
+        lines = compliance.report(Month.of(day("03-01")), WIRES).lines
+        return [(each.late, each.missing) for each in lines if each.transaction == "814_27"]
+
+    monkeypatch.setattr(counting, "LARGE", 1)
+    market.at("05-20 09:00")
+    assert march() == [(1, 1)]
+    market.send(WIRES, "814_27", unread[1], order="ASK", status="accept")
+    market.at("05-30 09:00")
+    assert march() == [(2, 0)]

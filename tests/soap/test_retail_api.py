@@ -9,9 +9,11 @@ from lxml import etree
 from zeep.exceptions import Fault
 from zeep.wsse import UsernameToken
 
+from registration import hub
 from registration.models import Premise, Token
 from registration.models.viewings import Viewing
-from tests.support.market import AGGREGATOR, ALPHA, BETA, GAMMA, OPERATOR, WIRES, day, instant
+from registration.rules.transactions import parse
+from tests.support.market import AGGREGATOR, ALPHA, BETA, GAMMA, OPERATOR, TESTER, WIRES, day, instant
 
 PATH = "/BusinessService/WS/Public/RetailAPIExternal.serviceagent/input"
 SOAP = "http://schemas.xmlsoap.org/soap/envelope/"
@@ -224,3 +226,23 @@ def test_queries_do_not_grow_with_the_premises(market, django_assert_max_num_que
     alpha = service(market, ALPHA)
     with django_assert_max_num_queries(10):
         assert alpha.GetESIIDByID({"ESIID": esi_ids}).Count == 6
+
+
+def test_no_unit_of_a_large_building_is_left_out(market, monkeypatch):
+    Premise.objects.bulk_create(
+        Premise(f"1099901{unit:010}", tdsp_id=WIRES, status="active", zip5="75201", search_address=f"9 ELM ST # {unit}")
+        for unit in range(230)
+    )
+    asked = {"Zip": "75201", "Street": "9 Elm St"}
+    assert service(market, ALPHA).GetESIIDByAddr(asked).Count == 230
+    assert len(market.api(ALPHA).get("/api/v1/esi-ids/?address=9 Elm St&limit=1000").json()["results"]) == 230
+    monkeypatch.setattr("portal.soap.premises.MOST_ESI_IDS", 229)
+    with pytest.raises(Fault, match="Over 229 premises match"):
+        service(market, ALPHA).GetESIIDByAddr(asked)
+
+
+def test_no_message_about_an_order_is_left_out(market, house):
+    before = service(market, BETA).GetTrxn({"globalId": f"{house}SW"}).Count
+    bodies = [market.body(BETA, "814_07", house, order="SW") for _ in range(1000)]
+    hub.submit([hub.Submission(BETA, parse("cr", body)) for body in bodies], TESTER)
+    assert service(market, BETA).GetTrxn({"globalId": f"{house}SW"}).Count == before + 1000

@@ -12,15 +12,12 @@ from registration.models.log import SENT
 from registration.operations.reports import kept
 from registration.operations.reports.matrix import HUB, Line, Sheet
 from registration.operations.reports.months import Days, Month
-from registration.rules.calendar import DAY, market_date, market_instant
-
-# What is missing can still come, and then counts as late. After this long a day is counted no more.
-SETTLED = timedelta(days=62)
+from registration.rules.calendar import DAY, market_date
 
 
 class Report(NamedTuple):
     lines: list[Line]
-    # Of its oldest part. In a large market the workers count each day again, daily.
+    # Of its oldest part. In a large market the workers count each day again from time to time.
     counted_at: datetime
 
 
@@ -38,10 +35,10 @@ def _wanted(days: Days, market: MarketSettings) -> kept.Wanted:
     def count() -> list[dict[str, Any]]:
         return [line.model_dump(mode="json") for line in _count(days, market)]
 
-    good_for = timedelta(minutes=15) if days.end_date > market.today else DAY
-    return kept.Wanted(
-        f"timing matrix {days.start_date} {days.end_date}", count, good_for, market_instant(days.end_date + SETTLED)
-    )
+    # What is missing can still come, and then counts as late. The older the day, the rarer that is.
+    age = market.today - days.end_date
+    good_for = timedelta(minutes=15) if days.end_date > market.today else max(DAY, age / 10)
+    return kept.Wanted(f"timing matrix {days.start_date} {days.end_date}", count, good_for)
 
 
 def _count(days: Days, market: MarketSettings, party: str | None = None) -> list[Line]:
