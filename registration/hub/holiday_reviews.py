@@ -59,9 +59,10 @@ def _review_a_chunk(review: HolidayReview) -> None:
         review.save()
         return
     review.delete()
-    # Backdated, so that the workers count them again, even for a day that had been settled.
-    kept = KeptCount.objects.filter(key__startswith="compliance", counted_at__gte=begins_at)
-    kept.update(counted_at=begins_at - DAY)
+    parts = KeptCount.objects.filter(key__startswith=KeptCount.COMPLIANCE)
+    outdated = [key for key in parts.values_list("key", flat=True) if key.split()[-1] > review.date.isoformat()]
+    # Backdated, so that the workers count them again. Without them a page would have to.
+    parts.filter(key__in=outdated).update(counted_at=begins_at - DAY)
 
 
 def _judge_again(rows: QuerySet[Obligation]) -> None:

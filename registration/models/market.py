@@ -147,6 +147,9 @@ class Heartbeat(models.Model):
 class KeptCount(models.Model):
     """Something that the workers have counted, since in a large market it is too slow for a page."""
 
+    # A part of the compliance report has this, its first day and its end for a key.
+    COMPLIANCE = "timing matrix"
+
     key = models.CharField(max_length=120, primary_key=True)
     body = models.JSONField()
     counted_at = models.DateTimeField()

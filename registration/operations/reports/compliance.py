@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from django.db.models import Min
 
-from registration.models import LogEntry, MarketSettings, Participant
+from registration.models import KeptCount, LogEntry, MarketSettings, Participant
 from registration.models.log import SENT
 from registration.operations.reports import kept
 from registration.operations.reports.matrix import HUB, Line, Sheet
@@ -38,7 +38,7 @@ def _wanted(days: Days, market: MarketSettings) -> kept.Wanted:
     # What is missing can still come, and then counts as late. The older the day, the rarer that is.
     age = market.today - days.end_date
     good_for = timedelta(minutes=15) if days.end_date > market.today else max(DAY, age / 10)
-    return kept.Wanted(f"timing matrix {days.start_date} {days.end_date}", count, good_for)
+    return kept.Wanted(f"{KeptCount.COMPLIANCE} {days.start_date} {days.end_date}", count, good_for)
 
 
 def _count(days: Days, market: MarketSettings, party: str | None = None) -> list[Line]:
