@@ -118,21 +118,17 @@ class AcquiredFileSerializer(serializers.Serializer[Any]):
     file = serializers.FileField(help_text="CSV or xlsx, with an `esi_id` column and perhaps a `date` column.")
 
 
-class Acquired(BaseModel):
-    premises: int
-
-
 class UploadList(OperatorsRoute):
     parser_classes = (MultiPartParser,)
 
-    @extend_schema(request=AcquiredFileSerializer, responses={200: Acquired, 400: Error})
+    @extend_schema(request=AcquiredFileSerializer, responses={200: drafts.Acquired, 400: Error})
     def post(self, request: Request, pk: int) -> Response:
         """Replaces a draft acquisition's list. With any bad row nothing changes, and `errors` names each by line."""
         transition, file = self.get_object(), request.FILES.get("file")
         if file is None:
             raise Malformed({"file": "Upload the list as the multipart field `file`."})
         try:
-            return Response({"premises": drafts.upload_list(transition, file)})
+            return Response(drafts.upload_list(transition, file).model_dump(exclude_defaults=True))
         except drafts.BadList as bad:
             return Response({"detail": str(bad), "errors": {f"line {row.line}": row.reason for row in bad.rows}}, 400)
 

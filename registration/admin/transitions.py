@@ -111,13 +111,14 @@ class TransitionAdmin(RecordAdmin):
 
         def act() -> str:
             try:
-                count = drafts.upload_list(transition, form.cleaned_data["file"])
+                listed = drafts.upload_list(transition, form.cleaned_data["file"])
             except drafts.BadList as bad:
                 title = f"The first {MOST_BAD_ROWS:,} bad rows" if len(bad.rows) > MOST_BAD_ROWS else "Bad rows"
                 rows = [list(each) for each in bad.rows[:MOST_BAD_ROWS]]
                 sheet.tables, sheet.lead = [cells.Table(title, ["Line", "ESI ID", "Why"], rows)], str(bad)
                 raise
-            return f"The list has {acting.counted(count, 'premise')}."
+            unread = f" These were not read: {', '.join(listed.passed_over)}." if listed.passed_over else ""
+            return f"The list has {acting.counted(listed.premises, 'premise')}.{unread}"
 
         return acting.confirm(self, request, sheet, form, "Upload", cells.page_of(transition), act)
 

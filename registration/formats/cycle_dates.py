@@ -8,9 +8,16 @@ from django import forms
 from registration.formats import cells
 
 
+def _is_cycle(written: str) -> bool:
+    """A line whose cycle was left out begins with a date."""
+    if any(form.fullmatch(written) for form in cells.DATE_FORMS) or written in cells.SHEET_ERRORS:
+        return False
+    return 0 < len(written) <= 40 and written.isprintable() and cells.UNREADABLE not in written
+
+
 def _read_line(line: str) -> list[tuple[str, date]]:
-    cycle, *days = [cells.tidy(cell) for cell in re.split(r"[\t,;]" if "\t" in line else r"[\s,;]", line)]
-    if not (cycle and len(cycle) <= 40 and cycle.isprintable() and cells.UNREADABLE not in cycle and any(days)):
+    cycle, *days = [cells.tidy(cell).strip('"') for cell in re.split(r"[\t,;]" if "\t" in line else r"[\s,;]", line)]
+    if not (_is_cycle(cycle) and any(days)):
         raise ValueError("Give a cycle of up to 40 characters, then its dates, as in 07 2026-03-10 2026-04-09.")
     return [(cycle, cells.day(day)) for day in days if day]
 

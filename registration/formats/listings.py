@@ -41,14 +41,15 @@ class Listings:
         self._file = file
         self.share_read: Callable[[], float] = lambda: file.tell() / size
         self._table = _table(file)
+        self.unknown_columns = self._table.unknown if self._table else []
         if self._table and (misspelt := self._table.misspelt()):
             heading, meant = next(iter(misspelt.items()))
             raise Unreadable(f"There is no column {cells.quoted(heading)}. Rename it to {meant}, or delete it.")
 
     @property
-    def unknown_columns(self) -> list[str]:
-        """The columns and sheets that are passed over. It is whole once the last row has been read."""
-        return self._table.unread if self._table else []
+    def also_unread(self) -> list[str]:
+        """What else is passed over, such as another sheet. It is whole once the last row has been read."""
+        return [each for each in self._table.unread if each not in self.unknown_columns] if self._table else []
 
     def __iter__(self) -> Iterator[Listing | BadRow]:
         if self._table is None:

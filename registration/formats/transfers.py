@@ -155,8 +155,10 @@ class TransferTable:
                 value = ""
             if re.fullmatch(column.shape, value):
                 given[column.name] = value
-            elif cell is not None or column.mandatory:
-                errors[column.heading] = column.advice if cell is not None else "It is mandatory."
+            elif cell is not None:
+                errors[column.heading] = cells.SHEET_ERRORS.get(shown(cell), column.advice)
+            elif column.mandatory:
+                errors[column.heading] = "It is mandatory."
         return given, errors
 
 

@@ -42,6 +42,7 @@ class Budget:
 
     def __init__(self) -> None:
         self.held = 0
+        self.strings = 0
 
     def hold(self, size: int) -> None:
         self.held += size
@@ -162,6 +163,7 @@ class StringsScan(Scan):
 
     def ended(self, tag: str) -> None:
         if tag == STRING:
+            self.budget.strings += 1
             self.budget.hold(HELD_BY_STRING + self.length * self.width)
 
 
@@ -197,8 +199,11 @@ class SheetScan(Scan):
             raise ValueError("A row is out of place.")
         self.line = line
         self.column = 0
-        has_format = any(name not in ("r", "spans") and " " not in name for name in attributes)
-        self.budget.hold(HELD_BY_ROW + (_weight(attributes) if has_format else 0))
+        # Each row takes the room that reading a string has left.
+        if line > self.budget.strings:
+            self.budget.hold(HELD_BY_ROW)
+        if any(name not in ("r", "spans") and " " not in name for name in attributes):
+            self.budget.hold(_weight(attributes))
 
     def start_inside(self, tag: str, attributes: Attributes) -> None:
         self.inside = tag

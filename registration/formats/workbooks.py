@@ -1,8 +1,8 @@
 """Reads an xlsx workbook row by row, with openpyxl, as a person sees it in a spreadsheet."""
 
+import gc
 import lzma
 import re
-import weakref
 import zipfile
 import zlib
 from collections.abc import Iterator
@@ -27,6 +27,7 @@ from registration.formats.workbook_limits import MB, TOO_MUCH, Budget, IndexScan
 MOST_UNPACKED = 500 * MB
 MOST_STRINGS = 64 * MB
 MOST_INDEX = 16 * MB
+LARGE = 20 * MB
 MOST_PARTS = 10_000
 MOST_SHEETS = 100
 # Begins each entry in a zip archive's list of parts.
@@ -118,20 +119,26 @@ class Workbook:
         self._scans = {name: SheetScan(parts.budget, parts.asks_to_calculate) for name, _ in paths}
         for name, path in paths:
             parts.scan(path, self._scans[name], MOST_UNPACKED)
+        self._is_large = parts.budget.held > LARGE
+        self._make_room()
         apply_stylesheet(reader.archive, self._book)
         # `_number` makes the dates. openpyxl would turn 20260310, typed in a column of dates, into an error.
         self._book._date_formats = set()
         reader.read_strings()
-        # openpyxl's objects refer to each other, so its strings would last until some later collection.
-        weakref.finalize(self, reader.shared_strings.clear)
         # Leaves out charts and each sheet's links.
         reader.valid_files = {path for _, path in paths}
         reader.read_worksheets()
+
+    def _make_room(self) -> None:
+        """What openpyxl leaves of an earlier pass refers to itself, and would last until some later collection."""
+        if self._is_large:
+            gc.collect()
 
     def records(self, name: str) -> Iterator[Record]:
         sheet, scan = self._book[name], self._scans[name]
         # Some programs state a sheet's size wrongly, and openpyxl would read no further.
         sheet.reset_dimensions()
+        self._make_room()
         merges = _Merges(scan.merged)
         characters = 0
         with _refusing_damage():

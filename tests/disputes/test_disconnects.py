@@ -1,10 +1,7 @@
 """Disconnects through the forms, a file and the API."""
 
-import io
-
 import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
-from python_calamine import CalamineWorkbook
 
 from registration import tasks
 from registration.hub import interventions, mergers
@@ -12,6 +9,7 @@ from registration.hub.imports import Import
 from registration.models import Mail, Moratorium, ServiceOrder, Setback
 from registration.rules.counties import COUNTIES
 from registration.rules.imports import Listing
+from tests.support.files import sheet_rows
 from tests.support.forms import Form, fill, send
 from tests.support.market import ALPHA, BETA, COOP, OPERATOR, TESTER, WIRES
 
@@ -37,9 +35,7 @@ def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market
     tasks.deliver()
     assert Mail.objects.get(subject__startswith="Send a reconnect").participant_id == BETA
     sheet = Mail.objects.get(to="night@example.com").attachments.get()
-    row = dict(
-        zip(*CalamineWorkbook.from_filelike(io.BytesIO(sheet.data)).get_sheet_by_index(0).to_python(), strict=True)
-    )
+    row = dict(zip(*sheet_rows(sheet.data), strict=True))
     assert [row[name] for name in ("ESI ID", "Customer", "Reason", "Purpose code")] == [
         esi_id,
         "Peña",

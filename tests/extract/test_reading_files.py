@@ -167,6 +167,16 @@ def test_a_table_adds_the_cr_and_any_premise_field(load, form):
     assert set(MeterNumber.objects.values_list("esi", "number")) == {(ONE, "M1"), (ONE, "M2"), (TWO, "M3")}
 
 
+def test_title_rows_above_an_extract_are_no_rows_but_a_damaged_first_row_is(load):
+    load("ESI ID extract,,,\r\nExported:,3/2/2026\r\n\r\n" + text(row()))
+    assert loaded() == [ONE]
+    assert "Line 2 refused. The row has 2 columns" in load(f"Title\n{TWO},12 OAK\n" + text(row()), status=1).errors
+
+
+def test_a_value_under_no_heading_is_named(load):
+    assert "Not read: column C (no heading)." in load(f"esi_id,tdsp,,zip\n{ONE},{WIRES},07,75201\n").errors
+
+
 def test_queries_do_not_grow_with_the_rows(market, tmp_path, django_assert_max_num_queries):
     content = text(*(row(f"10999019{number:09}") for number in range(300)))
     for outcome in ("300 new", "300 unchanged"):

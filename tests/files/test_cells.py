@@ -74,6 +74,7 @@ def test_a_cell_gives_its_value(read, cell, value):
         (cells.quantity, "12 kWh", "no units"),
         (cells.quantity, "NaN", "not a number"),
         (cells.count, "1.5", "whole number"),
+        (cells.text, "########", "Widen the column"),
         (cells.text, "#N/A", "spreadsheet error"),
         (cells.text, "Pe\ufffda", "cannot be read"),
     ],

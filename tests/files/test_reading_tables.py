@@ -7,12 +7,15 @@ from decimal import Decimal
 
 import pytest
 import xlsxwriter
+from django.core.exceptions import ValidationError
 
 from registration.formats import cells, decoding, workbooks
 from registration.formats.cells import Unreadable
+from registration.formats.cycle_dates import Schedule
 from registration.formats.tables import Table
 from registration.formats.transaction_tables import TransactionTable
 from tests.support.files import as_csv, as_xlsx
+from tests.support.workbooks import edited
 
 ONE, TWO = "10999010000000001", "10999010000000002"
 COLUMNS = ["zip", "customer_name", "requested_date"]
@@ -116,6 +119,39 @@ def test_the_table_is_found_on_any_sheet_and_a_far_cell_costs_nothing():
     assert values(content)[0] == {"esi_id": ONE}
 
 
+def test_whatever_holds_a_value_and_is_not_read_is_named():
+    main = {"A1": "Title", "A2": TWO, "A3": "ESI ID", "C3": "Notes", "A4": ONE, "B4": "3/10/2026", "F4": "call first"}
+    read = table(workbook(main, {"A1": TWO}, {}))
+    assert [row.values for row in read] == [{"esi_id": ONE}]
+    assert read.unread == [
+        "Notes",
+        "column B (no heading)",
+        "column F (no heading)",
+        "line 2 (above the header)",
+        "the sheet “Sheet2”",
+    ]
+    assert [row.line for row in read.strays] == [2, 1]
+
+
+def test_a_hidden_sheet_is_named_and_not_read():
+    content = edited(
+        workbook({"A1": "esi_id"}, {"A1": "esi_id"}), "xl/workbook.xml", '"Sheet2"', '"Old" state="hidden"'
+    )
+    assert table(content).unread == ["the hidden sheet “Old”"]
+
+
+def test_a_thousands_comma_that_pushes_out_only_an_empty_cell_is_not_trusted():
+    split, trailing = Table(io.BytesIO(f"esi_id,kwh,kw\n{ONE},1,250,\n{TWO},1250,7,\n".encode()), ["kwh", "kw"])
+    assert "4 cells and the header 3" in split.problem
+    assert (trailing.problem, trailing.values["kwh"]) == (None, "1250")
+
+
+def test_a_pasted_schedule_may_be_quoted_and_needs_its_cycles():
+    assert Schedule().clean('"07","2026-03-10"') == [("07", date(2026, 3, 10))]
+    with pytest.raises(ValidationError, match="Line 1: Give a cycle"):
+        Schedule().clean("2026-03-10 2026-04-09")
+
+
 def zipped(name):
     file = io.BytesIO()
     with zipfile.ZipFile(file, "w") as archive:
@@ -127,6 +163,7 @@ REFUSALS = {
     "is empty": b"",
     "is a header": f"{ONE},75201\n",
     "both mean esi_id": "ESI ID,ESID\n",
+    "Line 3 is another header": f"esi_id,zip,customer_name\n{ONE},75201,Pat\nESI ID,customer_name,zip\n",
     "old Excel file": b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1",
     "zip archive": zipped("table.csv"),
     "damaged or cut short": as_xlsx(["esi_id"], [ONE])[:-200],

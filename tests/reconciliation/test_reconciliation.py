@@ -63,6 +63,13 @@ def test_each_difference_says_why_and_names_no_other_cr(market, monkeypatch, chu
     assert [each["esi_id"] for each in differences(api, result, "?side=not_listed")] == [first, last]
 
 
+def test_an_esi_id_outside_the_table_is_a_finding(market):
+    api = market.api(ALPHA)
+    result = upload(api, f"{UNKNOWN}\nesi_id\n{market.premise(cr=ALPHA)}\n".encode()).json()
+    assert counts(result) == [1, 0, 0, 1, 0]
+    assert "above the header" in differences(api, result)[0]["explanation"]
+
+
 @pytest.mark.parametrize(
     "form", ["{0}\n{1}\n", "Name;ESI-ID\r\nPeña;'{0}\r\n\r\nPat;{1}", "{0}\tPat\n{1}\tSam", "xlsx", "{0}, {1}"]
 )

@@ -4,7 +4,8 @@ import io
 import pytest
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
-from python_calamine import CalamineWorkbook
+
+from tests.support.files import sheet_rows
 
 
 @pytest.fixture
@@ -15,7 +16,7 @@ def sheet():
         assert response.status_code == 200
         content = b"".join(response.streaming_content)
         if content.startswith(b"PK"):
-            header, *rows = CalamineWorkbook.from_filelike(io.BytesIO(content)).get_sheet_by_index(0).to_python()
+            header, *rows = sheet_rows(content)
         else:
             header, *rows = csv.reader(io.StringIO(content.decode("utf-8-sig")))
         return [dict(zip(header, row, strict=True)) for row in rows]

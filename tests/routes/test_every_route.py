@@ -9,11 +9,11 @@ from urllib.parse import urljoin
 import pytest
 from django.core.management import call_command
 from django.db import transaction
-from python_calamine import CalamineWorkbook
 
 from portal.pages.lists import ListPage
 from tests.routes import world
 from tests.routes.doors import CALLERS, DOORS, PAGES, PARTS, WHO, Caller, is_refusal
+from tests.support.files import sheet_rows
 from tests.support.market import Market
 
 LISTS = [door for door in PAGES if issubclass(door.view_class or object, ListPage)]
@@ -89,7 +89,7 @@ def test_each_list_exports_its_names_as_text(values, admins):
     for door in LISTS + [door for door in PAGES if door.name.endswith("_changelist")]:
         text, book = (admins[door.main_role].knock(door, values, export=form).body for form in ("csv", "xlsx"))
         rows = list(csv.reader(io.StringIO(text.decode("utf-8-sig"))))
-        cells = CalamineWorkbook.from_filelike(io.BytesIO(book)).get_sheet_by_index(0).to_python()
+        cells = sheet_rows(book)
         # A CSV is read as it streams, and so after its own viewing is on record.
         assert len(rows) == len(cells) + ("viewing" in door.name), door.name
         assert not [cell for row in rows for cell in row if cell.startswith("=")], door.name

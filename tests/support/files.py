@@ -3,6 +3,7 @@
 import csv
 import io
 
+import openpyxl
 import xlsxwriter
 from django.core.files.uploadedfile import SimpleUploadedFile
 
@@ -22,6 +23,18 @@ def as_xlsx(*rows, **options):
         for line, row in enumerate(rows):
             sheet.write_row(line, 0, row)
     return file.getvalue()
+
+
+def sheet_rows(content):
+    """Those of an exported workbook's first sheet, with an empty text for a blank and a date for a day."""
+    sheet = openpyxl.load_workbook(io.BytesIO(content), data_only=True).worksheets[0]
+    return [[_shown(cell) for cell in row] for row in sheet.iter_rows()]
+
+
+def _shown(cell):
+    if cell.value is None:
+        return ""
+    return cell.value.date() if cell.is_date and "h" not in cell.number_format else cell.value
 
 
 def attached(content, name="table.csv"):

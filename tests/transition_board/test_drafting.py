@@ -81,6 +81,8 @@ def test_an_acquisition_moves_the_listed_premises_and_a_bad_file_replaces_nothin
         return api.post(f"{route}/list/", {"file": attached(as_csv(*rows))}, format="multipart").json()
 
     assert upload([first], [first]) == {"premises": 1}
+    assert upload(["esi_id", "When"], [first, "3/20/2026"]) == {"premises": 1, "passed_over": ["When"]}
+    assert "above the header" in upload([second], ["esi_id"], [first])["errors"]["line 1"]
     staff.post(address, {"file": attached(as_xlsx(["ESID", "Date"], [first, ""], [second, "3/20/2026"]))})
     bad = [["esi_id", "date"], [first, "2026-03-12"], [first, "2026-03-13"], ["1.09990E+16", ""], [others, ""]]
     bad += [["10999019999999999", ""], [second, "2026-02-30"], [second, "2026-01-05"], ["<script>", ""]]

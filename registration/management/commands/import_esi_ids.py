@@ -42,6 +42,8 @@ class Command(MarketCommand):
                         closing(read_ahead(self._shown(rows), CHUNK)) as read,
                     ):
                         job.load(read)
+                    if rows.also_unread:
+                        self._say(f"Not read: {', '.join(rows.also_unread)}.")
         except Unreadable as error:
             raise CommandError(f"{self.member or file}: {error}") from None
         except OSError as error:

@@ -61,7 +61,12 @@ class BadList(Refused):
         self.rows = rows
 
 
-def upload_list(transition: Transition, file: IO[bytes]) -> int:
+class Acquired(BaseModel):
+    premises: int
+    passed_over: list[str] = Field([], description="The columns and sheets that were not read, if there are any.")
+
+
+def upload_list(transition: Transition, file: IO[bytes]) -> Acquired:
     """Replaces an acquisition's list and counts it, if every row is good. Raises `Refused`, or its kind `BadList`."""
     transitions.check_takes_list(transition)
     try:
@@ -77,7 +82,7 @@ def upload_list(transition: Transition, file: IO[bytes]) -> int:
     if not dates:
         raise Refused("The file lists no ESI ID, so the list is as it was.")
     transitions.replace_list(transition, dates)
-    return len(dates)
+    return Acquired(premises=len(dates), passed_over=table.unread)
 
 
 def _read(transition: Transition, rows: Iterable[Row]) -> dict[str, date | None]:
