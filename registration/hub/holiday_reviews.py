@@ -58,11 +58,11 @@ def _review_a_chunk(review: HolidayReview) -> None:
         review.last_obligation = ids[-1]
         review.save()
         return
-    review.delete()
     parts = KeptCount.objects.filter(key__startswith=KeptCount.COMPLIANCE)
     outdated = [key for key in parts.values_list("key", flat=True) if key.split()[-1] > review.date.isoformat()]
     # Backdated, so that the workers count them again. Without them a page would have to.
     parts.filter(key__in=outdated).update(counted_at=begins_at - DAY)
+    review.delete()
 
 
 def _judge_again(rows: QuerySet[Obligation]) -> None:
