@@ -15,6 +15,9 @@ from registration.formats.cells import Unreadable
 MB = 1 << 20
 MOST_HELD = 240 * MB
 MOST_CELLS = 64_000_000
+MOST_TAGS = 30_000_000
+# Any tag but those of plain cells and strings takes openpyxl about as long as this many of them.
+OTHER_TAG = 15
 MOST_DEPTH = 32
 # Of one row, one shared string, or any other tag or text.
 LONGEST_PIECE = MB
@@ -34,15 +37,17 @@ HELD_BY_CHARACTER = 4
 DATA, ROW, CELL, FORMULA, VALUE, INLINE, MERGE, STRING, CALCULATION = (
     f"{SHEET_MAIN_NS} {name}" for name in ("sheetData", "row", "c", "f", "v", "is", "mergeCell", "si", "calcPr")
 )
+PLAIN_TAGS = {ROW, CELL, FORMULA, VALUE, INLINE, STRING, f"{SHEET_MAIN_NS} t"}
 Attributes = dict[str, str]
 
 
 class Budget:
-    """What one workbook may take of a worker's memory."""
+    """What one workbook may take of a worker's memory and time."""
 
     def __init__(self) -> None:
         self.held = 0
         self.strings = 0
+        self.tags = 0
 
     def hold(self, size: int) -> None:
         self.held += size
@@ -72,14 +77,15 @@ class Scan:
         parser = self.parser = expat.ParserCreate(namespace_separator=" ")
         parser.buffer_text = True
         parser.StartDoctypeDeclHandler = self.doctype
-        # With a handler, prefixes too are counted among the names.
-        parser.StartNamespaceDeclHandler = lambda prefix, uri: None
+        parser.StartNamespaceDeclHandler = self.aside
+        parser.CommentHandler = self.aside
+        parser.ProcessingInstructionHandler = self.aside
         parser.StartElementHandler = self.start
         parser.EndElementHandler = self.end
         parser.CharacterDataHandler = self.text
         while block := part.read(1 << 16):
             parser.Parse(block)
-            if part.tell() - self.piece_began > LONGEST_PIECE:
+            if part.tell() - self.piece_began > LONGEST_PIECE or self.budget.tags > MOST_TAGS:
                 raise Unreadable(TOO_MUCH)
             names = list(filter(None, parser.intern))
             if len(names) > MOST_NAMES or max(map(len, names), default=0) > LONGEST_NAME:
@@ -89,8 +95,12 @@ class Scan:
     def doctype(self, *_: object) -> None:
         raise ValueError("There is a DTD.")
 
+    def aside(self, *_: object) -> None:
+        self.budget.hold(self.copies * HELD_BY_ATTRIBUTE)
+
     def start(self, tag: str, attributes: Attributes) -> None:
         self.depth += 1
+        self.budget.tags += 1 if tag in PLAIN_TAGS else OTHER_TAG
         if self.depth > MOST_DEPTH or (self.in_item and tag == self.item):
             raise ValueError("A tag is not closed.")
         if self.in_item:

@@ -157,6 +157,8 @@ HOSTILE = {
     "a long attribute": (TOO_MUCH, lambda: with_rows('<row x="', "a" * 3_000_000, '"/>')),
     "a long row": (TOO_MUCH, lambda: with_rows("<row>", "<a/>" * 500_000, "</row>")),
     "tags between rows": (TOO_MUCH, lambda: with_rows("<a/>" * 100_000)),
+    "tags inside rows": (TOO_MUCH, lambda: with_rows(*["<row>" + "<a/>" * 10_000 + "</row>"] * 20)),
+    "comments": (TOO_MUCH, lambda: edited(PLAIN, STYLES, "</cellXfs>", "<!---->" * 100_000 + "</cellXfs>")),
     "many names": (DAMAGED, lambda: with_rows(*(f"<row><a{number}/></row>" for number in range(1000)))),
     "many strings": (TOO_MUCH, lambda: with_strings("<si/>" * 100_000)),
     "many styles": (TOO_MUCH, lambda: edited(PLAIN, STYLES, "</cellXfs>", "<xf/>" * 100_000 + "</cellXfs>")),
@@ -182,6 +184,7 @@ HOSTILE = {
 @pytest.mark.parametrize("name", HOSTILE)
 def test_a_workbook_past_a_limit_is_refused_before_any_row_is_read(monkeypatch, name):
     monkeypatch.setattr(workbook_limits, "MOST_HELD", 10 * workbook_limits.MB)
+    monkeypatch.setattr(workbook_limits, "MOST_TAGS", 2_000_000)
     reason, make = HOSTILE[name]
     with pytest.raises(Unreadable, match=reason):
         workbooks.Workbook(io.BytesIO(make()))
