@@ -146,9 +146,9 @@ class TransactionTable:
         return {"type": transaction.type, "esi_id": transaction.esi_id} | transaction.content()
 
     def passed_over(self) -> list[str]:
-        """The columns that were not read, so far."""
+        """The columns and sheets that were not read, so far."""
         headings = dict(zip(self.names, self.header, strict=True))
-        return self.table.unknown + [
+        return self.table.unread + [
             f"{headings[name]} (in {type_} rows)" for name, type_ in sorted(self.unused) if name in headings
         ]
 

@@ -10,7 +10,8 @@ from registration.formats import spreadsheets, workbook_limits, workbooks
 from registration.formats.cells import Unreadable
 from registration.formats.tables import Table
 from registration.formats.transaction_tables import TransactionTable
-from tests.support.files import as_xlsx
+from tests.support.files import as_xlsx, download, outcomes, send
+from tests.support.market import ALPHA
 from tests.support.workbooks import SHEET, STRINGS, STYLES, edited, repacked, with_rows, with_strings
 
 ONE, TWO, THREE = "10999010000000001", "10999010000000002", "10999010000000003"
@@ -196,3 +197,12 @@ def test_an_export_goes_on_to_another_sheet(monkeypatch, count, sheets):
     with spreadsheets.xlsx_file(["Number"], ([number] for number in range(count))) as file:
         written = [[value for (value,) in sheet.values] for sheet in openpyxl.load_workbook(file)]
     assert written == [["Number", *numbers] for numbers in sheets]
+
+
+def test_an_upload_names_what_it_did_not_read_and_an_unread_formula_stays_invalid_when_sent_back(market):
+    api = market.api(ALPHA)
+    header = ["type", "esi_id", "zip", "requested_date"]
+    record = send(api, saved([header, ["Switch", market.premise(), "75201", "=TODAY()+9", None, "call first"]]))
+    assert (record["invalid"], record["passed_over"]) == (1, ["column F (no heading)"])
+    response = download(api, f"/api/v1/files/{record['id']}/response/")
+    assert "formula with no stored value" in outcomes(api, send(api, response))[0]["outcome_reason"]
