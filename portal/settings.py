@@ -62,7 +62,8 @@ if _site.scheme == "https":
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
 # How many proxies add to X-Forwarded-For. gunicorn is given no certificate, so HTTPS means at least one.
 PROXIES = number("SWITCHYARD_PROXIES", int(_site.scheme == "https"))
-# Set by `demo`, which has no rate limit, lock-out or required second factor. It means nothing on a network.
+# Set by `demo`, which has no rate limit, lock-out or required second factor, lets webhooks reach private
+# addresses, and shows customers' links to read-only users. It means nothing on a network.
 DEMO = LOOPBACK_ONLY and env.bool("SWITCHYARD_DEMO", False)
 
 CONTENT_SECURITY_POLICY = {
@@ -220,6 +221,6 @@ REST_FRAMEWORK = {
 }
 SPECTACULAR_SETTINGS = SPECTACULAR
 
-# A slip here would mean the plain form, which hides nothing.
+# A slip here would mean the plain form, which a log collector cannot read.
 environment.check_choice("SWITCHYARD_LOG_FORMAT", "json", "plain")
 LOGGING = logs.LOGGING

@@ -56,7 +56,8 @@ def patience(monkeypatch):
     monkeypatch.setattr(time, "sleep", nap)
 
 
-def test_each_example_prints_what_the_guide_shows(live_server, live_market, worker, patience, monkeypatch):
+def test_each_example_prints_what_the_guide_shows(live_server, live_market, worker, patience, monkeypatch, settings):
+    settings.DEMO = True
     Participant.objects.create(duns="111111111", name="Prickly Pear Energy", role="cr")
     live_market.premise()
     live_market.premise(tdsp=COOP)
