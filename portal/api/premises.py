@@ -15,7 +15,7 @@ from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.filters.records import CsaFilter, PremiseFilter, UsageFilter
 from registration.models import AttributeChange, Csa, MarketSettings, Premise, Usage, Viewer
-from registration.operations import search
+from registration.operations import csas, search
 from registration.rules import registry
 
 
@@ -126,17 +126,33 @@ class Attributes(AboutPremise, ListRoute):
 
 class CsaSerializer(RowSerializer):
     esi_id = serializers.CharField()
+    caution = serializers.SerializerMethodField(help_text="Why the power is off, or will go off, although it stands.")
 
     class Meta:
         model = Csa
-        fields = ("id", "esi_id", "reference", "cr", "status", "start_date", "end_date", "received_at", "reason")
+        fields = (
+            "id",
+            "esi_id",
+            "reference",
+            "cr",
+            "status",
+            "start_date",
+            "end_date",
+            "received_at",
+            "reason",
+            "caution",
+        )
+
+    def get_caution(self, csa: Csa) -> str | None:
+        found = csas.caution(csa)
+        return found.sentence if found else None
 
 
 class Csas(ListRoute):
     """A CR's own continuous service agreements, or those on a TDSP's premises."""
 
     roles = roles.IN_THE_MARKET
-    queryset = Csa.objects.all()
+    queryset = csas.with_open_orders(Csa.objects.all())
     serializer_class = CsaSerializer
     filterset_class = CsaFilter
 

@@ -52,15 +52,12 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) 
     retired = premise.status == PremiseStatus.INACTIVE
     if viewer.is_cr and not retired:
         serves = premise.cr_id == viewer.duns
-        has_csa = any(csa.status in (CsaStatus.PENDING, CsaStatus.ACTIVE) for csa in csas)
         offered.append(("Move-in", "move-in"))
         if not serves and (premise.status == PremiseStatus.ACTIVE or premise.pending):
             offered.append(("Switch", "switch"))
         if serves or any(order.gainer_id == viewer.duns for order in premise.pending):
             offered.append(("Move-out", "move-out"))
-        offered += (
-            [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")] if has_csa else [("Establish a CSA", "csa")]
-        )
+        offered += _for_csa(csas)
         offered += [("Disconnect", "disconnect")] * (serves and not premise.disconnected)
         offered = [("Reconnect", "reconnect")] * (serves and premise.disconnected) + offered
         offered += [("Ask for usage", "usage-request")] * serves
@@ -75,6 +72,17 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) 
     actions = [Action(label, form_url(name, esi_id=premise.esi_id)) for label, name in offered]
     actions += [to_dispute(esi_id=premise.esi_id)] * (viewer.is_cr and not retired)
     return actions if viewer.can_write else []
+
+
+def _for_csa(own: list[Csa]) -> list[tuple[str, str]]:
+    statuses = {csa.status for csa in own}
+    if CsaStatus.ACTIVE in statuses:
+        return [("Change the CSA", "csa-change"), ("End the CSA", "csa-end")]
+    if CsaStatus.PENDING in statuses:
+        return [("Change the CSA", "csa-change"), ("Withdraw the CSA", "csa-end")]
+    if CsaStatus.AWAITING_TDSP in statuses:
+        return [("Withdraw the CSA", "csa-end")]
+    return [("Establish a CSA", "csa")]
 
 
 def to_dispute(**query: str) -> Action:

@@ -22,6 +22,7 @@ from registration.models import (
     Setback,
     Viewer,
 )
+from registration.operations.csas import explanation, status_pill
 from registration.operations.disputes import standing
 from registration.operations.sentences import describe
 from registration.rules.calendar import say
@@ -217,8 +218,9 @@ def csas(viewer: Viewer) -> list[Column]:
         Column("Reference", "reference", "reference", code=True),
         *AT_PREMISE,
         *[Column("CR", lambda row: row.cr.name)] * (not viewer.is_cr),
-        replace(STATUS, under=lambda row: row.reason),
-        Column("Reason", "reason", on_page=False),
+        Column("Status", status_pill, under=explanation, in_export=False),
+        replace(STATUS, on_page=False),
+        Column("Reason", explanation, on_page=False),
         Column("Start", "start_date"),
         Column("End", "end_date"),
     ]

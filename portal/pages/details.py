@@ -128,7 +128,10 @@ class PremisePage(DetailPage):
 
     @cached_property
     def csas(self) -> list[Csa]:
-        return self.about(Csa)
+        csas = self.about(Csa)
+        for csa in csas:
+            csa.esi = self.premise
+        return csas
 
     def actions(self) -> list[actions.Action]:
         return actions.on_premise(self.viewer, self.premise, self.csas, self.market.edition)

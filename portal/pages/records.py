@@ -15,6 +15,7 @@ from portal.pages.tables import Column, Getter
 from registration.hub import interventions
 from registration.models import Csa, LogEntry, MarketException, Order, Premise, Usage
 from registration.operations import attention, shortlists
+from registration.operations.csas import with_open_orders
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Malformed, Sentence, validated
 
@@ -56,7 +57,7 @@ class Premises(ListPage):
 class Csas(ListPage):
     roles, title = roles.IN_THE_MARKET, "CSAs"
     lead = "Continuous service agreements: who takes a premise over when its tenant moves out."
-    queryset = Csa.objects.select_related("esi", "cr").order_by("-id")
+    queryset = with_open_orders(Csa.objects.order_by("-id"))
     filterset_class = records.CsaFilter
     empty = "No CSAs yet. A CR establishes one from a premise’s page."
 

@@ -9,19 +9,22 @@ from django_q import models as queue
 
 from registration.admin import cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
-from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin
+from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Rows
 from registration.formats.pills import pill
 from registration.models import Csa, LogEntry, MarketException, Obligation, Usage
+from registration.operations import csas
 
 
 @admin.register(Csa)
 class CsaAdmin(RecordAdmin):
     list_display = ("reference", "premise", "cr", "state", "start_date", "end_date", "received_at")
     list_filter = ("status", ("cr", CompanyFilter))
-    list_select_related = ("cr",)
     reference_field = "reference"
     search_help_text = "A whole ESI ID or reference."
     when_empty = "A continuous service agreement appears here when a CR asks to establish one."
+
+    def get_queryset(self, request: HttpRequest) -> Rows:
+        return csas.with_open_orders(super().get_queryset(request))
 
     @admin.display(description="ESI ID")
     def premise(self, csa: Csa) -> str:
@@ -29,7 +32,7 @@ class CsaAdmin(RecordAdmin):
 
     @admin.display(description="Status")
     def state(self, csa: Csa) -> str:
-        return pill(csa.status, csa.get_status_display())
+        return csas.status_pill(csa)
 
     def sheet(self, request: HttpRequest, row: Csa) -> Sheet:
         facts = [
@@ -39,7 +42,7 @@ class CsaAdmin(RecordAdmin):
             ("From", row.start_date),
             ("Up to", row.end_date or "Open-ended"),
             ("Received", row.received_at),
-            ("Reason", row.reason),
+            ("Reason", csas.explanation(row)),
         ]
         entries = LogEntry.objects.filter(esi_id=row.esi_id, order=row.reference).order_by("number")
         everything = cells.url("logentry_changelist", q=f"{row.esi_id} {row.reference}")

@@ -11,9 +11,9 @@ from django.db import connection, transaction
 from portal.pages.sending import SendPage
 from registration.formats.forms.fields import Day, Lines, Quantity, flag, text
 from registration.formats.forms.stale import GuardedForm, GuardedModelForm
-from registration.models import Contact, Csa, LogEntry, Participant
+from registration.models import Contact, Csa, CycleDate, LogEntry, Participant, ReadSuspension
 from tests.support.forms import Form, fill
-from tests.support.market import ALPHA, COOP, WIRES, day
+from tests.support.market import ALPHA, COOP, OPERATOR, WIRES, day
 
 
 class Drawn(Form):
@@ -123,7 +123,7 @@ def test_the_admin_draws_the_guard_of_a_form_and_of_its_inlines(market, monkeypa
     contact = Contact.objects.create(
         participant_id=ALPHA, kind="business", name="Pat Sample", phone="555-0101", email="pat@example.com"
     )
-    page = Form(market.client("operator"), f"/admin/registration/participant/{ALPHA}/change/")
+    page = Form(market.client(OPERATOR), f"/admin/registration/participant/{ALPHA}/change/")
     Contact.objects.update(email="new@example.com")
     assert page.post(**{"contacts-0-phone": "555-0102"}).status_code == 302
     contact.refresh_from_db()
@@ -194,3 +194,43 @@ def test_of_two_transactions_at_once_only_one_wins(live_market, monkeypatch):
     assert sorted(answer.status_code for answer in answers) == [200, 302]
     assert f"It is now “{Csa.objects.get().end_date}”." in max(answers, key=lambda answer: len(answer.text)).text
     assert LogEntry.objects.filter(type="814_18", sender=ALPHA).count() == 2
+
+
+def test_a_date_change_does_not_undo_another_clerks_unseen(market):
+    esi_id = market.premise()
+    market.send(ALPHA, "814_16", esi_id, "IN", requested_date="03-10")
+    market.accept(esi_id, "IN", "03-11")
+    one, other = (fill(market.client(ALPHA), "date-change", esi_id, "IN") for _ in range(2))
+    assert one.values["requested_date"] == "2026-03-11"
+    assert "Give the new one." in one.post().text
+    assert one.post(requested_date="2026-03-20").status_code == 302
+    refused = other.post(requested_date="2026-03-25")
+    assert "It is now “2026-03-20”." in refused.text
+    assert len(market.order(esi_id, "IN").awaited_date_changes) == 1
+    assert other.post(**Drawn(refused.context["form"]).values).status_code == 302
+    assert market.order(esi_id, "IN").awaited_date_changes[-1]["requested_date"] == "2026-03-25"
+
+
+def test_a_stale_suspension_or_cycle_date_keeps_what_was_changed_meanwhile(market):
+    storm = ReadSuspension.objects.create(tdsp_id=WIRES, start_date=day("03-01"), reason="Storm")
+    read = CycleDate.objects.create(tdsp_id=WIRES, cycle="7", read_date=day("03-10"))
+    pages = [
+        Form(market.client(OPERATOR), f"/admin/registration/{row._meta.model_name}/{row.pk}/change/")
+        for row in (storm, read)
+    ]
+    ReadSuspension.objects.update(end_date=day("03-05"))
+    CycleDate.objects.update(cycle="07")
+    pages[0].post(reason="Ice storm")
+    pages[1].post(read_date="2026-03-11")
+    assert list(ReadSuspension.objects.values_list("reason", "end_date")) == [("Ice storm", day("03-05"))]
+    assert list(CycleDate.objects.values_list("cycle", "read_date")) == [("07", day("03-11"))]
+
+
+def test_a_stale_webhook_form_does_not_resume_a_paused_webhook(market):
+    api, address = market.api(ALPHA), f"/api/v1/participants/{ALPHA}/webhooks/"
+    pk = api.post(address, {"url": "https://example.invalid/mail"}).json()["id"]
+    page = Form(market.client(ALPHA), f"/company/webhooks/{pk}/change/")
+    api.patch(f"{address}{pk}/", {"active": False})
+    assert page.post(name="Billing").status_code == 302
+    webhook = api.get(f"{address}{pk}/").json()
+    assert (webhook["name"], webhook["active"]) == ("Billing", False)

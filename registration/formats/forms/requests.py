@@ -3,19 +3,21 @@
 from typing import Any
 
 from django import forms
-from django.utils.functional import cached_property
 
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day, choice, flag, text
-from registration.models import Csa
 from registration.rules.acknowledgements import MET_BY
-from registration.rules.agreements import STANDING
 from registration.rules.regains import MARKS
 from registration.rules.terms import PremiseType, Role
 
 CUSTOMER = Section("Customer", "customer_name customer_phone customer_email customer_language special_needs")
 MAILING = "customer_address customer_address2 customer_city customer_state customer_zip"
 OPTIONS = Section("Billing and usage", "bill_presenter bill_calculator historical_usage")
+
+
+def reference_seen_by(other_cr: str) -> forms.CharField:
+    advice = f"{other_cr} sees it, so leave your company’s and your customer’s names out."
+    return text(help_text=f"Yours to change: up to 30 letters and digits. {advice}", required=True)
 
 
 class RequestForm(TransactionForm):
@@ -47,6 +49,7 @@ class CustomerForm(RequestForm):
 
 
 class EnrollmentForm(CustomerForm):
+    reference = reference_seen_by("The CR that loses the premise")
     special_needs = flag("Someone here depends on electricity for their health")
     bill_presenter = text()
     bill_calculator = text()
@@ -113,6 +116,7 @@ class MoveOutForm(RequestForm):
     process, title, button = "814_24", "Move-out", "Send the move-out"
     lead = "Your customer leaves. The power goes off, unless a CSA keeps it on."
     sections = (Section("When", "requested_date deenergize remove_meter"),)
+    reference = reference_seen_by("A CR that takes over under a CSA")
     requested_date = Day(label="Move-out date")
     deenergize = flag("Bypass our CSA, and turn the power off", "Only the CR that holds the CSA may.")
     remove_meter = flag("Remove the meter")
@@ -144,53 +148,24 @@ class DateChangeForm(AmendmentForm):
     sections = (Section("When", "requested_date"),)
     requested_date = Day(label="New date")
 
+    def stored(self) -> dict[str, Any]:
+        """The date that the order will have, once the TDSP has accepted the changes that are on their way."""
+        if (order := self.subject.order) is None:
+            return {}
+        asked = [each["requested_date"] for each in order.awaited_date_changes]
+        return {"requested_date": asked[-1] if asked else order.date}
+
+    def clean(self) -> None:
+        if self.subject.order and not self.errors and not self.edited:
+            self.add_error("requested_date", "The order has this date, or has asked for it. Give the new one.")
+        super().clean()
+
 
 class AcknowledgementForm(AmendmentForm):
     process, title, button = "acknowledgement", "Acknowledge a message", "Send the acknowledgement"
     lead = "The 2002 rules expect one for each loss, cancel, date change and the like."
     sections = (Section("Acknowledgement", "type"),)
     type = choice("Type", [(name, f"{name}: {duty.label}") for name, duty in MET_BY.items()], required=True)
-
-
-class CsaForm(RequestForm):
-    process, title, button = "814_18 establish", "Establish a CSA", "Send the CSA request"
-    lead = "With a continuous service agreement, your company takes the premise over whenever a tenant moves out."
-    fixed = {"action": "establish"}
-    sections = (Section("When", "start_date end_date"),)
-    start_date = Day(required=False, help_text="Leave it empty for today.")
-    end_date = Day(required=False, help_text="The first day not covered. Leave it empty for no end.")
-
-
-class CsaChangeForm(RequestForm):
-    process, title, button = "814_18 change", "Change a CSA’s end", "Send the change"
-    fixed = {"action": "change"}
-    sections = (Section("When", "end_date"),)
-    end_date = Day(label="New end date", required=False, help_text="The first day not covered. Empty for no end.")
-
-    @cached_property
-    def csa(self) -> Csa | None:
-        return Csa.objects.filter(esi=self.subject.premise, cr=self.subject.sender, status__in=STANDING).first()
-
-    def prepare(self) -> None:
-        super().prepare()
-        if self.subject.premise is None:
-            # The present end cannot be shown, so an empty field would erase it unseen.
-            self.fields["end_date"].required = True
-            self.fields["end_date"].help_text = "The first day not covered. For no end, start from the premise’s page."
-
-    def stored(self) -> dict[str, Any]:
-        return {"end_date": self.csa.end_date} if self.csa else {}
-
-    def clean(self) -> None:
-        if self.csa and not self.errors and not self.edited:
-            raise forms.ValidationError("Nothing is changed yet.")
-        super().clean()
-
-
-class CsaEndForm(RequestForm):
-    process, title, button = "814_18 delete", "End a CSA", "End the CSA"
-    lead = "It ends today. When the tenant next moves out, the power goes off."
-    fixed = {"action": "delete"}
 
 
 class UsageRequestForm(RequestForm):
@@ -205,8 +180,5 @@ REQUEST_FORMS: dict[str, type[TransactionForm]] = {
     "acknowledge": AcknowledgementForm,
     "cancel": CancelForm,
     "date-change": DateChangeForm,
-    "csa": CsaForm,
-    "csa-change": CsaChangeForm,
-    "csa-end": CsaEndForm,
     "usage-request": UsageRequestForm,
 }

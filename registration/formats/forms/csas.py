@@ -1,0 +1,85 @@
+"""A CR's forms for its continuous service agreements."""
+
+from typing import Any
+
+from django import forms
+from django.utils.functional import cached_property
+
+from registration.formats.forms.base import Section, TransactionForm
+from registration.formats.forms.fields import Day
+from registration.formats.forms.requests import RequestForm
+from registration.models import Csa, Order
+from registration.rules.calendar import say
+from registration.rules.terms import LIVE_CSA, CsaStatus, Kind, Status
+
+
+class CsaForm(RequestForm):
+    process = "814_18 establish"
+    title = "Establish a CSA"
+    button = "Send the CSA request"
+    lead = (
+        "With a continuous service agreement, your company takes the premise over when a tenant moves out. "
+        "It does not turn the power on, and does not apply to a move-out that is filed already."
+    )
+    fixed = {"action": "establish"}
+    sections = (Section("When", "start_date end_date"),)
+    start_date = Day(required=False, help_text="Leave it empty for today.")
+    end_date = Day(required=False, help_text="The first day not covered. Leave it empty for no end.")
+
+
+class OwnCsaForm(RequestForm):
+    @cached_property
+    def csa(self) -> Csa | None:
+        return Csa.objects.filter(esi=self.subject.premise, cr=self.subject.sender, status__in=LIVE_CSA).first()
+
+
+class CsaChangeForm(OwnCsaForm):
+    process = "814_18 change"
+    title = "Change a CSA’s end"
+    button = "Send the change"
+    fixed = {"action": "change"}
+    sections = (Section("When", "end_date"),)
+    end_date = Day(label="End date", required=False, help_text="The first day not covered. Empty for no end.")
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.subject.premise is None:
+            # The present end cannot be shown, so an empty field would erase it unseen.
+            self.fields["end_date"].required = True
+            self.fields["end_date"].help_text = "The first day not covered. For no end, start from the premise’s page."
+
+    def stored(self) -> dict[str, Any]:
+        return {"end_date": self.csa.end_date} if self.csa else {}
+
+    def clean(self) -> None:
+        if self.csa and not self.errors and not self.edited:
+            raise forms.ValidationError("Nothing is changed yet.")
+        super().clean()
+
+
+class CsaEndForm(OwnCsaForm):
+    process = "814_18 delete"
+    title = "End a CSA"
+    button = "End the CSA"
+    lead = "It ends today. A move-out that is filed after that turns the power off."
+    fixed = {"action": "delete"}
+
+    def prepare(self) -> None:
+        super().prepare()
+        if self.csa is None:
+            return
+        if self.csa.status != CsaStatus.ACTIVE:
+            self.title = "Withdraw a CSA"
+            self.button = "Withdraw the CSA"
+            self.lead = "It has not started, and now will not."
+        handing_over = Order.objects.open().filter(
+            esi=self.subject.premise, kind=Kind.MOVE_OUT_TO_CSA, gainer=self.subject.sender
+        )
+        for move_out in handing_over.exclude(status=Status.CANCEL_PENDING):
+            self.lead += (
+                f" The move-out for {say(move_out.date)} was to hand the premise to your company. The hub will cancel "
+                "it, up to two business days before that date, and the power stays on until its CR sends another."
+            )
+
+
+CSA_FORMS: dict[str, type[TransactionForm]] = {"csa": CsaForm, "csa-change": CsaChangeForm, "csa-end": CsaEndForm}

@@ -1,0 +1,52 @@
+"""What a CSA's status does not say: that the power is off, or will go off, in spite of it."""
+
+from datetime import date
+from typing import Any, NamedTuple
+
+from django.db.models import Prefetch, QuerySet
+
+from registration.formats.pills import pill
+from registration.models import Csa, Order
+from registration.rules.agreements import STANDING
+from registration.rules.calendar import say
+from registration.rules.terms import CsaStatus, Kind, PremiseStatus, Status
+
+
+class Caution(NamedTuple):
+    label: str
+    sentence: str
+
+
+def with_open_orders(csas: QuerySet[Csa]) -> QuerySet[Any]:
+    """Gives each CSA's premise its `pending` orders, which `caution` reads."""
+    return csas.select_related("esi", "cr").prefetch_related(
+        Prefetch("esi__order_set", Order.objects.open(), "pending")
+    )
+
+
+def caution(csa: Csa) -> Caution | None:
+    """It tells only each open order's kind and date, which any participant may look up."""
+    if csa.status not in STANDING:
+        return None
+    orders = [each for each in csa.esi.pending if each.status != Status.CANCEL_PENDING]
+    move_ins = {each.date for each in orders if each.kind == Kind.MOVE_IN}
+    move_outs = {each.date for each in orders if each.kind == Kind.MOVE_OUT}
+    if csa.status == CsaStatus.ACTIVE and csa.esi.status == PremiseStatus.DE_ENERGIZED and not move_ins:
+        return Caution("Power is off", "A CSA does not turn the power on. That takes a move-in.")
+    for day in sorted(move_outs - move_ins):
+        if day < (csa.end_date or date.max):
+            return Caution(
+                "Power goes off",
+                f"The move-out for {say(day)} does not use this CSA. A move-in for that date keeps the power on.",
+            )
+    return None
+
+
+def status_pill(csa: Csa) -> str:
+    found = caution(csa)
+    return pill("warn", found.label) if found else pill(csa.status, csa.get_status_display())
+
+
+def explanation(csa: Csa) -> str | None:
+    found = caution(csa)
+    return found.sentence if found else csa.reason
