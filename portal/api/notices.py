@@ -231,7 +231,8 @@ class Bounces(MailRoute):
         """Takes a delivery report: the raw message as the body, or as the multipart field `file`. It is 200 whatever
         the outcome, so that a mail server does not try again."""
         file = request.FILES.get("file")
-        raw = file.read(bounces.MOST_BYTES_READ) if file else request.data.get("message", b"")
+        body: Any = request.data
+        raw = file.read(bounces.MOST_BYTES_READ) if file else body.get("message", b"")
         report = bounces.take_report(raw.encode() if isinstance(raw, str) else raw)
         result = BounceResult(
             outcome=report.verdict,

@@ -105,8 +105,8 @@ class TransitionItem(TransitionRoute):
         return Response(self.get_serializer(transition).data)
 
     def delete(self, request: Request, pk: int) -> Response:
-        """Discards a draft."""
-        transitions.discard(self.get_object())
+        """Discards a draft, and tells those who have had its notice of default."""
+        dispatches.discard_draft(self.get_object())
         return Response(status=204)
 
 

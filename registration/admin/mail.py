@@ -142,14 +142,13 @@ class NoticeAdmin(RecordAdmin):
         notice = self.row(request, pk)
         lead = "It joins the letters to print." if notice.is_for_customer else "It goes to whoever has not had it."
         letter = routing.letter_of(pk)
-        if refusal := routing.why_not_again(letter):
-            messages.error(request, refusal)
-            return redirect(cells.page_of(notice))
 
         def act() -> str:
             return "It will be sent again." if routing.send_again(notice) else "It is no longer so, and is withdrawn."
 
-        if needless := routing.why_needless(letter):
+        if refusal := routing.why_not_again(letter):
+            lead = refusal
+        elif needless := routing.why_needless(letter):
             return _confirm(self, request, notice, "Withdraw", needless, act)
         return _confirm(self, request, notice, "Send again", lead, act)
 

@@ -6,6 +6,7 @@ from typing import Any
 from django import forms
 
 from registration.admin import acting
+from registration.formats.forms.stale import GuardedForm
 from registration.hub.transitions import ListChange
 from registration.models import Participant, Transition
 from registration.operations.files.reconciliation import ESI_ID
@@ -51,7 +52,13 @@ class LaunchForm(forms.Form):
             raise forms.ValidationError(f"That is not the DUNS number of {self.loser}, so nothing was launched.")
 
 
-class AmendForm(forms.Form):
+def _split(esi_ids: str) -> list[str]:
+    return list(dict.fromkeys(re.findall(r"[^\s,;]+", esi_ids.upper())))
+
+
+class AmendForm(GuardedForm):
+    """Opened to change the gainer of some premises, it shows their present one, and guards that."""
+
     action = forms.ChoiceField(choices=ListChange.choices(), label="Change")
     esi_ids = forms.CharField(
         label="ESI IDs", widget=forms.Textarea({"rows": 2}), help_text=f"Up to {acting.MOST_AT_ONCE}."
@@ -65,15 +72,30 @@ class AmendForm(forms.Form):
     date = forms.DateField(
         required=False, widget=forms.DateInput({"type": "date"}), help_text="To add a premise for a date of its own."
     )
-    reason = acting.SentenceField(help_text="It is kept with the premise.")
+    reason = acting.SentenceField(help_text="For ERCOT’s own record. No participant reads it.")
 
     def __init__(self, transition: Transition, data: Any, initial: dict[str, Any]) -> None:
         super().__init__(data, initial=initial)
         if transition.is_mass:
             del self.fields["date"]
+        self.opened_for = _split(initial.get("esi_ids", ""))[: acting.MOST_AT_ONCE]
+        self.present: dict[str, str | None] = {}
+        if initial.get("action") == ListChange.CHANGE_GAINER:
+            listed = transition.listings.filter(esi__in=self.opened_for)
+            gainers = set(listed.values_list("gainer", flat=True))
+            self.present["gainer"] = gainers.pop() if len(gainers) == 1 else None
+            self.initial.update(self.present)
+
+    def stored(self) -> dict[str, Any]:
+        return self.present
+
+    def clean(self) -> None:
+        left_alone = self.present and "gainer" not in self.edited
+        if left_alone and self.cleaned_data.get("action") != ListChange.CHANGE_GAINER:
+            self.cleaned_data["gainer"] = None
 
     def clean_esi_ids(self) -> list[str]:
-        esi_ids = list(dict.fromkeys(re.findall(r"[^\s,;]+", self.cleaned_data["esi_ids"].upper())))
+        esi_ids = _split(self.cleaned_data["esi_ids"])
         if bad := next((each for each in esi_ids if not ESI_ID.fullmatch(each)), None):
             raise forms.ValidationError(f"“{bad[:40]}” is not an ESI ID, which is 8 to 36 letters and digits.")
         if not 1 <= len(esi_ids) <= acting.MOST_AT_ONCE:
@@ -81,7 +103,7 @@ class AmendForm(forms.Form):
         return esi_ids
 
 
-class CallForm(forms.Form):
+class CallForm(GuardedForm):
     text = forms.CharField(
         label="Time, and how to join",
         required=False,

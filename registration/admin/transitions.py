@@ -5,6 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin, messages
 from django.core.exceptions import PermissionDenied
+from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import redirect
 from django.urls import URLPattern, path
@@ -105,7 +106,8 @@ class TransitionAdmin(RecordAdmin):
         if transition.launched_at or transition.is_mass:
             return redirect(cells.page_of(transition))
         lead = (
-            f"The premises that {transition.losing_cr} sells. The file replaces the list, if every row of it is good."
+            f"The premises that {transition.losing_cr} sells. "
+            "The file replaces the list and its amendments, if every row of it is good."
         )
         sheet = Sheet("Upload the list", [], lead=lead)
 
@@ -141,8 +143,14 @@ class TransitionAdmin(RecordAdmin):
         form = forms.Form(acting.posted(request))
         return acting.confirm(self, request, sheet, form, "Send", cells.page_of(transition), act)
 
+    def _row_to_edit(self, request: HttpRequest, pk: int) -> Transition:
+        if request.method == "POST":
+            transitions.lock_for_editing()
+        return self.row(request, pk)  # type: ignore[no-any-return]
+
+    @transaction.atomic
     def call(self, request: HttpRequest, pk: int) -> HttpResponse:
-        transition = self.row(request, pk)
+        transition = self._row_to_edit(request, pk)
         form = CallForm(acting.posted(request), initial={"text": dispatches.call(transition)})
 
         def act() -> str:
@@ -171,8 +179,9 @@ class TransitionAdmin(RecordAdmin):
         context |= transition_sheets.effects(transition, drafts.preview(transition))
         return page(self, request, "admin/records/confirm.html", sheet.title, context)
 
+    @transaction.atomic
     def amend(self, request: HttpRequest, pk: int) -> HttpResponse:
-        transition = self.row(request, pk)
+        transition = self._row_to_edit(request, pk)
         form = AmendForm(transition, acting.posted(request), request.GET.dict())
 
         def act() -> str:
@@ -188,6 +197,12 @@ class TransitionAdmin(RecordAdmin):
             )
             return f"Amended {acting.counted(len(asked['esi_ids']), 'premise')}."
 
+        opened_to_resend = not form.is_bound and form.initial.get("action") == transitions.ListChange.SEND_AGAIN
+        if opened_to_resend and (
+            refusal := transitions.why_not_again(transition, form.opened_for, acting.author_of(request))
+        ):
+            messages.error(request, refusal)
+            return redirect(cells.page_of(transition))
         lead = "Removing a premise cancels its open drop. Changing its gainer replaces that drop with a new one."
         lead = lead if transition.launched_at else "It is a draft, so nothing is sent."
         sheet = Sheet("Amend the list", [], lead=f"{transition}. {lead} If one premise is refused, none is amended.")
@@ -197,9 +212,9 @@ class TransitionAdmin(RecordAdmin):
         transition, form = self.row(request, pk), forms.Form(acting.posted(request))
 
         def act() -> str:
-            transitions.discard(transition)
+            dispatches.discard_draft(transition)
             return "The draft is discarded."
 
-        lead = f"{transition}, goes with its list. Those who have had a notice of default are not told."
+        lead = f"{transition}, goes with its list. Those who have had its notice of default are told."
         sheet = Sheet("Discard the draft", [], lead=lead)
         return acting.confirm(self, request, sheet, form, "Discard", cells.url("transition_changelist"), act)

@@ -60,8 +60,13 @@ def draft(kind: str, losing_cr: Participant, designated_cr: Participant | None, 
     return transition
 
 
-def _locked_draft(transition: Transition) -> Transition:
+def lock_for_editing() -> None:
+    """Keeps out every launch, and every other change to a transition, until the database transaction ends."""
     locks.hold_the_ground()
+
+
+def _locked_draft(transition: Transition) -> Transition:
+    lock_for_editing()
     locks.share_market()
     fresh = Transition.objects.select_for_update().filter(pk=transition.pk).first()
     if fresh is None or fresh.launched_at:
@@ -234,11 +239,23 @@ def amend_all(
     day: date | None = None,
 ) -> None:
     """All of them or none."""
+    lock_for_editing()
     for esi_id in sorted(set(esi_ids)):
         try:
             amend(transition, action, esi_id, reason, author, gainer, day)
         except Refused as refusal:
             raise Refused(str(refusal) if esi_id in str(refusal) else f"ESI ID {esi_id}: {refusal}") from None
+
+
+@transaction.atomic
+def why_not_again(transition: Transition, esi_ids: Iterable[str], author: Author) -> str | None:
+    """Why sending their drops again would be refused. Stores nothing."""
+    try:
+        amend_all(transition, ListChange.SEND_AGAIN, esi_ids, "", author)
+    except Refused as refusal:
+        return str(refusal)
+    transaction.set_rollback(True)
+    return None
 
 
 def amend(

@@ -155,6 +155,13 @@ class Participant(models.Model):
         on_call = self.contacts.filter(around_the_clock=True).order_by("pk").values_list("phone", flat=True)
         return self.emergency_phone or on_call.first() or self.phone
 
+    @property
+    def missing_for_notices(self) -> list[str]:
+        """What a customer's notice gives of a CR, and this one lacks."""
+        if self.role != Role.CR:
+            return []
+        return [name for name in ("name", "address", "phone") if not getattr(self, name).strip()]
+
     def clean(self) -> None:
         if not isinstance(self.prefixes, list) or not all(map(_is_code, self.prefixes)):
             return

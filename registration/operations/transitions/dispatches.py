@@ -9,7 +9,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef
 from django.utils import timezone
 
-from registration.hub import locks, planning
+from registration.hub import locks, planning, transitions
 from registration.models import Contact, MarketSettings, Participant, Transition
 from registration.models.dispatches import ContactReminder, Dispatch, DispatchKind, MarketCall
 from registration.models.mail import Attachment
@@ -121,6 +121,21 @@ def send_notice_of_default(transition: Transition, author: Author) -> int:
         ]
         told += tell(transition, DispatchKind.DEFAULT, party, f"Notice of default: {loser}", paragraphs, by=author.name)
     return told
+
+
+@transaction.atomic
+def discard_draft(transition: Transition) -> None:
+    """Discards it, and tells those who have had its notice of default that it is called off."""
+    transitions.lock_for_editing()
+    warned = transition.dispatches.filter(kind=DispatchKind.DEFAULT, reached=True).select_related("participant")
+    parties, loser = [each.participant for each in warned], transition.losing_cr
+    transitions.discard(transition)
+    text = (
+        f"ERCOT has called off the mass transition of which it sent you notice, from {loser} (DUNS {loser.duns}). "
+        "No premise was moved. If another is prepared, you will get a new notice.\n"
+    )
+    for party in parties:
+        outbox.queue_for_each(outbox.company_addresses(party.duns), f"Transition called off: {loser}", text, party)
 
 
 def contact_problems(participants: Iterable[Participant]) -> dict[Participant, str]:
