@@ -18,8 +18,8 @@ from portal.downloads.attachments import download
 from portal.filters.disputes import DisputeFilter
 from registration.models import Dispute, DisputeEvent, Evidence, MarketSettings, Viewer
 from registration.operations import disputes
-from registration.rules.disputes import REFUSALS, Filing
-from registration.rules.fields import ADVICE, Date, EsiId, Fields, Reference
+from registration.rules.disputes import Filing
+from registration.rules.fields import ADVICE, Date, Duns, EsiId, Fields, Reference
 from registration.rules.terms import Channel, DisputeKind, DisputeStep, Refusal
 
 PARAGRAPHS = rf"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]{{1,{disputes.MOST_CHARACTERS}}}$"
@@ -57,6 +57,7 @@ class DisputeSerializer(RowSerializer):
         fields: tuple[str, ...] = (
             "id", "reference", "kind", "status", "esi_id", "order", "tdsp", *COMPANIES, "due_at", "overdue", "standing",
             "opened_at", "loss_date", "terms_date", "rescinded_date", "regain_by", "regain", "closed_at", "refusal",
+            "referred",
         )  # fmt: skip
         extra_kwargs = {name: {"required": False} for name in COMPANIES}
 
@@ -69,7 +70,7 @@ class DisputeSerializer(RowSerializer):
 
 class WholeDisputeSerializer(DisputeSerializer):
     events = serializers.SerializerMethodField()
-    reasons = serializers.SerializerMethodField(help_text="Those for which this kind may be refused.")
+    reasons = serializers.SerializerMethodField(help_text="Those for which whoever’s turn it is may refuse.")
     move_in = serializers.SerializerMethodField(help_text="When it is the losing CR’s turn: add a reference, and send.")
 
     class Meta(DisputeSerializer.Meta):
@@ -81,7 +82,7 @@ class WholeDisputeSerializer(DisputeSerializer):
         return DisputeEventSerializer(events, many=True, context={**self.context, "dispute": dispute}).data
 
     def get_reasons(self, dispute: Dispute) -> list[str]:
-        return list(REFUSALS[DisputeKind(dispute.kind)])
+        return list(disputes.refusals_open(dispute))
 
     def get_move_in(self, dispute: Dispute) -> dict[str, Any] | None:
         return disputes.regaining_move_in(dispute, self.context["request"].viewer, MarketSettings.load().today)
@@ -128,28 +129,35 @@ class DisputeNote(Fields):
     note: Note = ""
 
 
-class DisputeRefusal(DisputeNote):
+class DisputeTurn(DisputeNote):
+    """The operator may give `turn`, the party for which it acts. The step is then refused if the turn has passed."""
+
+    turn: Duns | None = None
+
+
+class DisputeRefusal(DisputeTurn):
     reason: Refusal | None = None
 
 
 class TakeStep(DisputeRoute):
     step = DisputeStep.AGREED
 
-    @extend_schema(request=DisputeNote)
+    @extend_schema(request=DisputeTurn)
     def post(self, request: Request, pk: int) -> Response:
         """`agree`, `ready` and `answer` are for whoever's turn it is, or the operator in its place, with a note.
         `withdraw` is for the opener or the operator, and `extend` for the operator."""
-        dispute = self.get_object()
-        disputes.take(self.viewer, dispute, self.step, Channel.API, self.body(DisputeNote).note)
+        dispute, given = self.get_object(), self.body(DisputeTurn)
+        disputes.take(self.viewer, dispute, self.step, Channel.API, given.note, turn=given.turn)
         return self.whole(pk)
 
 
 class Refuse(DisputeRoute):
     @extend_schema(request=DisputeRefusal)
     def post(self, request: Request, pk: int) -> Response:
-        """Whoever's turn it is refuses, for one of the dispute's `reasons`."""
+        """Whoever's turn it is refuses, for one of the dispute's `reasons`. That closes it, but for a CR's objection
+        to lifting a switch hold, which the TDSP weighs, and `not_our_customer`, which ERCOT does."""
         dispute, given = self.get_object(), self.body(DisputeRefusal)
-        disputes.take(self.viewer, dispute, DisputeStep.REFUSED, Channel.API, given.note, given.reason)
+        disputes.take(self.viewer, dispute, DisputeStep.REFUSED, Channel.API, given.note, given.reason, turn=given.turn)
         return self.whole(pk)
 
 

@@ -139,11 +139,15 @@ class Changes(OperatorRoute, ListRoute):
 
 
 class Correction(Fields):
-    """Strikes out a change, enters that `cr` served (or that it was `de_energized`) from `start_date`, or both."""
+    """Strikes out a change, enters that `cr` served (or that it was `de_energized`) from `start_date`, or both.
+
+    With `end_date` it is a span, which replaces what the history has for those days and changes nothing after them.
+    `reason` stays with ERCOT."""
 
     reason: Sentence
     strike: Count | None = None
     start_date: Date | None = None
+    end_date: Date | None = None
     cr: Duns | None = None
     de_energized: Flag = False
 
@@ -181,7 +185,9 @@ class CorrectionRoute(OperatorRoute):
             if strike is None:
                 raise Malformed({"strike": "No change here has that number. They are listed at changes/."})
         cr = _company("cr", wanted.cr) if wanted.cr else None
-        interventions.correct_history(premise.esi_id, wanted.reason, self.author, wanted.start_date, cr, strike)
+        interventions.correct_history(
+            premise.esi_id, wanted.reason, self.author, wanted.start_date, cr, strike, wanted.end_date
+        )
         periods = premise.periods(self.viewer)
         return {
             "periods": [{"cr": each.cr_id, "start_date": each.start_date, "end_date": end} for each, end in periods]
@@ -191,7 +197,7 @@ class CorrectionRoute(OperatorRoute):
 class Correct(CorrectionRoute):
     @extend_schema(request=Correction, responses={201: Corrected})
     def post(self, request: Request, esi_id: str) -> Response:
-        """Corrects the service history. Each CR whose periods change reads the reason."""
+        """Corrects the service history. The TDSP, and each CR whose periods change, gets a `correction`."""
         return Response(self.correct(get_object_or_404(Premise, pk=esi_id)), 201)
 
 

@@ -26,7 +26,7 @@ from registration.models import Dispute, DisputeEvent, Evidence, Order, Premise
 from registration.operations import disputes
 from registration.rules import regains
 from registration.rules.case import Refused
-from registration.rules.disputes import REFUSALS, Filing
+from registration.rules.disputes import Filing
 from registration.rules.terms import Channel, DisputeKind, DisputeStatus, DisputeStep, Refusal
 
 KINDS = {
@@ -46,7 +46,16 @@ BUTTONS = {
     DisputeStep.COMMENTED: "Comment",
 }
 TURNS = (DisputeStep.AGREED, DisputeStep.READY, DisputeStep.ANSWERED, DisputeStep.REFUSED)
-TONES = {"resolved": "good", "answered": "good", "refused": "bad", "overdue": "bad", "void": "bad", "withdrawn": "warn"}
+TONES = {
+    "objected": "warn",
+    "referred": "warn",
+    "resolved": "good",
+    "answered": "good",
+    "refused": "bad",
+    "overdue": "bad",
+    "void": "bad",
+    "withdrawn": "warn",
+}
 
 
 class Disputes(ListPage):
@@ -172,7 +181,7 @@ class DisputePage(OneDispute):
 
     def form(self, *data: Any) -> StepForm:
         form = StepForm(*data)
-        reasons = [(each.value, each.label) for each in REFUSALS[DisputeKind(self.dispute.kind)]]
+        reasons = [(each.value, each.label) for each in disputes.refusals_open(self.dispute)]
         form.fields["reason"].choices = [("", "—"), *reasons]  # type: ignore[attr-defined]
         return form
 
@@ -183,7 +192,10 @@ class DisputePage(OneDispute):
         orders = Order.objects.visible_to(viewer).filter(
             esi=dispute.esi_id, reference__in=[dispute.order, dispute.regain]
         )
-        lifts = {DisputeStep.READY: "Lift the hold"} if dispute.kind == DisputeKind.SWITCH_HOLD else {}
+        labels = dict(BUTTONS)
+        if dispute.kind == DisputeKind.SWITCH_HOLD:
+            labels[DisputeStep.READY] = "Lift the hold"
+            labels[DisputeStep.REFUSED] = "Object" if dispute.status == DisputeStatus.OPEN else "Refuse"
         return {
             "title": str(dispute),
             "dispute": dispute,
@@ -202,7 +214,8 @@ class DisputePage(OneDispute):
             "facts": self._facts(),
             "orders": orders.order_by("number"),
             "form": self.form(),
-            "buttons": [(step.value, (BUTTONS | lifts)[step]) for step in steps],
+            "buttons": [(step.value, labels[step]) for step in steps],
+            "acting_party": disputes.acting_party(dispute),
             "may_refuse": DisputeStep.REFUSED in steps,
         }
 
@@ -230,23 +243,24 @@ class DisputePage(OneDispute):
 
     def post(self, request: HttpRequest, **kwargs: Any) -> HttpResponseBase:
         form = self.form(request.POST, request.FILES)
-        if form.is_valid() and self._turn_has_passed(form.cleaned_data):
-            form.add_error(None, "The dispute has moved on since you opened this page. Check whose turn it is now.")
         if form.is_valid():
             given = form.cleaned_data
             reason = Refusal(given["reason"]) if given["reason"] else None
             try:
                 disputes.take(
-                    self.viewer, self.dispute, given["step"], Channel.PORTAL, given["note"], reason, given["file"]
+                    self.viewer,
+                    self.dispute,
+                    given["step"],
+                    Channel.PORTAL,
+                    given["note"],
+                    reason,
+                    given["file"],
+                    given["turn"] or None,
                 )
                 return redirect(request.path)
             except Refused as refusal:
                 form.add_error(None, str(refusal))
         return self.show(form=form)
-
-    def _turn_has_passed(self, given: dict[str, Any]) -> bool:
-        """The operator's step stands for whoever's turn it is, so from an old page it would bind the next party."""
-        return self.viewer.is_operator and given["step"] in TURNS and given["turn"] not in ("", self.dispute.turn_id)
 
 
 def _stages(dispute: Dispute) -> list[Step]:

@@ -44,8 +44,13 @@ class CorrectionForm(forms.Form):
         required=False,
         help_text="A change to enter. It holds until the next one, and outranks any other on its date.",
     )
+    end_date = Day(
+        label="Up to",
+        required=False,
+        help_text="Only for a span: the first day that stays as it is. Changes inside the span are struck out.",
+    )
     served_by = forms.ChoiceField(required=False)
-    reason = acting.SentenceField(help_text="Each CR whose periods change reads this, so name no CR or customer.")
+    reason = acting.SentenceField(help_text="For ERCOT’s log. No participant reads it.")
 
     def __init__(self, premise: Premise, data: Any) -> None:
         super().__init__(data)
@@ -64,7 +69,7 @@ class CorrectionForm(forms.Form):
 
     @property
     def correction(self) -> dict[str, Any]:
-        given = {name: self.cleaned_data[name] for name in ("reason", "start_date", "strike")}
+        given = {name: self.cleaned_data[name] for name in ("reason", "start_date", "end_date", "strike")}
         return given | {"cr": self.crs.get(self.cleaned_data["served_by"])}
 
 
@@ -166,7 +171,9 @@ class PremiseAdmin(RecordAdmin):
             try:
                 if acting.confirms_preview(request, form):
                     interventions.correct_history(esi_id, author=author, **form.correction)
-                    messages.success(request, "The history is corrected, and the CRs concerned have been told.")
+                    messages.success(
+                        request, "The history is corrected, and the TDSP and the CRs concerned have been told."
+                    )
                     return redirect(page_of(premise))
                 with interventions.rehearsal(esi_id) as sent:
                     interventions.correct_history(esi_id, author=author, **form.correction)

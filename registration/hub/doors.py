@@ -43,9 +43,19 @@ def submit_one(sender: str, transaction: Transaction, author: Author) -> Receipt
     return submit([Submission(sender, transaction)], author)[0]
 
 
+def preview_all(submissions: Sequence[Submission], author: Author) -> list[previews.Preview]:
+    """Says what `submit` would do with each, and what each would run into. Nothing is stored."""
+    if not submissions:
+        return []
+    with working_on(_interest(submissions), store=False) as desk:
+        return [
+            previews.preview(desk.cases[transaction.esi_id], desk.edition, sender, transaction, author)
+            for sender, transaction in submissions
+        ]
+
+
 def preview(sender: str, transaction: Transaction, author: Author) -> previews.Preview:
-    with working_on(_interest([Submission(sender, transaction)]), store=False) as desk:
-        return previews.preview(desk.cases[transaction.esi_id], desk.edition, sender, transaction, author)
+    return preview_all([Submission(sender, transaction)], author)[0]
 
 
 def act(

@@ -15,8 +15,9 @@ from registration.hub.doors import act, preview, submit_one
 from registration.hub.load import Interest
 from registration.models import LogEntry, MarketException, Order, Participant, ServiceChange
 from registration.models.log import SENT, UNACKNOWLEDGED
-from registration.rules import engine, interventions, state
+from registration.rules import corrections, engine, interventions, state
 from registration.rules.case import Case, Refused
+from registration.rules.corrections import Correction
 from registration.rules.engine import Receipt
 from registration.rules.preview import Preview
 from registration.rules.state import Author
@@ -136,6 +137,7 @@ def correct_history(
     start_date: date | None = None,
     cr: Participant | None = None,
     strike: ServiceChange | None = None,
+    end_date: date | None = None,
 ) -> None:
     if cr and cr.role != Role.CR:
         raise Refused(f"{cr.name} is not a CR, so it cannot serve a premise.")
@@ -143,15 +145,16 @@ def correct_history(
         raise Refused(f"Give the date from which {cr.name} served.")
     if strike and strike.esi_id != esi_id:
         raise Refused("That change is in the history of another premise.")
-    duns, number = cr.duns if cr else None, strike.number if strike else None
     dates = [day for day in (start_date, strike.start_date if strike else None) if day]
     if not dates:
         raise Refused("Give a date from which the history is to differ, or a change to strike out.")
-
-    def correct(case: Case) -> None:
-        interventions.correct_history(case, author, reason, start_date, duns, number)
-
-    act([esi_id], _discreetly(reason, correct), since=min(dates))
+    correction = Correction(reason, start_date, cr.duns if cr else None, strike.number if strike else None, end_date)
+    act(
+        [esi_id],
+        lambda case: corrections.correct_history(case, author, correction),
+        since=min(dates),
+        party=correction.cr,
+    )
 
 
 @contextmanager

@@ -9,15 +9,17 @@ from django.db.models import Q
 from registration import models
 from registration.hub import tables
 from registration.hub.bulk import listed
+from registration.hub.counties import counties_by_zip
 from registration.hub.locks import Locked
 from registration.hub.market import load_market, load_moratoriums
 from registration.models.log import RECEIVED, WAITING
 from registration.rules import disconnects, state
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
+from registration.rules.counties import county_named
 from registration.rules.engine import held_transaction
 from registration.rules.market import Market
-from registration.rules.terms import LIVE_CSA, CsaStatus
+from registration.rules.terms import LIVE_CSA, CsaStatus, ExceptionKind, UsageKind
 from registration.rules.transactions import Transaction
 
 LOOK_BACK = timedelta(days=60)
@@ -61,7 +63,6 @@ def load_cases(
     unloaded = Market({})
     for docket in dockets:
         cases[docket.esi_id] = Case(docket.esi_id, unloaded, now, now, docket.last_number, docket.due_at, others=cases)
-        interest.add_dates(docket.esi_id, [market_date(min(now, docket.due_at or now)) - LOOK_BACK])
     for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=listed(cases))):
         cases[premise.esi_id].record = premise
         interest.parties.add(premise.tdsp)
@@ -70,14 +71,24 @@ def load_cases(
     _load_disputes(cases, interest)
     _load_open_business(cases, interest)
     _load_service_orders(cases, interest)
+    _load_standing_reads(cases, interest)
     _load_history(cases, interest)
     _load_csas(cases, interest)
     market = load_market(settings, interest.parties, _involved(cases, interest) if interest.only_transactions else None)
     if interest.has_disconnects:
         market = replace(market, moratoriums=load_moratoriums(min(case.floor for case in cases.values())))
+    if market.moratoriums:
+        _load_counties(cases)
     for case in cases.values():
         case.market = market
     return cases
+
+
+def _floor(case: Case, interest: Interest) -> date:
+    """Returns the date from which the history must be whole, for what has been loaded so far."""
+    caught_up_from = market_date(min(case.now, case.due_at or case.now))
+    declared = case.record.special_needs_from if case.record else None
+    return min(caught_up_from - LOOK_BACK, interest.earliest.get(case.esi_id, date.max), declared or date.max)
 
 
 def _involved(cases: dict[str, Case], interest: Interest) -> set[str | None]:
@@ -102,12 +113,12 @@ def _load_listings(cases: dict[str, Case], interest: Interest) -> None:
         if not listing.handled and (starts_at := launched_at[listing.transition]):
             # The row was written a little before the instant of launch, and makes the premise due as of that.
             listing.starts_at, case.due_at = starts_at, min(case.due_at or starts_at, starts_at)
-            interest.add_dates(case.esi_id, [market_date(starts_at) - LOOK_BACK])
         interest.parties.add(listing.gainer or listing.losing_cr)
-        if listing.order and listing.order_date and listing.order_date >= interest.earliest[listing.esi_id]:
+        floor = _floor(case, interest)
+        if listing.order and listing.order_date and listing.order_date >= floor:
             interest.references.add((listing.esi_id, listing.order))
         for move_in in listing.move_ins:
-            if date.fromisoformat(move_in["requested_date"]) >= interest.earliest[listing.esi_id]:
+            if date.fromisoformat(move_in["requested_date"]) >= floor:
                 interest.references.add((listing.esi_id, move_in["order"]))
 
 
@@ -155,6 +166,8 @@ def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
 
     mentioned = {(each.esi_id, each.order) for each in obligations}
     mentioned |= {(each.esi_id, each.order) for each in reads if each.order}
+    conflicts = (each for each in exceptions if each.kind == ExceptionKind.HISTORY_CONFLICT)
+    mentioned |= {(each.esi_id, str(each.order)) for each in conflicts}
     orders = tables.read(state.Order, models.Order.objects.open().filter(esi_id__in=listed(cases)))
     for order in _add_orders(cases, orders, interest.references | mentioned):
         asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
@@ -172,10 +185,44 @@ def _add_orders(cases: dict[str, Case], orders: list[state.Order], named: set[tu
     return orders + more
 
 
+def _load_standing_reads(cases: dict[str, Case], interest: Interest) -> None:
+    """Loads those in doubt, and those that a new read or a change of history could put in doubt: mostly none."""
+    in_play = {esi_id: day for esi_id, day in interest.earliest.items() if day != date.max}
+    dates, parameters = tables.pairs_table(in_play.items(), "date")
+    table = models.Usage._meta.db_table
+    # A final read that ends on an order's date spares that order one of its own.
+    later = f"""
+        SELECT later.id FROM ({dates}) dates CROSS JOIN {table} later
+        WHERE later.esi_id = dates.a AND later.end_date >= dates.b AND NOT later.cancelled
+            AND (later.kind = '{UsageKind.FINAL}' OR later.kind = '{UsageKind.MONTHLY}' AND later.end_date > dates.b)"""
+    reads = tables.read(state.Usage, models.Usage.objects.filter(tables.id_among(later, parameters)))
+    # A read in doubt has an exception, so most batches need no query.
+    doubted = [esi_id for esi_id, case in cases.items() if case.open_exceptions(ExceptionKind.USAGE_CONFLICT)]
+    for esi_id in doubted:
+        cases[esi_id].usage_needs_review = True
+    reads += tables.read(state.Usage, models.Usage.objects.filter(in_doubt=True, esi_id__in=doubted))
+    loaded = {(case.esi_id, each.number) for case in cases.values() for each in case.usage}
+    for read in reads:
+        if (read.esi_id, read.number) not in loaded:
+            loaded.add((read.esi_id, read.number))
+            cases[read.esi_id].usage.append(read)
+    for case in cases.values():
+        if case.usage:
+            interest.add_dates(case.esi_id, [read.start_date for read in case.usage if read.stands])
+
+
+def _load_counties(cases: dict[str, Case]) -> None:
+    """Loads the counties around each premise that has none of its own, so that a moratorium does not miss it."""
+    lacking = [case for case in cases.values() if case.record and not county_named(case.record.county)]
+    counties = counties_by_zip({case.premise.zip5 for case in lacking})
+    for case in lacking:
+        case.counties_in_zip = counties[case.premise.zip5]
+
+
 def _load_history(cases: dict[str, Case], interest: Interest) -> None:
     """The changes from the last that counts before the earliest date in play, and the orders that made them."""
-    for esi_id, case in cases.items():
-        case.floor = interest.earliest[esi_id]
+    for case in cases.values():
+        case.floor = _floor(case, interest)
     floors, parameters = tables.pairs_table(((esi_id, case.floor) for esi_id, case in cases.items()), "date")
     table = models.ServiceChange._meta.db_table
     # CROSS JOIN makes SQLite start from the floors, and so use the index.

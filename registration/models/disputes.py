@@ -49,6 +49,7 @@ class Dispute(PremiseRow):
     closed_at = models.DateTimeField(null=True)
     refusal = term(Refusal, null=True)
     outcome = models.TextField(null=True)
+    referred = models.BooleanField(db_default=False)
 
     objects = DisputeQuerySet.as_manager()
 

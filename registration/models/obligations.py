@@ -21,7 +21,7 @@ class ObligationQuerySet(Guarded["Obligation"]):
         if viewer.is_cr:
             # What another CR owes on its order would name that CR.
             own_order = models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
-            shown |= own_order & ~models.Q(duty__in=[*acknowledgements.DEADLINES, *DISPUTE_DUTIES])
+            shown |= own_order & ~models.Q(duty__in=[*acknowledgements.DEADLINES, *DISPUTE_DUTIES, Duty.CORRECT_USAGE])
         return shown
 
     def open(self) -> "ObligationQuerySet":
@@ -32,7 +32,7 @@ class Obligation(PremiseRow):
     duty = term(Duty)
     party = models.ForeignKey(Participant, db_column="party", related_name="+", **UNCHECKED)
     order = Identifier(max_length=30)
-    # None when `order` is the reference of a CSA or usage request.
+    # None when `order` is the reference of a CSA, a usage request or a read.
     about = models.ForeignObject(
         Order, models.DO_NOTHING, ["esi", "order"], ["esi", "reference"], null=True, related_name="obligations"
     )
@@ -86,6 +86,8 @@ class MarketException(models.Model):
     closed_at = models.DateTimeField(null=True)
     closed_by = text(200)
     note = models.TextField(null=True)
+    reads = models.JSONField(default=list)
+    meters = models.JSONField(default=list)
 
     objects = ExceptionQuerySet.as_manager()
 

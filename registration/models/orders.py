@@ -71,6 +71,7 @@ class Order(PremiseRow):
     awaits_meter = models.BooleanField(db_default=False)
     review_ends_at = models.DateTimeField(null=True)
     excused = models.JSONField()
+    overruled = models.BooleanField(db_default=False)
 
     objects = OrderQuerySet.as_manager()
 

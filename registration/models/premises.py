@@ -110,6 +110,8 @@ class Premise(models.Model):
     search_address = Identifier(max_length=250)
     disconnected_by = text(13)
     suspended = models.BooleanField("disconnected by the MOU/EC", db_default=False)
+    occupant_special_needs = models.BooleanField(db_default=False)
+    special_needs_from = models.DateField(null=True)
 
     objects = PremiseQuerySet.as_manager()
     pending: list[Order]
@@ -144,6 +146,10 @@ class Premise(models.Model):
     @property
     def disconnected(self) -> bool:
         return self.suspended or self.disconnected_by is not None
+
+    @property
+    def has_special_needs(self) -> bool:
+        return self.special_needs or self.occupant_special_needs
 
     @property
     def equipment(self) -> str:

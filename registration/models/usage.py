@@ -21,6 +21,7 @@ class Usage(PremiseRow):
     order = text(30)
     estimated = models.BooleanField()
     cancelled = models.BooleanField()
+    in_doubt = models.BooleanField(db_default=False)
 
     objects = ByCrOrTdsp.as_manager()
 
@@ -29,6 +30,7 @@ class Usage(PremiseRow):
         indexes = (
             models.Index(fields=["esi", "end_date"], name="usage_end"),
             models.Index(fields=["cr", "id"], name="usage_cr"),
+            models.Index(fields=["esi"], condition=models.Q(in_doubt=True), name="usage_in_doubt"),
         )
         constraints = (numbered("usage"),)
 

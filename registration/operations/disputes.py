@@ -17,7 +17,7 @@ from registration.models.notices import Answer
 from registration.rules import regains
 from registration.rules.calendar import market_date
 from registration.rules.case import Refused
-from registration.rules.disputes import Actor, Filing, steps_open
+from registration.rules.disputes import Actor, Filing, reasons_to_refuse, steps_open
 from registration.rules.terms import (
     ENROLLMENTS,
     REVERSALS,
@@ -76,10 +76,18 @@ def take(
     note: str = "",
     reason: Refusal | None = None,
     file: "File[Any] | None" = None,
+    turn: str | None = None,
 ) -> None:
+    """Takes a step. The operator's stands for whoever's turn it is; with `turn`, only if that is still this party."""
     if step == DisputeStep.COMMENTED and not note and file is None:
         raise Refused("Write a comment, or choose a file to attach.")
-    number = hub.take(dispute, step, Actor(viewer.duns or None, viewer.author(channel)), note, reason)
+    number = hub.take(dispute, step, Actor(viewer.duns or None, viewer.author(channel), turn), note, reason)
+    if viewer.is_operator and turn is None and step != DisputeStep.COMMENTED:
+        last = (
+            dispute.events.filter(number__lt=number, party=None).exclude(channel=Channel.HUB).order_by("number").last()
+        )
+        if last and (last.step, last.text) == (step, note):
+            raise Refused("ERCOT has taken that step already. To take it for the next party too, name it as `turn`.")
     if file is not None:
         _attach(dispute.events.get(number=number), file)
 
@@ -103,11 +111,21 @@ def content_of(evidence: Evidence) -> Iterator[bytes]:
         yield bytes(EvidenceChunk.objects.get(pk=pk).data)
 
 
+def acting_party(dispute: Dispute) -> str | None:
+    """Returns the party whose step is awaited. A CR that has referred the dispute to ERCOT may still take its own."""
+    return dispute.loser_id if dispute.referred else dispute.turn_id
+
+
+def refusals_open(dispute: Dispute) -> tuple[Refusal, ...]:
+    """Returns the reasons for which that party may refuse."""
+    return reasons_to_refuse(dispute.kind, dispute.turn_id is not None and dispute.turn_id == dispute.gainer_id)
+
+
 def steps_for(viewer: Viewer, dispute: Dispute) -> list[DisputeStep]:
     """Those worth offering. The hub still judges each."""
     if not viewer.can_write or dispute.closed_at:
         return []
-    steps = list(steps_open(dispute.kind, dispute.status)) if viewer.is_among(dispute.turn_id) else []
+    steps = list(steps_open(dispute.kind, dispute.status)) if viewer.is_among(acting_party(dispute)) else []
     steps += [DisputeStep.EXTENDED] * (viewer.is_operator and dispute.regain_by is not None)
     return steps + [DisputeStep.WITHDRAWN] * viewer.is_among(dispute.opener_id)
 
@@ -128,8 +146,8 @@ def next_step(dispute: Dispute) -> str:
     """What the dispute waits for, to follow the name of whoever's turn it is."""
     if dispute.status == DisputeStatus.READY:
         return "send the regaining move-in"
-    if (dispute.status, dispute.kind) == (DisputeStatus.AGREED, DisputeKind.SWITCH_HOLD):
-        return "lift the hold or refuse"
+    if dispute.kind == DisputeKind.SWITCH_HOLD:
+        return "agree or object" if dispute.status == DisputeStatus.OPEN else "lift the hold or refuse"
     return " or ".join(step.verb for step in steps_open(dispute.kind, dispute.status))
 
 
@@ -142,6 +160,8 @@ def standing(dispute: Dispute, viewer: Viewer) -> str:
         return f"{whose.replace('for The ', 'for the ')} to {next_step(dispute)}."
     if dispute.closed_at:
         return dispute.outcome or ""
+    if dispute.referred:
+        return "Waiting for ERCOT: the losing CR has no record of serving the premise."
     if dispute.regain:
         return f"The regaining move-in {dispute.regain} is on its way. The dispute closes when it completes."
     return f"It begins when {dispute.order} completes. The gaining CR should cancel that if it still can."

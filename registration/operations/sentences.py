@@ -70,6 +70,8 @@ def _changed(body: Body) -> str:
     premise = body.get("premise", {})
     did = [set_ if premise[name] else cleared for name, (set_, cleared) in FLAG_CHANGES.items() if name in premise]
     others = [name.replace("_", " ") for name in premise if name not in FLAG_CHANGES]
+    if "meter_changes" in body and "meters" not in premise:
+        others.append("meters")
     if others or not did:
         did.append(f"changed the ESI ID’s data: {', '.join(others) or 'nothing'}")
     return listed(did)
@@ -83,6 +85,8 @@ def _service_request(reference: str | None, body: Body) -> str:
 
 
 def _worked(body: Body) -> str:
+    if body["status"] == "reject":
+        return f"is rejected{_because(body)}"
     if body["status"] == "unexecutable":
         return f"is closed unworked{_because(body)}"
     return f"is worked{', at a premium location' * bool(body.get('premium_location'))}{_because(body)}"
@@ -281,10 +285,15 @@ def _obstacle(entry: LogEntry, body: Body) -> str:
 
 
 def _correction(entry: LogEntry, body: Body) -> str:
+    if "counts" in body:
+        return f"The {_order(entry)} {'now counts' if body['counts'] else 'does not count'}. {body['reason']}"
+    if entry.recipient and entry.recipient.role == "tdsp":
+        old, new = (listed([f"{each['cr']}{_span(each)}" for each in body[name]]) for name in ("removed", "added"))
+        return f"{body['reason']} It had {old or 'no CR for those days'}, and now has {new or 'no CR for those days'}."
     old, new = (" and".join(map(_span, body[name])) for name in ("removed", "added"))
     change = f"Your service{old} is now{new}." if old and new else f"Your service{old} is struck out."
     change = change if old else f"It now has your service{new}."
-    return f"ERCOT corrected the service history: {body['reason'].rstrip('.')}. {change}"
+    return f"ERCOT corrected the service history. {change}"
 
 
 MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {

@@ -9,7 +9,7 @@ from registration.rules.checks import check
 from registration.rules.codes import Code
 from registration.rules.market import Party
 from registration.rules.state import Csa, LogEntry
-from registration.rules.terms import CsaStatus, Duty, Ownership
+from registration.rules.terms import LIVE_CSA, CsaStatus, Duty, Ownership
 from registration.rules.transactions import CsaAnswer, CsaRequest
 
 APPROVAL_DAYS = 10
@@ -28,8 +28,8 @@ def _with_status(case: Case, *statuses: CsaStatus) -> list[Csa]:
     return sorted((csa for csa in case.csas if csa.status in statuses), key=lambda csa: (csa.start_date, csa.number))
 
 
-def _own(case: Case, cr: str | None) -> Csa | None:
-    return next((csa for csa in _with_status(case, *STANDING) if csa.cr == cr), None)
+def _own(case: Case, cr: str | None, statuses: tuple[CsaStatus, ...] = STANDING) -> Csa | None:
+    return next((csa for csa in _with_status(case, *statuses) if csa.cr == cr), None)
 
 
 @check(Code.DIV)
@@ -70,6 +70,14 @@ def sender_has_a_csa(request: CsaRequest, sender: Party, case: Case) -> str | No
     return None
 
 
+@check(Code.A84)
+def sender_has_a_csa_to_end(request: CsaRequest, sender: Party, case: Case) -> str | None:
+    """The sender has a CSA here that is pending or in force, or that awaits the TDSP."""
+    if _own(case, sender.duns, LIVE_CSA) is None:
+        return "Your company has no CSA here to end or withdraw. Check the ESI ID in your list of CSAs."
+    return None
+
+
 @check(Code.DIV)
 def new_end_is_ahead(request: CsaRequest, sender: Party, case: Case) -> str | None:
     """The new end, if there is one, is after today and after the CSA's start."""
@@ -104,8 +112,8 @@ def change(request: CsaRequest, entry: LogEntry, case: Case) -> None:
 
 
 def delete(request: CsaRequest, entry: LogEntry, case: Case) -> None:
-    """Ends the CSA today, or withdraws one that is pending. An MOU/EC gets a copy."""
-    csa = _own(case, entry.sender)
+    """Ends the CSA today, or withdraws one that is pending or awaits the TDSP. An MOU/EC gets a copy."""
+    csa = _own(case, entry.sender, LIVE_CSA)
     assert csa
     _end(case, csa, "Its CR ended it.")
     _confirm(case, request, csa)
@@ -149,7 +157,10 @@ def _awaiting(case: Case, reference: str) -> Csa | None:
 def csa_awaits_an_answer(answer: CsaAnswer, sender: Party, case: Case) -> str | None:
     """A request to establish a CSA awaits it."""
     if _awaiting(case, answer.order) is None:
-        return f"No CSA request {answer.order} awaits your approval. A change or delete needs no answer."
+        return (
+            f"No CSA request {answer.order} awaits your approval. "
+            "Its CR may have withdrawn it, and a change or delete needs no answer."
+        )
     return None
 
 

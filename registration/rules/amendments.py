@@ -4,14 +4,14 @@ from dataclasses import replace
 from datetime import date
 
 from registration.rules import orders
-from registration.rules.answers import accepted_request, is_closed, misfit
+from registration.rules.answers import accepted_request, is_closed, misfit, why_not_scheduled
 from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
 from registration.rules.market import Party
 from registration.rules.orders import NO_GROUNDS, Grounds
-from registration.rules.requests import date_is_taken, outside_range
+from registration.rules.requests import before_eligibility, date_is_taken, outside_range
 from registration.rules.state import LogEntry, Order
 from registration.rules.terms import MOVE_OUTS, Canceller, CsaStatus, Duty, ExceptionKind, Kind, Status
 from registration.rules.transactions import AboutOrder, Cancel, CancelAnswer, DateChange, DateChangeAnswer
@@ -66,8 +66,10 @@ def scheduled_day_has_not_come(request: AboutOrder, sender: Party, case: Case) -
 
 @check(Code.DIV)
 def new_date_is_in_range(request: DateChange, sender: Party, case: Case) -> str | None:
-    """The new date is from today to 90 days ahead."""
-    return outside_range(request.requested_date, case.today, case)
+    """The new date is from today to 90 days ahead, and for a move-in not before the premise's eligibility date."""
+    day = request.requested_date
+    too_soon = before_eligibility(day, case) if case.orders[request.order].kind == Kind.MOVE_IN else None
+    return outside_range(day, case.today, case) or too_soon
 
 
 @check(Code.NFI)
@@ -158,6 +160,16 @@ def date_change_awaits_an_answer(answer: DateChangeAnswer, sender: Party, case: 
         return misfit(answer, case)
     if date_change_answered(answer, order) is None:
         return f"No such date change of {order.reference} awaits an answer. Check the order and the iteration."
+    return None
+
+
+@check(Code.DIV)
+def new_scheduled_date_is_possible(answer: DateChangeAnswer, sender: Party, case: Case) -> str | None:
+    """The scheduled date, if one is given, is possible for the new requested date, as in an 814_04."""
+    order = case.orders.get(answer.order)
+    asked = order and date_change_answered(answer, order)
+    if order and asked and answer.accepts and answer.scheduled_date:
+        return why_not_scheduled(order, answer.scheduled_date, date.fromisoformat(str(asked["requested_date"])))
     return None
 
 

@@ -11,10 +11,9 @@ from registration.rules.market import Party
 from registration.rules.orders import Grounds
 from registration.rules.state import LogEntry, Order, Premise
 from registration.rules.terms import Duty, Kind, Outcome, Status
-from registration.rules.transactions import Answer, DatedAnswer, EnrollmentAnswer, Obstacle, Transaction
+from registration.rules.transactions import Answer, DatedAnswer, EnrollmentAnswer, Obstacle, ServiceAnswer, Transaction
 
-# Far wider than any real order needs: it is there to catch a mistyped year.
-PLAUSIBLE = timedelta(days=730)
+MAX_DELAY = timedelta(days=120)
 RELAYED_AS = {
     Kind.SWITCH: "814_05",
     Kind.MOVE_IN: "814_05",
@@ -74,9 +73,9 @@ def order_awaits_this_answer(answer: DatedAnswer, sender: Party, case: Case) -> 
 
 
 @check(Code.API)
-def reject_has_a_code(answer: Answer, sender: Party, case: Case) -> str | None:
+def reject_has_a_code(answer: Answer | ServiceAnswer, sender: Party, case: Case) -> str | None:
     """A reject has a code."""
-    if not answer.accepts and not answer.code:
+    if answer.status == "reject" and not answer.code:
         return "A reject needs a code. Send it again with one, such as A13 with a reason."
     return None
 
@@ -108,16 +107,50 @@ def missing_to_serve(premise: Premise, kind: Kind) -> list[str]:
     return missing
 
 
-@check(Code.DIV)
-def scheduled_date_is_plausible(answer: DatedAnswer, sender: Party, case: Case) -> str | None:
-    """The scheduled date is within two years of today."""
-    return implausible(answer.scheduled_date, case) if answer.accepts and answer.scheduled_date else None
-
-
-def implausible(day: date, case: Case) -> str | None:
-    if abs(day - case.today) > PLAUSIBLE:
-        return f"{say(day)} is more than two years from today. Check the year."
+@check(Code.BIM)
+def regain_mark_is_the_orders(answer: EnrollmentAnswer, sender: Party, case: Case) -> str | None:
+    """A `regain` mark, if one is given, is the one that the order bears."""
+    order = case.orders.get(answer.order)
+    if order and answer.regain not in (None, order.request.get("regain")):
+        return f"{order.reference} is not marked as a regain of the kind {answer.regain}. Check the order."
     return None
+
+
+@check(Code.DIV)
+def scheduled_date_is_possible(answer: DatedAnswer, sender: Party, case: Case) -> str | None:
+    """The scheduled date is not before both the requested date and the day that the hub received the order, nor more
+    than 120 days after both. A regain's is its requested date."""
+    order = case.orders.get(answer.order)
+    if order and answer.accepts and answer.scheduled_date:
+        return why_not_scheduled(order, answer.scheduled_date, order.requested_date)
+    return None
+
+
+def why_not_scheduled(order: Order, day: date, requested_date: date) -> str | None:
+    """Returns why the order, asking for `requested_date`, cannot be scheduled for that day."""
+    latest = max(requested_date, order.received_date) + MAX_DELAY
+    if day > latest and not order.request.get("regain"):
+        return (
+            f"{say(day)} is more than {MAX_DELAY.days} days after the requested date, {say(requested_date)}. "
+            f"Check the year, and give a date no later than {say(latest)}."
+        )
+    return why_not_dated(order, day, requested_date)
+
+
+def why_not_dated(order: Order, day: date, requested_date: date) -> str | None:
+    """Returns why the order can be neither scheduled for that day nor read on it."""
+    if order.request.get("regain") and day != requested_date:
+        return f"{order.reference} gives a customer back as of {say(requested_date)}, and takes no other date. Use it."
+    if day < (earliest := min(requested_date, order.received_date)):
+        return (
+            f"{say(day)} is before the requested date, {say(requested_date)}, and before the hub received the "
+            f"{order.kind.noun}. Check the year, and give a date no earlier than {say(earliest)}."
+        )
+    return None
+
+
+def implausible(day: date, case: Case) -> bool:
+    return abs(day - case.today) > timedelta(days=730)
 
 
 def take_answer(answer: DatedAnswer, entry: LogEntry, case: Case) -> None:
@@ -142,7 +175,11 @@ def take_answer(answer: DatedAnswer, entry: LogEntry, case: Case) -> None:
 def _relay_answer(case: Case, order: Order, entry: LogEntry, accepted: bool) -> None:
     relayed_as = RELAYED_AS[order.kind]
     premise = registry.premise_for_cr(case.premise) if accepted else None
+    if premise and order.kind in (Kind.SWITCH, Kind.DROP):
+        # The occupant stays, so the CR that gains must know of a need that only the last CR was told of.
+        premise["special_needs"] = case.premise.has_special_needs
     fields = entry.body | {"kind": order.kind, "premise": premise if relayed_as == "814_05" else None}
+    fields["regain"] = order.request.get("regain")
     case.send(order.sender, relayed_as, order.reference, **fields)
     if order.kind == Kind.DROP and order.gainer:
         order.notified.append(order.sender)

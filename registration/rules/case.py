@@ -1,8 +1,9 @@
 """One premise on the hub's desk: what was loaded about it, and what the rules have added."""
 
+import copy
 import hashlib
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from typing import Any
 
@@ -55,12 +56,15 @@ class Case:
     obligations: list[Obligation] = field(default_factory=list)
     exceptions: list[MarketException] = field(default_factory=list)
     csas: list[Csa] = field(default_factory=list)
+    # Those in doubt, those named, and those that end after the earliest date in play.
     usage: list[Usage] = field(default_factory=list)
     listings: list[Listing] = field(default_factory=list)
     service_orders: list[ServiceOrder] = field(default_factory=list)
     disputes: list[Dispute] = field(default_factory=list)
     # The cases locked with this one, for the one rule that spans premises: virtual meters.
     others: Mapping[str, "Case"] = field(default_factory=dict, repr=False, compare=False)
+    # Each TDSP and Texas county that has a premise in this ZIP. Loaded only for a disconnect at a premise with none.
+    counties_in_zip: frozenset[tuple[str, str]] = field(default=frozenset(), compare=False)
 
     log: list[LogEntry] = field(default_factory=list)
     attribute_changes: list[AttributeChange] = field(default_factory=list)
@@ -68,6 +72,8 @@ class Case:
     dispute_events: list[DisputeEvent] = field(default_factory=list)
     # The messages sent since the premise last settled.
     just_sent: list[LogEntry] = field(default_factory=list)
+    # The history or the reads have changed since the two were last compared.
+    usage_needs_review: bool = False
 
     @property
     def premise(self) -> Premise:
@@ -87,9 +93,15 @@ class Case:
     def is_quiet(self) -> bool:
         """It has nothing that a rule could act on, as most premises have when their monthly read comes."""
         business = (self.orders, self.holds, self.obligations, self.exceptions, self.csas, self.listings, self.disputes)
-        if any(business) or self.service_orders or self.record is None:
+        if any(business) or self.service_orders or self.usage_needs_review or self.record is None:
             return False
         return not self.record.disconnected and self.record.cr not in self.market.departures
+
+    def scratch_copy(self) -> "Case":
+        """Returns a copy on which the rules can be tried, leaving this one as it is. Its log starts empty."""
+        held = {entry.reference: self.received[entry.reference] for entry in self.holds}
+        own = replace(self, market=Market({}), others={}, log=[], received=held)
+        return replace(copy.deepcopy(own), market=self.market, others=self.others)
 
     def next_number(self) -> int:
         self.last_number += 1
@@ -174,12 +186,13 @@ class Case:
 
     def open_exception(
         self, kind: ExceptionKind, party: str, order: str | None, detail: str, obligation: int | None = None
-    ) -> None:
+    ) -> MarketException:
         known = self.orders.get(order or "")
         sender = known.sender if known and known.tdsp == party else None
         self.exceptions.append(
             MarketException(self.esi_id, self.next_number(), kind, party, order, sender, detail, self.now, obligation)
         )
+        return self.exceptions[-1]
 
     def open_exceptions(self, *kinds: ExceptionKind) -> list[MarketException]:
         return [each for each in self.exceptions if each.closed_at is None and (not kinds or each.kind in kinds)]

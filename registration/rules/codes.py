@@ -23,6 +23,7 @@ class Code(StrEnum):
     CHA = "CHA"
     CSA = "CSA"
     D76 = "D76"
+    DDM = "DDM"
     DIV = "DIV"
     DUP = "DUP"
     EB3 = "EB3"
@@ -57,6 +58,7 @@ MEANINGS: dict[str, str] = {
     Code.CHA: "The customer is changing to another CR",
     Code.CSA: "The CR does not hold the CSA",
     Code.D76: "The CR is not registered",
+    Code.DDM: "A read that stands covers some of the same days",
     Code.DIV: "The date is not possible",
     Code.DUP: "The reference is already in use",
     Code.EB3: "The customer objected",
@@ -72,4 +74,9 @@ MEANINGS: dict[str, str] = {
 }
 
 # Public Texas sources confirm these. The rest follow X12 usage elsewhere, or are this project's choice.
-CONFIRMED = frozenset({Code.A13, Code.A76, Code.A78, Code.API, Code.NFI, Code.SHF, Code.FRB, Code.FRG})
+CONFIRMED = frozenset(
+    {
+        Code.INACTIVE, Code.A13, Code.A76, Code.A78, Code.API, Code.DDM, Code.DUP, Code.FRB, Code.FRG, Code.MOX,
+        Code.NFI, Code.SHF,
+    }
+)  # fmt: skip

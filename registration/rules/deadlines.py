@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import datetime
 
-from registration.rules import agreements, disconnects, orders, reads, regains
+from registration.rules import agreements, disconnects, disputes, orders, reads, regains
 from registration.rules.calendar import CLOSING, OPENING, market_instant, say, say_instant
 from registration.rules.case import Case
 from registration.rules.checks import summary_of
@@ -13,6 +13,7 @@ from registration.rules.market import Party
 from registration.rules.orders import Grounds
 from registration.rules.state import Obligation, Order
 from registration.rules.terms import Canceller, Duty, ExceptionKind, Kind, NoticeKind, Role, Status
+from registration.rules.timing import Limit
 
 
 @dataclass(frozen=True)
@@ -23,8 +24,12 @@ class Deadline:
     when_late: ExceptionKind | None
     # Its days are calendar days.
     every_day: bool = False
+    # It is a matter of hours, and has no days.
+    hours: Limit | None = None
 
     def timing(self, days: int | None = None, after: str | None = None) -> str:
+        if self.hours:
+            return self.hours.text
         days = days or self.business_days
         return f"{days} {'' if self.every_day else 'business '}day{'s' * (days != 1)} from {after or self.after}"
 
@@ -37,14 +42,19 @@ DEADLINES = {
     Duty.USAGE_ANSWER: Deadline("814_27", 2, "the 814_26", LATE.LATE_RESPONSE),
     Duty.CSA_ANSWER: Deadline("814_19, from an MOU/EC", agreements.APPROVAL_DAYS, "the 814_18", None),
     Duty.USAGE: Deadline("867_02, unless declined", 2, "the request", LATE.LATE_USAGE),
-    Duty.COMPLETING_READ: Deadline("867_04 or final 867_03", 3, "the scheduled date", LATE.LATE_READ),
+    Duty.COMPLETING_READ: Deadline(
+        "867_04 or final 867_03", 3, "the scheduled date, or the order’s receipt if later", LATE.LATE_READ
+    ),
     Duty.INITIAL_READ: Deadline("867_04", 3, "the completing read", LATE.LATE_READ),
     Duty.FINAL_READ: Deadline("final 867_03", 3, "the completing read", LATE.LATE_READ),
+    Duty.CORRECT_USAGE: Deadline("867_03 that cancels a read in doubt", 3, "the usage conflict", None),
     Duty.DISCONNECT: Deadline("650_02", 3, "the requested date", None),
     Duty.RECONNECT: Deadline("650_02", 1, "the requested date", None),
     Duty.DISPUTE_ANSWER: Deadline("Dispute", 2, "the start of its turn", LATE.OVERDUE_DISPUTE),
     Duty.DISPUTE_READY: Deadline("Dispute", 2, "the CRs’ agreement", LATE.OVERDUE_DISPUTE),
     Duty.REGAIN: Deadline("814_16", regains.DAYS_TO_SEND.days, "the filing", LATE.OVERDUE_DISPUTE, every_day=True),
+    Duty.HOLD_ANSWER: Deadline("Dispute", 0, "the filing", None, hours=disputes.HOLD_ANSWER),
+    Duty.HOLD_DECISION: Deadline("Dispute", 0, "the filing", LATE.OVERDUE_DISPUTE, hours=disputes.HOLD_DECISION),
 }
 
 
@@ -75,10 +85,13 @@ def _party(case: Case, obligation: Obligation) -> Party:
 def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
     calendar, days = _party(case, obligation).calendar, obligation.business_days or deadline.business_days
     if obligation.duty == Duty.COMPLETING_READ:
-        return calendar.close_of(case.orders[obligation.order].date, days)
-    if obligation.duty == Duty.REGAIN:
-        last_day = next(each.regain_by for each in case.disputes if each.reference == obligation.order)
-        return market_instant(last_day or case.today, CLOSING)
+        order = case.orders[obligation.order]
+        return calendar.close_of(max(order.date, order.received_date), days)
+    if obligation.duty == Duty.REGAIN or deadline.hours:
+        dispute = next(each for each in case.disputes if each.reference == obligation.order)
+        if deadline.hours:
+            return disputes.hold_due_at(dispute, obligation, calendar)
+        return market_instant(dispute.regain_by or case.today, CLOSING)
     asked = (market_instant(each.requested_date) for each in case.service_orders if each.reference == obligation.order)
     dated = obligation.duty in disconnects.DUTIES.values()
     return calendar.within(max([obligation.since, *asked]) if dated else obligation.since, days)

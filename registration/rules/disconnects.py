@@ -3,17 +3,16 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from registration.rules import answers
+from registration.rules import answers, moratoriums, regains
 from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
-from registration.rules.counties import county_named
-from registration.rules.market import Moratorium, Party
+from registration.rules.market import Party
+from registration.rules.requests import outside_range
 from registration.rules.state import HUB, LogEntry, Order, ServiceOrder
 from registration.rules.terms import (
     ENROLLMENTS,
-    REVERSALS,
     Duty,
     Kind,
     NoticeKind,
@@ -32,21 +31,28 @@ PURPOSES = {
     "RC003": "Reconnect after another’s disconnect",
 }
 SUSPENDED = "Disconnected for Non-Pay"
+UNCONFIRMED = (
+    "Someone here is on record as depending on electricity for their health. "
+    "If the power is to be cut all the same, confirm the special needs and send it again."
+)
 
 
 def unworked(case: Case, *actions: ServiceAction) -> list[ServiceOrder]:
     return [each for each in case.service_orders if not each.closed_at and (not actions or each.action in actions)]
 
 
-def moratorium_on(case: Case, day: date) -> Moratorium | None:
-    return next((each for each in case.market.moratoriums if each.covers(case.premise, day)), None)
-
-
 def _weather(case: Case, day: date) -> str | None:
-    if moratorium := moratorium_on(case, day):
-        until = f"until {say(moratorium.end_date)}" if moratorium.end_date else "until further notice"
-        return f"{moratorium.county} County is under a weather moratorium {until}. Ask again after it ends."
-    return None
+    moratorium = moratoriums.covering(case.market.moratoriums, case.premise, case.counties_in_zip, day)
+    if moratorium is None:
+        return None
+    until = f"until {say(moratorium.end_date)}" if moratorium.end_date else "until further notice"
+    sentence = f"{moratorium.county} County is under a weather moratorium {until}."
+    if moratorium.covers(case.premise, day):
+        return f"{sentence} Ask again after it ends."
+    return (
+        f"{sentence} The registry has no Texas county for this premise, which may be there. "
+        "Ask again after it ends, or once the TDSP has recorded the county."
+    )
 
 
 def _competitor(case: Case, day: date) -> str | None:
@@ -65,20 +71,28 @@ def _obstacle(case: Case, requested_date: date | None) -> tuple[Code, str] | Non
 
 
 @check(Code.DIV)
-def service_date_is_plausible(request: ServiceRequest, sender: Party, case: Case) -> str | None:
-    """The requested date is within two years of today."""
-    return answers.implausible(request.requested_date or case.today, case)
+def disconnect_date_is_in_range(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """The requested date is from today to 90 days ahead."""
+    return outside_range(request.requested_date or case.today, case.today, case)
+
+
+@check(Code.DIV)
+def reconnect_date_is_in_range(request: ServiceRequest, sender: Party, case: Case) -> str | None:
+    """The requested date is at most 90 days ahead. One that has passed is taken for today."""
+    return outside_range(_date_of(request, case), case.today, case)
+
+
+def _date_of(request: ServiceRequest, case: Case) -> date:
+    return max(request.requested_date or case.today, case.today)
 
 
 @check(Code.API)
 def special_needs_are_confirmed(request: ServiceRequest, sender: Party, case: Case) -> str | None:
-    """At a special-needs premise, the CR confirms the disconnect."""
-    if case.premise.special_needs and not request.confirm_special_needs:
-        return (
-            "Someone here is on record as depending on electricity for their health. "
-            "If the power is to be cut all the same, confirm the special needs and send it again."
-        )
-    return None
+    """Where the TDSP, or a request for the present occupant, says that there are special needs, the CR confirms the
+    disconnect."""
+    # A CR that does not serve the premise is rejected for that, and must not learn of another's customer.
+    known = case.premise.has_special_needs if sender.duns == case.premise.cr else case.premise.special_needs
+    return UNCONFIRMED if known and not request.confirm_special_needs else None
 
 
 @check(Code.A13)
@@ -109,14 +123,19 @@ def ask_to_disconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> N
     if obstacle := _obstacle(case, work.requested_date):
         _call_off(case, work, *obstacle, tell_tdsp=False)
     else:
-        _send_to_tdsp(case, work, entry)
+        _send_to_tdsp(case, work)
 
 
 def ask_to_reconnect(request: ServiceRequest, entry: LogEntry, case: Case) -> None:
     """Goes to the TDSP, and withdraws any disconnect that is still unworked."""
     own = case.premise.disconnected_by in (None, entry.sender) and not case.premise.suspended
-    _send_to_tdsp(case, _requested(request, entry, case, "RC001" if own else "RC003"), entry)
-    for each in unworked(case, ServiceAction.DISCONNECT):
+    work = _requested(request, entry, case, "RC001" if own else "RC003")
+    withdrawn = unworked(case, ServiceAction.DISCONNECT)
+    if withdrawn and not case.premise.disconnected:
+        # So that the TDSP knows that there is nothing to switch on, and sends no crew.
+        work.request = work.request | {"withdraws": [each.reference for each in withdrawn]}
+    _send_to_tdsp(case, work)
+    for each in withdrawn:
         _call_off(case, each, Code.B40, f"Your reconnect {entry.reference} withdrew it.", tell_tdsp=False)
 
 
@@ -129,16 +148,15 @@ def _add(case: Case, reference: str, action: str, cause: ServiceCause, cr: str |
 
 
 def _requested(request: ServiceRequest, entry: LogEntry, case: Case, purpose_code: str) -> ServiceOrder:
-    day = request.requested_date or case.today
-    work = _add(case, request.reference, request.action, ServiceCause.REQUEST, entry.sender, day)
+    work = _add(case, request.reference, request.action, ServiceCause.REQUEST, entry.sender, _date_of(request, case))
     work.request, work.emergency, work.purpose_code = entry.body, request.emergency, purpose_code
     return work
 
 
-def _send_to_tdsp(case: Case, work: ServiceOrder, entry: LogEntry) -> None:
+def _send_to_tdsp(case: Case, work: ServiceOrder) -> None:
     cr = case.market.parties[str(work.cr)]
     added = {"requested_date": work.requested_date, "purpose_code": work.purpose_code, "cr": cr.duns}
-    case.send(work.tdsp, "650_01", work.reference, **entry.body | added, cr_name=cr.name)
+    case.send(work.tdsp, "650_01", work.reference, **work.request | added, cr_name=cr.name)
     case.owe(DUTIES[work.action], work.reference)
 
 
@@ -160,6 +178,18 @@ def service_order_is_unworked(answer: ServiceAnswer, sender: Party, case: Case) 
         f"{answer.order} has been answered, withdrawn or called off, and is not to be worked. "
         "If the power was cut for it all the same, restore it now."
     )
+
+
+@check(Code.DIV)
+def disconnect_is_not_worked_early(answer: ServiceAnswer, sender: Party, case: Case) -> str | None:
+    """A disconnect is not reported complete before its requested date."""
+    for work in unworked(case, ServiceAction.DISCONNECT):
+        if work.reference == answer.order and answer.status == "complete" and case.today < work.requested_date:
+            return (
+                f"{work.reference} is not to be worked before {say(work.requested_date)}. Check the order. "
+                "If the power was cut for it all the same, restore it now."
+            )
+    return None
 
 
 def take_service_answer(answer: ServiceAnswer, entry: LogEntry, case: Case) -> None:
@@ -248,34 +278,13 @@ def review(case: Case) -> None:
             _call_off(case, work, Code.CCA, reason)
         elif cuts and (reason := _weather(case, max(work.requested_date, case.today))):
             _call_off(case, work, Code.A13, reason)
+        elif cuts and case.premise.has_special_needs and not work.request.get("confirm_special_needs"):
+            _call_off(case, work, Code.API, UNCONFIRMED)
+        elif cuts and regains.reversal_binding(case, str(work.cr)):
+            _call_off(case, work, Code.A13, "The gain of this premise is being reversed, so it is not to be worked.")
 
 
 def due_times(case: Case) -> Iterator[datetime]:
     if unworked(case, ServiceAction.DISCONNECT):
         yield from (market_instant(order.date) for order in case.scheduled_orders(*ENROLLMENTS))
         yield from (market_instant(each.start_date) for each in case.market.moratoriums)
-
-
-def cautions(case: Case, request: ServiceRequest) -> Iterator[str]:
-    """For a preview of a request that the hub has accepted."""
-    premise, tdsp = case.premise, case.tdsp
-    work = next(each for each in reversed(case.service_orders) if each.reference == request.reference)
-    others = [each.reference for each in unworked(case, work.action) if each is not work]
-    if work.closed_at:
-        yield f"The hub will not send it on, and will answer it unexecutable. {work.reason}"
-    elif others:
-        yield f"The {work.action} {others[0]} is still waiting for the TDSP. This one would be a second."
-    if work.action == ServiceAction.DISCONNECT:
-        if premise.disconnected:
-            yield "The premise is disconnected already."
-        for dispute in case.disputes:
-            if dispute.kind in REVERSALS and dispute.gainer == work.cr and not dispute.closed_at:
-                yield f"The dispute {dispute.reference} is open here. This may cut off another CR’s customer."
-        weather = any(each.applies(tdsp.duns, max(work.requested_date, case.today)) for each in case.market.moratoriums)
-        if weather and not work.closed_at and not county_named(premise.county):
-            yield "A weather moratorium is in force, and the registry has no Texas county for this premise. Check it."
-        return
-    if work.emergency and work.requested_date > case.today:
-        yield f"This emergency is dated {say(work.requested_date)}, and need not be worked sooner. Leave the date out."
-    if premise.suspended:
-        yield f"{tdsp.name} has disconnected the premise on its own, and only it can lift that."

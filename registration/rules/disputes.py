@@ -1,14 +1,14 @@
 """Disputes between participants: how each kind opens, whose turn it is, and how it closes."""
 
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 
 from registration.rules import history, orders, regains
-from registration.rules.calendar import say, say_instant
+from registration.rules.calendar import Calendar, say, say_instant
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
-from registration.rules.state import HUB, Author, Dispute, DisputeEvent, Order
+from registration.rules.state import HUB, Author, Dispute, DisputeEvent, Obligation, Order
 from registration.rules.terms import (
     DISPUTE_DUTIES,
     REVERSALS,
@@ -16,15 +16,26 @@ from registration.rules.terms import (
     DisputeStatus,
     DisputeStep,
     Duty,
+    ExceptionKind,
     Kind,
     PremiseStatus,
     Refusal,
     Status,
 )
+from registration.rules.timing import Limit
 
+# Retail Market Guide 7.3.2.5: a newer order, a duplicate, or a misuse of the process.
+EITHER_CRS_REFUSALS = (
+    Refusal.NEWER_ORDER,
+    Refusal.DUPLICATE,
+    Refusal.LATE_RESCISSION,
+    Refusal.BREACH_OF_CONTRACT,
+    Refusal.IDENTITY_THEFT,
+)
+# PUCT 25.480 and Retail Market Guide 7.17.3.3.
+HOLD_ANSWER = Limit("1.5 business hours from the filing", business_hours=1.5)
+HOLD_DECISION = Limit("4 business hours from the filing, and at least 1.5 from its turn", business_hours=4)
 REFUSALS = {
-    DisputeKind.RESCISSION: (Refusal.LATE_RESCISSION, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
-    DisputeKind.INADVERTENT_GAIN: (Refusal.AUTHORIZED, Refusal.NOT_OUR_CUSTOMER, Refusal.CUSTOMER_DECLINES),
     DisputeKind.SWITCH_HOLD: (Refusal.SAME_OCCUPANT, Refusal.NO_PROOF),
     DisputeKind.MISSING: (Refusal.ALREADY_SENT, Refusal.NOT_DUE),
     DisputeKind.QUESTION: (Refusal.NOT_OURS,),
@@ -46,6 +57,8 @@ class Actor:
 
     party: str | None
     author: Author
+    # Staff take a step for whoever's turn it is. With this, only if the turn is still that party's.
+    in_place_of: str | None = None
 
 
 THE_HUB = Actor(None, HUB)
@@ -145,10 +158,11 @@ def open_for_customer(case: Case, filing: Filing, author: Author) -> Dispute:
 
 def turn(dispute: Dispute) -> tuple[str, Duty] | None:
     """Who must act next, and what it owes."""
+    on_a_hold = dispute.kind == DisputeKind.SWITCH_HOLD
     if dispute.status == DisputeStatus.OPEN:
-        return dispute.awaited[0], Duty.DISPUTE_ANSWER
-    if dispute.status == DisputeStatus.AGREED:
-        return dispute.tdsp, Duty.DISPUTE_READY
+        return dispute.awaited[0], Duty.HOLD_ANSWER if on_a_hold else Duty.DISPUTE_ANSWER
+    if dispute.status in (DisputeStatus.AGREED, DisputeStatus.OBJECTED):
+        return dispute.tdsp, Duty.HOLD_DECISION if on_a_hold else Duty.DISPUTE_READY
     return (str(dispute.loser), Duty.REGAIN) if dispute.status == DisputeStatus.READY and not dispute.regain else None
 
 
@@ -157,9 +171,18 @@ def steps_open(kind: str, status: str) -> tuple[DisputeStep, ...]:
     if status == DisputeStatus.OPEN:
         asks_tdsp = kind in (DisputeKind.MISSING, DisputeKind.QUESTION)
         return DisputeStep.ANSWERED if asks_tdsp else DisputeStep.AGREED, DisputeStep.REFUSED
-    if status == DisputeStatus.AGREED:
+    if status in (DisputeStatus.AGREED, DisputeStatus.OBJECTED):
         return (DisputeStep.READY,) if kind in REVERSALS else (DisputeStep.READY, DisputeStep.REFUSED)
     return ()
+
+
+def reasons_to_refuse(kind: str, gainers_turn: bool) -> tuple[Refusal, ...]:
+    """Returns the reasons for which the party whose turn it is may refuse."""
+    if kind not in REVERSALS:
+        return REFUSALS[DisputeKind(kind)]
+    return (
+        (Refusal.AUTHORIZED, *EITHER_CRS_REFUSALS) if gainers_turn else (*EITHER_CRS_REFUSALS, Refusal.NOT_OUR_CUSTOMER)
+    )
 
 
 def whose_turn(case: Case, dispute: Dispute) -> str:
@@ -183,15 +206,20 @@ def take_turn(
     found = turn(dispute)
     if found is None or actor.party not in (None, found[0]) or step not in steps_open(dispute.kind, dispute.status):
         raise Refused(whose_turn(case, dispute))
+    if actor.in_place_of not in (None, found[0]):
+        raise Refused(f"The dispute has moved on since you looked at it. {whose_turn(case, dispute)}")
     if not note and (actor.party is None or step == DisputeStep.ANSWERED):
         raise Refused("Give the answer in the note." if actor.party else "Say in the note why ERCOT takes this step.")
-    if step == DisputeStep.REFUSED and reason not in (allowed := REFUSALS[dispute.kind]):
+    allowed = reasons_to_refuse(dispute.kind, found[0] == dispute.gainer)
+    if step == DisputeStep.REFUSED and reason not in allowed:
         raise Refused(f"Give one of these reasons: {', '.join(allowed)}.")
+    if dispute.referred and reason == Refusal.NOT_OUR_CUSTOMER:
+        raise Refused("The dispute has been referred to ERCOT for that already. ERCOT agrees for the CR, or ends it.")
+    dispute.referred = False
     if actor.party:
         case.meet(found[1], dispute.reference)
     if step == DisputeStep.REFUSED and reason:
-        dispute.refusal = reason
-        close(case, dispute, DisputeStatus.REFUSED, step, actor, f"{reason.label}. {note}".strip())
+        _refuse(case, dispute, actor, reason, f"{reason.label}. {note}".strip())
     elif step == DisputeStep.ANSWERED:
         close(case, dispute, DisputeStatus.RESOLVED, step, actor, note)
     else:
@@ -201,6 +229,24 @@ def take_turn(
             dispute.status = DisputeStatus.OPEN if dispute.awaited else DisputeStatus.AGREED
         elif dispute.kind in REVERSALS:
             dispute.status = DisputeStatus.READY
+
+
+def _refuse(case: Case, dispute: Dispute, actor: Actor, reason: Refusal, text: str) -> None:
+    """Closes the dispute, but for two refusals that leave it to someone else to decide."""
+    if reason == Refusal.NOT_OUR_CUSTOMER:
+        dispute.referred = True
+        record(case, dispute, DisputeStep.REFERRED, actor, text)
+        detail = (
+            f"In the dispute {dispute.reference}, the losing CR has no record of serving the premise. "
+            "ERCOT checks the history, and then agrees for that CR or ends the dispute."
+        )
+        case.open_exception(ExceptionKind.REFERRED_DISPUTE, str(dispute.loser), dispute.reference, detail)
+    elif (dispute.kind, dispute.status) == (DisputeKind.SWITCH_HOLD, DisputeStatus.OPEN):
+        dispute.status, dispute.awaited = DisputeStatus.OBJECTED, []
+        record(case, dispute, DisputeStep.OBJECTED, actor, text)
+    else:
+        dispute.refusal = reason
+        close(case, dispute, DisputeStatus.REFUSED, DisputeStep.REFUSED, actor, text)
 
 
 def withdraw(case: Case, dispute: Dispute, actor: Actor, note: str) -> None:
@@ -226,7 +272,7 @@ def extend(case: Case, dispute: Dispute, actor: Actor, note: str) -> None:
 
 def close(case: Case, dispute: Dispute, status: DisputeStatus, step: DisputeStep, actor: Actor, text: str) -> None:
     dispute.status, dispute.closed_at, dispute.outcome = status, case.now, text
-    dispute.turn, dispute.due_at, dispute.overdue = None, None, False
+    dispute.turn, dispute.due_at, dispute.overdue, dispute.referred = None, None, False, False
     case.release(dispute.reference, *DISPUTE_DUTIES)
     record(case, dispute, step, actor, text)
     regain = case.orders.get(dispute.regain or "")
@@ -249,8 +295,12 @@ def review(case: Case) -> None:
             _follow_regain(case, dispute, case.orders[str(dispute.order)])
         elif dispute.kind == DisputeKind.SWITCH_HOLD:
             _follow_hold(case, dispute)
+    referred = {dispute.reference for dispute in live(case) if dispute.referred}
+    for exception in case.open_exceptions(ExceptionKind.REFERRED_DISPUTE):
+        if exception.order not in referred:
+            exception.closed_at = case.now
     for dispute in live(case):
-        found = turn(dispute)
+        found = None if dispute.referred else turn(dispute)
         dispute.turn = found[0] if found else None
         # A CR may give a request the dispute's reference, and what is owed on that is not the dispute's.
         owed = [(each.party, each.duty) for each in case.owed(dispute.reference, *DISPUTE_DUTIES)]
@@ -291,6 +341,12 @@ def _follow_hold(case: Case, dispute: Dispute) -> None:
     elif dispute.status == DisputeStatus.OPEN and premise.cr != dispute.loser:
         dispute.status, dispute.awaited = DisputeStatus.AGREED, []
         record(case, dispute, DisputeStep.COMMENTED, THE_HUB, "No other CR serves the premise now, so none must agree.")
+    elif (
+        dispute.status == DisputeStatus.OPEN
+        and HOLD_ANSWER.ends_at(dispute.opened_at, case.market.calendar) <= case.now
+    ):
+        dispute.status, dispute.awaited = DisputeStatus.AGREED, []
+        record(case, dispute, DisputeStep.SILENCE, THE_HUB)
 
 
 def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
@@ -319,8 +375,15 @@ def _follow_regain(case: Case, dispute: Dispute, order: Order) -> None:
         record(case, dispute, DisputeStep.REGAIN_FAILED, THE_HUB, text)
 
 
+def hold_due_at(dispute: Dispute, owed: Obligation, calendar: Calendar) -> datetime:
+    """Returns when a turn on a switch hold's removal ends."""
+    if owed.duty == Duty.HOLD_ANSWER:
+        return HOLD_ANSWER.ends_at(dispute.opened_at, calendar)
+    return max(HOLD_DECISION.ends_at(dispute.opened_at, calendar), HOLD_ANSWER.ends_at(owed.since, calendar))
+
+
 def note_due_times(case: Case) -> None:
-    """Once the obligations have theirs."""
+    """Copies each open dispute's due time from its obligation."""
     for dispute in live(case):
         owed = next(iter(case.owed(dispute.reference, *DISPUTE_DUTIES)), None)
         was_overdue = dispute.overdue

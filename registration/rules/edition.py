@@ -53,6 +53,8 @@ OWN_PREMISE_IN_USE = (hold(requests.esi_id_exists), answers.premise_is_the_sende
 SUSPENSION = (disconnects.sender_is_an_mou_ec, disconnects.suspension_changes_something)
 PREMISE_DATA = (
     maintenance.no_required_field_is_emptied,
+    maintenance.county_is_in_texas,
+    maintenance.meters_are_listed_once,
     maintenance.split_is_not_changed,
     maintenance.delivery_points_belong_together,
 )
@@ -101,6 +103,7 @@ PROCESSES = {
         requests.date_is_in_range,
         requests.request_is_first_in,
         requests.bypass_is_by_the_csa_holder,
+        regains.gain_is_not_being_reversed,
         hold(requests.sender_serves_or_will),
     ),
     "814_10": from_cr("Drop", "15.1.2", "814_11", no_effect, requests.drops_are_allowed),
@@ -137,7 +140,7 @@ PROCESSES = {
     "814_18 delete": from_cr(
         "End a CSA", "15.1.9", "814_19", agreements.delete,
         *ANY_REQUEST,
-        agreements.sender_has_a_csa,
+        agreements.sender_has_a_csa_to_end,
     ),
     "814_26": from_cr(
         "Usage history request", "15.1.1.2.2", "814_27", usage.ask_for_usage,
@@ -148,16 +151,17 @@ PROCESSES = {
         "Disconnect for non-payment", GUIDE, "650_02", disconnects.ask_to_disconnect,
         *ANY_REQUEST,
         requests.sender_serves,
-        disconnects.service_date_is_plausible,
+        disconnects.disconnect_date_is_in_range,
         disconnects.disconnect_is_no_emergency,
         disconnects.special_needs_are_confirmed,
+        regains.gain_is_not_being_reversed,
         disconnects.nothing_forbids_the_disconnect,
     ),
     "650_01 reconnect": from_cr(
         "Reconnect", GUIDE, "650_02", disconnects.ask_to_reconnect,
         *ANY_REQUEST,
         requests.sender_serves,
-        disconnects.service_date_is_plausible,
+        disconnects.reconnect_date_is_in_range,
         disconnects.emergency_has_a_reason,
     ),
     "acknowledgement": from_cr("Acknowledgement", "15", None, no_effect),
@@ -165,11 +169,12 @@ PROCESSES = {
         "Answer to a switch, move-in or move-out to CSA", "15.1.1.4 and 15.1.4.4", None, answers.take_answer,
         answers.order_exists,
         answers.order_awaits_this_answer,
+        answers.regain_mark_is_the_orders,
         answers.reject_has_a_code,
         answers.accept_has_a_date,
         answers.premise_is_ready_to_serve,
         *PREMISE_DATA,
-        answers.scheduled_date_is_plausible,
+        answers.scheduled_date_is_possible,
     ),
     "814_25": from_tdsp(
         "Answer to a move-out", "15.1.5.4", None, answers.take_answer,
@@ -177,7 +182,7 @@ PROCESSES = {
         answers.order_awaits_this_answer,
         answers.reject_has_a_code,
         answers.accept_has_a_date,
-        answers.scheduled_date_is_plausible,
+        answers.scheduled_date_is_possible,
     ),
     "814_28 permit": from_tdsp(
         "Permit required", "15.1.4.4", "814_29", answers.wait_for_permit,
@@ -200,7 +205,7 @@ PROCESSES = {
         answers.order_exists,
         amendments.date_change_awaits_an_answer,
         answers.reject_has_a_code,
-        answers.scheduled_date_is_plausible,
+        amendments.new_scheduled_date_is_possible,
     ),
     "814_19": from_tdsp(
         "Answer to a CSA request", "15.1.10.1", None, agreements.take_csa_answer,
@@ -218,6 +223,8 @@ PROCESSES = {
         "Answer to a disconnect or reconnect", GUIDE, None, disconnects.take_service_answer,
         answers.order_exists,
         disconnects.service_order_is_unworked,
+        answers.reject_has_a_code,
+        disconnects.disconnect_is_not_worked_early,
     ),
     "650_04 disconnect": from_tdsp(
         "An MOU/EC’s own disconnect", GUIDE, None, disconnects.take_suspension, *SUSPENSION,
@@ -235,29 +242,34 @@ PROCESSES = {
         "Initial read", "15.1.1.7 and 15.1.4.7", "824", reads.take_initial_read,
         answers.order_exists,
         reads.order_takes_this_read,
-        reads.read_date_has_come,
+        reads.read_date_is_possible,
     ),
     "867_03 final": from_tdsp(
         "Final read", "15.1.1.7 and 15.1.5.6", "824", reads.take_final_read,
         answers.order_exists,
         reads.order_takes_this_read,
-        reads.read_date_has_come,
+        reads.read_date_is_possible,
+        usage.period_has_one_cr,
     ),
     "867_03 monthly": from_tdsp(
         "Monthly read", "15.3", "824", usage.take_monthly_read,
         usage.period_is_over,
         usage.period_has_one_cr,
+        usage.days_are_not_read_yet,
     ),
     "867_03 cancel": from_tdsp(
-        "Cancel of a read", "15.3", "824", usage.cancel_read,
+        "Cancel of a read", "15.3", "824", reads.cancel_read,
         usage.cancelled_read_exists,
         usage.read_still_stands,
+        usage.cancel_repeats_the_read,
     ),
     "814_20 create": on_esi_id(
         "Create an ESI ID", "15.4.1.4", maintenance.create,
         maintenance.esi_id_is_new,
         maintenance.esi_id_has_the_senders_prefix,
         maintenance.required_fields_are_given,
+        maintenance.county_is_in_texas,
+        maintenance.meters_are_listed_once,
         maintenance.split_is_allowed,
         maintenance.delivery_points_belong_together,
     ),
@@ -299,11 +311,18 @@ CURRENT = Edition(
 )
 
 
+CHECKS_OF_2002 = {
+    maintenance.required_fields_are_given: of_2002.required_fields_of_2002_are_given,
+    maintenance.no_required_field_is_emptied: of_2002.no_required_field_of_2002_is_emptied,
+}
+
+
 def swapped(name: str, swaps: Mapping[Check, Check | tuple[Check, ...]] | None = None, **changes: Any) -> Process:
     """Today's process with some checks swapped. In 2002 nothing was held."""
     checks: list[Check] = []
+    swaps = {**CHECKS_OF_2002, **(swaps or {})}
     for each in PROCESSES[name].checks:
-        new = (swaps or {}).get(each, each)
+        new = swaps.get(each, each)
         checks += [replace(one, holds=False) for one in (new if isinstance(new, tuple) else [new])]
     return replace(PROCESSES[name], checks=tuple(checks), **changes)
 
@@ -331,7 +350,7 @@ SWAPS_OF_2002 = {
         requests.sender_serves,
         of_2002.sender_is_not_the_polr,
         of_2002.there_is_a_polr,
-        of_2002.drop_date_is_plausible,
+        of_2002.drop_date_is_in_range,
     ),
     "acknowledgement": swapped("acknowledgement", effect=acknowledgements.take_acknowledgement),
     "814_04": swapped("814_04", effect=of_2002.take_answer),

@@ -11,9 +11,13 @@ from registration.rules import (
     disconnects,
     disputes,
     evaluation,
+    history_conflicts,
+    meters,
     reads,
+    special_needs,
     transactions,
     transitions,
+    usage_conflicts,
 )
 from registration.rules.case import Case
 from registration.rules.checks import Process
@@ -156,6 +160,7 @@ def settle(case: Case, edition: Edition) -> None:
         for review in edition.reviews:
             review(case)
         evaluation.evaluate(case, edition.evaluation)
+        special_needs.review(case)
         disconnects.review(case)
         transitions.leave_nobody_behind(case)
         # Evaluation can spare a move-out whose time has run out already.
@@ -164,6 +169,9 @@ def settle(case: Case, edition: Edition) -> None:
         judged = reads.complete_one_without_a_read(case) or _retry_one_hold(case, edition)
         if not judged and case.last_number == before:
             break
+    history_conflicts.review(case)
+    usage_conflicts.review(case)
+    meters.review_mismatches(case)
     case.just_sent.clear()
     reads.review_owed_reads(case)
     deadlines.review_obligations(case, edition.deadlines)

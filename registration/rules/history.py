@@ -7,10 +7,10 @@ from itertools import groupby
 
 from pydantic_core import to_jsonable_python
 
-from registration.rules.calendar import DAY, say
+from registration.rules.calendar import DAY
 from registration.rules.case import Case
 from registration.rules.state import LogEntry, Order, Premise, ServiceChange
-from registration.rules.terms import ChangeKind, ExceptionKind, Kind, PremiseStatus
+from registration.rules.terms import ChangeKind, Kind, PremiseStatus
 
 STRENGTH = {kind: rank for rank, kind in enumerate(ChangeKind)}
 
@@ -21,6 +21,23 @@ class Holder:
 
     cr: str | None
     energized: bool
+
+
+@dataclass(frozen=True, slots=True)
+class Period:
+    """A CR serves from `start_date` up to, not including, `end_date`."""
+
+    cr: str
+    start_date: date
+    end_date: date | None
+
+
+@dataclass(frozen=True, slots=True)
+class Revision:
+    """The periods that a change took out of the history, and those that it put in."""
+
+    removed: list[Period]
+    added: list[Period]
 
 
 def fold(changes: Iterable[ServiceChange], floor: date = date.min) -> list[ServiceChange]:
@@ -69,24 +86,31 @@ def loser(case: Case, order: Order, day: date) -> str | None:
 
 
 def enter(case: Case, change: ServiceChange, cause: LogEntry) -> None:
-    """Puts a change in the history, and in the log so that `audit` can fold it again."""
+    """Puts a change in the history, and in the log so that `audit` can fold it again. Call `refold` afterwards."""
     change.counts = False
     case.changes.append(change)
     cause.service_change = to_jsonable_python(
         {name: value for name, value in asdict(change).items() if name not in ("esi_id", "struck", "counts")}
     )
     case.premise.history_from_orders |= change.kind != ChangeKind.IMPORT
-    refold(case)
 
 
-def refold(case: Case) -> None:
+def refold(case: Case) -> Revision:
+    """Works out again which changes count, and with that the CR of record and the status."""
     counted = sorted((change for change in case.changes if change.counts), key=_precedence)
     counting = fold(case.changes, case.floor)
     numbers = {change.number for change in counting}
     for change in case.changes:
         change.counts = change.number in numbers
     _update_status(case, counted, counting)
-    _flag_conflicts(case)
+    case.usage_needs_review = True
+    before, after = _periods(counted), _periods(counting)
+    return Revision([each for each in before if each not in after], [each for each in after if each not in before])
+
+
+def _periods(counting: list[ServiceChange]) -> list[Period]:
+    end_dates = [*(change.start_date for change in counting[1:]), None]
+    return [Period(each.cr, each.start_date, end) for each, end in zip(counting, end_dates, strict=False) if each.cr]
 
 
 def _update_status(case: Case, counted: list[ServiceChange], counting: list[ServiceChange]) -> None:
@@ -112,28 +136,3 @@ def status_since(premise: Premise, counting: list[ServiceChange], floor: date = 
             since = change.start_date
         energized = change.energized
     return since
-
-
-def _flag_conflicts(case: Case) -> None:
-    flagged = {each.order: each for each in case.open_exceptions(ExceptionKind.HISTORY_CONFLICT)}
-    for change in case.changes:
-        if change.order is None or change.start_date < case.floor:
-            continue
-        conflict = _conflict(case, change, case.orders[change.order])
-        if conflict and change.order not in flagged:
-            case.open_exception(ExceptionKind.HISTORY_CONFLICT, case.premise.tdsp, change.order, conflict)
-        elif not conflict and change.order in flagged:
-            flagged[change.order].closed_at = case.now
-
-
-def _conflict(case: Case, change: ServiceChange, order: Order) -> str | None:
-    if change.counts or order.conflict_settled:
-        return None
-    same_day = {each.kind for each in case.changes if each.start_date == change.start_date and not each.struck}
-    if change.kind == ChangeKind.MOVE_OUT and ChangeKind.MOVE_IN in same_day:
-        return None
-    if change.taken_from not in (None, holder(case, change.start_date - DAY).cr):
-        cause = "its sender did not serve the premise on the day before"
-    else:
-        cause = "a stronger or earlier change has the same date"
-    return f"The {order.kind.noun} was read on {say(change.start_date)}, but changed nothing: {cause}."

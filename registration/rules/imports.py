@@ -4,11 +4,10 @@ from dataclasses import replace
 from datetime import date
 from typing import Any, NamedTuple
 
-from registration.rules import agreements, disconnects, history, maintenance, registry
+from registration.rules import agreements, disconnects, history, history_conflicts, maintenance, meters, registry
 from registration.rules.calendar import say
 from registration.rules.case import Case, Refused
 from registration.rules.history import Holder
-from registration.rules.interventions import periods_by_cr
 from registration.rules.state import Author, Premise, ServiceChange
 from registration.rules.terms import LIVE_CSA, ChangeKind, PremiseStatus, Term
 
@@ -39,10 +38,10 @@ class Effect(Term):
 
 
 def is_plain(row: Listing) -> bool:
-    """As a new premise, it needs nothing but its own row: no history, no other premise and no tariff."""
+    """As a new premise, it needs nothing but its own row: no history, no other premise and no check."""
     values = row.values
     return bool(row.tdsp and values.get("zip")) and not (
-        row.cr or values.get("split_from") or values.get("delivery_points")
+        row.cr or values.get("split_from") or values.get("delivery_points") or len(values.get("meters") or ()) > 1
     )
 
 
@@ -119,6 +118,7 @@ def _check(case: Case, row: Listing) -> None:
         raise Refused("`split_from` is set only when an ESI ID is created. Leave it empty.")
     if not premise and (parent := values.get("split_from")):
         _refuse(maintenance.why_not_split(case, parent, tdsp.duns))
+    _refuse(meters.why_not_listed(values.get("meters") or []))
     if values.get("delivery_points"):
         _refuse(maintenance.why_not_combined(registry.with_values(premise or new_premise(row), values), tdsp))
 
@@ -175,15 +175,14 @@ def _set_status(case: Case, row: Listing, author: Author) -> None:
 
 def _serve_from(case: Case, start: date, holder: Holder, author: Author) -> None:
     """The last row wins, so it also replaces what earlier imports said about later days."""
-    before, served = periods_by_cr(case), case.premise.cr
+    served = case.premise.cr
     for day in sorted({start, *(change.start_date for change in case.changes if change.start_date > start)}):
         if history.holder(case, day) != holder:
             entry = case.note("import", None, author, start_date=day, cr=holder.cr)
             change = ServiceChange(case.esi_id, entry.number, day, ChangeKind.IMPORT, holder.cr, holder.energized)
             history.enter(case, change, entry)
-    after = periods_by_cr(case)
-    for cr, old in before.items():
-        if cr != holder.cr and (new := after.get(cr, [])) != old:
-            removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
-            case.send(cr, "correction", None, reason="ERCOT imported newer records.", removed=removed, added=added)
+    revision = history.refold(case)
+    # A first load, and a row that only names a CR that was unknown, take nothing from anyone.
+    if losers := {period.cr for period in revision.removed} - {holder.cr}:
+        history_conflicts.announce(case, revision, losers, "ERCOT imported newer records.")
     disconnects.follow_gain_without_an_order(case, served)

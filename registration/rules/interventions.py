@@ -1,17 +1,17 @@
 """What the operator or a customer does to a premise, outside the flow of transactions. Each act is logged."""
 
 from collections.abc import Iterable
-from datetime import date, datetime
+from datetime import datetime
 from typing import Any
 
-from registration.rules import disconnects, history, orders, registry
+from registration.rules import orders, registry
 from registration.rules.answers import is_closed
 from registration.rules.calendar import CENTRAL, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
-from registration.rules.state import Author, LogEntry, Order, ServiceChange
-from registration.rules.terms import ChangeKind, Duty, ExceptionKind, Kind, Outcome, PremiseStatus
+from registration.rules.state import Author, LogEntry, Order
+from registration.rules.terms import Duty, ExceptionKind, Kind, Outcome
 
 ACTS = {
     "operator_cancel": "Cancel by the operator",
@@ -28,7 +28,6 @@ ACTS = {
     "stays_disconnected": "Gained while disconnected",
     "completion": "Completion without a read",
 }
-MARKET_OPENED = date(2001, 1, 1)
 # The messages that ask a TDSP for each answer.
 ASKED_BY = {
     Duty.ANSWER: ("814_03", "814_24"),
@@ -92,6 +91,11 @@ def close_exception(case: Case, author: Author, number: int, note: str) -> None:
     exception = next((each for each in case.open_exceptions() if each.number == number), None)
     if exception is None:
         raise Refused("That exception is already closed.")
+    if exception.kind == ExceptionKind.USAGE_CONFLICT:
+        raise Refused(
+            f"The usage conflict on ESI ID {case.esi_id} closes by itself once the TDSP has cancelled the reads that "
+            "it names. A note would leave them billed wrongly."
+        )
     exception.closed_at, exception.closed_by, exception.note = case.now, author.name, note
     case.note("exception_closed", exception.order, author, kind=exception.kind, note=note)
     if exception.kind == ExceptionKind.HISTORY_CONFLICT:
@@ -107,69 +111,6 @@ def _copy(case: Case, author: Author, message: LogEntry, recipient: str) -> None
     """It keeps its reference, so that a recipient that has the first can tell that it is the same."""
     body = {"first_sent_at": message.logged_at.astimezone(CENTRAL).isoformat()} | message.body | {"resent": True}
     case.write(message.type, message.order, body, author, recipient=recipient, reference=message.reference)
-
-
-def correct_history(
-    case: Case, author: Author, reason: str, start_date: date | None, cr: str | None, strike: int | None
-) -> None:
-    """Strikes out the change numbered `strike`, and enters that `cr` (or nobody) serves from `start_date`.
-
-    Either half may be left out. Each CR whose periods change is told, of its own periods alone.
-    """
-    if case.record is None or case.premise.status == PremiseStatus.INACTIVE:
-        raise Refused(f"ESI ID {case.esi_id} is not in use. Its TDSP must create or reinstate it first.")
-    if start_date and start_date > case.today:
-        raise Refused(f"{say(start_date)} is after today. A correction is for the past; the future takes an order.")
-    if start_date and start_date < MARKET_OPENED:
-        raise Refused(f"{start_date} is before the market opened. Check the year.")
-    struck = next((change for change in case.changes if change.number == strike and not change.struck), None)
-    if strike is not None and struck is None:
-        raise Refused("That change is not in this history, or has been struck out already.")
-    before, holders, served = periods_by_cr(case), _holders(case), case.premise.cr
-    entry = case.note("correction", None, author, reason=reason, start_date=start_date, cr=cr, struck=strike)
-    _apply_correction(case, entry, start_date, cr, struck)
-    after = periods_by_cr(case)
-    if holders == _holders(case) and (struck is None or before == after):
-        raise Refused("The history already says that, so there is nothing to correct.")
-    for each in sorted(before.keys() | after.keys()):
-        old, new = before.get(each, []), after.get(each, [])
-        if old != new:
-            removed, added = [p for p in old if p not in new], [p for p in new if p not in old]
-            case.send(each, "correction", None, reason=reason, removed=removed, added=added)
-    disconnects.follow_gain_without_an_order(case, served)
-
-
-def _apply_correction(
-    case: Case, entry: LogEntry, start_date: date | None, cr: str | None, struck: ServiceChange | None
-) -> None:
-    for change in case.changes:
-        if change.order and (change is struck or change.start_date == start_date):
-            case.orders[change.order].conflict_settled = True
-    if struck:
-        struck.struck = True
-        history.refold(case)
-    if start_date:
-        change = ServiceChange(case.esi_id, entry.number, start_date, ChangeKind.CORRECTION, cr, cr is not None)
-        history.enter(case, change, entry)
-
-
-def _holders(case: Case) -> list[tuple[date, history.Holder]]:
-    """Each date on which the premise changed hands."""
-    holders = [(date.min, history.Holder(None, case.premise.energized_at_first))]
-    for change in history.fold(case.changes, case.floor):
-        if (holder := history.Holder(change.cr, change.energized)) != holders[-1][1]:
-            holders.append((change.start_date, holder))
-    return holders
-
-
-def periods_by_cr(case: Case) -> dict[str, list[dict[str, Any]]]:
-    counting = history.fold(case.changes, case.floor)
-    periods: dict[str, list[dict[str, Any]]] = {}
-    for change, following in zip(counting, [*counting[1:], None], strict=False):
-        if change.cr:
-            end_date = following.start_date if following else None
-            periods.setdefault(change.cr, []).append({"start_date": change.start_date, "end_date": end_date})
-    return periods
 
 
 def move_to_tdsp(case: Case, author: Author, tdsp: str, sent: Iterable[LogEntry] = ()) -> None:

@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from registration.rules import agreements, registry
-from registration.rules.case import Case
+from registration.rules import agreements, meters, registry
+from registration.rules.case import Case, Refused
 from registration.rules.checks import check, listed
 from registration.rules.codes import Code
+from registration.rules.counties import county_named, nearest_county
 from registration.rules.market import Party
 from registration.rules.state import LogEntry, Premise
 from registration.rules.terms import LIVE_CSA, PremiseStatus
@@ -19,6 +20,15 @@ WithPremise = Maintenance | EnrollmentAnswer
 
 def _given(transaction: WithPremise) -> dict[str, Any]:
     return transaction.premise.given() if transaction.premise else {}
+
+
+def _with_meter_changes(transaction: WithPremise, case: Case) -> dict[str, Any]:
+    """Returns the given fields, with the list of meters that `meter_changes` leaves. Raises `Refused`."""
+    given = _given(transaction)
+    if changes := transaction.value("meter_changes"):
+        before = given.get("meters", case.record.meters if case.record else [])
+        given["meters"] = meters.after_changes(before or [], changes)
+    return given
 
 
 @check(Code.A78, stops=True)
@@ -42,8 +52,12 @@ def esi_id_has_the_senders_prefix(request: Maintenance, sender: Party, case: Cas
 @check(Code.API)
 def required_fields_are_given(request: Maintenance, sender: Party, case: Case) -> str | None:
     """Address, city, state, ZIP, county, load profile, read cycle, station, loss code and premise type are given."""
+    return why_incomplete(request, registry.REQUIRED)
+
+
+def why_incomplete(request: Maintenance, required: tuple[str, ...]) -> str | None:
     given = _given(request)
-    if missing := [name for name in registry.REQUIRED if not given.get(name)]:
+    if missing := [name for name in required if not given.get(name)]:
         return f"A new ESI ID needs its {listed(missing)}. Send it again with that."
     return None
 
@@ -51,10 +65,35 @@ def required_fields_are_given(request: Maintenance, sender: Party, case: Case) -
 @check(Code.API)
 def no_required_field_is_emptied(transaction: WithPremise, sender: Party, case: Case) -> str | None:
     """No field that a new ESI ID needs is emptied."""
+    return why_not_emptied(transaction, registry.REQUIRED)
+
+
+def why_not_emptied(transaction: WithPremise, required: tuple[str, ...]) -> str | None:
     given = _given(transaction)
-    if emptied := [name for name in registry.REQUIRED if name in given and not given[name]]:
+    if emptied := [name for name in required if name in given and not given[name]]:
         return f"The premise's {listed(emptied)} cannot be emptied. Give a value, or leave the field out."
     return None
+
+
+@check(Code.API)
+def county_is_in_texas(transaction: WithPremise, sender: Party, case: Case) -> str | None:
+    """In Texas, a county that is given is one of the 254."""
+    given = _given(transaction)
+    county, state = given.get("county"), given.get("state") or (case.record and case.record.state)
+    if not county or state not in (None, "TX") or county_named(county):
+        return None
+    nearest = nearest_county(county)
+    advice = f"Did you mean {nearest}?" if nearest else "Give one county’s name, such as Dallas."
+    return f"Texas has no county “{county}”, so a weather moratorium could miss this premise. {advice}"
+
+
+@check(Code.API)
+def meters_are_listed_once(transaction: WithPremise, sender: Party, case: Case) -> str | None:
+    """A meter that is removed or exchanged is the premise's, and no meter number is left on it twice."""
+    try:
+        return meters.why_not_listed(_with_meter_changes(transaction, case).get("meters") or [])
+    except Refused as refusal:
+        return str(refusal)
 
 
 @check(Code.A83)
@@ -134,9 +173,8 @@ def create(request: Maintenance, entry: LogEntry, case: Case) -> None:
     tdsp = case.market.parties[str(entry.sender)]
     blank = Premise(case.esi_id, tdsp.duns, status_date=case.today, created_date=case.today)
     blank.power_region = None if tdsp.outside_ercot else "ERCOT"
-    case.record = registry.with_values(
-        blank, {name: value for name, value in _given(request).items() if value is not None}
-    )
+    given = _with_meter_changes(request, case)
+    case.record = registry.with_values(blank, {name: value for name, value in given.items() if value is not None})
     if case.premise.split_from:
         case.others[case.premise.split_from].premise.virtual_meters.append(case.esi_id)
     _confirm(request, case)
@@ -144,17 +182,19 @@ def create(request: Maintenance, entry: LogEntry, case: Case) -> None:
 
 def maintain(request: Maintenance, entry: LogEntry, case: Case) -> None:
     """Changes the fields given, and goes to the CR of record and to each CR that gains by an open order."""
-    registry.update(case, _given(request), entry.author)
+    registry.update(case, _with_meter_changes(request, case), entry.author)
     _confirm(request, case)
     crs = [case.premise.cr, *(order.gainer for order in case.open_orders())]
     premise = registry.for_cr(entry.body.get("premise", {}))
+    if request.meter_changes:
+        premise = premise | {"meters": case.premise.meters}
     case.send_each(crs, "814_20", request.reference, action=request.action, premise=premise)
 
 
 def retire(request: Maintenance, entry: LogEntry, case: Case) -> None:
     """Makes the premise inactive, and ends its CSAs."""
     retired = {"status": PremiseStatus.INACTIVE, "status_date": case.today, "retired_date": case.today}
-    registry.update(case, _given(request) | retired, entry.author)
+    registry.update(case, _with_meter_changes(request, case) | retired, entry.author)
     _confirm(request, case)
     agreements.end_all(case, "The TDSP retired the ESI ID.", *LIVE_CSA)
 
@@ -162,7 +202,7 @@ def retire(request: Maintenance, entry: LogEntry, case: Case) -> None:
 def reinstate(request: Maintenance, entry: LogEntry, case: Case) -> None:
     """Makes the premise de-energized."""
     reinstated = {"status": PremiseStatus.DE_ENERGIZED, "status_date": case.today, "retired_date": None}
-    registry.update(case, _given(request) | reinstated, entry.author)
+    registry.update(case, _with_meter_changes(request, case) | reinstated, entry.author)
     _confirm(request, case)
 
 

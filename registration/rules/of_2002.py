@@ -4,7 +4,18 @@ from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime, time, timedelta
 
-from registration.rules import agreements, amendments, answers, evaluation, no_fee, orders, requests, transitions
+from registration.rules import (
+    agreements,
+    amendments,
+    answers,
+    evaluation,
+    maintenance,
+    no_fee,
+    orders,
+    registry,
+    requests,
+    transitions,
+)
 from registration.rules.calendar import market_date, market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
@@ -21,6 +32,7 @@ from registration.rules.transactions import (
     DatedAnswer,
     DatedSwitch,
     Drop,
+    Maintenance,
     MoveIn,
     Obstacle,
     Switch,
@@ -29,6 +41,7 @@ from registration.rules.transactions import (
 REVIEW_DAYS, STANDARD_DAYS, TIMEOUT_DAYS = 5, 2, 20
 SAME_DAY_CUTOFF = time(9)
 CANCEL_NOTICE = timedelta(days=5)
+REQUIRED = (*(name for name in registry.REQUIRED if name != "county"), "eligibility_date")
 
 
 def _review_ends(switch: Switch, case: Case) -> datetime:
@@ -118,9 +131,22 @@ def there_is_a_polr(request: Drop, sender: Party, case: Case) -> str | None:
 
 
 @check(Code.DIV)
-def drop_date_is_plausible(request: Drop, sender: Party, case: Case) -> str | None:
-    """The requested date, if there is one, is within two years of today."""
-    return answers.implausible(request.requested_date, case) if request.requested_date else None
+def drop_date_is_in_range(request: Drop, sender: Party, case: Case) -> str | None:
+    """The requested date, if there is one, is at most 90 days ahead and 270 back."""
+    return requests.outside_range(request.requested_date or case.today, case.today - requests.MOST_DAYS_BACK, case)
+
+
+@check(Code.API)
+def required_fields_of_2002_are_given(request: Maintenance, sender: Party, case: Case) -> str | None:
+    """Address, city, state, ZIP, load profile, read cycle, station, loss code, premise type and eligibility date are
+    given."""
+    return maintenance.why_incomplete(request, REQUIRED)
+
+
+@check(Code.API)
+def no_required_field_of_2002_is_emptied(transaction: maintenance.WithPremise, sender: Party, case: Case) -> str | None:
+    """No field that a new ESI ID needs is emptied."""
+    return maintenance.why_not_emptied(transaction, REQUIRED)
 
 
 def drop_to_polr(request: Drop, entry: LogEntry, case: Case) -> None:

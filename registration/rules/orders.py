@@ -51,8 +51,8 @@ def close(case: Case, order: Order, status: Status, grounds: Grounds = NO_GROUND
         )
         case.open_exception(ExceptionKind.STRANDED, order.tdsp, order.reference, detail)
     still_owed = (Duty.CANCEL_ANSWER, Duty.USAGE) if status == Status.COMPLETE else (Duty.CANCEL_ANSWER,)
-    # A CR may have given its request the reference of a dispute.
-    case.release(order.reference, *set(Duty).difference(still_owed, DISPUTE_DUTIES))
+    # A CR may have given its request the reference of a dispute, or of a read.
+    case.release(order.reference, *set(Duty).difference(still_owed, DISPUTE_DUTIES, [Duty.CORRECT_USAGE]))
 
 
 def cancel_by_hub(case: Case, order: Order, grounds: Grounds) -> None:

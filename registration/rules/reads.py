@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from registration.rules import disconnects, evaluation, history, orders
-from registration.rules.answers import implausible, is_closed, misfit
+from registration.rules import disconnects, evaluation, history, history_conflicts, meters, orders, special_needs
+from registration.rules.answers import is_closed, misfit, why_not_dated
 from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
 from registration.rules.checks import check
@@ -13,7 +13,7 @@ from registration.rules.market import Party
 from registration.rules.state import HUB, LogEntry, Order
 from registration.rules.terms import ENROLLMENTS, Duty, ExceptionKind, Kind, Status, UsageKind
 from registration.rules.transactions import InitialRead, PeriodRead
-from registration.rules.usage import forward, keep_read
+from registration.rules.usage import cancelled_by, forward, keep_read
 
 
 @check(Code.BIM)
@@ -35,13 +35,15 @@ def order_takes_this_read(read: InitialRead | PeriodRead, sender: Party, case: C
 
 
 @check(Code.DIV)
-def read_date_has_come(read: InitialRead | PeriodRead, sender: Party, case: Case) -> str | None:
-    """The read date is not after today, nor more than two years back. A period does not end before it starts."""
+def read_date_is_possible(read: InitialRead | PeriodRead, sender: Party, case: Case) -> str | None:
+    """The read date is not after today, nor before both the order's requested date and the day that the hub received
+    the order. A regain's is its requested date. A period does not end before it starts."""
     if read.read_date > case.today:
         return f"The read date, {say(read.read_date)}, is after today. Send the read once it has been taken."
     if isinstance(read, PeriodRead) and read.end_date < read.start_date:
         return f"The period ends on {say(read.end_date)}, before it starts on {say(read.start_date)}. Check both."
-    return implausible(read.read_date, case)
+    order = case.orders.get(read.subject)
+    return why_not_dated(order, read.read_date, order.requested_date) if order else None
 
 
 def take_initial_read(read: InitialRead, entry: LogEntry, case: Case) -> None:
@@ -54,6 +56,7 @@ def take_initial_read(read: InitialRead, entry: LogEntry, case: Case) -> None:
     if order.kind == Kind.MOVE_IN and not case.premise.is_equipped:
         detail = "The move-in was read, but the registry has no meter or devices. The TDSP adds them with an 814_20."
         case.open_exception(ExceptionKind.METER_MISSING, order.tdsp, order.reference, detail)
+    meters.flag_unknown_meters(case, read)
     forward(case, entry, order.gainer, order.reference)
 
 
@@ -66,7 +69,32 @@ def take_final_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
         complete(case, order, read.end_date, entry)
     cr = final_read_recipient(case, order, order.read_date or read.end_date)
     keep_read(case, read, UsageKind.FINAL, cr)
+    case.usage_needs_review = True
     forward(case, entry, cr, order.reference)
+
+
+def cancel_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
+    """Goes to the CR that got the first. A final read is then owed again; the history stays as it is."""
+    original = cancelled_by(read, case)
+    assert original
+    original.cancelled = case.usage_needs_review = True
+    forward(case, entry, original.cr, original.order)
+    if original.order:
+        case.orders[original.order].has_final_read = False
+        # Another order of that date may have needed no final read of its own while this one stood.
+        for order in sorted(case.orders.values(), key=lambda each: each.number):
+            relied_on_it = order.reference == original.order or order.read_date == original.end_date
+            if relied_on_it and _needs_final_read(case, order) and not case.owed(order.reference, Duty.FINAL_READ):
+                case.owe(Duty.FINAL_READ, order.reference)
+
+
+def _needs_final_read(case: Case, order: Order) -> bool:
+    if order.read_date is None or order.has_final_read or case.tdsp.reads_opt_out:
+        return False
+    finals = (each for each in case.usage if each.kind == UsageKind.FINAL and not each.cancelled)
+    if any(each.end_date == order.read_date for each in finals):
+        return False
+    return final_read_recipient(case, order, order.read_date) is not None
 
 
 def final_read_recipient(case: Case, order: Order, day: date) -> str | None:
@@ -79,13 +107,15 @@ def complete(case: Case, order: Order, read_date: date, cause: LogEntry) -> None
     order.read_date = read_date
     orders.close(case, order, Status.COMPLETE)
     history.enter(case, history.change_by(order, read_date), cause)
+    history_conflicts.review(case, history.refold(case))
+    special_needs.note_completion(case, order)
     evaluation.displace_switches(case, order, read_date)
     disconnects.follow_completion(case, order)
     if case.tdsp.reads_opt_out:
         return
     if order.gainer and not order.has_initial_read:
         case.owe(Duty.INITIAL_READ, order.reference)
-    if not order.has_final_read and final_read_recipient(case, order, read_date):
+    if _needs_final_read(case, order):
         case.owe(Duty.FINAL_READ, order.reference)
 
 
@@ -117,8 +147,8 @@ def review_owed_reads(case: Case) -> None:
 
 
 def _still_owed(case: Case, duty: Duty, order: Order) -> bool:
-    if duty == Duty.FINAL_READ and order.read_date:
-        return final_read_recipient(case, order, order.read_date) is not None
+    if duty == Duty.FINAL_READ:
+        return _needs_final_read(case, order)
     return duty != Duty.COMPLETING_READ or order.status == Status.SCHEDULED
 
 

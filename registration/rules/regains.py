@@ -10,8 +10,17 @@ from registration.rules.codes import Code
 from registration.rules.market import Party
 from registration.rules.rescission import last_day_to_rescind, rescinds_in_time
 from registration.rules.state import Dispute, Order
-from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, DisputeKind, DisputeStatus, Kind, Status
-from registration.rules.transactions import DateChange, MoveIn
+from registration.rules.terms import (
+    ENROLLMENTS,
+    MOVE_OUTS,
+    REVERSALS,
+    ChangeKind,
+    DisputeKind,
+    DisputeStatus,
+    Kind,
+    Status,
+)
+from registration.rules.transactions import DateChange, MoveIn, Request
 
 MARKS = {DisputeKind.RESCISSION: "CR", DisputeKind.INADVERTENT_GAIN: "IA"}
 DAYS_TO_SEND = timedelta(days=12)
@@ -134,6 +143,31 @@ def regain_keeps_to_its_dates(change: DateChange, sender: Party, case: Case) -> 
     """A regaining move-in stays within the dates that its dispute allows."""
     dispute = ready_for(case, sender.duns)
     return _outside_range(dispute, change.requested_date, case) if dispute and dispute.regain == change.order else None
+
+
+def disputed_gains(case: Case, cr: str) -> list[Dispute]:
+    """Returns the open disputes that would take the premise back from this CR."""
+    return [each for each in case.disputes if each.kind in REVERSALS and each.gainer == cr and not each.closed_at]
+
+
+def reversal_binding(case: Case, cr: str) -> Dispute | None:
+    """Returns the dispute, if any, in which this CR no longer contests its gain and the regain can still be sent."""
+    for dispute in disputed_gains(case, cr):
+        if dispute.regain_by and case.today <= dispute.regain_by and cr not in dispute.awaited:
+            return dispute
+    return None
+
+
+@check(Code.A13)
+def gain_is_not_being_reversed(request: Request, sender: Party, case: Case) -> str | None:
+    """The sender has not opened or agreed to a dispute that takes the premise back from it, or else the last day for
+    the regaining move-in has passed."""
+    if dispute := reversal_binding(case, sender.duns):
+        return (
+            f"Under the dispute {dispute.reference} this premise is going back to the CR that lost it, and this would "
+            "cut off its customer. Nothing needs to be sent: the regaining move-in ends your service."
+        )
+    return None
 
 
 def _outside_range(dispute: Dispute, day: date, case: Case) -> str | None:

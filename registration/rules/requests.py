@@ -15,6 +15,9 @@ from registration.rules.transactions import DatedSwitch, Drop, Enrollment, MoveI
 MOST_DAYS_AHEAD = timedelta(days=90)
 MOST_DAYS_BACK = timedelta(days=270)
 
+# The complete orders beside which one of that kind and date would count for nothing.
+OUTRANKED_BY = {Kind.MOVE_IN: (Kind.MOVE_IN,), Kind.SWITCH: (Kind.MOVE_IN, Kind.MOVE_OUT_TO_CSA, Kind.SWITCH)}
+
 OrderRequest = Switch | MoveIn | MoveOut
 
 
@@ -121,13 +124,22 @@ def notice_can_be_sent(request: Switch, sender: Party, case: Case) -> str | None
 
 @check(Code.DIV)
 def date_is_in_range(request: OrderRequest, sender: Party, case: Case) -> str | None:
-    """The requested date is at most 90 days ahead and 270 back, and for a switch not before the FASD."""
+    """The requested date is at most 90 days ahead and 270 back, and for a switch not before the FASD. A switch or
+    move-in is not before the premise's eligibility date."""
     day, earliest = date_of(request, case), case.today - MOST_DAYS_BACK
     if isinstance(request, DatedSwitch):
         earliest = request.first_available
     elif isinstance(request, Switch):
         earliest = case.market.calendar.first_available_switch_date(case.now)
-    return outside_range(day, earliest, case)
+    too_soon = before_eligibility(day, case) if isinstance(request, Enrollment) else None
+    return outside_range(day, earliest, case) or too_soon
+
+
+def before_eligibility(day: date, case: Case) -> str | None:
+    eligible = case.premise.eligibility_date
+    if eligible and day < eligible:
+        return f"The premise cannot be enrolled before {say(eligible)}. Choose that date or a later one."
+    return None
 
 
 def outside_range(day: date, earliest: date, case: Case) -> str | None:
@@ -154,7 +166,8 @@ def sender_is_not_the_holder(request: Switch, sender: Party, case: Case) -> str 
 def request_is_first_in(request: OrderRequest, sender: Party, case: Case) -> str | None:
     """No other order has taken the date: for a move-in, an open move-in that is not cancel pending; for a move-out,
     a scheduled move-out; for a self-selected switch, any scheduled switch or move; for a standard switch, a scheduled
-    standard switch."""
+    standard switch. Nor has the history a change on that date that would outrank it: for a move-in, a move-in; for a
+    switch, a move-in, a move-out to CSA or a switch."""
     return date_is_taken(case, kind_of(request, case), date_of(request, case), request.standard)
 
 
@@ -171,6 +184,15 @@ def date_is_taken(case: Case, kind: Kind, day: date, standard: bool = False, asi
         if rival.date == day and rival is not aside:
             noun = "move-out" if rival.kind in MOVE_OUTS else rival.kind.noun
             return f"A {noun} already has {say(day)} at this premise. Check the unit, or choose another date."
+    for change in case.changes:
+        if change.counts and change.start_date == day and change.order:
+            done = case.orders[change.order].kind
+            if done in OUTRANKED_BY.get(kind, ()):
+                noun = "move-out" if done in MOVE_OUTS else done.noun
+                return (
+                    f"A {noun} was completed here on {say(day)}, so this {kind.noun} could not count on that day. "
+                    "Check the unit, or choose a later date."
+                )
     return None
 
 

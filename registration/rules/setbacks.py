@@ -26,6 +26,7 @@ class SetbackKind(Term):
     REFUSED = "refused", "Rejected by the TDSP"
     UNEXECUTABLE = "unexecutable", "Unexecutable"
     CANCELLED = "cancelled", "Cancelled by the hub"
+    OVERRULED = "overruled", "Read, but does not count"
     DISCONNECTED = "disconnected", "Gained while disconnected"
 
 
@@ -73,6 +74,8 @@ def _bad_news(message: LogEntry) -> SetbackKind | None:
         return None
     if body.get("status") == "reject":
         return SetbackKind.REFUSED
+    if message.type == "correction":
+        return SetbackKind.OVERRULED if body.get("counts") is False else None
     if message.type == "814_28" and body["action"] == "unexecutable":
         return SetbackKind.UNEXECUTABLE
     if message.type == "650_02":
@@ -93,7 +96,8 @@ def _request_behind(message: LogEntry, case: Case) -> tuple[str, dict[str, Any]]
         return "814_26", premise
     if message.type == "650_02":
         work = next(each for each in case.service_orders if each.reference == message.order)
-        return ("650_01", work.request) if work.cr == message.recipient else None
+        sent = {name: value for name, value in work.request.items() if name != "withdraws"}
+        return ("650_01", sent) if work.cr == message.recipient else None
     if order := case.orders.get(str(message.order)):
         # A transition's drop is the hub's own request.
         if order.sender != message.recipient or "transition" in order.request:

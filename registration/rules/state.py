@@ -95,6 +95,14 @@ class Premise:
     # The CR whose disconnect for non-payment stands, and whether an MOU/EC has one of its own.
     disconnected_by: str | None = None
     suspended: bool = False
+    # A request for the present occupant said so. `special_needs` is the TDSP's word.
+    occupant_special_needs: bool = False
+    # The earliest read date of any order that said so: the history from then on decides whether it still holds.
+    special_needs_from: date | None = None
+
+    @property
+    def has_special_needs(self) -> bool:
+        return self.special_needs or self.occupant_special_needs
 
     @property
     def disconnected(self) -> bool:
@@ -155,6 +163,8 @@ class Order(Row):
     # The 2002 edition's: when the customer's time to object ends, and the CRs that need no loss notice.
     review_ends_at: datetime | None = None
     excused: list[str] = field(default_factory=list)
+    # It is complete, but its change does not count in the service history.
+    overruled: bool = False
 
     @property
     def is_open(self) -> bool:
@@ -230,6 +240,9 @@ class MarketException(Row):
     closed_at: datetime | None = None
     closed_by: str | None = None
     note: str | None = None
+    # The references of the reads that it is about, and the meters that one names and the registry lacks.
+    reads: list[str] = field(default_factory=list)
+    meters: list[str] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -255,6 +268,13 @@ class Usage(Row):
     order: str | None = None
     estimated: bool = False
     cancelled: bool = False
+    # It shares a day with another read, or covers one that its CR did not serve.
+    in_doubt: bool = False
+
+    @property
+    def stands(self) -> bool:
+        """It is a read that a CR may bill from: neither usage history, nor cancelled."""
+        return self.kind != UsageKind.HISTORY and not self.cancelled
 
 
 @dataclass(slots=True)
@@ -325,6 +345,8 @@ class Dispute(Row):
     closed_at: datetime | None = None
     refusal: Refusal | None = None
     outcome: str | None = None
+    # The losing CR has no record of serving the premise, and ERCOT must decide.
+    referred: bool = False
 
 
 @dataclass(slots=True)

@@ -115,11 +115,14 @@ class Duty(Term):
     COMPLETING_READ = "completing_read", "Meter read"
     INITIAL_READ = "initial_read", "Initial read"
     FINAL_READ = "final_read", "Final read"
+    CORRECT_USAGE = "correct_usage", "Correction of a read"
     DISCONNECT = "disconnect", "Disconnect"
     RECONNECT = "reconnect", "Reconnect"
     DISPUTE_ANSWER = "dispute_answer", "Answer in a dispute"
     DISPUTE_READY = "dispute_ready", "Readiness in a dispute"
     REGAIN = "regain", "Regaining move-in"
+    HOLD_ANSWER = "hold_answer", "Answer on a switch hold"
+    HOLD_DECISION = "hold_decision", "Decision on a switch hold"
     # What a CR owes, in the 2002 edition.
     LOSS_ACKNOWLEDGEMENT = "ack_loss", "Acknowledgement of the loss"
     CANCEL_ACKNOWLEDGEMENT = "ack_cancel", "Acknowledgement of the cancel"
@@ -138,12 +141,17 @@ class ExceptionKind(Term):
     REJECTED_RESPONSE = "rejected_response", "Rejected response"
     CANCEL_REFUSED = "cancel_refused", "Cancel refused"
     METER_MISSING = "meter_missing", "Meter missing"
+    METER_MISMATCH = "meter_mismatch", "Meter mismatch"
+    USAGE_CONFLICT = "usage_conflict", "Usage conflict"
+    IMPOSSIBLE_DATE = "impossible_date", "Impossible date"
     CR_MISMATCH = "cr_mismatch", "CR mismatch"
     HISTORY_CONFLICT = "history_conflict", "History conflict"
     STRANDED = "stranded", "Stranded"
+    MOVE_IN_NOT_SENT = "move_in_not_sent", "Move-in not sent"
     FORCED_MOVE_OUT = "forced_move_out", "Forced move-out"
     LATE_ACKNOWLEDGEMENT = "late_acknowledgement", "Late acknowledgement"
     OVERDUE_DISPUTE = "overdue_dispute", "Overdue dispute"
+    REFERRED_DISPUTE = "referred_dispute", "Dispute referred to ERCOT"
     SWEEP_FAILED = "sweep_failed", "Sweep failed"
 
 
@@ -191,6 +199,7 @@ class ServiceStatus(Term):
     OPEN = "open", "Unworked"
     COMPLETE = "complete", "Complete"
     UNEXECUTABLE = "unexecutable", "Unexecutable"
+    REJECTED = "reject", "Rejected"
 
 
 class DisputeKind(Term):
@@ -203,13 +212,14 @@ class DisputeKind(Term):
 
 # These take a premise back to the CR that lost it.
 REVERSALS = (DisputeKind.RESCISSION, DisputeKind.INADVERTENT_GAIN)
-DISPUTE_DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN)
+DISPUTE_DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN, Duty.HOLD_ANSWER, Duty.HOLD_DECISION)
 
 
 class DisputeStatus(Term):
     WAITING = "waiting", "Waiting for the order"
     OPEN = "open", "Open"
     AGREED = "agreed", "Agreed"
+    OBJECTED = "objected", "Objected to"
     READY = "ready", "Ready"
     RESOLVED = "resolved", "Resolved"
     REFUSED = "refused", "Refused"
@@ -223,6 +233,9 @@ class DisputeStep(Term):
     BEGUN = "begun", "put it to the CRs"
     AGREED = "agreed", "agreed"
     REFUSED = "refused", "refused"
+    OBJECTED = "objected", "objected"
+    SILENCE = "silence", "took the silence of the CR of record for agreement"
+    REFERRED = "referred", "referred it to ERCOT"
     READY = "ready", "said that it is ready"
     ANSWERED = "answered", "answered"
     COMMENTED = "commented", "commented"
@@ -240,9 +253,14 @@ class DisputeStep(Term):
 
 
 class Refusal(Term):
-    AUTHORIZED = "authorized", "The customer authorized the order"
+    AUTHORIZED = "authorized", "The customer confirms the enrollment"
+    NEWER_ORDER = "newer_order", "A newer order has completed"
+    DUPLICATE = "duplicate", "The dispute is a duplicate"
     LATE_RESCISSION = "late_rescission", "The customer rescinded too late"
-    NOT_OUR_CUSTOMER = "not_our_customer", "The customer was no longer ours"
+    BREACH_OF_CONTRACT = "breach_of_contract", "It is about a breach of contract, not a wrong gain"
+    IDENTITY_THEFT = "identity_theft", "It is about identity theft, not a wrong gain"
+    NOT_OUR_CUSTOMER = "not_our_customer", "We have no record of serving the premise"
+    # Nobody may give this one. Closed disputes still bear it.
     CUSTOMER_DECLINES = "customer_declines", "The customer does not want to go back"
     SAME_OCCUPANT = "same_occupant", "The applicant is the present occupant, or is tied to them"
     NO_PROOF = "no_proof", "The documents do not show a new occupant"

@@ -19,7 +19,7 @@ class Limit:
 
     text: str
     business_days: int = 0
-    business_hours: int = 0
+    business_hours: float = 0
     hours: int = 0
 
     def ends_at(self, start: datetime, calendar: Calendar) -> datetime:

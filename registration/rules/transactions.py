@@ -47,6 +47,17 @@ class Meter(Fields):
     role: Word | None = None
 
 
+class MeterChange(Fields):
+    """Adds the meter `number`, removes it, or puts it in the place of `old_number`."""
+
+    action: Literal["add", "remove", "exchange"] = "exchange"
+    number: Word
+    old_number: Word | None = None
+    meter_type: Word | None = None
+    dials: Count | None = None
+    role: Word | None = None
+
+
 class Device(Fields):
     description: Line
     count: Count = 1
@@ -306,6 +317,7 @@ class EnrollmentAnswer(DatedAnswer):
     type: Literal["814_04"] = "814_04"
     premise: PremiseData | None = None
     usage_available: Flag | None = None
+    regain: Literal["CR", "IA"] | None = None
 
 
 class MoveOutAnswer(DatedAnswer):
@@ -345,6 +357,7 @@ class Maintenance(Transaction):
     type: Literal["814_20"] = "814_20"
     action: Literal["create", "maintain", "retire", "reinstate"]
     premise: PremiseData | None = None
+    meter_changes: Annotated[list[MeterChange], Field(max_length=500)] | None = None
 
 
 class Obstacle(AboutOrder):
@@ -357,10 +370,10 @@ class Obstacle(AboutOrder):
 
 
 class ServiceAnswer(AboutOrder):
-    """Says that a disconnect or reconnect was worked, or cannot be."""
+    """Says that a disconnect or reconnect was worked or cannot be, or rejects the request."""
 
     type: Literal["650_02"] = "650_02"
-    status: Literal["complete", "unexecutable"]
+    status: Literal["complete", "unexecutable", "reject"]
     premium_location: Flag = False
     code: OwnCode | None = None
     reason: Sentence | None = None

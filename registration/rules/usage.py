@@ -1,11 +1,12 @@
 """Usage: requests for history, monthly reads, and their cancels."""
 
-from registration.rules import history
+from registration.rules import meters, usage_conflicts
 from registration.rules.answers import accepted_request, is_closed, misfit
 from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
+from registration.rules.fields import as_number
 from registration.rules.market import Party
 from registration.rules.state import LogEntry, Usage
 from registration.rules.terms import Duty, ExceptionKind, Status, UsageKind
@@ -30,6 +31,7 @@ def keep_read(case: Case, read: PeriodRead, kind: UsageKind, cr: str | None) -> 
             cr, read.order, read.estimated,
         )
     )  # fmt: skip
+    meters.flag_unknown_meters(case, read)
 
 
 def ask_for_usage(request: UsageRequest, entry: LogEntry, case: Case) -> None:
@@ -113,30 +115,40 @@ def period_is_over(read: PeriodRead, sender: Party, case: Case) -> str | None:
 @check(Code.DIV)
 def period_has_one_cr(read: PeriodRead, sender: Party, case: Case) -> str | None:
     """The period does not span a change of CR."""
-    first = history.holder(case, read.start_date).cr
-    for change in history.fold(case.changes, case.floor):
-        if read.start_date < change.start_date < read.end_date and change.cr != first:
-            return f"The premise changed hands on {say(change.start_date)}. Split the read at that date."
+    if spans := usage_conflicts.served_during(case, read.start_date, read.end_date)[1:]:
+        return f"The premise changed hands on {say(spans[0].start_date)}. Split the read at that date."
+    return None
+
+
+@check(Code.DDM)
+def days_are_not_read_yet(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """It shares no day with a monthly or final read that stands."""
+    for other in sorted(case.usage, key=lambda each: (each.start_date, each.number)):
+        if other.stands and max(other.start_date, read.start_date) < min(other.end_date, read.end_date):
+            return (
+                f"The read {other.reference} already covers {say(other.start_date)} to {say(other.end_date)}. "
+                f"Check the dates. To replace it, cancel {other.reference} first, and then send this again."
+            )
     return None
 
 
 def take_monthly_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
-    """Is kept, and goes to the CR that served on its start date."""
-    cr = history.holder(case, read.start_date).cr
+    """Is kept, and goes to the CR that served during its period."""
+    cr = usage_conflicts.served_during(case, read.start_date, read.end_date)[0].cr
     keep_read(case, read, UsageKind.MONTHLY, cr)
     forward(case, entry, cr, None)
 
 
-def _cancelled_by(read: PeriodRead, case: Case) -> Usage | None:
-    return next(
-        (each for each in case.usage if each.reference == read.cancels and each.kind != UsageKind.HISTORY), None
-    )
+def cancelled_by(read: PeriodRead, case: Case) -> Usage | None:
+    """Returns the read that this one cancels. After a merger two TDSPs' reads can share a reference."""
+    named = (each for each in case.usage if each.reference == read.cancels and each.kind != UsageKind.HISTORY)
+    return max(named, key=lambda each: (each.stands, each.start_date == read.start_date, each.number), default=None)
 
 
 @check(Code.A79, stops=True)
 def cancelled_read_exists(read: PeriodRead, sender: Party, case: Case) -> str | None:
     """The 867_03 that it cancels exists."""
-    if _cancelled_by(read, case) is None:
+    if cancelled_by(read, case) is None:
         return f"No read {read.cancels} was accepted on ESI ID {case.esi_id}. Give the reference that you sent it with."
     return None
 
@@ -144,17 +156,19 @@ def cancelled_read_exists(read: PeriodRead, sender: Party, case: Case) -> str | 
 @check(Code.BIM)
 def read_still_stands(read: PeriodRead, sender: Party, case: Case) -> str | None:
     """That read has not been cancelled already."""
-    original = _cancelled_by(read, case)
+    original = cancelled_by(read, case)
     if original and original.cancelled:
         return f"The read {read.cancels} is already cancelled. Send its replacement without `cancels`."
     return None
 
 
-def cancel_read(read: PeriodRead, entry: LogEntry, case: Case) -> None:
-    """Goes to the CR that got the first. A final read may then be sent again; the history stays as it is."""
-    original = _cancelled_by(read, case)
-    assert original
-    original.cancelled = True
-    if original.order:
-        case.orders[original.order].has_final_read = False
-    forward(case, entry, original.cr, original.order)
+@check(Code.BIM)
+def cancel_repeats_the_read(read: PeriodRead, sender: Party, case: Case) -> str | None:
+    """It repeats that read's dates and kWh."""
+    first = cancelled_by(read, case)
+    if first and (first.start_date, first.end_date, first.kwh) != (read.start_date, read.end_date, read.kwh):
+        return (
+            f"The read {read.cancels} was {as_number(first.kwh):,} kWh from {say(first.start_date)} to "
+            f"{say(first.end_date)}, and its cancel must repeat that. Send the new figures as a read of their own."
+        )
+    return None

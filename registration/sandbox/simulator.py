@@ -106,7 +106,7 @@ def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
 def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) -> None:
     dispute = next(each for each in case.disputes if each.reference == owed.order)
     step = disputes.steps_open(dispute.kind, dispute.status)[-1 if refuses else 0]
-    actor, reason = disputes.Actor(owed.party, AUTHOR), disputes.REFUSALS[dispute.kind][0]
+    actor, reason = disputes.Actor(owed.party, AUTHOR), disputes.reasons_to_refuse(dispute.kind, False)[0]
     take_step(desk, case, dispute, step, actor, "This simulated TDSP answers every dispute alike.", reason)
 
 

@@ -30,7 +30,7 @@ PARTIES = [
     Party(BETA, "Beta Power", Role.CR, areas=AREAS),
     Party(GAMMA, "Gamma Light", Role.CR, areas=AREAS),
 ]
-NEW_PREMISE = PREMISE | {"address": "1 OAK ST", "meters": [{"number": "M1"}]}
+NEW_PREMISE = PREMISE | {"address": "1 OAK ST", "eligibility_date": "2002-01-01", "meters": [{"number": "M1"}]}
 REQUESTS = {"switch": "814_01", "move_in": "814_16", "move_out": "814_24", "drop": "814_10"}
 USUAL = {"zip": "75201", "customer": CUSTOMER, "status": "accept", "kwh": 850, "start_date": "2025-12-01"}
 

@@ -12,9 +12,10 @@ from typing import NamedTuple
 from registration import hub
 from registration.hub.transitions import launch
 from registration.models import MarketSettings, Participant, Transition
-from registration.rules import disconnects, disputes, interventions, regains
+from registration.rules import corrections, disconnects, disputes, interventions, regains
 from registration.rules.calendar import DAY
 from registration.rules.case import Refused
+from registration.rules.corrections import Correction
 from registration.rules.terms import REVERSALS
 from registration.sandbox import control
 from tests.support.bench import NAME, NEW_PREMISE, OUTSIDE, Bench, parsed
@@ -288,14 +289,14 @@ class Story:
             (action, arguments), needs = self.pick(acts), {"order": reference}
         elif (counting := [each for each in case.changes if each.counts]) and self.chance(0.5):
             change = self.pick(counting)
-            action, arguments = interventions.correct_history, ("Misread.", None, None, change.number)
+            action, arguments = corrections.correct_history, (Correction("Misread.", strike=change.number),)
             needs = {"since": change.start_date}
         else:
             day = self.bench.today - DAY * self.pick([1, 6, 90])
             if any(each.start_date == day for each in case.changes):
                 return
-            action, arguments = interventions.correct_history, ("Misread.", day, self.pick(CRS), None)
-            needs = {"since": day}
+            action, arguments = corrections.correct_history, (Correction("Misread.", day, self.pick(CRS)),)
+            needs = {"since": day, "party": arguments[0].cr}
         self.attempt(Act(case.esi_id, action, arguments, needs))
 
     def disconnect(self):
@@ -322,7 +323,7 @@ class Story:
             return self.read()
         step = disputes.steps_open(live.kind, live.status)[-self.chance(0.1)]
 
-        def take_turn(case, author, actor=live.turn, reason=disputes.REFUSALS[live.kind][0]):
+        def take_turn(case, author, actor=live.turn, reason=disputes.EITHER_CRS_REFUSALS[0]):
             disputes.take_turn(case, disputes.live(case)[0], step, disputes.Actor(actor, author), "", reason)
 
         return self.attempt(Act(case.esi_id, take_turn, (), {}))

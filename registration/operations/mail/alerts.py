@@ -51,7 +51,11 @@ def _tell(event: DisputeEvent, dispute: Dispute) -> None:
         if party.duns != event.party_id:
             outbox.queue_for_each(outbox.company_addresses(party.duns), subject, text(Viewer("", party)), party)
     lets_a_customer_down = dispute.opener is None and event.step in (DisputeStep.REFUSED, DisputeStep.VOID)
-    if event.step == DisputeStep.OVERDUE or event.channel == Channel.CUSTOMER or lets_a_customer_down:
+    if (
+        event.step in (DisputeStep.OVERDUE, DisputeStep.REFERRED)
+        or event.channel == Channel.CUSTOMER
+        or lets_a_customer_down
+    ):
         for address in outbox.operator_addresses():
             outbox.queue(address, subject, text(Viewer("", is_operator=True)))
 

@@ -162,7 +162,7 @@ def build(edition_name: str) -> RuleReference:
     edition = EDITIONS[edition_name]
     processes, evaluation, cancels = list(_processes(edition)), list(_evaluation(edition)), list(_cancels(edition))
     rules = _rules(edition)
-    owed_by = dict.fromkeys([*acknowledgements.DEADLINES, Duty.DISPUTE_ANSWER, Duty.REGAIN], "CR")
+    owed_by = dict.fromkeys([*acknowledgements.DEADLINES, Duty.DISPUTE_ANSWER, Duty.REGAIN, Duty.HOLD_ANSWER], "CR")
     others = {name: each for other in EDITIONS.values() for name, each in _rules(other).items() if name not in rules}
     layouts, groups = _layouts()
     return RuleReference(

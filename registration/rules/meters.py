@@ -1,0 +1,77 @@
+"""A premise's meters: changing one at a time, and reads that name a meter which the registry lacks."""
+
+from collections import Counter
+from typing import Any
+
+from registration.rules.case import Case, Refused
+from registration.rules.checks import listed
+from registration.rules.terms import ExceptionKind
+from registration.rules.transactions import InitialRead, MeterChange, PeriodRead
+
+Meters = list[dict[str, Any]]
+
+
+def numbers(meters: Meters) -> list[str]:
+    """Returns the meters' numbers in capitals, since letter case does not tell two meters apart."""
+    return [meter["number"].upper() for meter in meters]
+
+
+def why_not_listed(meters: Meters) -> str | None:
+    """Returns what is wrong with this as a premise's list of meters, if anything is."""
+    if twice := [number for number, count in Counter(numbers(meters)).items() if count > 1]:
+        return f"The premise would have the meter {listed(twice)} twice. Give each meter once."
+    return None
+
+
+def after_changes(meters: Meters, changes: list[MeterChange]) -> Meters:
+    """Returns the list with each change made in turn. Raises `Refused` if one names no meter that is there."""
+    meters = list(meters)
+    for change in changes:
+        new = change.model_dump(exclude={"action", "old_number"}, exclude_none=True)
+        if change.action != "exchange" and change.old_number:
+            raise Refused(f"Only an exchange has an old meter. To {change.action} a meter, give it as `number`.")
+        if change.action == "add":
+            meters.append(new)
+        elif change.action == "remove":
+            del meters[_position(meters, change.number)]
+        elif change.old_number:
+            meters[_position(meters, change.old_number)] = new
+        elif len(meters) == 1:
+            meters = [new]
+        else:
+            raise Refused(f"{_on_record(meters)} Say which one {change.number} replaces, or add it.")
+    return meters
+
+
+def _position(meters: Meters, number: str) -> int:
+    if number.upper() not in (known := numbers(meters)):
+        raise Refused(f"There is no meter {number} here. {_on_record(meters)} Check the number and the ESI ID.")
+    return known.index(number.upper())
+
+
+def _on_record(meters: Meters) -> str:
+    names = [meter["number"] for meter in meters]
+    if len(names) > 5:
+        return f"The premise has {len(names)} meters."
+    return f"The premise has {listed(names) or 'no meter'}."
+
+
+def flag_unknown_meters(case: Case, read: InitialRead | PeriodRead) -> None:
+    """Opens a `meter_mismatch` exception if the read names a meter that the premise, having some, does not have."""
+    if not read.reads or not case.premise.meters:
+        return
+    if unknown := sorted({each.meter.upper() for each in read.reads}.difference(numbers(case.premise.meters))):
+        detail = (
+            f"The read {read.reference} names the meter {listed(unknown)}, which the registry does not have here. "
+            "Add it with an 814_20. If the read is another premise’s, cancel it, or for an initial read tell ERCOT."
+        )
+        exception = case.open_exception(ExceptionKind.METER_MISMATCH, case.premise.tdsp, read.order, detail)
+        exception.reads, exception.meters = [read.reference], unknown
+
+
+def review_mismatches(case: Case) -> None:
+    """Closes each `meter_mismatch` exception whose meters have all come, or whose read is cancelled."""
+    for exception in case.open_exceptions(ExceptionKind.METER_MISMATCH):
+        exception.meters = [each for each in exception.meters if each not in numbers(case.premise.meters)]
+        if not exception.meters or any(read.cancelled and read.reference in exception.reads for read in case.usage):
+            exception.closed_at = case.now
