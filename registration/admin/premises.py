@@ -75,7 +75,7 @@ class CorrectionForm(forms.Form):
 
 @admin.register(Premise)
 class PremiseAdmin(RecordAdmin):
-    list_display = ("esi_id", "street", "place", "premise_type", "tdsp", "cr", "state")
+    list_display = ("esi_id", "street", "place", "premise_type", "tdsp", "cr", "standing")
     list_filter = ("status", ("tdsp", CompanyFilter), ("cr", CompanyFilter))
     list_select_related = ("tdsp", "cr")
     ordering = ("esi_id",)
@@ -105,7 +105,7 @@ class PremiseAdmin(RecordAdmin):
         return premise.locality
 
     @admin.display(description="Status")
-    def state(self, premise: Premise) -> str:
+    def standing(self, premise: Premise) -> str:
         status = pill(premise.status, premise.get_status_display())
         return format_html("{} {}", status, pill("switch_hold")) if premise.switch_hold else status
 
@@ -122,7 +122,7 @@ class PremiseAdmin(RecordAdmin):
         facts = [
             ("ESI ID", esi_id),
             ("Address", f"{row.street}, {row.locality}"),
-            ("Status", self.state(row)),
+            ("Status", self.standing(row)),
             ("Since", row.status_date),
             ("CR of record", company_link(row.cr) or ("Unknown" if row.status == PremiseStatus.ACTIVE else "None")),
             ("TDSP", company_link(row.tdsp)),

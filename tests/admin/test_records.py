@@ -10,6 +10,7 @@ from django.test.utils import CaptureQueriesContext
 from registration import models
 from registration.admin.cells import page_of, url
 from registration.admin.log import LogAdmin
+from tests.support.files import download, sheet_rows
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, WIRES
 
 RECORDS = [
@@ -104,6 +105,22 @@ def test_a_premise_is_found_by_whatever_the_caller_has(market, staff):
     assert "Nothing matches" in staff.get(list_of(models.Premise, q="9 Nowhere")).text
     assert [each.reference for each in rows(staff, models.Order, q="in9")] == ["IN9"]
     assert {each.type for each in rows(staff, models.LogEntry, q=f"{esi_id} in9")} == {"814_16", "814_03"}
+
+
+def test_the_premises_list_and_its_export_show_the_status(market, staff):
+    market.premise(ALPHA)
+    market.premise()
+    (shown,) = re.findall(r"<tbody>.*</tbody>", staff.get(list_of(models.Premise)).text, re.DOTALL)
+    assert "Active" in shown and "De-energized" in shown and ">TX<" not in shown
+    header, *lines = sheet_rows(download(staff, list_of(models.Premise, export="xlsx")))
+    assert [line[header.index("Status")] for line in lines] == ["Active", "De-energized"]
+
+
+def test_no_column_is_hidden_by_a_field_of_the_same_name():
+    """Django shows the model's field, and never calls the admin's method."""
+    for model, owner in admin.site._registry.items():
+        fields = {field.name for field in model._meta.get_fields()}
+        assert not [name for name in (*owner.list_display, *owner.readonly_fields) if name in fields & set(dir(owner))]
 
 
 def test_the_control_boards_filters(staff, busy):
