@@ -7,7 +7,7 @@ import time
 from datetime import date, datetime
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
 from registration import models
 from registration.hub import locks, tables
@@ -20,6 +20,7 @@ from registration.rules.calendar import DAY, market_instant
 from registration.rules.case import Case
 from registration.rules.edition import EDITIONS
 from registration.rules.market import Market
+from registration.rules.terms import Duty
 
 CHUNK = 1000
 # Longer than any time allowed, with the weekends and holidays in it.
@@ -53,7 +54,11 @@ def _review_a_chunk(review: HolidayReview) -> None:
     candidates = Obligation.objects.filter(closed_at__gte=begins_at, due_at__range=(begins_at, begins_at + REACH))
     later = candidates.filter(id__gt=review.last_obligation).order_by("id")
     ids = list(later.values_list("id", flat=True)[:CHUNK])
-    _judge_again(Obligation.objects.filter(id__in=ids))
+    # A read that was called off and scheduled anew was due from a date that its order no longer has.
+    owed_again = Obligation.objects.filter(
+        esi=OuterRef("esi"), order=OuterRef("order"), duty=Duty.COMPLETING_READ, number__gt=OuterRef("number")
+    )
+    _judge_again(Obligation.objects.filter(id__in=ids).exclude(Exists(owed_again), duty=Duty.COMPLETING_READ))
     if len(ids) == CHUNK:
         review.last_obligation = ids[-1]
         review.save()
@@ -75,7 +80,7 @@ def _judge_again(rows: QuerySet[Obligation]) -> None:
     moved = []
     turned = []
     for obligation in obligations:
-        due_at = deadlines._due_at(cases[obligation.esi_id], obligation, allowed[obligation.duty])
+        due_at = deadlines.due_time(cases[obligation.esi_id], obligation, allowed[obligation.duty])
         if due_at == obligation.due_at:
             continue
         assert obligation.closed_at

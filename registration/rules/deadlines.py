@@ -65,7 +65,7 @@ def review_obligations(case: Case, deadlines: Mapping[Duty, Deadline]) -> None:
             # The edition that asked for it is no longer in force.
             obligation.closed_at = case.now
             continue
-        obligation.due_at = _due_at(case, obligation, deadline)
+        obligation.due_at = due_time(case, obligation, deadline)
         was_late, obligation.late = obligation.late, obligation.due_at <= case.now
         if obligation.late and not was_late and deadline.when_late:
             _flag_as_late(case, obligation, deadline.when_late)
@@ -82,7 +82,8 @@ def _party(case: Case, obligation: Obligation) -> Party:
     )
 
 
-def _due_at(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
+def due_time(case: Case, obligation: Obligation, deadline: Deadline) -> datetime:
+    """When an obligation falls due, on its party's calendar as that now stands."""
     calendar, days = _party(case, obligation).calendar, obligation.business_days or deadline.business_days
     if obligation.duty == Duty.COMPLETING_READ:
         order = case.orders[obligation.order]

@@ -124,6 +124,16 @@ def test_a_late_read_and_a_late_reconnect_are_excused_too(market, operator):
     assert late.count() == 0
 
 
+def test_a_read_that_was_called_off_is_not_judged_by_its_orders_new_date(market, operator):
+    esi_id = move_in(market, "03-02")
+    market.accept(esi_id, "IN")
+    market.at("03-10 09:00")
+    market.send(WIRES, "814_28", esi_id, order="IN", action="permit")
+    market.accept(esi_id, "IN", "03-20")
+    declare(operator, "03-03")
+    assert Obligation.objects.get(duty="completing_read", closed_at__isnull=False).late
+
+
 def test_in_a_large_market_the_workers_finish_the_review_and_count_again(market, operator, answered_late, monkeypatch):
     monkeypatch.setattr(counting, "LARGE", 1)
     monkeypatch.setattr("registration.hub.holiday_reviews.CHUNK", 1)
