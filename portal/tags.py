@@ -12,6 +12,7 @@ from django.utils.timezone import localtime
 
 from portal import menu as menus
 from registration.formats.pills import pill, tone
+from registration.models import Premise, Viewer
 from registration.rules.calendar import say
 from registration.rules.checks import cite
 
@@ -42,6 +43,11 @@ def show(value: object) -> str:
     if isinstance(value, Decimal):
         return f"{value.normalize():,f}"
     return "" if value is None else conditional_escape(value if isinstance(value, str) else str(value))
+
+
+@register.filter
+def shows_special_needs(premise: Premise, viewer: Viewer) -> bool:
+    return premise.shows_special_needs(viewer)
 
 
 @register.inclusion_tag("parts/field.html")

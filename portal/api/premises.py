@@ -30,14 +30,20 @@ class PremiseSerializer(RowSerializer):
     csa_cr = serializers.CharField(allow_null=True, required=False)
     pending = PendingSerializer(many=True)
     disconnected = serializers.BooleanField()
+    has_special_needs = serializers.SerializerMethodField(
+        help_text="`special_needs`, or for the operator, the TDSP and the CR of record, what the occupant told a CR."
+    )
 
     class Meta:
         model = Premise
         fields = (
             "esi_id", "tdsp", "status", "status_date", "created_date", "retired_date", *registry.ATTRIBUTES,
-            "virtual_meters", "settlement_ams", "disconnected", "pending", "cr", "csa_cr",
+            "virtual_meters", "settlement_ams", "disconnected", "has_special_needs", "pending", "cr", "csa_cr",
         )  # fmt: skip
         extra_kwargs = {"cr": {"required": False}}
+
+    def get_has_special_needs(self, premise: Premise) -> bool:
+        return premise.shows_special_needs(self.context["request"].viewer)
 
     def hidden(self, row: Premise, viewer: Viewer) -> list[str]:
         return [name for name, cr in (("cr", row.cr_id), ("csa_cr", row.csa_cr)) if not row.shows_cr(viewer, cr)]
@@ -164,7 +170,7 @@ class UsageSerializer(RowSerializer):
         model = Usage
         fields = (
             "id", "esi_id", "reference", "kind", "order", "start_date", "end_date", "kwh", "kw", "estimated",
-            "cancelled", "cr",
+            "cancelled", "in_doubt", "cr",
         )  # fmt: skip
 
 

@@ -16,7 +16,7 @@ from portal.api.transactions import LogEntrySerializer
 from portal.filters import records
 from registration.hub import holds
 from registration.models import MarketSettings, Obligation, Setback
-from registration.operations import attention, search
+from registration.operations import attention, job_notes, search
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Line, Zip, validated
 from registration.rules.terms import Channel
@@ -107,10 +107,14 @@ class Withdraw(QueueRoute):
 
 class WorkSerializer(ObligationSerializer):
     urgent = serializers.BooleanField(help_text="A move-in with a priority code, or whose day has come.")
+    notes = serializers.SerializerMethodField(help_text="What to know before it is answered or worked.")
 
     class Meta:
         model = Obligation
-        fields = (*ObligationSerializer.Meta.fields, "urgent")
+        fields = (*ObligationSerializer.Meta.fields, "urgent", "notes")
+
+    def get_notes(self, owed: Obligation) -> list[str]:
+        return job_notes.of_obligation(owed)
 
 
 class Worklist(ListRoute):
@@ -120,4 +124,5 @@ class Worklist(ListRoute):
     filterset_class = records.WorklistFilter
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        return super().filter_queryset(attention.by_urgency(queryset, MarketSettings.load().today))
+        owed = queryset.select_related("esi", "about__esi")
+        return super().filter_queryset(attention.by_urgency(owed, MarketSettings.load().today))

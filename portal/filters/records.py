@@ -142,6 +142,7 @@ class CsaFilter(Filter):
 class UsageFilter(Filter):
     esi_id = Code(label="ESI ID")
     cancelled = YesNo(label="Cancelled")
+    in_doubt = YesNo(label="In doubt")
     sort = Sort("id", "esi_id")
 
     class Meta:

@@ -160,7 +160,7 @@ class Review:
         for row in rows:
             self._prepare(row)
         playable = [row for row in rows if row.submission]
-        previews = [hub.preview(*row.submission, self.author) for row in playable if row.submission]
+        previews = hub.preview_all([row.submission for row in playable if row.submission], self.author)
         for row, preview in zip(playable, previews, strict=True):
             row.preview = preview
 

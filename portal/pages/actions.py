@@ -140,7 +140,13 @@ MEETS = {
 MEETS_ON_A_MOVE_OUT = {Duty.ANSWER: ("Answer", "move-out-answer"), Duty.COMPLETING_READ: MEETS[Duty.FINAL_READ]}
 
 
+def to_correct_reads(esi_id: str) -> Action:
+    return Action("Put the reads right", reverse("read-corrections", args=[esi_id]))
+
+
 def to_meet(owed: Obligation) -> Action:
+    if owed.duty == Duty.CORRECT_USAGE:
+        return to_correct_reads(owed.esi_id)
     if owed.duty in DISPUTE_DUTIES:
         return Action("Take your turn", reverse("dispute", args=[owed.esi_id, owed.order]))
     if deadline := acknowledgements.DEADLINES.get(Duty(owed.duty)):

@@ -6,7 +6,7 @@ from itertools import compress
 from typing import Any, NamedTuple
 
 from django.db import connection
-from django.db.models import Model
+from django.db.models import Model, Q
 from django.shortcuts import get_object_or_404
 from django.urls import reverse
 from django.utils.functional import cached_property
@@ -153,6 +153,7 @@ class PremisePage(DetailPage):
             "service": pictures.service(premise, viewer, self.csas, self.market.today),
             "tables": tables,
             "chart": pictures.usage(readings),
+            "in_doubt": any(read.in_doubt for read in readings),
             "facts": list(facts(self._attributes())),
             "changes": self._changes(),
             "siblings": search.siblings(Premise.objects.visible_to(viewer), [premise])[: search.SHOWN],
@@ -246,6 +247,10 @@ class EntryPage(Page):
         if entry.type == "650_01" and entry.outcome == Outcome.ACCEPTED:
             asked = ServiceOrder.objects.filter(esi=entry.esi_id, reference=entry.reference, cr=entry.sender_id)
             context["unworked"] = asked.exclude(status__in=[ServiceStatus.OPEN, ServiceStatus.COMPLETE]).first()
+        if entry.type == "867_03" and entry.outcome == Outcome.ACCEPTED and viewer.is_tdsp:
+            reads = Usage.objects.visible_to(viewer).filter(esi=entry.esi_id)
+            if reads.filter(Q(in_doubt=True) | Q(cancelled=True)).exists():
+                context["offered"] = [actions.to_correct_reads(entry.esi_id)]
         if entry.outcome == Outcome.HELD:
             edition = EDITIONS[self.market.edition]
             context["held_until"] = engine.hold_ends(load_market(self.market, ()), edition, entry.as_of)

@@ -26,3 +26,16 @@ def refuse_doubtful_numbers(line: str) -> None:
             f"“{number}” could be one number or two. Write {number.replace(',', '')} for one, "
             "or put a space after each comma that parts two."
         )
+
+
+def keep_numbers_whole(rows: str) -> str:
+    """Does both to the rows of a table. A header says how many values a row has, so under one none is in doubt."""
+    lines = [quote_numbers(line) for line in rows.splitlines()]
+    # A row begins with its ESI ID, and a header with a word.
+    if rows.lstrip()[:1].isdecimal():
+        for number, line in enumerate(lines, 1):
+            try:
+                refuse_doubtful_numbers(line)
+            except BadCell as error:
+                raise BadCell(f"Line {number:,}: {error}") from None
+    return "\n".join(lines)

@@ -129,8 +129,8 @@ class Order(PremiseRow):
         return usual_answers.scheduled_date(order, today)
 
     def usual_rejection(self) -> dict[str, str] | None:
-        premise: Any = self.esi
-        return usual_answers.rejection(premise, Kind(self.kind))
+        order: Any = self
+        return usual_answers.rejection(order, order.esi)
 
     def date_asked_by(self, iteration: int | None) -> datetime.date | None:
         """The new date of a date change that awaits its answer."""

@@ -164,6 +164,10 @@ class Premise(models.Model):
         """A CR's tie to this premise is known to the operator, the TDSP, and that CR."""
         return viewer.is_among(self.tdsp_id, cr)
 
+    def shows_special_needs(self, viewer: Viewer) -> bool:
+        """Anyone sees the TDSP's flag. What the occupant told a CR is known only to those who know who serves."""
+        return self.has_special_needs if self.shows_cr(viewer, self.cr_id) else self.special_needs
+
     def periods(self, viewer: Viewer) -> list[Period]:
         """Oldest first. A CR sees only its own."""
         changes = list(ServiceChange.objects.filter(esi=self, counts=True).select_related("cr").order_by("start_date"))

@@ -115,7 +115,8 @@ def work(kind: str, today: date) -> Q:
     # Not a join, which PostgreSQL would make of all the orders before it took the first few.
     scheduled = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order")).values("scheduled_date")
     later = Q(GreaterThan(Coalesce(Subquery(scheduled), today), today), duty=Duty.COMPLETING_READ)
-    return {"now": ~later, "answers": IS_ANSWER, "reads": ~IS_ANSWER & ~later, "later": later}[kind]
+    answers = IS_ANSWER & ~Q(duty=Duty.CORRECT_USAGE)
+    return {"now": ~later, "answers": answers, "reads": ~answers & ~later, "later": later}[kind]
 
 
 def first_due_later(tdsp: str, market: MarketSettings) -> datetime:

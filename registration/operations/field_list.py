@@ -7,10 +7,12 @@ from itertools import accumulate
 from django.db.models import Count, Exists, OuterRef, Q, QuerySet
 from pydantic import BaseModel, Field
 
+from registration.hub.counties import counties_by_zip
 from registration.hub.market import load_moratoriums
 from registration.models import Order, Premise, ServiceOrder
 from registration.operations import job_notes
-from registration.rules.market import county_key
+from registration.rules import moratoriums, state
+from registration.rules.counties import county_named
 from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, Kind, ServiceAction, Status
 
 EMERGENCY, FIRST, SECOND = range(3)
@@ -20,7 +22,7 @@ SEQUENCE = (Kind.MOVE_IN, ServiceAction.RECONNECT, Kind.SWITCH, *MOVE_OUTS, Serv
 ORDER_FIELDS = (
     "kind", "reference", "priority_code", "request", "requested_date", "scheduled_date", "read_date", "sender__name",
     "esi__address", "esi__address2", "esi__city", "esi__zip5", "esi__meters", "esi__special_needs",
-    "esi__disconnected_by", "esi__suspended", "esi__switch_hold",
+    "esi__disconnected_by", "esi__suspended", "esi__switch_hold", "esi__occupant_special_needs",
 )  # fmt: skip
 
 
@@ -72,20 +74,32 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | N
     competitors = Order.objects.open().filter(
         esi=OuterRef("esi"), kind__in=ENROLLMENTS, status=Status.SCHEDULED, scheduled_date__lte=worked_on
     )
-    work = work.exclude(Q(action=ServiceAction.DISCONNECT) & (Exists(competitors) | Q(cr__left_market=True)))
-    spared = {county_key(each.county) for each in load_moratoriums(worked_on) if each.applies(tdsp, worked_on)}
+    needs = Q(esi__special_needs=True) | Q(esi__occupant_special_needs=True)
+    unconfirmed = needs & Q(request__confirm_special_needs=False)
+    stopped = Exists(competitors) | Q(cr__left_market=True) | unconfirmed
+    work = work.exclude(Q(action=ServiceAction.DISCONNECT) & stopped)
     found = [
         *map(_order, orders.select_related("esi", "sender").only(*ORDER_FIELDS)),
-        *(
-            _service_order(each, bool(spared))
-            for each in work.select_related("esi", "cr")
-            if each.action != ServiceAction.DISCONNECT or county_key(each.esi.county) not in spared
-        ),
+        *map(_service_order, _not_spared(list(work.select_related("esi", "cr")), worked_on)),
     ]
     return sorted(
         found,
         key=lambda job: (job.priority != EMERGENCY, job.area, job.priority, SEQUENCE.index(job.kind), job.address),
     )
+
+
+def _not_spared(work: list[ServiceOrder], day: date) -> list[ServiceOrder]:
+    """Leaves out the disconnects that a moratorium covers on that day."""
+    declared = load_moratoriums(day)
+    if not declared:
+        return work
+    around = counties_by_zip({each.esi.zip5 for each in work if not county_named(each.esi.county)})
+
+    def is_covered(premise: Premise) -> bool:
+        place = state.Premise(premise.esi_id, premise.tdsp_id, county=premise.county)
+        return moratoriums.covering(declared, place, around.get(premise.zip5, ()), day) is not None
+
+    return [each for each in work if each.action != ServiceAction.DISCONNECT or not is_covered(each.esi)]
 
 
 def _job(premise: Premise, **fields: object) -> FieldJob:
@@ -111,16 +125,11 @@ def _order(order: Order) -> FieldJob:
     )
 
 
-def _service_order(work: ServiceOrder, weather: bool) -> FieldJob:
+def _service_order(work: ServiceOrder) -> FieldJob:
     cuts = work.action == ServiceAction.DISCONNECT
-    notes = job_notes.of_service_request(work.esi, work.request)
-    if cuts and work.esi.special_needs and not work.request.get("confirm_special_needs"):
-        notes.append("The CR has not confirmed the special needs: ask it first")
-    if cuts and weather and not work.esi.county:
-        notes.append("County unknown: check the moratorium first")
     return _job(
         work.esi,
-        notes=notes,
+        notes=job_notes.of_service_request(work.esi, work.request),
         priority=EMERGENCY if work.emergency else SECOND if cuts else FIRST,
         kind=work.action,
         title=work.title,

@@ -12,7 +12,7 @@ SPECIAL_NEEDS = "Special needs"
 def of_order(order: Order) -> list[str]:
     premise, request = order.esi, order.request
     notes = []
-    if premise.special_needs or request.get("special_needs"):
+    if premise.has_special_needs or request.get("special_needs"):
         notes.append(SPECIAL_NEEDS)
     if request.get("regain"):
         notes.append("Regain after a dispute: keep its requested date")
@@ -36,7 +36,7 @@ def of_service_request(premise: Premise, request: dict[str, Any]) -> list[str]:
             f"No trip is needed: this withdraws the disconnect {listed(withdrawn)}. "
             "If a crew has cut the power already, restore it"
         )
-    if premise.special_needs:
+    if premise.has_special_needs:
         notes.append(SPECIAL_NEEDS)
     if reason := request.get("reason"):
         notes.append(f"The CR says: {reason}")

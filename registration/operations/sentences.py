@@ -65,6 +65,12 @@ FLAG_CHANGES = {
 }
 
 
+def _meter_change(change: Body) -> str:
+    if change["action"] == "exchange":
+        return f"exchanged the meter {change.get('old_number', 'here')} for {change['number']}"
+    return f"{'added' if change['action'] == 'add' else 'removed'} the meter {change['number']}"
+
+
 def _changed(body: Body) -> str:
     """What an 814_20 did, to follow its subject."""
     premise = body.get("premise", {})
@@ -72,6 +78,7 @@ def _changed(body: Body) -> str:
     others = [name.replace("_", " ") for name in premise if name not in FLAG_CHANGES]
     if "meter_changes" in body and "meters" not in premise:
         others.append("meters")
+    did += map(_meter_change, body.get("meter_changes", ()))
     if others or not did:
         did.append(f"changed the ESI ID’s data: {', '.join(others) or 'nothing'}")
     return listed(did)
@@ -159,6 +166,8 @@ def _by_tdsp(entry: LogEntry) -> str:
         if body["action"] == "maintain":
             return f"{_changed(body)}."
         return f"{body['action']}d the ESI ID."
+    if entry.type == "650_02" and body["status"] == "reject":
+        return f"rejected {entry.order}{_because(body)}"
     if entry.type == "650_02":
         return f"said that {entry.order} {_worked(body)}"
     if entry.type == "650_04":
@@ -182,6 +191,8 @@ def _message(entry: LogEntry) -> str:
     if entry.type == "814_29":
         verb = "disagreed with" if body.get("status") == "reject" else "acknowledged"
         return f"A CR {verb} your report on the {_order(entry)}{_because(body)}"
+    if entry.type == "650_02" and body["status"] == "reject":
+        return f"The TDSP rejected the {body['action']} {entry.order}{_because(body)}"
     if body.get("status") == "reject":
         about = _order(entry) if "kind" in body else entry.order
         return f"The TDSP rejected {ANSWERED.get(entry.type) or ''}{'your ' * ('kind' in body)}{about}{_because(body)}"

@@ -11,11 +11,11 @@ from registration.rules.terms import ENROLLMENTS, Kind
 SWITCH_HOLD = "The premise has a switch hold. Ask the TDSP how it can be lifted."
 
 
-def rejection(premise: Premise, kind: Kind) -> dict[str, str] | None:
+def rejection(order: Order, premise: Premise) -> dict[str, str] | None:
     """The fields of the reject that the premise calls for, if it calls for one."""
-    if premise.switch_hold and kind in ENROLLMENTS:
+    if premise.switch_hold and order.kind in ENROLLMENTS and not order.request.get("regain"):
         return {"status": "reject", "code": Code.SHF.value, "reason": SWITCH_HOLD}
-    if premise.suspended and kind == Kind.SWITCH:
+    if premise.suspended and order.kind == Kind.SWITCH:
         return {"status": "reject", "code": Code.A13.value, "reason": SUSPENDED}
     return None
 

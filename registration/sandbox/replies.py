@@ -5,11 +5,12 @@ from typing import Any
 
 from registration.models.participants import Behaviour
 from registration.rules import disconnects, history, usual_answers
-from registration.rules.answers import implausible
+from registration.rules.answers import why_not_scheduled
 from registration.rules.calendar import OPENING, Calendar, market_date, market_instant
 from registration.rules.case import Case
 from registration.rules.codes import Code
-from registration.rules.state import Obligation, Order
+from registration.rules.reads import final_read_recipient
+from registration.rules.state import Obligation, Order, Usage
 from registration.rules.terms import Duty, Kind
 from registration.sandbox import metering
 
@@ -50,8 +51,9 @@ def to(owed: Obligation, case: Case, behaviour: str) -> Reply:
         return _answer(order, case, refuses)
     if owed.duty == Duty.COMPLETING_READ and refuses:
         return {"type": "814_28", "action": "unexecutable", **REFUSAL}
-    is_final = owed.duty == Duty.FINAL_READ or order.kind == Kind.MOVE_OUT
-    return (_final_read if is_final else _initial_read)(case, _possible(order.read_date or order.date, case))
+    if owed.duty == Duty.FINAL_READ or order.kind == Kind.MOVE_OUT:
+        return final_read(case, order)
+    return _initial_read(case, order.read_date or order.date)
 
 
 def new_meter(case: Case) -> Reply:
@@ -60,11 +62,14 @@ def new_meter(case: Case) -> Reply:
 
 def _answer(order: Order, case: Case, refuses: bool) -> Reply:
     answer: Reply = {"type": "814_25" if order.kind == Kind.MOVE_OUT else "814_04"}
-    if rejection := usual_answers.rejection(case.premise, order.kind):
+    if rejection := usual_answers.rejection(order, case.premise):
         return answer | rejection
     if refuses:
         return answer | {"status": "reject", **REFUSAL}
-    day = _possible(usual_answers.scheduled_date(order, case.today), case)
+    day = usual_answers.scheduled_date(order, case.today)
+    if why_not_scheduled(order, day, order.requested_date):
+        # The clock ran on for months before the simulator did.
+        day = order.requested_date
     if order.kind != Kind.MOVE_OUT:
         answer["premise"] = _missing_data(case) or None
     return answer | {"status": "accept", "scheduled_date": day}
@@ -73,12 +78,8 @@ def _answer(order: Order, case: Case, refuses: bool) -> Reply:
 def _new_date(owed: Obligation, order: Order, case: Case) -> date:
     asked = next(each for each in order.awaited_date_changes if each["iteration"] == owed.iteration)
     day = date.fromisoformat(asked["requested_date"])
-    return day if order.request.get("regain") else max(day, case.today)
-
-
-def _possible(day: date, case: Case) -> date:
-    """The hub refuses a date of years ago, which an order may have if the clock ran on before the simulator did."""
-    return case.today if implausible(day, case) else day
+    offered = max(day, case.today)
+    return day if why_not_scheduled(order, offered, day) else offered
 
 
 def _missing_data(case: Case) -> dict[str, Any]:
@@ -89,7 +90,24 @@ def _initial_read(case: Case, day: date) -> Reply:
     return {"type": "867_04", "read_date": day, "reads": metering.reads(case.premise, day)}
 
 
-def _final_read(case: Case, day: date) -> Reply:
-    changes = [each.start_date for each in history.fold(case.changes, case.floor) if each.start_date < day]
-    usage = metering.period(case.premise, max([day - metering.MONTH, *changes]), day)
-    return {"type": "867_03", "final": True, "reads": metering.reads(case.premise, day), **usage}
+def final_read(case: Case, order: Order) -> Reply:
+    """Covers the days since the last read or change of CR, at most a month of them."""
+    day = order.read_date or order.date
+    starts = [day - metering.MONTH]
+    starts += [each.start_date for each in history.fold(case.changes, case.floor) if each.start_date < day]
+    starts += [each.end_date for each in case.usage if each.stands and each.end_date <= day]
+    start_date = max(starts)
+    # An order that counts for nothing still takes its final read, but no day's usage is its sender's.
+    if history.holder(case, start_date).cr != final_read_recipient(case, order, day):
+        start_date = day
+    return monthly_read(case, start_date, day) | {"final": True}
+
+
+def monthly_read(case: Case, start_date: date, end_date: date) -> Reply:
+    usage = metering.period(case.premise, start_date, end_date)
+    return {"type": "867_03", "reads": metering.reads(case.premise, end_date), **usage}
+
+
+def cancel(read: Usage) -> Reply:
+    repeated = {"start_date": read.start_date, "end_date": read.end_date, "kwh": read.kwh}
+    return {"type": "867_03", "cancels": read.reference, **repeated}

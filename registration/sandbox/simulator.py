@@ -3,6 +3,7 @@
 import time
 from collections.abc import Iterator
 from datetime import datetime
+from itertools import count
 from typing import Literal, cast
 
 from registration.hub import tables
@@ -12,11 +13,11 @@ from registration.hub.load import Interest
 from registration.hub.market import load_market
 from registration.models import MarketSettings, Obligation, Order, Participant, ServiceOrder
 from registration.models.participants import Behaviour
-from registration.rules import disputes, engine, state
+from registration.rules import disputes, engine, history, state, unread_days
 from registration.rules.case import Case
-from registration.rules.terms import DISPUTE_DUTIES, Channel, Role
+from registration.rules.terms import DISPUTE_DUTIES, Channel, Duty, Role, UsageKind
 from registration.rules.transactions import parse
-from registration.sandbox import replies
+from registration.sandbox import metering, replies
 
 AUTHOR = state.Author("simulator", Channel.SIMULATOR)
 CHUNK = 200
@@ -55,8 +56,12 @@ def work(seconds: float = float("inf")) -> bool:
             return False
         chunk = esi_ids[start : start + CHUNK]
         named = {(esi_id, name) for esi_id in chunk for each in owed[esi_id] for name in (each.order, _reference(each))}
+        interest = Interest(set(chunk), named)
+        for esi_id in chunk:
+            # So that the reads are loaded which a final read must follow.
+            interest.add_dates(esi_id, [settings.today - metering.MONTH])
         # What to send is decided under the premises' locks, so two simulators never both send it.
-        with working_on(Interest(set(chunk), named)) as desk:
+        with working_on(interest) as desk:
             for case in desk.cases.values():
                 _answer_all(case, desk, behaviours)
     return True
@@ -96,11 +101,31 @@ def _answer_all(case: Case, desk: Desk, behaviours: dict[str, str]) -> None:
         if owed.duty in DISPUTE_DUTIES:
             _take_turn(case, desk, owed, behaviours[owed.party] == Behaviour.REFUSING)
             continue
+        if owed.duty == Duty.CORRECT_USAGE:
+            _correct_reads(case, desk, owed)
+            continue
         reply = replies.to(owed, case, behaviours[owed.party])
         if "reads" in reply and not case.premise.is_equipped:
             _send(case, desk, owed.party, f"{_reference(owed)}M", replies.new_meter(case))
             reply = replies.to(owed, case, behaviours[owed.party])
         _send(case, desk, owed.party, _reference(owed), reply | {"order": owed.order})
+
+
+def _correct_reads(case: Case, desk: Desk, owed: state.Obligation) -> None:
+    """Cancels the reads in doubt, and sends their days again. One cancel can clear another read, which then stays."""
+    references = (f"{_reference(owed)}R{serial}" if serial else _reference(owed) for serial in count())
+    in_doubt = [read for read in case.usage if read.in_doubt]
+    for read in sorted(in_doubt, key=lambda read: (read.kind == UsageKind.MONTHLY, read.end_date), reverse=True):
+        if read.in_doubt:
+            _send(case, desk, owed.party, next(references), replies.cancel(read))
+    owed_finals = [case.orders[each.order] for each in case.owed(None, Duty.FINAL_READ)]
+    for order in sorted(owed_finals, key=lambda order: order.read_date or order.date):
+        reply = replies.final_read(case, order) | {"order": order.reference}
+        _send(case, desk, owed.party, next(references), reply)
+    reads = [read for read in case.usage if read.stands or read in in_doubt]
+    changes = [each.start_date for each in history.fold(case.changes, case.floor)]
+    for period in unread_days.periods(reads, changes):
+        _send(case, desk, owed.party, next(references), replies.monthly_read(case, *period))
 
 
 def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) -> None:
@@ -112,9 +137,11 @@ def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) ->
 
 def _due(case: Case, behaviours: dict[str, str]) -> Iterator[state.Obligation]:
     for owed in case.owed():
+        if owed.duty == Duty.CORRECT_USAGE and not any(read.in_doubt for read in case.usage):
+            continue
         order = case.orders.get(owed.order)
         # A request that came after the agenda was read is left for the round that it woke.
-        loaded = order is not None or owed.order in case.received or owed.duty in DISPUTE_DUTIES
+        loaded = order is not None or owed.order in case.received or owed.duty in (*DISPUTE_DUTIES, Duty.CORRECT_USAGE)
         if loaded and owed.party in behaviours and _reference(owed) not in case.received:
             asked = (each.requested_date for each in case.service_orders if each.reference == owed.order)
             day = order.scheduled_date if order else next(asked, None)

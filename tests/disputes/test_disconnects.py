@@ -171,8 +171,8 @@ def test_tomorrows_field_list_leaves_out_the_disconnects_that_will_be_called_off
         jobs = api.get("/api/v1/field-list/", {"date": day}).data["results"]
         return {each["esi_id"]: each["notes"] for each in jobs if each["order"] == "OFF"}
 
-    assert set(cuts("2026-03-02")) == {switched, icy, frail}
-    assert cuts("2026-03-03") == {frail: ["Special needs", "The CR has not confirmed the special needs: ask it first"]}
+    assert set(cuts("2026-03-02")) == {switched, icy}
+    assert cuts("2026-03-03") == {}
 
 
 def test_a_merger_keeps_a_moratorium_in_force_and_lets_the_new_tdsp_lift_a_disconnect(market):

@@ -90,14 +90,13 @@ def test_a_tdsps_day_by_keyboard_alone(visit, live_market):
     press(page, "Select all", "Space")
     with page.expect_navigation():
         press(page, "Accept selected")
+    with page.expect_navigation():
+        press(page, "Send the ticked answers")
     expect(page.get_by_role("main")).to_contain_text("2 accepted.")
 
     with page.expect_navigation():
         press(page, "Answer: Answer to the request for HELD")
-    press(page, "Accept", "ArrowDown")
-    press(page, "Code", "Home")
-    page.keyboard.type("SHF")
-    page.keyboard.press("Enter")
+    press(page, "Code")
     expect(page.get_by_role("heading", name="Accepted")).to_be_visible()
     orders = Order.objects.exclude(reference="FIRST").values_list("reference", "status")
     assert dict(orders) == {"ONE": "scheduled", "TWO": "scheduled", "HELD": "rejected"}

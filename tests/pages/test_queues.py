@@ -177,14 +177,18 @@ def test_a_bulk_accept_schedules_each_once_and_leaves_those_that_need_a_person(m
 
     for mistyped in ("2062-03-10", "2025-03-10"):
         assert "Check the date" in form.client.get(form.post(ids=ids, scheduled_date=mistyped).url).text
-    form.post(ids=ids)
-    page = form.client.get(form.post(ids=ids).url).text
+    checking = form.post(ids=ids)
+    assert not Order.objects.filter(status="scheduled").exists()
+    ready = [row.key for row in checking.context["review"].rows if row.is_ready]
+    confirm = Form(form.client, form.url, checking)
+    confirm.post(ids=ids, send=ready, checked="send")
+    page = form.client.get(confirm.post(ids=ids, send=ready, checked="send").url).text
     assert dict(Order.objects.open().values_list("reference", "scheduled_date")) == {
         "OVERDUE": day("03-03"), "BACK": day("02-20"), "OUT": day("03-12"), "HOLD": None, "BARE": None, "THEIRS": None,
     }  # fmt: skip
     assert "3 accepted." in page
-    assert "the registry has no load profile" in page
-    assert "the premise has a switch hold" in page
+    assert "all-load_profile" in confirm.values
+    assert "This is usually rejected, SHF" in checking.text
     assert not MarketException.objects.filter(kind="rejected_response").exists()
 
 
@@ -195,7 +199,8 @@ def test_a_bulk_accept_answers_in_the_order_asked_and_shows_a_new_date(market):
     market.send(ALPHA, "814_12", moved, order="MOVED", requested_date="03-19")
     form = Form(market.client(WIRES), "/worklist/")
     assert "Move-in for Mar 10, 2026, to move to Mar 19, 2026" in form.page.text
-    form.post(ids=list(Obligation.objects.values_list("id", flat=True)), scheduled_date="2026-03-20")
+    ids = list(Obligation.objects.values_list("id", flat=True))
+    form.post(ids=ids, scheduled_date="2026-03-20")
     assert market.order(moved, "MOVED").scheduled_date == day("03-20")
     assert not MarketException.objects.exists()
 
@@ -203,7 +208,7 @@ def test_a_bulk_accept_answers_in_the_order_asked_and_shows_a_new_date(market):
 def test_the_permit_and_meter_queues(market):
     esi_id, wires = move_in(market, "NEW", esi_id=market.premise(meters=[])), market.client(WIRES)
     market.send(WIRES, "814_28", esi_id, order="NEW", action="permit")
-    Form(wires, "/worklist/permits/").post(ids=[market.order(esi_id, "NEW").pk], scheduled_date="2026-03-02")
+    Form(wires, "/worklist/permits/").post(ids=[market.order(esi_id, "NEW").pk], scheduled_date="2026-03-10")
     assert "No move-in waits for a permit" in wires.get("/worklist/permits/").text
     assert watched(market, "no_meter", WIRES) == {"NEW"}
     market.send(WIRES, "867_04", esi_id, order="NEW", read_date="03-02")

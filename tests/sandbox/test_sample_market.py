@@ -40,7 +40,10 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus) - {CsaStatus.VOID}
     assert values(Order, "rule") >= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "operator_cancel"}
     unseen = {"sweep_failed", "stranded", "forced_move_out", "late_acknowledgement"}
+    unseen |= {"move_in_not_sent", "impossible_date", "referred_dispute"}
     assert values(MarketException, "kind") == set(ExceptionKind) - unseen
+    conflicts = MarketException.objects.filter(kind="usage_conflict")
+    assert (conflicts.count(), conflicts.open().count()) == (2, 1)
     assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
     assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
     assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()

@@ -102,10 +102,11 @@ class TransactionForm(GuardedForm):
 
     def lists_as_read(self) -> list[tuple[str, list[str]]]:
         """Each list that was typed in, with its items' parts named, for the preview."""
+        untouched = self.opened.keys() - self.edited
         return [
             (str(field.label), [field.in_words(item) for item in self.cleaned_data[name]])
             for name, field in self.fields.items()
-            if isinstance(field, Lines) and name in self.changed_data and self.cleaned_data.get(name)
+            if isinstance(field, Lines) and name not in untouched and self.cleaned_data.get(name)
         ]
 
     def body(self) -> dict[str, Any]:

@@ -27,7 +27,8 @@ class DisconnectForm(RequestForm):
     def prepare(self) -> None:
         super().prepare()
         if premise := self.subject.premise:
-            if not premise.special_needs:
+            serves = premise.cr_id == self.subject.sender
+            if not (premise.has_special_needs if serves else premise.special_needs):
                 del self.fields["confirm_special_needs"]
             if forecasts := premise.tdsp.forecast_email:
                 self.fields["requested_date"].help_text += f" {premise.tdsp.name} takes forecasts at {forecasts}."
@@ -70,7 +71,11 @@ class ServiceAnswerForm(TransactionForm):
     order = text("Request’s reference", required=True)
     status = forms.ChoiceField(
         label="Was it worked?",
-        choices=[("complete", "Yes, it is complete"), ("unexecutable", "No, it is unexecutable")],
+        choices=[
+            ("complete", "Yes, it is complete"),
+            ("unexecutable", "No, it is unexecutable"),
+            ("reject", "No, we reject the request, which never carries a fee"),
+        ],
         error_messages={"required": "Say whether it was worked."},
         widget=forms.RadioSelect,
     )
@@ -95,6 +100,8 @@ class ServiceAnswerForm(TransactionForm):
             self.add_error("status", "You have also said why it was not worked. Choose No, or empty that.")
         elif status == "unexecutable" and not reason:
             self.add_error("reason", "Say why it was not worked.")
+        elif status == "reject" and not code:
+            self.add_error("code", "This is needed to reject: A13 with a reason, for instance.")
         super().clean()
 
 

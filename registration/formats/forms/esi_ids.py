@@ -1,21 +1,27 @@
 """A TDSP's forms for a premise's data."""
 
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from django import forms
 
-from registration.formats.forms.base import Section, TransactionForm
-from registration.formats.forms.fields import Day, Lines, Quantity, YesNo, choice, flag, text
-from registration.rules import registry
+from registration.formats.forms import meter_edits
+from registration.formats.forms.base import Section, Subject, TransactionForm
+from registration.formats.forms.fields import Count, Day, Lines, Quantity, Words, YesNo, choice, county, flag, text
+from registration.formats.forms.stale import Sent
+from registration.rules import meters, registry
+from registration.rules.case import Refused
 from registration.rules.terms import PolrClass, PremiseType, Role
+from registration.rules.transactions import MeterChange
 
 METER = {
     "number": text(required=True),
     "meter_type": text("type"),
-    "dials": forms.IntegerField(required=False),
+    "dials": Count(required=False),
     "role": text(),
 }
-DEVICE = {"description": text(required=True), "count": forms.IntegerField(required=False)}
+DEVICE = {"description": text(required=True), "count": Count(required=False)}
 DELIVERY_POINT = {name: text() for name in ("name", "customer", "address", "load_profile", "voltage")} | {
     "ufe_zone": text("UFE zone"),
     "load_zone": text(),
@@ -32,14 +38,13 @@ class PremiseDataForm(TransactionForm):
     """Sends only what the clerk changed, so it never undoes what another changed while it was open."""
 
     role = Role.TDSP
-    as_shown = forms.JSONField(widget=forms.HiddenInput, required=False)
 
     premise_address = text("Street address")
     premise_address2 = text("Unit")
     premise_city = text("City")
     premise_state = text("State")
     premise_zip = text("ZIP")
-    premise_county = text("County")
+    premise_county = county()
     premise_premise_type = choice("Premise type", PremiseType.choices())
     premise_load_profile = text("Load profile", "Such as RESLOWR_NCENT_IDR_WS_NOTOU.")
     premise_read_cycle = text("Read cycle")
@@ -58,7 +63,7 @@ class PremiseDataForm(TransactionForm):
     premise_metered_service_description = text("Its description")
     premise_polr_class = choice("POLR class", PolrClass.choices())
     premise_power_region = text("Power region")
-    premise_riders = text("Riders", "Separated by commas.")
+    premise_riders = Words(label="Riders", help_text="Separated by commas.", required=False)
     premise_start_date = Day(label="Start date", required=False)
     premise_eligibility_date = Day(label="Eligibility date", required=False)
     premise_peak_kw = Quantity(label="Peak kW", required=False)
@@ -66,33 +71,24 @@ class PremiseDataForm(TransactionForm):
     premise_delivery_points = Lines("Delivery points", DELIVERY_POINT, "Dock, Sample Mill, 1 Mill Rd, BUSIDRRQ, 12kV")
 
     def prepare(self) -> None:
-        premise = self.subject.premise
-        shown = {name: getattr(premise, name) for name in registry.ATTRIBUTES} if premise else {"metered": True}
-        self.initial["as_shown"] = {name: registry.plain(value) for name, value in shown.items()}
-        self.initial |= {f"premise_{name}": value for name, value in self.initial["as_shown"].items()}
+        self.initial["premise_metered"] = True
 
-    def clean_premise_riders(self) -> list[str]:
-        return [rider.strip() for rider in self.cleaned_data["premise_riders"].split(",") if rider.strip()]
-
-    def get_initial_for_field(self, field: forms.Field, field_name: str) -> Any:
-        initial = super().get_initial_for_field(field, field_name)
-        return ", ".join(initial or ()) if field_name == "premise_riders" else initial
+    def stored(self) -> dict[str, Any]:
+        if not (premise := self.subject.premise):
+            return {}
+        return {f"premise_{name}": registry.plain(getattr(premise, name)) for name in registry.ATTRIBUTES}
 
     def body(self) -> dict[str, Any]:
-        body = super().body()
-        shown = as_shown if isinstance(as_shown := body.pop("as_shown"), dict) else {}
-        changed = {}
-        for name in registry.ATTRIBUTES:
-            body.pop(f"premise_{name}", None)
-            value = self.cleaned_data[f"premise_{name}"]
-            # Nothing, in any of its forms, is not a change from nothing.
-            if (value or shown.get(name)) and not _same(value, shown.get(name)):
-                changed[name] = value
+        body = {name: value for name, value in super().body().items() if not name.startswith("premise_")}
+        values = {name: self.cleaned_data[f"premise_{name}"] for name in registry.ATTRIBUTES}
+        if self.subject.premise:
+            changed = {name: value for name, value in values.items() if f"premise_{name}" in self.edited}
+        else:
+            metered = values.pop("metered")
+            changed = {name: value for name, value in values.items() if value not in (None, "", [], False)}
+            if not metered:
+                changed["metered"] = False
         return body | {"premise": changed or None}
-
-
-def _same(value: Any, shown: Any) -> bool:
-    return bool(value == shown or str(value) == str(shown))
 
 
 class MaintenanceForm(PremiseDataForm):
@@ -122,18 +118,65 @@ class CreateForm(MaintenanceForm):
         super().prepare()
         self.initial.setdefault("premise_state", "TX")
         for name in registry.REQUIRED:
-            self.fields[f"premise_{name}"].required = True
+            # The 2002 edition needs no county, so that one is left to the hub.
+            self.fields[f"premise_{name}"].required = name != "county"
 
 
 class ChangeForm(MaintenanceForm):
     process, title, button = "814_20 maintain", "Change an ESI ID", "Send the change"
     lead = "Only what you change is sent. The CR of record gets a copy."
     fixed = {"action": "maintain"}
+    # As typed, where someone else's edit of the meters has since been merged into the field.
+    typed_meters: meters.Meters | None = None
+
+    def __init__(self, subject: Subject, data: Any = None, initial: Mapping[str, Any] | None = None) -> None:
+        super().__init__(subject, data, initial)
+        # One that is sent again shows its changes, unless they name a meter that is not there to edit.
+        if subject.premise and initial and isinstance(initial.get("meter_changes"), list):
+            changes = [MeterChange(**each) for each in initial["meter_changes"]]
+            with suppress(Refused):
+                self.initial["premise_meters"] = meters.after_changes(self.initial["premise_meters"] or [], changes)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.fields["premise_meters"].help_text += ". To exchange one, type over its line."
+        if self.subject.premise and self.subject.premise.occupant_special_needs:
+            self.fields[
+                "premise_special_needs"
+            ].help_text = "A CR has said so for the present occupant, whatever is here."
+
+    def _read_meters(self, sent: Sent) -> meters.Meters:
+        return list(self.fields["premise_meters"].clean("".join(sent)))
+
+    def merge(self, name: str, typed: Sent, now: Sent) -> Sent | None:
+        if name != "premise_meters":
+            return None
+        try:
+            before, self.typed_meters, theirs = map(self._read_meters, (self.opened[name], typed, now))
+        except forms.ValidationError:
+            return None
+        merged = meter_edits.merge(before, self.typed_meters, theirs)
+        return None if merged is None else [self.fields[name].prepare_value(merged)]
+
+    def body(self) -> dict[str, Any]:
+        body = super().body()
+        if "premise_meters" in self.edited:
+            cleaned = body["premise"].pop("meters")
+            after = cleaned if self.typed_meters is None else self.typed_meters
+            body["meter_changes"] = meter_edits.changes(self._read_meters(self.opened["premise_meters"]), after) or None
+            body["premise"] = body["premise"] or None
+        return body
 
     def clean(self) -> None:
-        if not self.errors and not self.body()["premise"]:
+        if not self.errors and not any(map(self.body().get, ("premise", "meter_changes"))):
             raise forms.ValidationError("Nothing is changed yet.")
         super().clean()
+
+    def _blame(self, path: list[str], advice: str) -> None:
+        if path[0] == "meter_changes":
+            self.add_error("premise_meters", f"A meter’s {path[-1].replace('_', ' ')}: {advice}")
+        else:
+            super()._blame(path, advice)
 
 
 class RetireForm(TransactionForm):

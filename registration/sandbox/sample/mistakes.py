@@ -57,25 +57,32 @@ def switch_hold(s: Script) -> None:
     s.send(s.at(-20), WIRES, "814_20", held, action="maintain", premise={"switch_hold": True})
     _file(
         s,
-        s.at(-1),
+        s.at(0, AFTERNOON),
         RETAILER,
         held,
         DisputeKind.SWITCH_HOLD,
         "A new tenant has signed. The lease is attached.",
         "lease.txt",
     )
-    _take(s, s.at(-1, NOON), PECAN, held, DisputeStep.AGREED)
+    _take(s, s.at(0, AFTERNOON), PECAN, held, DisputeStep.AGREED)
 
 
 def disconnects(s: Script) -> None:
+    def healthy(cr: str) -> Premise:
+        return s.take(lambda each: each.cr == cr and not each.special_needs)
+
     def cut_off(day: int, cr: str) -> Premise:
-        premise = s.take(lambda each: each.cr == cr and not each.special_needs)
+        premise = healthy(cr)
         request = s.request(s.at(day), cr, "650_01", premise, action="disconnect")
-        if day < 0:
-            request.from_tdsp(s.at(day, AFTERNOON), "650_02", status="complete")
+        request.from_tdsp(s.at(day, AFTERNOON), "650_02", status="complete")
         return premise
 
-    cut_off(0, RETAILER)
+    s.request(s.at(0), RETAILER, "650_01", healthy(RETAILER), action="disconnect", reason="The gate code is 4417.")
+    paid = healthy(RIVAL)
+    s.request(s.at(-1), RIVAL, "650_01", paid, action="disconnect", requested_date=s.day(1))
+    s.request(s.at(0), RIVAL, "650_01", paid, action="reconnect", reason="The customer has paid.")
+    unnotified = s.request(s.at(-2), RIVAL, "650_01", healthy(RIVAL), action="disconnect")
+    unnotified.refuse(s.at(-2, NOON), "650_02", "The customer was given no notice.")
     cut_off(-2, RETAILER)
     s.request(s.at(0), RETAILER, "650_01", cut_off(-3, RETAILER), action="reconnect")
     reason = "A resident uses an oxygen concentrator."

@@ -194,6 +194,22 @@ def usage(s: Script) -> None:
     s.send(s.at(-6), WIRES, "867_03", misread, **right)
 
 
+def reads_in_doubt(s: Script) -> None:
+    """Two move-ins are backdated into a month that has been read. The TDSP has put one of them right."""
+    start_date, moved_in, end_date = s.day(-28), s.day(-14), s.day(-8)
+    for put_right in (True, False):
+        premise = s.served(RETAILER)
+        whole = metering.period(premise, start_date, end_date)
+        reference = s.send(s.at(-7), WIRES, "867_03", premise, **whole)
+        sent = -5 if put_right else -1
+        order = s.move_in(s.at(sent), RIVAL, premise, moved_in).schedule(s.at(sent, NOON))
+        order.from_tdsp(s.at(sent, AFTERNOON), "867_04", read_date=moved_in)
+        if put_right:
+            s.send(s.at(-4), WIRES, "867_03", premise, cancels=reference, **whole)
+            order.from_tdsp(s.at(-4), "867_03", final=True, **metering.period(premise, start_date, moved_in))
+            s.send(s.at(-4), WIRES, "867_03", premise, **metering.period(premise, moved_in, end_date))
+
+
 def maintenance(s: Script) -> None:
     plant = s.take(lambda each: each.premise_type == PremiseType.LARGE)
     for cr, unit in ((RETAILER, "VIRTUAL METER 1"), (RIVAL, "VIRTUAL METER 2")):
@@ -208,12 +224,16 @@ def maintenance(s: Script) -> None:
     s.send(s.at(-16), WIRES, "814_20", campus, action="maintain", premise={"delivery_points": points})
 
     exchanged = s.served(RETAILER)
-    meters = [metering.meter(f"{exchanged.esi_id} again")]
-    s.send(s.at(-1), WIRES, "814_20", exchanged, action="maintain", premise={"meters": meters})
+    exchange = metering.meter(f"{exchanged.esi_id} again") | {"old_number": exchanged.meters[0]["number"]}
+    s.send(s.at(-1), WIRES, "814_20", exchanged, action="maintain", meter_changes=[exchange])
     s.send(s.at(-13), WIRES, "814_20", s.vacant(), action="retire")
+
+    unreported = s.served(RIVAL)
+    period = metering.period(unreported, s.day(-2) - metering.MONTH, s.day(-2))
+    s.send(s.at(-1), WIRES, "867_03", unreported, reads=[{"meter": "M00000042", "value": 310}], **period)
 
 
 ALL = (
     agreements, maintenance, rejections, holds, collisions, cancels, permits, missing_meters, lateness, usage,
-    this_morning,
+    reads_in_doubt, this_morning,
 )  # fmt: skip
