@@ -113,7 +113,7 @@ class Sandbox(Page):
         said = []
         for tdsp in form.tdsps:
             if (setting := form.cleaned_data[tdsp.duns]) and setting != simulator.setting_of(tdsp):
-                simulator.choose(tdsp, setting)
+                simulator.choose(tdsp, setting, self.author)
                 said.append(f"{tdsp.name}: {SETTINGS[setting][0].lower()}.")
         messages.success(self.request, " ".join(["Saved.", *said]) if said else "Nothing was changed.")
         return self.go_back()

@@ -111,10 +111,10 @@ def _note_on_exceptions(obligations: list[state.Obligation]) -> None:
     """Their exceptions closed when the answers came. The operator's own note on one is left alone."""
     is_late = {(each.esi_id, each.number): each.late for each in obligations}
     exceptions = MarketException.objects.filter(esi_id__in=listed({each.esi_id for each in obligations}))
-    late = []
-    excused = []
+    late: list[int] = []
+    excused: list[int] = []
     for pk, esi_id, number in exceptions.values_list("pk", "esi_id", "obligation"):
-        if (esi_id, number) in is_late:
+        if number and (esi_id, number) in is_late:
             (late if is_late[esi_id, number] else excused).append(pk)
     MarketException.objects.filter(pk__in=late, note=EXCUSED).update(note=None)
     MarketException.objects.filter(pk__in=excused, note=None).update(note=EXCUSED)

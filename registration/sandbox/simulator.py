@@ -13,8 +13,10 @@ from registration.hub.load import Interest
 from registration.hub.market import load_market
 from registration.models import MarketSettings, Obligation, Order, Participant, ServiceOrder
 from registration.models.participants import Behaviour
+from registration.operations.setup import companies
 from registration.rules import disputes, engine, history, state, unread_days
 from registration.rules.case import Case
+from registration.rules.state import Author
 from registration.rules.terms import DISPUTE_DUTIES, Channel, Duty, Role, UsageKind
 from registration.rules.transactions import parse
 from registration.sandbox import metering, replies
@@ -30,12 +32,11 @@ def setting_of(tdsp: Participant) -> Setting:
     return cast(Setting, tdsp.behaviour) if tdsp.simulated else "by_hand"
 
 
-def choose(tdsp: Participant, setting: Setting) -> None:
+def choose(tdsp: Participant, setting: Setting, author: Author) -> None:
     """The new behaviour applies to all that the TDSP owes, from now."""
-    tdsp.simulated = setting != "by_hand"
-    if tdsp.simulated:
-        tdsp.behaviour = setting
-    Participant.objects.filter(pk=tdsp.pk).update(simulated=tdsp.simulated, behaviour=tdsp.behaviour)
+    values = {"simulated": False} if setting == "by_hand" else {"simulated": True, "behaviour": setting}
+    companies.save(tdsp, values, author)
+    tdsp.refresh_from_db()
     work()
 
 

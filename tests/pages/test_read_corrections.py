@@ -8,7 +8,7 @@ import pytest
 from registration.models import MarketException, Obligation, Usage
 from registration.sandbox import simulator
 from tests.support.forms import Form
-from tests.support.market import ALPHA, BETA, WIRES, day
+from tests.support.market import ALPHA, BETA, TESTER, WIRES, day
 
 
 @pytest.fixture
@@ -57,7 +57,7 @@ def test_the_tdsp_goes_from_its_worklist_to_the_cancel_and_on_to_the_right_reads
 
 
 def test_the_simulated_tdsp_puts_its_own_reads_right(market, esi_id):
-    simulator.choose(market.company(WIRES), "promptly")
+    simulator.choose(market.company(WIRES), "promptly", TESTER)
     kinds, starts, ends, crs, doubts = zip(*standing(), strict=True)
     assert (kinds, ends, crs, doubts) == (
         ("final", "monthly"),

@@ -7,11 +7,11 @@ from django_q.models import OrmQ
 from registration import tasks
 from registration.models import Csa, LogEntry, MarketException, MarketSettings, Obligation, Participant, Premise, Usage
 from registration.sandbox import simulator
-from tests.support.market import ALPHA, BETA, COOP, WIRES, day, instant
+from tests.support.market import ALPHA, BETA, COOP, TESTER, WIRES, day, instant
 
 
 def behave(market, setting, tdsp=WIRES):
-    simulator.choose(market.company(tdsp), setting)
+    simulator.choose(market.company(tdsp), setting, TESTER)
 
 
 def sent(esi_id):

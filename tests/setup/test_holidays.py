@@ -125,13 +125,16 @@ def test_a_late_read_and_a_late_reconnect_are_excused_too(market, operator):
 
 
 def test_a_read_that_was_called_off_is_not_judged_by_its_orders_new_date(market, operator):
-    esi_id = move_in(market, "03-02")
+    esi_id = move_in(market, "03-10")
     market.accept(esi_id, "IN")
-    market.at("03-10 09:00")
-    market.send(WIRES, "814_28", esi_id, order="IN", action="permit")
-    market.accept(esi_id, "IN", "03-20")
+    market.at("03-04 09:00")
+    market.send(ALPHA, "814_08", esi_id, order="IN")
+    market.send(WIRES, "814_09", esi_id, order="IN", status="reject", code="A13", reason="The crew is booked")
+    market.send(ALPHA, "814_12", esi_id, order="IN", requested_date="03-20")
+    market.send(WIRES, "814_13", esi_id, order="IN", status="accept", scheduled_date="03-20")
     declare(operator, "03-03")
-    assert Obligation.objects.get(duty="completing_read", closed_at__isnull=False).late
+    called_off = Obligation.objects.get(duty="completing_read", closed_at__isnull=False)
+    assert called_off.due_at == instant("03-13 17:00")
 
 
 def test_in_a_large_market_the_workers_finish_the_review_and_count_again(market, operator, answered_late, monkeypatch):

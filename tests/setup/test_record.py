@@ -69,6 +69,7 @@ def test_settings_are_recorded_from_each_door_and_a_refused_change_is_not(market
     EditPage(staff, url("marketsettings_change", 1)).save(no_fee_switch=None)
     EditPage(market.client(WIRES), "/disconnects/settings/").save(emergency_phone="555-0111")
     market.api(WIRES).patch("/api/v1/disconnects/settings/", {"move_in_fee": "Start"})
+    market.api(ALPHA).post(f"/api/v1/sandbox/tdsps/{COOP}/", {"behaviour": "slowly"})
     refused = operator.patch(f"/api/v1/participants/{WIRES}/", {"prefixes": ["1099902"], "phone": "1"})
     assert (refused.status_code, market.company(WIRES).phone) == (400, "")
     assert story(operator) == [
@@ -76,6 +77,7 @@ def test_settings_are_recorded_from_each_door_and_a_refused_change_is_not(market
         ("admin", "changed", {"no_fee_switch": False}),
         ("portal", "changed", {"emergency_phone": "555-0111"}),
         ("api", "changed", {"move_in_fee": "Start"}),
+        ("api", "changed", {"simulated": True, "behaviour": "slowly"}),
     ]
 
 

@@ -51,7 +51,7 @@ def start(cr: Participant, author: state.Author) -> Flight:
         flight = Flight.objects.create(cr=cr, started_at=market.now, started_by=author.name)
         _make_premises(flight, market.today)
         _take_away(flight.premises["loss"])
-    simulator.choose(tdsp, "promptly")
+    simulator.choose(tdsp, "promptly", author)
     return flight
 
 
