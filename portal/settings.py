@@ -184,6 +184,8 @@ _sender = address("SWITCHYARD_FROM_EMAIL", "Switchyard <hub@example.com>", envir
 DEFAULT_FROM_EMAIL = _sender or "Switchyard <switchyard@localhost>"
 
 WEB_CONCURRENCY = number("WEB_CONCURRENCY", 2, least=1)
+# More than the 30 days for which a row that is sent again is known as a repeat.
+FILE_DAYS = number("SWITCHYARD_FILE_DAYS", 90, least=31)
 HANG_SECONDS = number("SWITCHYARD_HANG_SECONDS", 30, least=1)
 
 # The queue only wakes the workers: the tables say what there is to do, so a lost or repeated task does no harm.

@@ -17,15 +17,15 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.downloads import responses
-from portal.filters.uploads import UploadFilter, UploadRowFilter
+from portal.filters.uploads import PreviewedRowFilter, UploadFilter, UploadRowFilter
 from registration.formats import row_types
 from registration.formats.downloads import FORMATS
 from registration.formats.spreadsheets import XLSX_TYPE
 from registration.formats.x12.writing import MEDIA_TYPE
-from registration.models.uploads import Upload, UploadRow, UploadStatus
-from registration.operations.files import upload_rows, uploads
+from registration.models.uploads import EarlierOrders, RowOutcome, Upload, UploadRow, UploadStatus
+from registration.operations.files import uploads
 from registration.rules.case import Refused
-from registration.rules.fields import Malformed
+from registration.rules.fields import Fields, Malformed
 
 FORMAT = OpenApiParameter("format", enum=FORMATS)
 TABLES: dict[Any, Any] = {(200, "text/csv"): OpenApiTypes.BINARY, (200, XLSX_TYPE): OpenApiTypes.BINARY}
@@ -39,39 +39,55 @@ class NewFileSerializer(serializers.Serializer[Any]):
     )
     preview = serializers.BooleanField(default=False, help_text="Reads the file, and sends nothing until `confirm/`.")
     type = serializers.CharField(default="", allow_blank=True, help_text="The type of the rows that give none.")
+    earlier_orders = serializers.ChoiceField(
+        EarlierOrders.choices(), default=None, help_text="What becomes of a row that gives an open order another date."
+    )
+
+
+class Confirmation(Fields):
+    earlier_orders: EarlierOrders | None = None
 
 
 class FileSerializer(RowSerializer):
     rejected = serializers.IntegerField(help_text="The rows that the hub rejected, and the invalid ones.")
     types = serializers.DictField(child=serializers.IntegerField(), help_text="Well-formed rows, by type.")
     passed_over = serializers.ListField(child=serializers.CharField(), help_text="The columns that were not read.")
+    preview_counts = serializers.DictField(
+        child=serializers.IntegerField(),
+        help_text="The rows that the preview expects to be `accepted`, `held` and `rejected`; and its `repeats`, the "
+        "rows that are `warned` of, and those that give `earlier_orders` another date. A name with none may be absent.",
+    )
 
     class Meta:
         model = Upload
         fields = (
             "id", "name", "kind", "size", "sender", "author", "status", "error", "rows", "accepted", "held", "rejected",
             "invalid", "repeats", "types", "passed_over", "uploaded_at", "confirmed_at", "finished_at",
+            "warned", "preview_counts", "previewed_at", "earlier_orders", "purged_at",
         )  # fmt: skip
 
 
 class FileRowSerializer(RowSerializer):
+    warnings = serializers.ListField(child=serializers.CharField())
+
     class Meta:
         model = UploadRow
-        fields = ("line", "type", "esi_id", "reference", "outcome", "code", "reason", "repeat")
+        fields = (
+            "line",
+            "type",
+            "esi_id",
+            "reference",
+            "outcome",
+            "code",
+            "reason",
+            "repeat",
+            "warnings",
+            "earlier_order",
+        )
 
 
-class TriedRow(BaseModel):
-    line: int
-    type: str
-    esi_id: str
-    outcome: str
-    code: str | None
-    reason: str | None
-    repeat: bool
-
-
-class TriedRows(BaseModel):
-    results: list[TriedRow]
+class PreviewedRowSerializer(FileRowSerializer):
+    outcome = serializers.CharField(source="preview_outcome", allow_null=True, help_text="What the hub would say.")
 
 
 class Template(BaseModel):
@@ -104,12 +120,16 @@ class Files(FileRoute, ListRoute):
         given = NewFileSerializer(data=request.data)
         # A misspelt `preview` must not send the file.
         if unknown := [name[:100] for name in request.data if name not in given.fields][:50]:
-            raise Malformed(dict.fromkeys(unknown, "There is no such field. The fields are file, preview and type."))
+            names = ", ".join(given.fields)
+            raise Malformed(dict.fromkeys(unknown, f"There is no such field. The fields are {names}."))
         if len(request.FILES.getlist("file")) > 1:
             raise Malformed({"file": "Send one file at a time."})
         given.is_valid(raise_exception=True)
         file, preview, default_type = (given.validated_data[name] for name in ("file", "preview", "type"))
-        upload = uploads.receive(self.viewer, file.name, file, preview=preview, default_type=default_type)
+        choice = given.validated_data["earlier_orders"]
+        upload = uploads.receive(
+            self.viewer, file.name, file, preview=preview, default_type=default_type, earlier_orders=choice
+        )
         return Response(self.get_serializer(upload).data, 201)
 
 
@@ -128,30 +148,45 @@ class FileRows(ListRoute):
     serializer_class = FileRowSerializer
     filterset_class = UploadRowFilter
 
+    def upload(self) -> Upload:
+        return get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
+
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
-        upload = get_object_or_404(Upload.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
-        return super().filter_queryset(queryset.filter(upload=upload))
+        return super().filter_queryset(queryset.filter(upload=self.upload()))
 
 
-class FilePreview(FileRoute):
+class FilePreview(FileRows):
+    """What the hub would say to each well-formed row, as of the file's `previewed_at`, and its warnings."""
+
+    roles = roles.SENDERS
+    queryset = UploadRow.objects.filter(outcome=RowOutcome.UNSENT).order_by("line")
+    serializer_class = PreviewedRowSerializer
+    filterset_class = PreviewedRowFilter
+
+    def upload(self) -> Upload:
+        if (upload := super().upload()).status != UploadStatus.PREVIEW:
+            raise Refused(f"Only a file whose status is preview has one, and this one's is {upload.status}.")
+        return upload
+
+
+class PreviewAgain(FileRoute):
     roles = roles.SENDERS
 
-    @extend_schema(responses=TriedRows)
-    def get(self, request: Request, pk: int) -> Response:
-        """What the hub would say now to a preview's first well-formed rows. Nothing is stored."""
-        if (upload := self.get_object()).status != UploadStatus.PREVIEW:
-            raise Refused(f"Only a file whose status is preview has one, and this one's is {upload.status}.")
-        rows = upload_rows.try_first(upload)
-        return Response({"results": [{name: getattr(row, name) for name in TriedRow.model_fields} for row in rows]})
+    @extend_schema(request=None)
+    def post(self, request: Request, pk: int) -> Response:
+        """Works the preview out afresh. Poll the file until its status is `preview` again."""
+        uploads.preview_again(self.get_object())
+        return self.record()
 
 
 class ConfirmFile(FileRoute):
     roles = roles.SENDERS
 
-    @extend_schema(request=None)
+    @extend_schema(request=Confirmation)
     def post(self, request: Request, pk: int) -> Response:
         """Sends a preview's well-formed rows. Confirming twice sends them once."""
-        uploads.confirm(self.get_object(), self.viewer)
+        upload = self.get_object()
+        uploads.confirm(upload, self.viewer, self.body(Confirmation).earlier_orders if request.data else None)
         return self.record()
 
 
@@ -203,6 +238,7 @@ urlpatterns = [
     path("files/<id:pk>/", FileItem.as_view(), name="file"),
     path("files/<id:pk>/rows/", FileRows.as_view(), name="file-rows"),
     path("files/<id:pk>/preview/", FilePreview.as_view(), name="file-preview"),
+    path("files/<id:pk>/preview-again/", PreviewAgain.as_view(), name="preview-file-again"),
     path("files/<id:pk>/confirm/", ConfirmFile.as_view(), name="confirm-file"),
     path("files/<id:pk>/stop/", StopFile.as_view(), name="stop-file"),
     path("files/<id:pk>/response/", FileResponse.as_view(), name="file-response"),

@@ -19,7 +19,6 @@ from registration.models import MarketSettings, Obligation, Setback
 from registration.operations import attention, job_notes, search
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Line, Zip, validated
-from registration.rules.terms import Channel
 
 
 class Query(Fields):
@@ -72,7 +71,7 @@ class SetbackSerializer(RowSerializer):
         model = Setback
         fields = (
             "id", "esi_id", "reference", "kind", "code", "reason", "rule", "transaction", "opened_at", "closed_at",
-            "closed_by",
+            "closed_by", "resolution", "sent_again_as",
         )  # fmt: skip
 
 
@@ -101,7 +100,7 @@ class Withdraw(QueueRoute):
         """Takes back a transaction that is held. Its outcome becomes `rejected`, with the code B40."""
         if not (setback := self.get_object()).is_held:
             raise Refused("Only a transaction that is held can be withdrawn.")
-        holds.withdraw(setback, self.viewer, Channel.API)
+        holds.withdraw([setback], self.author)
         return Response(self.get_serializer(self.get_object()).data)
 
 

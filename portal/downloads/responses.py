@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from pathlib import PurePath
 
+from django.conf import settings
 from django.core.exceptions import PermissionDenied
 from django.http import Http404, HttpResponse, HttpResponseBase, StreamingHttpResponse
 from django.utils.http import content_disposition_header
@@ -40,6 +41,8 @@ def mailbox(interchange: SentInterchange) -> HttpResponseBase:
 def response(upload: Upload, viewer: Viewer, form: str | None) -> HttpResponseBase:
     if upload.is_transfer and viewer.duns != upload.sender_id:
         raise PermissionDenied("A Transfer to POLR file holds personal data, so only its sender gets it back.")
+    if upload.purged_at:
+        raise Refused(f"There is no response any more. A file’s rows are deleted after {settings.FILE_DAYS} days.")
     if not upload.has_response:
         cause = f"The file was refused. {upload.error}" if upload.error else "The file is still being processed."
         raise Refused(f"There is no response. {cause}")

@@ -1,11 +1,14 @@
 """The filters of uploaded files and of their rows."""
 
 import django_filters as filters
+from django.db.models import Q
 
 from portal.filters.base import Code, Filter, Rows, Sort, YesNo
 from registration.models.uploads import RowOutcome, UploadStatus
+from registration.rules.terms import Outcome
 
 PROBLEMS = (RowOutcome.INVALID, RowOutcome.REJECTED, RowOutcome.HELD)
+WARNED = ~Q(warnings=[])
 
 
 class UploadFilter(Filter):
@@ -17,9 +20,26 @@ class UploadRowFilter(Filter):
     esi_id = Code(label="ESI ID")
     outcome = filters.ChoiceFilter(choices=RowOutcome.choices())
     problem = YesNo(method="with_problem", label="Invalid, rejected or held")
+    warned = YesNo(method="with_warning", label="Has a warning")
+    attention = YesNo(method="needing_attention", label="Needs attention")
 
     def with_problem(self, rows: Rows, name: str, value: bool) -> Rows:
         return rows.filter(outcome__in=PROBLEMS) if value else rows.exclude(outcome__in=PROBLEMS)
+
+    def with_warning(self, rows: Rows, name: str, value: bool) -> Rows:
+        return rows.filter(WARNED if value else ~WARNED)
+
+    def needing_attention(self, rows: Rows, name: str, value: bool) -> Rows:
+        """Has a problem or a warning, or is expected to have a problem."""
+        wanted = Q(outcome__in=PROBLEMS) | Q(outcome=RowOutcome.UNSENT, preview_outcome__in=PROBLEMS) | WARNED
+        return rows.filter(wanted) if value else rows.exclude(wanted)
+
+
+class PreviewedRowFilter(UploadRowFilter):
+    outcome = filters.ChoiceFilter("preview_outcome", choices=Outcome.choices())
+
+    def with_problem(self, rows: Rows, name: str, value: bool) -> Rows:
+        return rows.filter(preview_outcome__in=PROBLEMS) if value else rows.exclude(preview_outcome__in=PROBLEMS)
 
 
 class SentInterchangeFilter(Filter):

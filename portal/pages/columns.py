@@ -9,6 +9,7 @@ from django.utils.text import Truncator
 
 from portal.pages import actions
 from portal.pages.tables import ESI_ID, Column, premise_url
+from portal.tags import show
 from registration.formats.pills import pill
 from registration.models import (
     Dispute,
@@ -170,14 +171,17 @@ def setback_reason(setback: Setback) -> str:
 
 def setbacks(viewer: Viewer) -> list[Column]:
     def again(setback: Setback) -> actions.Action | None:
-        # A move-in has done this move-out's work.
-        if setback.closed_at or (setback.code == Code.MOX and setback.rule):
+        done_by_a_move_in = setback.code == Code.MOX and setback.rule
+        if setback.closed_at or done_by_a_move_in or setback.kind == SetbackKind.TOO_LATE:
             return None
         label = {SetbackKind.HELD: "Replace", SetbackKind.DISCONNECTED: "Reconnect"}.get(setback.kind, "Send again")
         return actions.Action(label, reverse("resend", args=[setback.pk]))
 
     def customer(setback: Setback) -> str | None:
         return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]
+
+    def who_and_when(setback: Setback) -> str:
+        return format_html_join(", ", "{}", zip(filter(None, [setback.closed_by, show(setback.closed_at)])))
 
     return [
         Column("What happened", "kind", "id", status=lambda row: row.kind, under=lambda row: row.opened_at),
@@ -188,6 +192,9 @@ def setbacks(viewer: Viewer) -> list[Column]:
         Column("Reference", "reference", on_page=False),
         Column("Code", "code", on_page=False),
         Column("Why", setback_reason, under=lambda row: row.code),
+        Column("What was done", "what_was_done", under=who_and_when, in_export=False),
+        Column("What was done", "what_was_done", on_page=False),
+        Column("By", "closed_by", on_page=False),
         Column("Closed", "closed_at", on_page=False),
         *[button(again)] * viewer.can_write,
     ]

@@ -2,18 +2,21 @@
 
 import io
 from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from itertools import islice
 from operator import itemgetter
 from typing import Any
 
 from django import forms
+from django.conf import settings
 from django.contrib import messages
 from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
 from django.utils.functional import cached_property
+from django.utils.html import format_html_join
 
 from portal import roles
 from portal.downloads import responses
@@ -25,7 +28,7 @@ from registration.formats import row_types
 from registration.formats.transaction_tables import MOST_ROWS
 from registration.formats.x12.mapping import GROUP_OF
 from registration.models import Viewer
-from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
+from registration.models.uploads import EarlierOrders, RowOutcome, Upload, UploadRow, UploadStatus
 from registration.operations.files import billing_uploads, upload_rows, uploads
 from registration.rules.calendar import say
 from registration.rules.case import Refused
@@ -69,9 +72,22 @@ class PasteForm(forms.Form):
     )
 
 
+class ConfirmForm(forms.Form):
+    earlier_orders = forms.TypedChoiceField(
+        label="For each of those rows",
+        choices=EarlierOrders.choices(),
+        coerce=EarlierOrders,
+        empty_value=None,
+        required=False,
+        widget=forms.RadioSelect,
+    )
+
+
 def state_of(upload: Upload) -> str:
     if upload.status == UploadStatus.PROCESSING:
-        return "Sending" if upload.read_at else "Reading"
+        if not upload.read_at:
+            return "Reading"
+        return "Sending" if upload.confirmed_at else "Checking"
     stopped = upload.status == UploadStatus.REFUSED and upload.read_at and not upload.is_billing
     return "Stopped" if stopped else UploadStatus(upload.status).label
 
@@ -162,13 +178,38 @@ def _particulars(row: Any) -> str:
     return " · ".join(filter(None, parts))
 
 
+def _remarks(row: UploadRow) -> str:
+    return format_html_join("", "<p>{}</p>", zip(filter(None, [upload_rows.explanation(row), *row.warnings])))
+
+
+def _outcome(row: UploadRow) -> str:
+    expected = row.outcome == RowOutcome.UNSENT and row.preview_outcome
+    if row.repeat and (expected or row.outcome) == RowOutcome.ACCEPTED:
+        return "Sent before"
+    if expected and row.earlier_order:
+        return "Another date"
+    return f"Would be {expected}" if expected else RowOutcome(row.outcome).label
+
+
+def _outcome_tone(row: UploadRow) -> str:
+    outcome = (row.outcome == RowOutcome.UNSENT and row.preview_outcome) or row.outcome
+    if outcome == RowOutcome.ACCEPTED and row.repeat:
+        return ""
+    return "warning" if outcome == RowOutcome.ACCEPTED and row.warnings else outcome
+
+
 LINE, ESI_ID = Column("Line", "line"), Column("ESI ID", "esi_id", link=_premise, code=True)
 SET = Column(
     "Set", lambda row: f"Set\u00a0{row.line}", link=lambda row: reverse("file-set", args=[row.upload_id, row.line])
 )
 TYPE = Column("Transaction", lambda row: TITLES.get(row.type), under=_particulars)
-OUTCOME = Column("Outcome", lambda row: RowOutcome(row.outcome).label, status=lambda row: row.outcome)
+OUTCOME = Column("Outcome", _outcome, status=_outcome_tone)
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
+REMARKS = (
+    Column("Reason or warnings", _remarks, under=lambda row: row.code, in_export=False),
+    replace(REASON, on_page=False),
+    Column("Warnings", lambda row: " ".join(row.warnings), on_page=False),
+)
 
 
 class File(ListPage):
@@ -185,8 +226,18 @@ class File(ListPage):
 
     @property
     def tabs(self) -> list[tuple[str, dict[str, str]]]:  # type: ignore[override]
-        tabs = [("Need attention", {"problem": "true"}), ("All rows", {"problem": ""})]
-        return tabs if (self.upload.rejected or self.upload.held) and not self.upload.is_billing else []
+        upload = self.upload
+        if upload.confirmed_at:
+            count = upload.rejected + upload.held + upload.warned
+        else:
+            count = upload.invalid + sum(upload.preview_counts.get(each, 0) for each in ("rejected", "held", "warned"))
+        if not count or upload.is_billing:
+            return []
+        return [
+            ("Need attention", {"attention": "true"}),
+            ("With warnings", {"warned": "true"}),
+            ("All rows", {"attention": ""}),
+        ]
 
     def get_template_names(self) -> list[str]:
         return ["billing/file.html" if self.upload.is_billing else self.template_name]
@@ -197,7 +248,7 @@ class File(ListPage):
     def columns(self) -> list[Column]:
         if self.upload.is_billing:
             return [LINE, Column("Record", "reference"), ESI_ID, REASON]
-        return [self.line, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, REASON]
+        return [self.line, TYPE, ESI_ID, Column("Reference", "reference", code=True), OUTCOME, *REMARKS]
 
     @property
     def line(self) -> Column:
@@ -206,15 +257,12 @@ class File(ListPage):
     def context(self) -> dict[str, Any]:
         upload = self.upload
         acts = not self.refusal(self.viewer, posting=True)
-        tried = warnings = None
+        warnings = None
         if upload.is_billing:
             with suppress(Refused):
                 header, rows = billing_uploads.warnings(upload)
                 columns = [Column(label, itemgetter(place), code=not place) for place, label in enumerate(header)]
                 warnings = Table("Warnings", columns, islice(rows, WARNINGS_SHOWN), "")
-        elif upload.status == UploadStatus.PREVIEW and upload.well_formed and not self.viewer.is_operator:
-            columns = [self.line, TYPE, Column("ESI ID", "esi_id", code=True), OUTCOME, REASON]
-            tried = Table("What the hub would say", columns, upload_rows.try_first(upload), "")
         return super().context() | {
             "upload": upload,
             "title": upload.name,
@@ -223,7 +271,9 @@ class File(ListPage):
             "acts": acts,
             "unit": "set" if upload.is_x12 else "row",
             "downloads": upload.has_response and not (upload.is_transfer and self.viewer.is_operator),
-            "tried": tried,
+            "expected": upload.preview_counts,
+            "confirm_form": ConfirmForm(initial={"earlier_orders": upload.earlier_orders or EarlierOrders.CHANGE_DATE}),
+            "days_kept": settings.FILE_DAYS,
             "warnings": warnings,
             "types": [(name, TITLES[name], count) for name, count in sorted(upload.types.items())],
         }
@@ -236,7 +286,11 @@ class File(ListPage):
         try:
             match request.POST.get("action"):
                 case "confirm":
-                    uploads.confirm(self.upload, self.viewer)
+                    if not (form := ConfirmForm(request.POST)).is_valid():
+                        raise Refused("Choose what becomes of the rows that give an open order another date.")
+                    uploads.confirm(self.upload, self.viewer, form.cleaned_data["earlier_orders"])
+                case "preview":
+                    uploads.preview_again(self.upload)
                 case "stop":
                     uploads.stop(self.upload, self.viewer)
                 case "discard":

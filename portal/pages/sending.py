@@ -5,20 +5,24 @@ from typing import Any
 from django.contrib import messages
 from django.db.transaction import atomic
 from django.http import Http404, HttpRequest, HttpResponseBase
-from django.shortcuts import get_object_or_404, redirect, render
+from django.shortcuts import redirect, render
 from django.utils.functional import cached_property
 
 from portal import roles
+from portal.pages.actions import form_url
 from portal.pages.base import Page
 from registration import hub
 from registration.formats.forms import FORMS, Subject, TransactionForm
-from registration.hub import holds, locks
-from registration.models import LogEntry, Order, Premise, ServiceOrder, Setback
+from registration.formats.forms.base import new_reference
+from registration.hub import locks
+from registration.models import LogEntry, Order, Premise, ServiceOrder
 from registration.models.log import RECEIVED
 from registration.operations import job_notes, search
+from registration.operations.repeats import slips
+from registration.operations.repeats.forms import Sending, SpentReference, prepare
 from registration.rules.case import Refused
-from registration.rules.terms import Channel, ServiceCause
-from registration.rules.transactions import Transaction, parse
+from registration.rules.terms import ServiceCause
+from registration.rules.transactions import Transaction
 
 
 class SendPage(Page):
@@ -45,7 +49,7 @@ class SendPage(Page):
     def subject(self) -> Subject:
         premise = self.find(self.initial.get("esi_id", ""))
         wrong_zip = premise and self.initial.get("zip", premise.zip5)[:5] != premise.zip5
-        if wrong_zip or "elsewhere" in self.request.GET:
+        if wrong_zip:
             # The ESI ID may be what is wrong, so it is left for the clerk to correct.
             premise = None
         order = service_order = None
@@ -68,13 +72,19 @@ class SendPage(Page):
             form = self.form_class(self.subject, request.POST)
             if form.is_valid() and "preview" not in request.POST:
                 try:
-                    self.submit(form.transaction)
-                    return self.to_receipt(form.transaction)
+                    with atomic():
+                        sending = self.prepare(form.transaction)
+                        self.submit(sending)
+                    return self.to_receipt(sending.transaction)
+                except SpentReference as refusal:
+                    form = self.form_class(self.subject, request.POST.dict() | {"reference": new_reference()})
+                    advice = "Nothing was sent. The form now has a new reference: check it, and send it if you mean to."
+                    context = self.about(form) | self.preview(form)
+                    form.add_error(None, f"{refusal} {advice}")
+                    return self.show(**context)
                 except Refused as refusal:
                     form.add_error(None, str(refusal))
-        context = self.about(form)
-        if form.is_valid():
-            context["preview"] = hub.preview(self.viewer.duns, form.transaction, self.author)
+        context = self.about(form) | self.preview(form)
         if request.POST.get("preview") == "live":
             return render(request, "parts/preview.html", context | {"viewer": self.viewer})
         return self.show(**context)
@@ -107,8 +117,34 @@ class SendPage(Page):
             return job_notes.of_service_request(work.esi, work.request)
         return job_notes.of_order(self.subject.order) if self.subject.order else []
 
-    def submit(self, transaction: Transaction) -> None:
-        hub.submit_one(self.viewer.duns, transaction, self.author)
+    def prepare(self, transaction: Transaction) -> Sending:
+        assert self.viewer.participant
+        return prepare(self.viewer.participant, transaction, self.author, self.market.now)
+
+    def preview(self, form: TransactionForm) -> dict[str, Any]:
+        if not form.is_valid():
+            return {}
+        try:
+            sending = self.prepare(form.transaction)
+        except SpentReference as refusal:
+            return {"refusal": f"{refusal} To send this as well, give it a new reference."}
+        except Refused as refusal:
+            return {"refusal": str(refusal)}
+        sent = sending.transaction
+        preview = hub.preview(self.viewer.duns, sent, self.author)
+        corrected = sending.corrected_by(preview.receipt)
+        context = {"preview": preview, "corrections": [slips.say_corrected(item) for item in corrected]}
+        if order := preview.earlier_order:
+            day = str(sent.value("requested_date"))
+            context["date_change_url"] = form_url("date-change", esi_id=sent.esi_id, order=order, requested_date=day)
+        return context
+
+    def submit(self, sending: Sending) -> None:
+        receipt = hub.submit_one(self.viewer.duns, sending.transaction, self.author)
+        corrected = sending.corrected_by(receipt)
+        slips.put_right([(item, receipt.reference) for item in corrected], self.author)
+        for item in corrected:
+            messages.info(self.request, slips.say_corrected(item))
 
     def to_receipt(self, transaction: Transaction) -> HttpResponseBase:
         namesakes = LogEntry.objects.visible_to(self.viewer).filter(
@@ -123,72 +159,3 @@ class Request(SendPage):
 
 class Answer(SendPage):
     roles = roles.TDSP_ONLY
-
-
-class SendAgain(SendPage):
-    """The form of something that did not go through, filled in as it was sent."""
-
-    @cached_property
-    def form_class(self) -> type[TransactionForm]:
-        process = parse(str(self.viewer.role), self.initial | {"reference": "X"}).process
-        for form_class in FORMS.values():
-            if (form_class.process, form_class.role) == (process, self.viewer.role):
-                return form_class
-        raise Http404
-
-    @cached_property
-    def setback(self) -> Setback | None:
-        """Its item in a CR's work queue."""
-        raise NotImplementedError
-
-    def context(self) -> dict[str, Any]:
-        return {"setback": self.setback, "is_again": True}
-
-    def post(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:
-        if "withdraw" not in request.POST or self.setback is None:
-            return super().post(request)
-        try:
-            holds.withdraw(self.setback, self.viewer, Channel.PORTAL)
-            messages.success(request, f"{self.setback} is withdrawn.")
-        except Refused as refusal:
-            messages.error(request, str(refusal))
-        return redirect("queue")
-
-    def submit(self, transaction: Transaction) -> None:
-        """If the new one fails too, it takes the old one's place in the queue."""
-        if self.setback and self.setback.is_held:
-            holds.withdraw(self.setback, self.viewer, Channel.PORTAL, transaction)
-            return
-        super().submit(transaction)
-        if self.setback:
-            Setback.objects.filter(pk=self.setback.pk).dismiss(self.viewer)
-
-
-class Correct(SendAgain):
-    roles = roles.SENDERS
-
-    @cached_property
-    def entry(self) -> LogEntry:
-        return get_object_or_404(LogEntry.objects.visible_to(self.viewer).filter(RECEIVED), pk=self.kwargs["pk"])
-
-    @cached_property
-    def initial(self) -> dict[str, Any]:
-        return {"type": self.entry.type, "esi_id": self.entry.esi_id} | self.entry.body  # type: ignore[no-any-return]
-
-    @cached_property
-    def setback(self) -> Setback | None:
-        return (
-            Setback.objects.visible_to(self.viewer).filter(esi_id=self.entry.esi_id, number=self.entry.number).first()
-        )
-
-
-class Resend(SendAgain):
-    roles = roles.CR_ONLY
-
-    @cached_property
-    def setback(self) -> Setback:
-        return get_object_or_404(Setback.objects.visible_to(self.viewer), pk=self.kwargs["pk"])
-
-    @cached_property
-    def initial(self) -> dict[str, Any]:
-        return self.setback.transaction

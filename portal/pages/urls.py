@@ -24,6 +24,7 @@ from portal.pages import (
     sandbox,
     security,
     sending,
+    sending_again,
     transitions,
     webhooks,
     x12,
@@ -51,8 +52,8 @@ urlpatterns = [
     path("worklist/meters/", queues.Meters.as_view(), name="meters"),
     path("requests/<slug:name>/", sending.Request.as_view(), name="request"),
     path("answers/<slug:name>/", sending.Answer.as_view(), name="answer"),
-    path("queue/<id:pk>/", sending.Resend.as_view(), name="resend"),
-    path("log/<id:pk>/correct/", sending.Correct.as_view(), name="correct"),
+    path("queue/<id:pk>/", sending_again.Resend.as_view(), name="resend"),
+    path("log/<id:pk>/correct/", sending_again.Correct.as_view(), name="correct"),
     # The company
     path("company/", company.Users.as_view(), name="company"),
     path("company/users/add/", company.AddUser.as_view(), name="add-user"),

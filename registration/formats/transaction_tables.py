@@ -10,12 +10,12 @@ from registration.formats.cells import BadCell, Unreadable, fold, quoted, shown
 from registration.formats.row_types import RowType
 from registration.formats.tables import Row, Table
 from registration.rules.fields import Malformed
-from registration.rules.terms import Outcome, Role
+from registration.rules.terms import Role
 from registration.rules.transactions import NAMES, parse
 
 MOST_ROWS = 250_000
 # What the response adds to the table. It can be corrected and sent again, so these are known columns.
-OUTCOME_COLUMNS = ("outcome", "outcome_code", "outcome_reason", "sent_as")
+OUTCOME_COLUMNS = ("outcome", "outcome_code", "outcome_reason", "sent_as", "outcome_warnings")
 EXTRA = "extra_cells"
 # Lets a row be validated before it has a reference.
 STAND_IN = "NONE"
@@ -98,9 +98,6 @@ class TransactionTable:
         values = row.values
         row_type = row_types.named(self.role, shown(values["type"])) if "type" in values else self.default
         reference = shown(values.get("reference", "")).upper()
-        # In a response that is sent again, the reference of a rejected row is spent.
-        if values.get("outcome") == Outcome.REJECTED and reference == values.get("sent_as"):
-            reference = ""
         extra = [shown(cell) for cell in row.extra or filter(None, [values.get(EXTRA)])]
         kept = [_as_text(self.table.names[place], row.cells[place]) for place in self._kept] + extra
         esi_id = shown(values.get("esi_id", "")).upper()[:36]

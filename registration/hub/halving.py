@@ -1,22 +1,25 @@
 """Work on many premises in one commit, where one that fails must block no other."""
 
 from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 from django.db import InterfaceError, OperationalError
 
+T = TypeVar("T")
 
-def failures(esi_ids: list[str], work: Callable[[list[str]], object]) -> Iterator[tuple[str, Exception]]:
-    """Does the work on all of them, or failing that on each half, and gives each premise that fails by itself."""
+
+def failures(items: list[T], work: Callable[[list[T]], object]) -> Iterator[tuple[T, Exception]]:
+    """Does the work on all of them, or failing that on each half, and gives each one that fails by itself."""
     try:
-        work(esi_ids)
+        work(items)
         return
     except (OperationalError, InterfaceError):
         # The database is at fault, not a premise. The next round tries again.
         raise
     except Exception as error:
-        if len(esi_ids) == 1:
-            yield esi_ids[0], error
+        if len(items) == 1:
+            yield items[0], error
             return
     # Outside the handler, so that the workers' log has one traceback and not one for each halving.
-    yield from failures(esi_ids[: len(esi_ids) // 2], work)
-    yield from failures(esi_ids[len(esi_ids) // 2 :], work)
+    yield from failures(items[: len(items) // 2], work)
+    yield from failures(items[len(items) // 2 :], work)

@@ -6,9 +6,8 @@ from registration import models
 from registration.hub import tables
 from registration.rules import setbacks
 from registration.rules.case import Case
-from registration.rules.setbacks import Setback
+from registration.rules.setbacks import Resolution, Setback
 from registration.rules.state import LogEntry
-from registration.rules.terms import Outcome
 
 
 def record(cases: list[Case], entries: list[LogEntry]) -> None:
@@ -17,13 +16,18 @@ def record(cases: list[Case], entries: list[LogEntry]) -> None:
     shown = (setbacks.shown_by(entry, by_esi_id[entry.esi_id]) for entry in entries)
     changed = {(each.esi_id, each.number): each for each in shown if each}
 
-    accepted: dict[str, list[LogEntry]] = defaultdict(list)
+    resolving: dict[str, list[LogEntry]] = defaultdict(list)
     for entry in entries:
-        if entry.outcome == Outcome.ACCEPTED and entry.type in setbacks.REQUESTS:
-            accepted[entry.esi_id].append(entry)
-    stored = tables.read(Setback, models.Setback.objects.open().filter(esi_id__in=accepted))
-    for key, setback in ({(each.esi_id, each.number): each for each in stored} | changed).items():
-        for entry in accepted[setback.esi_id]:
-            if setbacks.is_made_good(setback, entry):
-                setback.closed_at, changed[key] = entry.judged_at, setback
+        if setbacks.may_resolve(entry):
+            resolving[entry.esi_id].append(entry)
+    waiting = tables.read(Setback, models.Setback.objects.open().filter(esi_id__in=resolving))
+    stored = {(each.esi_id, each.number): each for each in waiting}
+    for key, setback in (stored | changed).items():
+        for entry in resolving[setback.esi_id]:
+            if resolution := setbacks.resolution_by(entry, setback, is_new=(entry.esi_id, entry.number) not in stored):
+                setback.closed_at, setback.resolution = entry.judged_at or entry.as_of, resolution
+                if resolution == Resolution.SENT_AGAIN:
+                    setback.closed_by, setback.sent_again_as = entry.author, entry.reference
+                changed[key] = setback
+                break
     tables.rewrite(models.Setback, list(changed.values()), "esi_id", "number")

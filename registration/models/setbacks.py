@@ -9,7 +9,7 @@ from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, t
 from registration.models.market import MarketSettings
 from registration.models.obligations import UNCLOSED
 from registration.models.participants import Participant
-from registration.rules.setbacks import SetbackKind
+from registration.rules.setbacks import Resolution, SetbackKind
 from registration.rules.transactions import NAMES
 
 
@@ -22,10 +22,15 @@ class SetbackQuerySet(Guarded["Setback"]):
 
     def dismiss(self, viewer: Viewer) -> int:
         """Not one that is held: that can still go through, so it stays in sight until it is withdrawn."""
-        return (
-            self.open()
-            .exclude(kind=SetbackKind.HELD)
-            .update(closed_at=MarketSettings.load().now, closed_by=viewer.name)
+        return self.exclude(kind=SetbackKind.HELD).close(Resolution.DISMISSED, viewer.name)
+
+    def close(self, resolution: Resolution, by: str) -> int:
+        return self.open().update(closed_at=MarketSettings.load().now, closed_by=by, resolution=resolution)
+
+    def mark_sent_again(self, by: str, reference: str) -> int:
+        """Also one that was dismissed or withdrawn, so that nobody sends it a third time."""
+        return self.exclude(resolution=Resolution.WENT_THROUGH).update(
+            closed_at=MarketSettings.load().now, closed_by=by, resolution=Resolution.SENT_AGAIN, sent_again_as=reference
         )
 
 
@@ -45,6 +50,8 @@ class Setback(models.Model):
     opened_at = models.DateTimeField()
     closed_at = models.DateTimeField(null=True)
     closed_by = text(200)
+    resolution = term(Resolution, null=True)
+    sent_again_as = text(30)
 
     objects = SetbackQuerySet.as_manager()
 
@@ -65,6 +72,15 @@ class Setback(models.Model):
     @property
     def is_held(self) -> bool:
         return bool(self.kind == SetbackKind.HELD)
+
+    @property
+    def what_was_done(self) -> str | None:
+        if self.sent_again_as:
+            return f"Sent again as {self.sent_again_as}"
+        if self.resolution:
+            return Resolution(self.resolution).label
+        # It was closed before the hub kept how.
+        return "Closed" if self.closed_at else None
 
     @property
     def transaction(self) -> dict[str, Any]:

@@ -30,6 +30,14 @@ class RowOutcome(Term):
     REJECTED = "rejected", "Rejected"
 
 
+class EarlierOrders(Term):
+    """What becomes of a row that gives one of its sender's open orders another date."""
+
+    CHANGE_DATE = "change_date", "Change the date of the open order"
+    KEEP_BOTH = "keep_both", "Send it as a second order"
+    LEAVE_OUT = "leave_out", "Leave the row out"
+
+
 class UploadQuerySet(Guarded["Upload"]):
     def shown_to(self, viewer: Viewer) -> models.Q:
         return models.Q(sender=viewer.duns)
@@ -50,8 +58,13 @@ class Upload(models.Model):
     error = models.TextField(null=True)
     uploaded_at = models.DateTimeField()
     read_at = models.DateTimeField(null=True)
+    previewed_at = models.DateTimeField(null=True)
     confirmed_at = models.DateTimeField(null=True)
     finished_at = models.DateTimeField(null=True)
+    # Of a file from before files were purged, the time of the upgrade. Its retention counts from then.
+    kept_from = models.DateTimeField(null=True)
+    purged_at = models.DateTimeField(null=True, help_text="When its rows were deleted. Its figures stay.")
+    earlier_orders = term(EarlierOrders, null=True)
 
     form = models.CharField(max_length=4, default="csv")
     # Each heading as it was written, and the field that it was taken for or null.
@@ -66,7 +79,11 @@ class Upload(models.Model):
     held = models.PositiveIntegerField(default=0)
     rejected_by_hub = models.PositiveIntegerField(default=0)
     repeats = models.PositiveIntegerField(default=0)
+    warned = models.PositiveIntegerField(default=0, db_default=0, help_text="The rows that were sent with a warning.")
     last_line_sent = models.PositiveIntegerField(default=0)
+    # The preview goes by ESI ID. It counts the rows of each outcome, and the `repeats`, `warned` and `earlier_orders`.
+    previewed_through = models.CharField(max_length=36, null=True)
+    preview_counts = models.JSONField(default=dict, db_default={})
     # Of an X12 file that is owed a 997: its control numbers, and whom it is addressed to.
     reply = models.JSONField(null=True)
 
@@ -82,6 +99,7 @@ class Upload(models.Model):
             models.Index(fields=["sender", "id"], name="upload_sender"),
             models.Index(fields=["status", "id"], name="upload_status"),
             models.Index(fields=["kind", "id"], name="upload_kind"),
+            models.Index(fields=["finished_at"], condition=models.Q(purged_at=None), name="upload_kept"),
         )
 
     def __str__(self) -> str:
@@ -112,8 +130,12 @@ class Upload(models.Model):
         return self.accepted + self.held + self.rejected_by_hub
 
     @property
+    def previewed(self) -> int:
+        return sum(self.preview_counts.get(outcome, 0) for outcome in RowOutcome)
+
+    @property
     def has_response(self) -> bool:
-        return self.status != UploadStatus.PROCESSING and self.read_at is not None
+        return self.status != UploadStatus.PROCESSING and self.read_at is not None and not self.purged_at
 
 
 class UploadChunk(models.Model):
@@ -149,6 +171,11 @@ class UploadRow(models.Model):
     reason = models.TextField(null=True)
     repeat = models.BooleanField()
     sent_at = models.DateTimeField(null=True)
+    # Until the row is sent, these are the preview's, and so are `code`, `reason` and `repeat`.
+    preview_outcome = term(RowOutcome, null=True)
+    warnings = models.JSONField(db_default=[])
+    # The sender's open order to which the row gives another date.
+    earlier_order = models.CharField(max_length=30, null=True)
     # Of a transaction set, whose cells are its segments: its ST01 and ST02, and its faults.
     x12 = models.JSONField(null=True)
 
@@ -160,6 +187,7 @@ class UploadRow(models.Model):
             models.Index(
                 fields=["digest", "sent_at"], condition=models.Q(sent_at__isnull=False), name="upload_row_sent"
             ),
+            models.Index(fields=["upload", "esi_id", "line"], name="upload_row_premise"),
         )
 
     def __str__(self) -> str:

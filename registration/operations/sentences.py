@@ -355,6 +355,8 @@ def _act(entry: LogEntry) -> str:
         return f"ERCOT ({who}) moved the premise from the TDSP {body['old_tdsp']} to {body['new_tdsp']}."
     if entry.type == "stays_disconnected":
         return "The premise changed hands and stays disconnected. Its new CR was told to send a reconnect."
+    if entry.type == "amendment_too_late":
+        return "The order was worked before its cancel or date change was answered. That is in its CR’s work queue."
     if entry.type == "completion":
         return f"{entry.order} completed on {_day(body, 'read_date')}. Its TDSP sends no reads."
     return f"{entry.title}, by {who}{_because(body)}"

@@ -12,7 +12,7 @@ from registration.rules.codes import Code
 from registration.rules.market import Party
 from registration.rules.orders import NO_GROUNDS, Grounds
 from registration.rules.requests import before_eligibility, date_is_taken, outside_range
-from registration.rules.state import LogEntry, Order
+from registration.rules.state import HUB, LogEntry, Order
 from registration.rules.terms import MOVE_OUTS, Canceller, CsaStatus, Duty, ExceptionKind, Kind, Status
 from registration.rules.transactions import AboutOrder, Cancel, CancelAnswer, DateChange, DateChangeAnswer
 
@@ -136,6 +136,20 @@ def _resume(case: Case, order: Order, canceller: str) -> None:
     if canceller == Canceller.DEADLINE and not order.answered:
         case.release(order.reference, Duty.ANSWER)
         case.owe(Duty.ANSWER, order.reference, business_days=1)
+
+
+def note_too_late(case: Case, order: Order) -> None:
+    """Notes, for its CR's work queue, a cancel or date change that is still unanswered as the order completes."""
+    assert order.read_date
+    changes = [each for each in order.awaited_date_changes if each["iteration"] > order.accepted_iteration]
+    done = f"The {order.kind.noun} was worked on {say(order.read_date)}, before the TDSP answered your"
+    if Canceller.CR in order.awaited_cancels:
+        fields = {"amendment": "814_08", "asked": {}, "reason": f"{done} cancel. It stands."}
+    elif changes and (day := date.fromisoformat(changes[-1]["requested_date"])) != order.read_date:
+        fields = {"amendment": "814_12", "asked": {"requested_date": day}, "reason": f"{done} change to {say(day)}."}
+    else:
+        return
+    case.note("amendment_too_late", order.reference, HUB, cr=order.sender, **fields)
 
 
 def pass_on_date_change(request: DateChange, entry: LogEntry, case: Case) -> None:

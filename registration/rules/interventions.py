@@ -26,6 +26,7 @@ ACTS = {
     "withdrawal": "Held transaction withdrawn",
     "import": "Import",
     "stays_disconnected": "Gained while disconnected",
+    "amendment_too_late": "Cancel or date change came too late",
     "completion": "Completion without a read",
 }
 # The messages that ask a TDSP for each answer.

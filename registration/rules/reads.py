@@ -3,7 +3,16 @@
 from collections.abc import Iterator
 from datetime import date, datetime
 
-from registration.rules import disconnects, evaluation, history, history_conflicts, meters, orders, special_needs
+from registration.rules import (
+    amendments,
+    disconnects,
+    evaluation,
+    history,
+    history_conflicts,
+    meters,
+    orders,
+    special_needs,
+)
 from registration.rules.answers import is_closed, misfit, why_not_dated
 from registration.rules.calendar import market_instant, say
 from registration.rules.case import Case
@@ -109,6 +118,7 @@ def complete(case: Case, order: Order, read_date: date, cause: LogEntry) -> None
     history.enter(case, history.change_by(order, read_date), cause)
     history_conflicts.review(case, history.refold(case))
     special_needs.note_completion(case, order)
+    amendments.note_too_late(case, order)
     evaluation.displace_switches(case, order, read_date)
     disconnects.follow_completion(case, order)
     if case.tdsp.reads_opt_out:

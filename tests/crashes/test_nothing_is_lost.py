@@ -16,7 +16,7 @@ import pytest
 
 from registration import tasks
 from registration.hub.sweep import CHUNK
-from registration.operations.files import upload_rows
+from registration.operations.files import row_sending
 from tests.crashes.postgres import private_postgres
 from tests.crashes.site import FAILING, Site, among, ask, outcomes
 from tests.support.market import ALPHA, BETA, CUSTOMER, GAMMA, OPERATOR, PREMISE, WIRES
@@ -97,7 +97,7 @@ def test_a_batch_is_stored_whole_or_not_at_all_when_the_web_is_killed(site):
 
 
 def test_a_file_is_sent_once_when_the_web_and_then_a_worker_are_killed(site):
-    esi_ids = site.esi_ids(upload_rows.BATCH + 50)
+    esi_ids = site.esi_ids(row_sending.BATCH + 50)
     header = ",".join(["type", "action", "esi_id", "address", "meter_number", *PREMISE])
     rows = [",".join(["814_20", "create", each, "1 OAK ST", "M1", *PREMISE.values()]) for each in esi_ids]
     table = "\n".join([header, *rows])
@@ -107,7 +107,7 @@ def test_a_file_is_sent_once_when_the_web_and_then_a_worker_are_killed(site):
     assert site.count("upload") == 0
 
     with site.caught(f"premise WHERE esi_id = '{esi_ids[-1]}'", lambda: site.upload(WIRES, table)) as (pid, uploading):
-        assert site.count(f"premise WHERE {among(esi_ids)}") == upload_rows.BATCH
+        assert site.count(f"premise WHERE {among(esi_ids)}") == row_sending.BATCH
         os.kill(pid, signal.SIGKILL)
     # This spares the test the wait for the dead worker's lease, and the next file that for the minutely round.
     site.sql("UPDATE registration_upload SET leased_until = uploaded_at")

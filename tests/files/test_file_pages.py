@@ -26,10 +26,10 @@ def test_a_clerk_previews_sends_watches_and_takes_the_table_back(live_market, vi
     page.get_by_role("button", name="Upload and preview").click()
     expect(page.get_by_role("heading", name="2 of 4 rows can be sent")).to_be_visible()
     expect(page.get_by_role("group", name="Rows")).to_contain_text("Format the column as text")
-    expect(page.get_by_role("group", name="What the hub would say")).to_contain_text("Held")
+    expect(page.get_by_role("group", name="Rows")).to_contain_text("Would be held")
     expect(page.get_by_text("not read: <script>alert(1)</script>")).to_be_visible()
     assert_usable(page)
-    expect(page.get_by_role("group", name="What the hub would say")).to_contain_text("Peña · Mar 10, 2026")
+    expect(page.get_by_role("group", name="Rows")).to_contain_text("Peña · Mar 10, 2026")
     assert not Order.objects.exists()
 
     page.get_by_role("button", name="Send 2 rows").press("Enter")

@@ -11,7 +11,7 @@ from django.test.utils import CaptureQueriesContext
 from registration import hub
 from registration.models import LogEntry
 from registration.models.uploads import Upload, UploadRow
-from registration.operations.files import upload_rows, uploads
+from registration.operations.files import row_sending, upload_rows, uploads
 from tests.support.files import as_csv, outcomes, post, send
 from tests.support.market import ALPHA, BETA
 
@@ -22,7 +22,7 @@ class Killed(BaseException):
 
 @pytest.fixture(autouse=True)
 def small_batches(monkeypatch):
-    monkeypatch.setattr(upload_rows, "BATCH", 3)
+    monkeypatch.setattr(row_sending, "BATCH", 3)
     monkeypatch.setattr(uploads, "ROWS_READ_AT_A_TIME", 3)
     monkeypatch.setattr(uploads, "READ_AT_ONCE", 0)
 
@@ -119,7 +119,7 @@ def test_a_row_that_crashes_the_hub_stops_no_other(market, monkeypatch):
     api = market.api(ALPHA)
     record = send(api, requests(4))
     assert (record["status"], received()) == ("done", [0, 2, 3])
-    assert outcomes(api, record)[1]["outcome_reason"] == upload_rows.FAULT
+    assert outcomes(api, record)[1]["outcome_reason"] == row_sending.FAULT
 
 
 def test_a_file_that_kills_its_workers_blocks_no_other_and_is_given_up(market, monkeypatch):
@@ -154,12 +154,13 @@ def test_a_stopped_file_keeps_what_was_sent_and_says_what_was_not(market):
 
 
 def test_a_batchs_queries_do_not_grow_with_its_rows(market, monkeypatch):
-    monkeypatch.setattr(upload_rows, "BATCH", 100)
+    monkeypatch.setattr(row_sending, "BATCH", 100)
     monkeypatch.setattr(uploads, "ROWS_READ_AT_A_TIME", 100)
     api, made = market.api(ALPHA), []
-    for first, count in (0, 2), (2, 40):
+    # The first file fills the work queue, in which the others look for what they correct.
+    for first, count in (0, 1), (1, 2), (3, 40):
         post(api, requests(count, first))
         with CaptureQueriesContext(connection) as queries:
             uploads.work(60)
         made.append(len(queries))
-    assert made[0] == made[1]
+    assert made[1] == made[2]

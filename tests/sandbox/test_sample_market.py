@@ -47,8 +47,9 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
     assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
     assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()
-    tables = Upload.objects.filter(kind="table")
-    assert [(file.status, file.accepted, file.rejected) for file in tables] == [("done", 6, 2)]
+    tables = Upload.objects.filter(kind="table").order_by("pk")
+    assert [(file.status, file.accepted, file.rejected) for file in tables] == [("done", 6, 2), ("preview", 0, 1)]
+    assert (tables[1].preview_counts["repeats"], tables[1].preview_counts["earlier_orders"]) == (5, 1)
     contacts = Transition.objects.get().losing_cr.billing_files.get(current=True)
     assert contacts.upload.accepted > contacts.upload.invalid > 0 < contacts.missing
     assert missing_reads.premises(market.user(OPERATOR).viewer).count() == 3

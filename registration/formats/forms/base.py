@@ -11,12 +11,40 @@ from django import forms
 from registration.formats.forms.fields import Lines, text
 from registration.formats.forms.stale import GuardedForm
 from registration.models import Order, Premise, ServiceOrder
+from registration.rules.addresses import normalize
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
 from registration.rules.transactions import Transaction, parse
 
 # Without the letters and digits that are misheard or misread.
 ALPHABET = "23456789ACDEFGHJKLMNPQRTUVWXY"
+
+
+# What a request says of its own premise, or confirms for that premise alone.
+OF_THE_PREMISE = (
+    "esi_id",
+    "zip",
+    "regain",
+    "priority_code",
+    "waive_notice",
+    "deenergize",
+    "remove_meter",
+    "confirm_special_needs",
+    "premium_location",
+)
+MAILING_ADDRESS = ("address", "address2", "city", "state", "zip")
+
+
+def for_another_premise(sent: Mapping[str, Any], first: Premise | None) -> dict[str, Any]:
+    """Returns a transaction without what belongs to the premise that it was first sent for."""
+    kept = {name: value for name, value in sent.items() if name not in OF_THE_PREMISE}
+    customer = kept.get("customer") or {}
+    if first and normalize(customer.get("address"), None) == normalize(first.address, None):
+        kept["customer"] = {name: value for name, value in customer.items() if name not in MAILING_ADDRESS}
+    if kept.get("action") == "maintain":
+        # A list is sent whole, so it has the first premise's own meters or riders as well as the change.
+        kept["premise"] = {name: each for name, each in kept.get("premise", {}).items() if not isinstance(each, list)}
+    return kept
 
 
 def new_reference() -> str:
@@ -99,6 +127,15 @@ class TransactionForm(GuardedForm):
             for section in (first, *self.sections, last)
         ]
         return [(section, fields) for section, fields in laid_out if fields]
+
+    def unfolded(self) -> list[Section]:
+        """The sections that no fold may hide: those with an error, or with a value that is not the stored one."""
+        stored = self.stored()
+
+        def must_show(field: forms.BoundField) -> bool:
+            return bool(field.errors or (field.value() and str(field.value()) != str(stored.get(field.name))))
+
+        return [section for section, fields in self.layout() if any(map(must_show, fields))]
 
     def lists_as_read(self) -> list[tuple[str, list[str]]]:
         """Each list that was typed in, with its items' parts named, for the preview."""

@@ -3,19 +3,17 @@
 from collections.abc import Iterator, Sequence
 from itertools import chain
 
-from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
 from registration.formats import billing_contacts
 from registration.formats.billing_contacts import FIELDS, INVALID, ContactFile, Detail, Error
-from registration.hub import locks, tables
+from registration.hub import tables
 from registration.models import MarketSettings, Participant, Premise, Transition
 from registration.models.billing import BillingContact, BillingFile, KeptFile
 from registration.models.uploads import RowOutcome, Upload, UploadRow, UploadStatus
 from registration.operations.files.upload_rows import Row
 from registration.rules.case import Refused
 
-DELETED_AT_A_TIME = 20_000
 OTHER_CR = "other_cr"
 NOT_SERVED, MISSING = "You do not serve this premise", "You serve this premise, and the file has no record for it"
 
@@ -68,7 +66,6 @@ def finish_reading(upload: Upload, reader: ContactFile) -> None:
     else:
         file.not_served, file.missing = not_served(file).count(), missing(file).count()
     file.save()
-    upload.chunks.all().delete()
 
 
 def not_served(file: BillingFile) -> QuerySet[BillingContact]:
@@ -104,19 +101,6 @@ def put_on_file(upload: Upload) -> None:
     cr.billing_files.filter(current=True).update(current=False)
     BillingFile.objects.filter(upload=upload).update(current=True, filed_at=now)
     upload.accepted, upload.status, upload.finished_at = upload.well_formed, UploadStatus.DONE, now
-
-
-@transaction.atomic
-def forget_some() -> bool:
-    """Deletes records of a file that was refused or replaced, and that no transition reads. False if none are left."""
-    locks.share_market()
-    ended = BillingFile.objects.filter(upload__status__in=[UploadStatus.DONE, UploadStatus.REFUSED])
-    if not (file := ended.filter(has_contacts=True, current=False, kept_for=None).first()):
-        return False
-    some = BillingContact.objects.filter(pk__in=file.contacts.values("pk")[:DELETED_AT_A_TIME])
-    if some.delete()[0] < DELETED_AT_A_TIME:
-        BillingFile.objects.filter(pk=file.pk).update(has_contacts=False)
-    return True
 
 
 def response(upload: Upload) -> Iterator[bytes]:

@@ -1,4 +1,4 @@
-"""A file's course: stored, read to its end, confirmed, and sent in batches by one worker at a time."""
+"""A file's course: stored, read to its end, previewed, confirmed, and sent in batches by one worker at a time."""
 
 import logging
 import tempfile
@@ -7,7 +7,7 @@ import traceback
 import uuid
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from datetime import timedelta
 from typing import IO
 
@@ -24,8 +24,8 @@ from registration.formats.transaction_tables import TransactionTable
 from registration.formats.transfers import TransferTable, is_transfer
 from registration.hub import locks, workers
 from registration.models import MarketSettings, Viewer
-from registration.models.uploads import FileKind, Upload, UploadChunk, UploadRow, UploadStatus
-from registration.operations.files import billing_uploads, upload_rows, x12_uploads
+from registration.models.uploads import EarlierOrders, FileKind, Upload, UploadChunk, UploadRow, UploadStatus
+from registration.operations.files import billing_uploads, row_sending, upload_retention, upload_rows, x12_uploads
 from registration.rules.case import Refused
 from registration.rules.fields import Malformed
 from registration.rules.terms import Role
@@ -43,7 +43,6 @@ LEASE = timedelta(seconds=30)
 # The seconds that one file is sent for before the others get a turn.
 TURN = 5
 MOST_ATTEMPTS = 5
-PREVIEWS_KEPT = timedelta(days=7)
 
 
 class LeaseLost(Exception):
@@ -51,7 +50,14 @@ class LeaseLost(Exception):
 
 
 def receive(
-    viewer: Viewer, name: str, file: IO[bytes], *, preview: bool, default_type: str = "", pasted: bool = False
+    viewer: Viewer,
+    name: str,
+    file: IO[bytes],
+    *,
+    preview: bool,
+    default_type: str = "",
+    pasted: bool = False,
+    earlier_orders: EarlierOrders | None = None,
 ) -> Upload:
     """Stores the file. Without `preview`, its rows are sent as soon as it has been read."""
     kind, size = kind_of(file), file.seek(0, 2)
@@ -76,29 +82,49 @@ def receive(
             kind=kind,
             default_type=row_type.label if row_type else "",
             pasted=pasted,
+            earlier_orders=earlier_orders,
             uploaded_at=now,
             confirmed_at=None if preview else now,
             leased_until=timezone.now(),
         )
         for number, data in enumerate(iter(lambda: file.read(MB), b"")):
             UploadChunk.objects.create(upload=upload, number=number, data=data)
-    if size <= READ_AT_ONCE:
+    _start(upload)
+    return upload
+
+
+def _start(upload: Upload) -> None:
+    """Reads and previews a small file while its sender waits, and leaves the rest to the workers."""
+    if upload.size <= READ_AT_ONCE:
         _take_a_turn(upload.pk, time.monotonic() + TURN)
         upload.refresh_from_db()
     if upload.status == UploadStatus.PROCESSING:
         workers.wake("process_files")
-    return upload
 
 
-def confirm(upload: Upload, viewer: Viewer) -> None:
+def preview_again(upload: Upload) -> None:
+    """Works a preview out afresh, for the market may have moved since."""
+    waiting = Upload.objects.filter(pk=upload.pk, status=UploadStatus.PREVIEW).exclude(kind=FileKind.BILLING_CONTACTS)
+    if not waiting.update(status=UploadStatus.PROCESSING, previewed_through=None, preview_counts={}):
+        raise Refused("Only a file of transactions that waits to be confirmed can be previewed again.")
+    upload.refresh_from_db()
+    _start(upload)
+
+
+def confirm(upload: Upload, viewer: Viewer, earlier_orders: EarlierOrders | None = None) -> None:
     """Sends a preview's rows, in the name of whoever confirms it. A second confirmation changes nothing."""
     waiting = Upload.objects.filter(pk=upload.pk, status=UploadStatus.PREVIEW)
-    if waiting.update(status=UploadStatus.PROCESSING, confirmed_at=MarketSettings.load().now, author=viewer.name):
+    if waiting.update(
+        status=UploadStatus.PROCESSING,
+        confirmed_at=MarketSettings.load().now,
+        author=viewer.name,
+        earlier_orders=earlier_orders or upload.earlier_orders,
+    ):
         workers.wake("process_files")
     elif upload.status == UploadStatus.REFUSED:
         raise Refused(f"This file cannot be sent. {upload.error}")
-    elif not upload.read_at and not upload.confirmed_at:
-        raise Refused("The file is still being read. Confirm it once its preview is ready.")
+    elif not Upload.objects.filter(pk=upload.pk, confirmed_at__isnull=False).exists():
+        raise Refused("The file is still being checked. Confirm it once its preview is ready.")
 
 
 @transaction.atomic
@@ -121,15 +147,11 @@ def stop(upload: Upload, viewer: Viewer) -> None:
 def work(seconds: float) -> bool:
     """False if the time ran out with more to do."""
     stop_at = time.monotonic() + seconds
-    stale = Upload.objects.filter(status=UploadStatus.PREVIEW, read_at__lt=MarketSettings.load().now - PREVIEWS_KEPT)
-    for upload in stale[:20]:
-        with suppress(Refused):
-            discard(upload)
     while (pk := _next_file()) is not None:
         _take_a_turn(pk, stop_at)
         if time.monotonic() > stop_at:
             return _next_file() is None
-    while billing_uploads.forget_some():
+    while upload_retention.purge_some():
         if time.monotonic() > stop_at:
             return False
     return True
@@ -158,10 +180,12 @@ def _take_a_turn(pk: int, stop_at: float) -> None:
     try:
         if upload.attempts > MOST_ATTEMPTS:
             raise RuntimeError(f"{MOST_ATTEMPTS} workers in a row did not finish a batch.")
-        if upload.read_at:
-            _send(upload, min(stop_at, time.monotonic() + TURN))
-        else:
+        if not upload.read_at:
             _read(upload, stop_at)
+        elif upload.confirmed_at:
+            _send(upload, min(stop_at, time.monotonic() + TURN))
+        if upload.read_at and not upload.confirmed_at and upload.status == UploadStatus.PROCESSING:
+            _preview(upload, min(stop_at, time.monotonic() + TURN))
     except LeaseLost:
         return
     except Unreadable as error:
@@ -207,8 +231,7 @@ def _refuse(pk: int, error: str) -> None:
         UploadRow.objects.filter(upload=upload).delete()
         upload.interchanges.all().delete()
         upload.rows, upload.invalid, upload.types = 0, 0, {}
-    if upload.is_billing:
-        upload.chunks.all().delete()
+    upload.chunks.all().delete()
     if upload.sent:
         error += (
             f" The {'sets up to number' if upload.is_x12 else 'rows up to line'} {upload.last_line_sent:,} "
@@ -245,9 +268,14 @@ def _read_x12(upload: Upload, file: IO[bytes], stop_at: float) -> None:
         has_stored = bool(batch)
     with _step(upload):
         x12_uploads.finish_reading(upload)
-        upload.read_at, upload.attempts = MarketSettings.load().now, 0
-        if not upload.confirmed_at:
-            upload.status = UploadStatus.PREVIEW
+        _finish_reading(upload)
+
+
+def _finish_reading(upload: Upload) -> None:
+    upload.read_at = MarketSettings.load().now
+    upload.attempts = 0
+    # The rows now hold all that is needed.
+    upload.chunks.all().delete()
 
 
 def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
@@ -262,7 +290,7 @@ def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
         if len(batch) == ROWS_READ_AT_A_TIME and time.monotonic() > stop_at:
             return
     with _step(upload):
-        upload.read_at, upload.attempts = MarketSettings.load().now, 0
+        _finish_reading(upload)
         if not upload.confirmed_at:
             upload.status = UploadStatus.PREVIEW
         billing_uploads.finish_reading(upload, reader)
@@ -293,9 +321,17 @@ def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
     if not upload.rows:
         raise Unreadable("The table has a header, but no rows under it.")
     with _step(upload):
-        upload.read_at, upload.passed_over, upload.attempts = MarketSettings.load().now, table.passed_over(), 0
-        if not upload.confirmed_at:
-            upload.status = UploadStatus.PREVIEW
+        upload.passed_over = table.passed_over()
+        _finish_reading(upload)
+
+
+def _preview(upload: Upload, stop_at: float) -> None:
+    for _ in _batches(upload, stop_at):
+        with _step(upload):
+            upload.attempts = 0
+            if not row_sending.preview_next(upload):
+                upload.status = UploadStatus.PREVIEW
+                upload.previewed_at = MarketSettings.load().now
 
 
 def _send(upload: Upload, stop_at: float) -> None:
@@ -303,14 +339,20 @@ def _send(upload: Upload, stop_at: float) -> None:
         with _step(upload):
             billing_uploads.put_on_file(upload)
         return
-    while True:
-        started = time.monotonic()
+    for _ in _batches(upload, stop_at):
         with _step(upload):
-            upload_rows.send_next(upload)
+            row_sending.send_next(upload)
             upload.attempts = 0
             if upload.sent == upload.well_formed:
                 upload.status, upload.finished_at = UploadStatus.DONE, MarketSettings.load().now
-        if upload.status == UploadStatus.DONE:
+
+
+def _batches(upload: Upload, stop_at: float) -> Iterator[None]:
+    """Yields for each batch that is to be worked: at least one, and then until the work or the time is at an end."""
+    while True:
+        started = time.monotonic()
+        yield
+        if upload.status != UploadStatus.PROCESSING:
             return
         if connection.vendor == "sqlite":
             # It has one writer and no queue: the others look ten times a second, and need a gap to get in.

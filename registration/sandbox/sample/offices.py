@@ -100,16 +100,26 @@ def correction(s: Script) -> None:
 
 
 def bulk_file(s: Script) -> None:
-    """Six move-ins, and two rows with the mistakes that spreadsheets and people make."""
+    """Six move-ins, and two rows with the mistakes that spreadsheets and people make.
+
+    The sheet then comes again, with a name filled in and a lease that starts later, and waits as a preview.
+    """
     homes = [s.vacant(SIMULATED) for _ in range(8)]
     rows = [[home.esi_id, home.zip5, f"{s.day(4):%m/%d/%Y}", str(s.customer(home)["name"])] for home in homes]
     rows[2][0], rows[5][3] = f"{int(rows[2][0]):.5E}", ""
-    lines = ["Type,ESI ID,Zip Code,Requested date,Customer name", *(f"Move-In,{','.join(row)}" for row in rows)]
+    corrected = [list(row) for row in rows]
+    corrected[0][2] = f"{s.day(7):%m/%d/%Y}"
+    corrected[5][3] = str(s.customer(homes[5])["name"])
+
+    def send(name: str, table: list[list[str]], preview: bool) -> None:
+        clerk = Viewer("retailer", Participant.objects.get(duns=RETAILER), access=Access.CLERK)
+        lines = ["Type,ESI ID,Zip Code,Requested date,Customer name", *(f"Move-In,{','.join(row)}" for row in table)]
+        uploads.receive(clerk, name, BytesIO("\r\n".join(lines).encode()), preview=preview)
+        uploads.work(60)
 
     def upload() -> None:
-        clerk = Viewer("retailer", Participant.objects.get(duns=RETAILER), access=Access.CLERK)
-        uploads.receive(clerk, "new-leases.csv", BytesIO("\r\n".join(lines).encode()), preview=False)
-        uploads.work(60)
+        send("new-leases.csv", rows, preview=False)
+        send("new-leases-corrected.csv", corrected, preview=True)
 
     s.do(s.at(0), upload)
 

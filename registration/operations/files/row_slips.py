@@ -1,0 +1,88 @@
+"""Finds the work queue's items that a file's rows correct, such as a move-in that is held for a mistyped ESI ID."""
+
+from collections import Counter, defaultdict
+from datetime import datetime
+
+from registration.hub.bulk import listed
+from registration.models import Setback
+from registration.models.uploads import Upload, UploadRow
+from registration.operations.files.row_plans import Plan
+from registration.operations.files.upload_rows import digest
+from registration.operations.repeats import references
+from registration.operations.repeats.slips import Slips, content_but_for_place
+from registration.rules.terms import Role
+
+# Each request is compared with no more items than this. More that look alike are a builder's lots, and no slips.
+MOST_ALIKE = 50
+
+
+def find(upload: Upload, plans: list[Plan], now: datetime) -> dict[int, Setback]:
+    """Returns, by line, the item that a row corrects. Its own row must be gone from the file.
+
+    At another premise the rest must be the same, and something must tie the two: the sender's own reference, their
+    line in a sheet that is being sent again, or a customer who has no other row in either file.
+    """
+    if upload.sender.role != Role.CR or upload.is_x12 or not (slips := Slips(upload.sender_id, now)):
+        return {}
+    suspects = [
+        (plan, item)
+        for plan in plans
+        if (sent := plan.transaction)
+        for item in (slips.held_with_other_details(sent) + slips.for_another_place(sent))[:MOST_ALIKE]
+    ]
+    origins = _origins(upload, {item for _, item in suspects})
+    suspects = [(plan, item) for plan, item in suspects if item in origins]
+    if not suspects:
+        return {}
+    sent_again = _files_sent_again(plans, {origins[item].upload_id for _, item in suspects})
+    sole_customers = _sole_customers(origins)
+    alike = Counter(_content(plan) for plan in plans if plan.transaction)
+
+    found: dict[int, Setback] = {}
+    for plan, item in suspects:
+        row, origin = plan.row, origins[item]
+        is_tied = (
+            item.esi_id == row.esi_id
+            or (bool(row.reference) and references.is_attempt_under(item.reference, row.reference))
+            or (origin.line == row.line and origin.upload_id in sent_again)
+            or (item in sole_customers and alike[_content(plan)] == 1)
+        )
+        if is_tied and row.line not in found and item not in found.values():
+            found[row.line] = item
+    return found
+
+
+def _content(plan: Plan) -> str:
+    assert plan.transaction
+    return content_but_for_place(plan.transaction.type, plan.transaction.content())
+
+
+def _origins(upload: Upload, items: set[Setback]) -> dict[Setback, UploadRow]:
+    """Returns the latest row that each item came from, if that was in another file and is not in this one."""
+    digests = {item: digest(upload, item.transaction) for item in items}
+    here = UploadRow.objects.filter(upload=upload, esi_id__in=listed({item.esi_id for item in items}))
+    gone = set(digests.values()).difference(here.values_list("digest", flat=True)) if items else set()
+    sent = UploadRow.objects.filter(digest__in=gone, sent_at__isnull=False).order_by("sent_at", "pk")
+    rows = {(row.digest, row.reference): row for row in sent.only("upload", "line", "digest", "reference")}
+    return {item: row for item in items if (row := rows.get((digests[item], item.reference)))}
+
+
+def _files_sent_again(plans: list[Plan], files: set[int]) -> set[int]:
+    """Returns those of the files that have a row which these plans repeat."""
+    repeated = [plan.row.digest for plan in plans if plan.repeats]
+    rows = UploadRow.objects.filter(digest__in=repeated, sent_at__isnull=False).values_list("upload", flat=True)
+    return files.intersection(rows.distinct())
+
+
+def _sole_customers(origins: dict[Setback, UploadRow]) -> set[Setback]:
+    """Returns the items whose customer had no other row in their file."""
+    by_file: dict[int, dict[Setback, str]] = defaultdict(dict)
+    for item, origin in origins.items():
+        if name := item.request.get("customer", {}).get("name"):
+            by_file[origin.upload_id][item] = name
+    found: set[Setback] = set()
+    for file, names in by_file.items():
+        rows = UploadRow.objects.filter(upload=file, body__customer__name__in=set(names.values()))
+        counts = Counter(body["customer"]["name"] for body in rows.values_list("body", flat=True).iterator() if body)
+        found.update(item for item, name in names.items() if counts[name] == 1)
+    return found

@@ -1,0 +1,1 @@
+"""What to do with a transaction that a clerk sends again, from a form or in a file."""

@@ -1,0 +1,62 @@
+"""A reference is spent once it is used. A second attempt under `A7` goes as `A7RETRY2`, a third as `A7RETRY3`."""
+
+import hashlib
+from collections import defaultdict
+
+from registration import models
+from registration.hub import tables
+from registration.models.log import RECEIVED
+from registration.rules.state import LogEntry
+from registration.rules.transactions import Transaction
+
+# An ESI ID and a reference.
+Key = tuple[str, str]
+
+# With RETRY and four digits, it has the 30 characters that a reference may.
+LONGEST_STEM = 21
+# A longer reference keeps this many characters, and a hash stands for the rest.
+KEPT_OF_A_LONG_ONE = 13
+
+
+def retry_reference(own: str, attempt: int) -> str:
+    if attempt == 1:
+        return own
+    if len(own) > LONGEST_STEM:
+        own = own[:KEPT_OF_A_LONG_ONE] + hashlib.blake2b(own.encode(), digest_size=4).hexdigest().upper()
+    return f"{own}RETRY{attempt}"
+
+
+def is_attempt_under(reference: str, own: str) -> bool:
+    attempt = reference.rpartition("RETRY")[2]
+    return reference == own or (attempt.isdecimal() and reference == retry_reference(own, int(attempt)))
+
+
+def entries(sender: str, keys: set[Key]) -> dict[Key, LogEntry]:
+    """Returns the first thing that the sender sent under each of these references. Anything later was a DUP."""
+    found = tables.read(LogEntry, tables.named(models.LogEntry.objects.filter(RECEIVED), keys))
+    found.sort(key=lambda entry: entry.number, reverse=True)
+    return {(entry.esi_id, entry.reference): entry for entry in found if entry.sender == sender}
+
+
+def attempts(sender: str, keys: set[Key]) -> dict[Key, list[LogEntry]]:
+    """Returns what the sender has sent under each of these references and its retries, oldest first."""
+    found: dict[Key, list[LogEntry]] = defaultdict(list)
+    numbers = range(1, 2)
+    while keys:
+        asked = {(esi_id, retry_reference(own, number)): (esi_id, own) for esi_id, own in keys for number in numbers}
+        logged = entries(sender, set(asked))
+        for key, own_key in asked.items():
+            if key in logged:
+                found[own_key].append(logged[key])
+        keys = {key for key in keys if len(found.get(key, ())) == numbers[-1]}
+        # Twice as many each time, so that a long run of retries takes few queries.
+        numbers = range(numbers.stop, 2 * numbers.stop)
+    return found
+
+
+def is_same(entry: LogEntry, transaction: Transaction) -> bool:
+    return entry.type == transaction.type and entry.body == transaction.content()
+
+
+def under(transaction: Transaction, reference: str) -> Transaction:
+    return transaction.model_copy(update={"reference": reference})

@@ -1,0 +1,76 @@
+"""A request that was held or rejected for a slip, such as a mistyped ESI ID, and the later one that corrects it."""
+
+import json
+from collections import defaultdict
+from datetime import datetime, timedelta
+from typing import Any
+
+from django.db.models import Q
+
+from registration.hub import holds
+from registration.models import Setback
+from registration.rules.codes import Code
+from registration.rules.setbacks import SetbackKind, concern
+from registration.rules.state import Author
+from registration.rules.terms import Outcome
+from registration.rules.transactions import Transaction
+
+# What a wrong ESI ID or order is rejected with.
+WRONG_PLACE = (Code.A76, Code.A79, Code.A84, Code.ZIP)
+LOOK_BACK = timedelta(days=30)
+MOST_SEARCHED = 5000
+
+
+class Slips:
+    """The newest items in a CR's work queue that could be slips."""
+
+    def __init__(self, cr: str, now: datetime, reference_prefix: str = "") -> None:
+        suspect = Q(kind=SetbackKind.HELD) | Q(kind=SetbackKind.REJECTED, code__in=WRONG_PLACE)
+        items = Setback.objects.open().filter(suspect, cr=cr, opened_at__gte=now - LOOK_BACK).order_by("-id")
+        if reference_prefix:
+            items = items.filter(reference__startswith=reference_prefix)
+        self._by_content: dict[str, list[Setback]] = defaultdict(list)
+        self._held_at: dict[str, list[Setback]] = defaultdict(list)
+        for item in items[:MOST_SEARCHED]:
+            self._by_content[content_but_for_place(item.type, item.request)].append(item)
+            if item.is_held:
+                self._held_at[item.esi_id].append(item)
+
+    def __bool__(self) -> bool:
+        return bool(self._by_content)
+
+    def for_another_place(self, sent: Transaction) -> list[Setback]:
+        """Returns the items that differ from this only in their ESI ID or the order that they name."""
+        place = sent.esi_id, sent.value("order")
+        alike = self._by_content.get(content_but_for_place(sent.type, sent.content()), [])
+        return [item for item in alike if (item.esi_id, item.request.get("order")) != place]
+
+    def held_with_other_details(self, sent: Transaction) -> list[Setback]:
+        """Returns the items that are held at the same premise for the same customer, order or action."""
+        content = sent.content()
+        return [
+            item
+            for item in self._held_at.get(sent.esi_id, [])
+            if item.type == sent.type and concern(item.request) == concern(content) and item.request != content
+        ]
+
+
+def content_but_for_place(type_: str, content: dict[str, Any]) -> str:
+    return json.dumps([type_, content | {"order": None}], sort_keys=True)
+
+
+def is_corrected(item: Setback, esi_id: str, outcome: str) -> bool:
+    """A request for another premise may be a neighbor's that is just as new, so it counts only once it is accepted."""
+    return outcome == Outcome.ACCEPTED or (outcome == Outcome.HELD and item.esi_id == esi_id)
+
+
+def say_corrected(item: Setback) -> str:
+    fate = "is withdrawn, so that it cannot go through as well" if item.is_held else "leaves the work queue"
+    return f"This corrects {item.reference} for ESI ID {item.esi_id}, which {fate}."
+
+
+def put_right(corrected: list[tuple[Setback, str]], author: Author) -> None:
+    """Takes each item out of the queue as sent again under that reference. One that is held is withdrawn."""
+    holds.withdraw([item for item, _ in corrected if item.is_held], author)
+    for item, reference in corrected:
+        Setback.objects.filter(pk=item.pk).mark_sent_again(author.name, reference)

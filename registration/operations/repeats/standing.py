@@ -1,0 +1,282 @@
+"""Whether what an accepted transaction did still stands. Only then is sending it again a mere repeat."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeVar
+
+from django.db.models import QuerySet
+
+from registration import models
+from registration.hub import tables
+from registration.hub.bulk import listed
+from registration.operations.repeats.references import Key
+from registration.rules import acknowledgements, meters, registry
+from registration.rules.calendar import say
+from registration.rules.codes import Code
+from registration.rules.engine import held_transaction
+from registration.rules.setbacks import REQUEST_OF, Setback, SetbackKind
+from registration.rules.state import Csa, LogEntry, Obligation, Order, Premise, ServiceOrder, Usage
+from registration.rules.terms import (
+    LIVE_CSA,
+    Duty,
+    Kind,
+    Outcome,
+    PremiseStatus,
+    Role,
+    ServiceAction,
+    ServiceStatus,
+    Status,
+)
+
+R = TypeVar("R", Csa, Obligation, ServiceOrder, Setback)
+
+# The answers that one order can need more than once, and what each meets.
+RECURRING_ANSWERS: dict[str, dict[str, Duty]] = {
+    Role.CR: acknowledgements.MET_BY,
+    Role.TDSP: {"814_09": Duty.CANCEL_ANSWER, "814_13": Duty.DATE_CHANGE_ANSWER},
+}
+FAILURES = {
+    Status.REJECTED: "the TDSP has since rejected the {}",
+    Status.UNEXECUTABLE: "the TDSP could not work the {}",
+    Status.CANCELLED: "the {} has since been cancelled",
+}
+
+
+@dataclass(frozen=True)
+class Lapse:
+    """What an accepted transaction did has failed, or has been undone."""
+
+    # It follows "It was sent before, and".
+    cause: str
+    # Which of the things that it set, as `subjects` names them.
+    subjects: set[str]
+    # Someone meant to undo it, or it cannot be done twice, so an old row must not bring it back by itself.
+    is_final: bool = False
+
+
+def subjects(entry: LogEntry) -> set[str]:
+    """Names what a transaction sets on its premise. Of two that set the same thing, the later replaces the earlier."""
+    body = entry.body
+    match entry.type:
+        case "814_20":
+            changed = {*body.get("premise", ()), *(["meters"] if body.get("meter_changes") else [])}
+            return changed if body["action"] == "maintain" else changed | {"status"}
+        case "650_01" | "650_04" | "814_18":
+            return {entry.type}
+        case "867_03":
+            return {f"read {body.get('cancels', entry.reference)}"}
+        case "814_12":
+            return {f"date {entry.order}"}
+        case "814_08":
+            return {f"order {entry.order}", f"date {entry.order}"}
+    makes_or_ends_an_order = (
+        entry.type in REQUEST_OF.values()
+        or (entry.type, body.get("action")) == ("814_28", "unexecutable")
+        or (entry.type, body.get("status")) in (("814_09", "accept"), ("814_04", "reject"), ("814_25", "reject"))
+    )
+    return {f"order {entry.order}"} if makes_or_ends_an_order else set()
+
+
+class Standing:
+    """Judges some of one sender's log entries. Each table is read once, and only if an entry needs it."""
+
+    def __init__(self, sender: models.Participant, entries: Iterable[LogEntry]) -> None:
+        self.sender = sender
+        self.entries = list(entries)
+        self.esi_ids = listed({entry.esi_id for entry in self.entries})
+
+    def lapse(self, entry: LogEntry) -> Lapse | None:
+        """Returns None if the entry stands, or was not accepted."""
+        if entry.outcome != Outcome.ACCEPTED:
+            return None
+        judges: dict[str, Callable[[LogEntry], Lapse | None]] = {
+            **dict.fromkeys(REQUEST_OF.values(), self._of_request),
+            "814_08": self._of_cancel,
+            "814_12": self._of_date_change,
+            "814_18": self._of_csa,
+            "814_26": self._of_usage_request,
+            "650_01": self._of_service_request,
+            "650_04": self._of_suspension,
+            "814_20": self._of_maintenance,
+            "867_03": self._of_read,
+        }
+        return judges.get(entry.type, self._of_answer)(entry)
+
+    def is_owed(self, entry: LogEntry, since: int = 0) -> bool:
+        """Says whether the sender owes another answer like this one, for something that came after number `since`."""
+        duty = RECURRING_ANSWERS[self.sender.role].get(entry.type)
+        return duty is not None and any(
+            (each.duty, each.order, each.party) == (duty, entry.order, entry.sender)
+            and entry.body.get("iteration") in (None, each.iteration)
+            and each.number > since
+            for each in self._obligations[entry.esi_id]
+        )
+
+    def _of_request(self, entry: LogEntry) -> Lapse | None:
+        order = self._orders[entry.esi_id, entry.reference]
+        noun, whole = order.kind.noun, {f"order {order.reference}"}
+        if order.status == Status.CANCEL_PENDING:
+            return Lapse(f"a cancel of the {noun} is now with the TDSP", whole, is_final=True)
+        if failure := _failure(order):
+            if successor := self._successor(entry):
+                return Lapse(f"{failure}, and {successor} has taken its place", whole, is_final=True)
+            by_a_person = order.status == Status.CANCELLED and (not order.rule or order.code in (Code.EB3, Code.MAN))
+            return Lapse(failure, whole, is_final=by_a_person or order.overruled)
+        if order.is_open and order.last_iteration and str(asked := _date_asked(order)) != entry.body["requested_date"]:
+            cause = f"the {noun}’s date has since been changed to {say(asked)}"
+            return Lapse(cause, {f"date {order.reference}"}, is_final=True)
+        has_left = order.status == Status.COMPLETE and self._premises[entry.esi_id].cr != order.gainer
+        if has_left and order.kind in (Kind.SWITCH, Kind.DROP) and "requested_date" not in entry.body:
+            return Lapse("the premise has since changed hands again", whole, is_final=True)
+        return None
+
+    def _successor(self, entry: LogEntry) -> str | None:
+        """Returns the reference with which a failed request was sent again, unless that has failed too."""
+        items = {each.reference: each for each in self._setbacks[entry.esi_id]}
+        item = items.get(entry.reference)
+        return item.sent_again_as if item and item.sent_again_as not in items else None
+
+    def _of_cancel(self, entry: LogEntry) -> Lapse | None:
+        order = self._orders[entry.esi_id, str(entry.order)]
+        if order.status == Status.CANCEL_PENDING or order.status in FAILURES:
+            return None
+        return Lapse(f"the {order.kind.noun} was not cancelled", {f"order {order.reference}"})
+
+    def _of_date_change(self, entry: LogEntry) -> Lapse | None:
+        order = self._orders[entry.esi_id, str(entry.order)]
+        if failure := _failure(order):
+            return Lapse(failure, subjects(entry), is_final=True)
+        asked = _date_asked(order)
+        if str(asked) == entry.body["requested_date"]:
+            return None
+        return Lapse(f"the {order.kind.noun} is now for {say(asked)}", subjects(entry))
+
+    def _of_csa(self, entry: LogEntry) -> Lapse | None:
+        live = self._csas[entry.esi_id]
+        end_dates = [csa.end_date and str(csa.end_date) for csa in live]
+        stands = not live if entry.body["action"] == "delete" else entry.body.get("end_date") in end_dates
+        if stands:
+            return None
+        return Lapse("your CSA here has since changed" if live else "you now have no CSA here", subjects(entry))
+
+    def _of_usage_request(self, entry: LogEntry) -> Lapse | None:
+        items = self._setbacks[entry.esi_id]
+        if any((each.reference, each.kind) == (entry.reference, SetbackKind.REFUSED) for each in items):
+            return Lapse("the TDSP has since rejected it", {"usage"})
+        return None
+
+    def _of_service_request(self, entry: LogEntry) -> Lapse | None:
+        history = self._service_orders[entry.esi_id]
+        work = next(each for each in history if each.reference == entry.reference and each.number > entry.number)
+        cuts = work.action == ServiceAction.DISCONNECT
+        for later in history:
+            is_live = later.status in (ServiceStatus.OPEN, ServiceStatus.COMPLETE)
+            if later.number > work.number and later.action != work.action and is_live:
+                return Lapse(f"a {later.action} has since followed it", subjects(entry), is_final=cuts)
+        if work.status == ServiceStatus.OPEN:
+            return None
+        if work.status != ServiceStatus.COMPLETE:
+            return Lapse(f"the {work.action} was not worked", subjects(entry))
+        if cuts != (self._premises[entry.esi_id].disconnected_by is not None):
+            return Lapse(f"the {work.action} no longer holds", subjects(entry), is_final=cuts)
+        return None
+
+    def _of_suspension(self, entry: LogEntry) -> Lapse | None:
+        if self._premises[entry.esi_id].suspended == (entry.body["action"] == "disconnect"):
+            return None
+        return Lapse(f"the {entry.body['action']} no longer holds", subjects(entry))
+
+    def _of_maintenance(self, entry: LogEntry) -> Lapse | None:
+        premise, sent = self._premises[entry.esi_id], held_transaction(entry)
+        action = entry.body["action"]
+        if action != "maintain":
+            is_retired = premise.status == PremiseStatus.INACTIVE
+            if is_retired == (action == "retire"):
+                return None
+            return Lapse(f"the ESI ID has since been {'retired' if is_retired else 'reinstated'}", {"status"})
+        given = sent.value("premise").given() if sent.value("premise") else {}
+        as_sent = registry.with_values(premise, given)
+        changed = {name for name in given if getattr(as_sent, name) != getattr(premise, name)}
+        if meter_changes := sent.value("meter_changes"):
+            on_record = meters.numbers(premise.meters)
+            wanted = {}
+            for change in meter_changes:
+                wanted[(change.old_number or "").upper()] = False
+                wanted[change.number.upper()] = change.action != "remove"
+            changed.discard("meters")
+            if any((number in on_record) != is_wanted for number, is_wanted in wanted.items()):
+                changed.add("meters")
+        if not changed:
+            return None
+        return Lapse(f"the premise’s {', '.join(sorted(changed)).replace('_', ' ')} has since changed", changed)
+
+    def _of_read(self, entry: LogEntry) -> Lapse | None:
+        if (entry.esi_id, entry.reference) in self._cancelled_reads:
+            return Lapse("the read has since been cancelled", subjects(entry))
+        return None
+
+    def _of_answer(self, entry: LogEntry) -> Lapse | None:
+        if self.is_owed(entry, since=entry.number):
+            return Lapse("another such answer is now owed", {"answer"})
+        lets_it_go_on = (
+            entry.type == "867_04"
+            or entry.body.get("action") == "permit"
+            or (entry.type in ("814_04", "814_25", "814_13") and entry.body.get("status") == "accept")
+        )
+        if self.sender.role == Role.TDSP and lets_it_go_on:
+            order = self._orders[entry.esi_id, str(entry.order)]
+            if failure := _failure(order):
+                return Lapse(failure, {f"order {order.reference}"}, is_final=True)
+        return None
+
+    @cached_property
+    def _orders(self) -> dict[Key, Order]:
+        named = tables.named(models.Order.objects.all(), {(each.esi_id, str(each.order)) for each in self.entries})
+        return {(order.esi_id, order.reference): order for order in tables.read(Order, named)}
+
+    @cached_property
+    def _premises(self) -> dict[str, Premise]:
+        found = tables.read(Premise, models.Premise.objects.filter(esi_id__in=self.esi_ids))
+        return {premise.esi_id: premise for premise in found}
+
+    @cached_property
+    def _cancelled_reads(self) -> set[Key]:
+        named = tables.named(models.Usage.objects.all(), {(each.esi_id, each.reference) for each in self.entries})
+        return {(read.esi_id, read.reference) for read in tables.read(Usage, named) if read.cancelled}
+
+    @cached_property
+    def _csas(self) -> dict[str, list[Csa]]:
+        return self._by_premise(Csa, models.Csa.objects.filter(cr=self.sender, status__in=LIVE_CSA))
+
+    @cached_property
+    def _obligations(self) -> dict[str, list[Obligation]]:
+        return self._by_premise(Obligation, models.Obligation.objects.open())
+
+    @cached_property
+    def _service_orders(self) -> dict[str, list[ServiceOrder]]:
+        return self._by_premise(ServiceOrder, models.ServiceOrder.objects.all())
+
+    @cached_property
+    def _setbacks(self) -> dict[str, list[Setback]]:
+        return self._by_premise(Setback, models.Setback.objects.filter(cr=self.sender))
+
+    def _by_premise(self, row_type: type[R], rows: QuerySet[Any]) -> dict[str, list[R]]:
+        found = defaultdict(list)
+        for row in tables.read(row_type, rows.filter(esi_id__in=self.esi_ids).order_by("number")):
+            found[row.esi_id].append(row)
+        return found
+
+
+def _failure(order: Order) -> str | None:
+    if order.overruled:
+        return f"the {order.kind.noun} does not count in the service history"
+    return FAILURES[order.status].format(order.kind.noun) if order.status in FAILURES else None
+
+
+def _date_asked(order: Order) -> date:
+    """Returns the date of the last date change that may yet be accepted, or else the requested date."""
+    awaited = [each for each in order.awaited_date_changes if each["iteration"] > order.accepted_iteration]
+    return date.fromisoformat(awaited[-1]["requested_date"]) if awaited and order.is_open else order.requested_date
