@@ -16,7 +16,7 @@ from portal import roles
 from portal.api.base import DetailRoute, ListRoute, Route, RowSerializer
 from portal.api.orders import ExceptionRoute
 from portal.api.transactions import Preview, Receipt, preview_body, receipt_body
-from registration.hub import interventions, mergers
+from registration.hub import interventions, mergers, resending
 from registration.models import LogEntry, MarketException, Participant, Premise, ServiceChange
 from registration.models.mergers import Merger
 from registration.operations.sentences import describe
@@ -89,11 +89,11 @@ class Resend(OperatorRoute):
 
     @extend_schema(request=Resending, responses=Resent)
     def post(self, request: Request) -> Response:
-        """Puts a copy of each message in its recipient's mailbox, unless it is there. A copy has a new `id`, the same
-        `reference`, `resent` and `first_sent_at`."""
+        """Puts a copy of each message in its recipient's mailbox, unless it is there or has been overtaken. A copy has
+        a new `id`, the same `reference`, `resent` and `first_sent_at`."""
         wanted = self.body(Resending)
         entries = _all_of(self.get_queryset(), wanted.ids)
-        return Response({"resent": interventions.resend(entries, wanted.reason, self.author)})
+        return Response({"resent": resending.resend(entries, wanted.reason, self.author)})
 
 
 def _filed() -> PolymorphicProxySerializer:

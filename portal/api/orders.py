@@ -1,6 +1,7 @@
 """Orders, what is owed on them, and exceptions."""
 
 from drf_spectacular.utils import extend_schema
+from pydantic import Field
 from rest_framework import serializers
 from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
@@ -12,6 +13,7 @@ from portal.filters.records import ExceptionFilter, ObligationFilter, OrderFilte
 from registration.hub import interventions
 from registration.models import MarketException, Obligation, Order, Viewer
 from registration.rules.fields import Fields, Sentence
+from registration.rules.interventions import CancelCause
 
 REQUEST = ["sender", "request", "standard", "priority_code"]
 GROUNDS = ["code", "reason", "rule", "section"]
@@ -50,7 +52,8 @@ class OrderItem(OrderRoute, DetailRoute):
 
 
 class OperatorCancel(Fields):
-    reason: Sentence
+    reason: Sentence = Field(description="For ERCOT's own record. No participant reads it.")
+    cause: CancelCause | None = Field(None, description="What the TDSP and the CRs are told.")
 
 
 class CancelOrder(OrderRoute):
@@ -58,8 +61,9 @@ class CancelOrder(OrderRoute):
 
     @extend_schema(request=OperatorCancel)
     def post(self, request: Request, pk: int) -> Response:
-        """The operator cancels an open order. The TDSP and every CR concerned read the reason."""
-        interventions.cancel_order(self.get_object(), self.body(OperatorCancel).reason, self.author)
+        """The operator cancels an open order. The TDSP and every CR concerned get an 814_08."""
+        order, asked = self.get_object(), self.body(OperatorCancel)
+        interventions.cancel_order(order, asked.reason, self.author, asked.cause)
         return Response(self.get_serializer(self.get_object()).data)
 
 
@@ -81,13 +85,17 @@ class Obligations(ListRoute):
 
 
 class ExceptionSerializer(RowSerializer):
+    note = serializers.SerializerMethodField(help_text="Staff’s own words are for staff alone.")
+
     class Meta:
         model = MarketException
         fields = ("id", "esi_id", "order", "kind", "party", "detail", "opened_at", "closed_at", "closed_by", "note")
 
     def hidden(self, row: MarketException, viewer: Viewer) -> list[str]:
-        # A note is free text, and may name another CR.
         return [] if viewer.is_among(row.party_id) else ["closed_by", "note"]
+
+    def get_note(self, row: MarketException) -> str | None:
+        return row.note_for(self.context["request"].viewer)
 
 
 class ExceptionRoute(Route):
@@ -111,5 +119,6 @@ class CloseException(ExceptionRoute):
         exception = self.get_object()
         if exception.closed_at is None and not exception.may_be_closed_by(self.viewer):
             raise PermissionDenied("Only ERCOT staff can close this exception. Most close themselves once put right.")
-        interventions.close_exception(exception, self.body(ClosingNote).note, self.author)
+        note = self.body(ClosingNote).note
+        interventions.close_exception(exception, note, self.author, by_party=not self.viewer.is_operator)
         return Response(self.get_serializer(self.get_object()).data)

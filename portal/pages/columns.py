@@ -205,7 +205,7 @@ def exceptions(viewer: Viewer) -> list[Column]:
         return "closed" if exception.closed_at else "open"
 
     def note(exception: MarketException) -> str | None:
-        return exception.note if viewer.is_among(exception.party_id) else None
+        return exception.note_for(viewer)
 
     return [
         Column("Opened", "opened_at", "id"),

@@ -121,7 +121,7 @@ class Exceptions(ListPage):
         try:
             note = validated(ClosingNote, {"note": request.POST.get("note")}).note
             for exception in closable:
-                interventions.close_exception(exception, note, self.author)
+                interventions.close_exception(exception, note, self.author, by_party=not self.viewer.is_operator)
         except (Malformed, Refused) as error:
             messages.error(request, str(error).capitalize())
             return self.back()

@@ -8,9 +8,8 @@ from urllib.parse import urlencode
 from django.urls import reverse
 
 from registration.admin.reports import duration
-from registration.models import Transition
 from registration.operations.reports import board
-from registration.rules.calendar import DAY, market_date, market_instant
+from registration.rules.calendar import DAY, market_instant
 from registration.rules.terms import ExceptionKind, Status
 from registration.rules.transactions import NAMES
 
@@ -43,7 +42,6 @@ def exceptions(**lookups: object) -> str:
 
 def context() -> dict[str, Any]:
     figures = board.read()
-    running = Transition.objects.filter(launched_at__isnull=False, completed_at=None).select_related("losing_cr")
     orders = [
         Figure(Status(status).label, count, changelist("order", status__exact=status))
         for status, count in figures.open_orders.items()
@@ -54,7 +52,6 @@ def context() -> dict[str, Any]:
     ]
     return {
         "board": figures,
-        "transitions": [(each, each.is_overdue(market_date(figures.now))) for each in running],
         "tiles": list(_tiles(figures)),
         "lag": duration(figures.workers.lag_seconds),
         "orders": orders,

@@ -8,11 +8,11 @@ from django.urls import URLPattern
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Rows
-from registration.hub import interventions
+from registration.hub import interventions, resending
 from registration.models import Contact, LogEntry, MarketException
 from registration.rules.terms import ExceptionKind
 
-CHASE = "Call the TDSP, or send it the request again. This closes itself when what is owed arrives."
+CHASE = "Call the TDSP, and send again any request that it has lost. This closes itself when what is owed arrives."
 ADVICE: dict[str, str] = {
     ExceptionKind.LATE_RESPONSE: CHASE,
     ExceptionKind.LATE_USAGE: CHASE,
@@ -25,13 +25,15 @@ ADVICE: dict[str, str] = {
     "have it mend its own. Then close this.",
     ExceptionKind.HISTORY_CONFLICT: "If the order should have counted, correct the history. If the history is right, "
     "close this, which settles the conflict.",
+    ExceptionKind.MOVE_IN_NOT_SENT: "Call the gainer, or change the gainer. This closes itself when the move-in is "
+    "sent. Close it yourself only if the customer no longer wants it: that takes it off the gainer’s list.",
     ExceptionKind.SWEEP_FAILED: "Find the cause in the workers’ log and mend it, then try again.",
 }
 ABOUT_THE_HISTORY = (ExceptionKind.CANCEL_REFUSED, ExceptionKind.CR_MISMATCH, ExceptionKind.HISTORY_CONFLICT)
 
 
 class CloseForm(forms.Form):
-    note = acting.SentenceField(help_text="What was found, or done. The company that the exception names reads this.")
+    note = acting.SentenceField(help_text="What was found, or done. No participant reads it.")
 
 
 @admin.register(MarketException)
@@ -82,9 +84,12 @@ class ExceptionAdmin(RecordAdmin):
         remedies = [("Close with a note", cells.url("marketexception_close", ids=exception.pk))]
         if exception.kind in ABOUT_THE_HISTORY:
             remedies.append(("Correct the history", cells.url("premise_correct", exception.esi_id)))
-        if exception.obligation:
+        sent = LogEntry.objects.filter(esi_id=exception.esi_id, order=exception.order, recipient=exception.party_id)
+        if exception.obligation and resending.resendable(sent).exists():
             query = {"q": f"{exception.esi_id} {exception.order}", "recipient__duns__exact": exception.party_id}
             remedies.append(("Choose messages to send again", cells.url("logentry_changelist", **query)))
+        if exception.kind == ExceptionKind.MOVE_IN_NOT_SENT:
+            remedies.append(("See its place in the transition", cells.url("listing_changelist", q=exception.esi_id)))
         return remedies
 
     def get_urls(self) -> list[URLPattern]:

@@ -3,15 +3,16 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import Q
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import URLPattern
 
 from registration.admin import acting, cells
 from registration.admin.cells import Sheet, Table, company_link, order_link, premise_link
 from registration.admin.lists import CompanyFilter, RecordAdmin, Rows
-from registration.hub import interventions
+from registration.hub import resending
 from registration.models import LogEntry
 from registration.models.log import RECEIVED, SENT, UNACKNOWLEDGED, WAITING
 from registration.operations.sentences import describe
@@ -103,7 +104,9 @@ class LogAdmin(RecordAdmin):
             Table("Why", ["Code", "Reason", "Rule", "Protocols section"], reasons),
             Table("Content", ["Field", "Value"], [list(fact) for fact in cells.body_facts(row.body)]),
         ]
-        actions = [("Send again", cells.url("logentry_resend", ids=row.pk))] if row.acknowledged_at else []
+        actions = []
+        if row.acknowledged_at and resending.resendable(LogEntry.objects.filter(pk=row.pk)).exists():
+            actions.append(("Send again", cells.url("logentry_resend", ids=row.pk)))
         title = f"{row.type} {row.title}" if row.type in NAMES else row.title
         return Sheet(title, facts, tables, describe(row), actions)
 
@@ -115,18 +118,27 @@ class LogAdmin(RecordAdmin):
         return acting.to_confirmation("logentry_resend", queryset)
 
     def resend(self, request: HttpRequest) -> HttpResponse:
-        rows = acting.chosen(self, request)
-        entries, form = list(rows), ResendForm(acting.posted(request))
+        selected = acting.chosen(self, request)
+        entries, form = list(selected), ResendForm(acting.posted(request))
+        back = cells.page_of(entries[0]) if len(entries) == 1 else cells.url("logentry_changelist")
+        rows = resending.resendable(selected)
+        if not rows.exists():
+            messages.error(request, resending.NOTHING_TO_SEND)
+            return redirect(back)
 
         def act() -> str:
-            sent = interventions.resend(entries, form.cleaned_data["reason"], acting.author_of(request))
-            left = f" Left out {len(entries) - sent}: not a message, or in its mailbox already." * (sent < len(entries))
+            sent = resending.resend(entries, form.cleaned_data["reason"], acting.author_of(request))
+            left = f" Left out {len(entries) - sent}." if sent < len(entries) else ""
             return f"Sent {acting.counted(sent, 'message')} again.{left}"
 
         lead = (
             "A copy of each message goes into its recipient’s mailbox, marked as resent, with the words and the "
-            "reference that it first had. Check that no later message has overtaken it."
+            "reference that it first had."
         )
-        sheet = Sheet("Send messages again", [], [cells.steps("Selected", rows, "", acting.MOST_AT_ONCE)], lead)
-        back = cells.page_of(entries[0]) if len(entries) == 1 else cells.url("logentry_changelist")
+        left_out = selected.exclude(pk__in=rows.values("pk"))
+        tables = [
+            cells.steps("To send", rows, "", acting.MOST_AT_ONCE),
+            cells.steps("Left out: no message, still in a mailbox, or overtaken", left_out, "", acting.MOST_AT_ONCE),
+        ]
+        sheet = Sheet("Send messages again", [], tables, lead)
         return acting.confirm(self, request, sheet, form, "Send again", back, act)

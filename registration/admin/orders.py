@@ -12,11 +12,19 @@ from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Row
 from registration.hub import interventions
 from registration.models import Dispute, LogEntry, MarketException, Obligation, Order
 from registration.rules.codes import MEANINGS
+from registration.rules.interventions import ASK_ERCOT, CancelCause
 from registration.rules.terms import Kind
 
 
 class CancelForm(forms.Form):
-    reason = acting.SentenceField(help_text="The TDSP and every CR concerned read this, so name no CR or customer.")
+    reason = acting.SentenceField(help_text="For ERCOT’s own record. No participant reads it.")
+    cause = forms.TypedChoiceField(
+        label="What the TDSP and the CRs are told",
+        choices=[("", ASK_ERCOT), *CancelCause.choices()],
+        coerce=CancelCause,
+        empty_value=None,
+        required=False,
+    )
 
 
 class SenderFilter(CompanyFilter):
@@ -102,7 +110,7 @@ class OrderAdmin(RecordAdmin):
         name = f"{Kind(order.kind).noun} {order.reference}"
 
         def act() -> str:
-            interventions.cancel_order(order, form.cleaned_data["reason"], acting.author_of(request))
+            interventions.cancel_order(order, author=acting.author_of(request), **form.cleaned_data)
             return f"The {name} is cancelled. The TDSP and the CRs concerned have been told."
 
         lead = "The order closes at once and for good, with the code MAN. The TDSP and the CRs concerned get an 814_08."

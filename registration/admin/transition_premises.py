@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from django.contrib import admin, messages
+from django.db.models import Case, Exists, OuterRef, When
 from django.http import HttpRequest, HttpResponse
 from django.shortcuts import redirect
 from django.utils.html import format_html, format_html_join
@@ -13,17 +14,19 @@ from registration.admin import acting, cells
 from registration.admin.cells import Sheet, company_link, order_link, premise_link
 from registration.admin.lists import ID, CompanyFilter, RecordAdmin, Rows
 from registration.formats.pills import pill
+from registration.hub import resending
 from registration.hub.transitions import ListChange
-from registration.models import Listing, MarketException, Transition
+from registration.models import Listing, LogEntry, MarketException, Obligation, Transition
 from registration.operations.transitions import stages
 from registration.operations.transitions.stages import STUCK, Stage
-from registration.rules.terms import ExceptionKind
+from registration.rules.interventions import ASKED_BY
+from registration.rules.terms import Duty, ExceptionKind
 
 ADVICE = {
     Stage.SET_ASIDE: "The hub failed on it. Find the cause in the workers’ log, then try again.",
     Stage.LEFT_BEHIND: "A CR that has left still serves it. Add it back, or correct its history.",
     Stage.STRANDED: "Its drop failed, or it has no gainer. Mend the cause with the TDSP, then send the drop again.",
-    Stage.LATE_ANSWER: "The TDSP has not answered. Call it, or send it the request again.",
+    Stage.LATE_ANSWER: "The TDSP has not answered. Call it. If it has lost the request, send that again.",
     Stage.LATE_READ: "The TDSP has not sent the read. Call it.",
     Stage.MOVE_IN_OWED: "The loser’s move-in was cancelled. Call the gainer, which must send its own.",
 }
@@ -42,6 +45,17 @@ def stage_of(listing: Any) -> str:
         return pill("removed" if listing.removed else "listed")
     tone = "stuck" if listing.stage in STUCK else "pending" if listing.stage == Stage.SENT else listing.stage
     return pill(tone, Stage(listing.stage).label)
+
+
+def with_requests(rows: Rows) -> Rows:
+    """Adds `request_was_taken`: the TDSP has taken a request that it is late with, so that it can be sent again."""
+    late = Obligation.objects.open().filter(
+        esi=OuterRef("esi_id"), order=OuterRef("order"), duty=Duty.ANSWER, late=True
+    )
+    requests = LogEntry.objects.filter(Exists(late), esi_id=OuterRef("esi"), type__in=ASKED_BY[Duty.ANSWER])
+    taken = When(stage=Stage.LATE_ANSWER, then=Exists(resending.resendable(requests)))
+    marked: Rows = rows.annotate(request_was_taken=Case(taken, default=False))
+    return marked
 
 
 def remedies(listing: Any) -> list[tuple[str, str]]:
@@ -66,7 +80,9 @@ def remedies(listing: Any) -> list[tuple[str, str]]:
             return [amend("Send the drop again", ListChange.SEND_AGAIN), other] if listing.gainer_id else [other]
         case Stage.LATE_ANSWER:
             messages_sent = cells.url("logentry_changelist", q=listing.esi_id, recipient__duns__exact=tdsp)
-            return [call("Call the TDSP", tdsp), ("Send the request again", messages_sent)]
+            if listing.request_was_taken:
+                return [call("Call the TDSP", tdsp), ("Send the request again", messages_sent)]
+            return [call("Call the TDSP", tdsp)]
         case Stage.LATE_READ:
             return [
                 call("Call the TDSP", tdsp),
@@ -84,7 +100,7 @@ def remedy_links(listing: Any) -> str:
 
 def stuck_table(transition: Transition, rows: Rows, may_act: bool, most: int = 25) -> cells.Table:
     """Of staged rows. In this order the late come last, so that a slow TDSP’s thousands hide no stranded premise."""
-    found = list(rows.select_related("esi__tdsp", "gainer").order_by("-stage", "esi_id")[: most + 1])
+    found = list(with_requests(rows).select_related("esi__tdsp", "gainer").order_by("-stage", "esi_id")[: most + 1])
     stranded = MarketException.objects.open().filter(kind=ExceptionKind.STRANDED)
     details = dict(stranded.filter(esi_id__in=[each.esi_id for each in found]).values_list("esi_id", "detail"))
 
@@ -142,7 +158,7 @@ class ListingAdmin(RecordAdmin):
         return self.list_display + ("remedy",) * self.has_act_permission(request)
 
     def get_queryset(self, request: HttpRequest) -> Rows:
-        return stages.staged(super().get_queryset(request))
+        return with_requests(stages.staged(super().get_queryset(request)))
 
     def get_ordering(self, request: HttpRequest) -> tuple[str, ...]:
         return ("esi_id",) if request.GET.get("of") else ("-id",)
@@ -199,9 +215,9 @@ class ListingAdmin(RecordAdmin):
         return sheet
 
     def _amend(self, request: HttpRequest, rows: Rows, action: ListChange) -> HttpResponse:
-        chosen = list(rows.values_list("transition", "esi")[: acting.MOST_AT_ONCE])
-        if len({transition for transition, _ in chosen}) != 1:
-            messages.error(request, "Tick premises of one transition.")
+        chosen = list(rows.values_list("transition", "esi")[: acting.MOST_AT_ONCE + 1])
+        if len({transition for transition, _ in chosen}) != 1 or len(chosen) > acting.MOST_AT_ONCE:
+            messages.error(request, f"Tick up to {acting.MOST_AT_ONCE} premises, of one transition.")
             return redirect(request.get_full_path())
         return redirect(amend_url(chosen[0][0], action, [esi_id for _, esi_id in chosen]))
 

@@ -1,24 +1,24 @@
 """The operator's and the customer's acts, each through the write path. All raise `Refused` with the reason."""
 
 import logging
-import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models import QuerySet
 
-from registration.hub import locks, tables
+from registration.hub import locks
 from registration.hub.desk import working_on
 from registration.hub.doors import act, preview, submit_one
 from registration.hub.load import Interest
 from registration.models import LogEntry, MarketException, Order, Participant, ServiceChange
-from registration.models.log import SENT, UNACKNOWLEDGED
-from registration.rules import corrections, engine, interventions, state
+from registration.models.log import SENT
+from registration.rules import corrections, engine, interventions
 from registration.rules.case import Case, Refused
 from registration.rules.corrections import Correction
 from registration.rules.engine import Receipt
+from registration.rules.interventions import CancelCause
 from registration.rules.preview import Preview
 from registration.rules.state import Author
 from registration.rules.terms import ExceptionKind, Role
@@ -30,37 +30,22 @@ logger = logging.getLogger(__name__)
 FILED_FOR_A_CR = ("814_01", "814_16", "814_24", "814_08", "814_12")
 
 
-def _discreetly(reason: str, action: Callable[[Case], None], also_read_by: str | None = None) -> Callable[[Case], None]:
-    """Refuses the action if its reason would tell one CR the name or DUNS number of another."""
-    crs = dict(Participant.objects.filter(role=Role.CR).values_list("duns", "name"))
-
-    def checked(case: Case) -> None:
-        logged = len(case.log)
-        action(case)
-        readers = crs.keys() & {also_read_by, *(entry.recipient for entry in case.log[logged:])}
-        for duns, name in crs.items():
-            if readers - {duns} and re.search(rf"(?<!\w)({duns}|{re.escape(name)})(?!\w)", reason, re.IGNORECASE):
-                raise Refused(f"The reason names {name}, and another CR would read it. Say it without the name.")
-
-    return checked
-
-
-def cancel_order(order: Order, reason: str, author: Author) -> None:
+def cancel_order(order: Order, reason: str, author: Author, cause: CancelCause | None = None) -> None:
     def cancel(case: Case) -> None:
-        interventions.cancel_order(case, author, order.reference, reason)
+        interventions.cancel_order(case, author, order.reference, reason, cause)
 
-    act([order.esi_id], _discreetly(reason, cancel, order.gainer_id), order=order.reference)
+    act([order.esi_id], cancel, order=order.reference)
 
 
 def object_to_switch(order: Order, author: Author) -> None:
     act([order.esi_id], lambda case: interventions.object_to_switch(case, author, order.reference), order.reference)
 
 
-def close_exception(exception: MarketException, note: str, author: Author) -> None:
-    close_exceptions([exception], note, author)
+def close_exception(exception: MarketException, note: str, author: Author, by_party: bool = False) -> None:
+    close_exceptions([exception], note, author, by_party)
 
 
-def close_exceptions(exceptions: Sequence[MarketException], note: str, author: Author) -> int:
+def close_exceptions(exceptions: Sequence[MarketException], note: str, author: Author, by_party: bool = False) -> int:
     """Closes those that are still open, in one commit, and says how many they were."""
     for each in exceptions:
         if each.kind == ExceptionKind.SWEEP_FAILED and each.closed_at is None:
@@ -71,7 +56,7 @@ def close_exceptions(exceptions: Sequence[MarketException], note: str, author: A
         for each in exceptions:
             case = desk.cases[each.esi_id]
             if any(still_open.number == each.number for still_open in case.open_exceptions()):
-                interventions.close_exception(case, author, each.number, note)
+                interventions.close_exception(case, author, each.number, note, by_party)
                 engine.settle(case, desk.edition)
                 closed += 1
         if not closed:
@@ -93,23 +78,6 @@ def retry(exception: MarketException, author: Author) -> None:
         raise Refused(
             f"It failed again ({type(error).__name__}), and nothing was changed. The server’s log has the details."
         ) from error
-
-
-def resend(entries: Sequence[LogEntry], reason: str, author: Author) -> int:
-    """Puts a copy of each message in its recipient's mailbox, unless it is there, and says how many it sent."""
-    esi_ids = {each.esi_id for each in entries}
-    chosen = LogEntry.objects.filter(SENT, id__in=[each.pk for each in entries]).order_by("id")
-    sent = 0
-    with working_on(Interest(esi_ids)) as desk:
-        waiting = set(LogEntry.objects.filter(UNACKNOWLEDGED, esi_id__in=esi_ids).values_list("recipient", "reference"))
-        for message in tables.read(state.LogEntry, chosen):
-            if (message.recipient, message.reference) not in waiting:
-                waiting.add((message.recipient, message.reference))
-                interventions.resend(desk.cases[message.esi_id], author, message, reason)
-                sent += 1
-        if not sent:
-            raise Refused("There is nothing to send: choose messages that the hub sent and that have left the mailbox.")
-    return sent
 
 
 def _check_filing(cr: Participant, filed: Transaction) -> None:

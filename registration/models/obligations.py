@@ -86,6 +86,7 @@ class MarketException(models.Model):
     closed_at = models.DateTimeField(null=True)
     closed_by = text(200)
     note = models.TextField(null=True)
+    closed_by_party = models.BooleanField(db_default=False)
     reads = models.JSONField(default=list)
     meters = models.JSONField(default=list)
 
@@ -103,6 +104,13 @@ class MarketException(models.Model):
 
     def __str__(self) -> str:
         return f"{self.get_kind_display()} on {self.esi_id}"
+
+    def note_for(self, viewer: Viewer) -> str | None:
+        """Its party reads its own note or the hub's, but never staff's, which may name any company or customer."""
+        if not viewer.is_among(self.party_id):
+            return None
+        by_staff = self.closed_by is not None and not self.closed_by_party
+        return "ERCOT closed it." if by_staff and not viewer.is_operator else self.note
 
     def may_be_closed_by(self, viewer: Viewer) -> bool:
         """A TDSP closes its own rejected responses. The rest close themselves, or are the operator's."""

@@ -8,12 +8,18 @@ from django.db import models
 
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, term
+from registration.models.obligations import MarketException
 from registration.models.orders import Order
 from registration.models.participants import Participant
 from registration.rules.calendar import market_date
-from registration.rules.terms import PolrClass, Role, TransitionKind, TransitionStatus
+from registration.rules.terms import ExceptionKind, PolrClass, Role, TransitionKind, TransitionStatus
 
 OVERDUE_AFTER = timedelta(days=5)
+# Launch shares out only premises that get a drop or a move-in, but the operator may name a gainer for any.
+AWAITS_ITS_SHARE = models.Q(handled=False, pinned=False)
+GAINER_IS_CONCERNED = models.Q(removed=False) & (
+    AWAITS_ITS_SHARE | models.Q(order__isnull=False) | ~models.Q(move_ins=[])
+)
 
 
 class PolrShareQuerySet(Guarded["PolrShare"]):
@@ -71,6 +77,13 @@ class TransitionQuerySet(Guarded["Transition"]):
         named = models.Q(losing_cr=viewer.duns) | models.Q(designated_cr=viewer.duns)
         return models.Q(launched_at__isnull=False) & (named | models.Q(models.Exists(listed)))
 
+    def to_watch(self) -> "TransitionQuerySet":
+        """Those that are running, and those in which a gainer is late with a move-in."""
+        late = MarketException.objects.open().filter(kind=ExceptionKind.MOVE_IN_NOT_SENT)
+        listed = Listing.objects.filter(esi__in=late.values("esi_id"), owes_move_in=True, removed=False)
+        running = models.Q(launched_at__isnull=False, completed_at=None)
+        return self.filter(running | models.Q(pk__in=listed.values("transition")))
+
 
 class Transition(models.Model):
     kind = term(TransitionKind)
@@ -112,7 +125,7 @@ class Transition(models.Model):
 
 class ListingQuerySet(Guarded["Listing"]):
     def shown_to(self, viewer: Viewer) -> models.Q:
-        own = models.Q(tdsp=viewer.duns) if viewer.is_tdsp else models.Q(gainer=viewer.duns, removed=False)
+        own = models.Q(tdsp=viewer.duns) if viewer.is_tdsp else models.Q(gainer=viewer.duns) & GAINER_IS_CONCERNED
         return models.Q(starts_at__isnull=False) & (own | models.Q(losing_cr=viewer.duns))
 
 
@@ -142,6 +155,8 @@ class Listing(models.Model):
     move_ins = models.JSONField(default=list)
     cancelled = models.JSONField(default=list)
     pending_switches = models.JSONField(default=list)
+    owes_move_in = models.BooleanField(db_default=False)
+    move_ins_given_at = models.DateTimeField(null=True)
 
     objects = ListingQuerySet.as_manager()
 

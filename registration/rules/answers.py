@@ -227,5 +227,5 @@ def close_as_unexecutable(obstacle: Obstacle, entry: LogEntry, case: Case) -> No
     orders.close(case, order, Status.UNEXECUTABLE, Grounds(obstacle.code, obstacle.reason))
     case.send(order.sender, "814_28", order.reference, kind=order.kind, **entry.body)
     # The TDSP's own words could give the sender or its customer away.
-    fields = entry.body | {"reason": None}
+    fields = entry.body | {"reason": None, "code": orders.code_for_another_cr(obstacle.code)}
     case.send_each(orders.other_notified(order), "814_28", order.reference, kind=order.kind, **fields)

@@ -277,7 +277,7 @@ def close(case: Case, dispute: Dispute, status: DisputeStatus, step: DisputeStep
     record(case, dispute, step, actor, text)
     regain = case.orders.get(dispute.regain or "")
     if regain and regain.is_open:
-        sentence = f"The dispute {dispute.reference}, for which it was to regain the premise, has ended: {text}"
+        sentence = f"The dispute {dispute.reference}, for which it was to regain the premise, has ended."
         orders.cancel_by_hub(case, regain, Grounds(Code.CCA, sentence, "dispute_ended", "15.1.4"))
 
 

@@ -4,14 +4,14 @@ from collections.abc import Iterable
 from datetime import datetime
 from typing import Any
 
-from registration.rules import orders, registry
+from registration.rules import listed_move_ins, orders, registry
 from registration.rules.answers import is_closed
 from registration.rules.calendar import CENTRAL, market_date, say
 from registration.rules.case import Case, Refused
 from registration.rules.codes import Code
 from registration.rules.orders import Grounds
 from registration.rules.state import Author, LogEntry, Order
-from registration.rules.terms import Duty, ExceptionKind, Kind, Outcome
+from registration.rules.terms import Duty, ExceptionKind, Kind, Outcome, Term
 
 ACTS = {
     "operator_cancel": "Cancel by the operator",
@@ -29,6 +29,7 @@ ACTS = {
     "amendment_too_late": "Cancel or date change came too late",
     "completion": "Completion without a read",
 }
+ASK_ERCOT = "Ask ERCOT if you need to know why."
 # The messages that ask a TDSP for each answer.
 ASKED_BY = {
     Duty.ANSWER: ("814_03", "814_24"),
@@ -41,6 +42,18 @@ ASKED_BY = {
 }
 
 
+class CancelCause(Term):
+    """What the operator may choose to tell the participants of its cancel."""
+
+    DUPLICATE = "duplicate", "It repeated another order."
+    WRONG_PREMISE = "wrong_premise", "It named the wrong premise."
+    WRONG_DATE = "wrong_date", "It had the wrong date."
+    CR_ASKED = "cr_asked", "The CR that sent it asked for that."
+    TDSP_ASKED = "tdsp_asked", "The TDSP asked for that."
+    CUSTOMER_ASKED = "customer_asked", "The customer asked for that."
+    PUCT_ASKED = "puct_asked", "The PUCT asked for that."
+
+
 def _open_order(case: Case, reference: str) -> Order:
     order = case.orders.get(reference)
     if order is None:
@@ -50,10 +63,16 @@ def _open_order(case: Case, reference: str) -> Order:
     return order
 
 
-def cancel_order(case: Case, author: Author, reference: str, reason: str) -> None:
+def cancel_order(case: Case, author: Author, reference: str, reason: str, cause: CancelCause | None = None) -> None:
+    """Cancels an open order. `reason` is logged for staff alone; the participants are told the `cause`, if any."""
     order = _open_order(case, reference)
-    case.note("operator_cancel", reference, author, reason=reason)
-    sentence = f"ERCOT cancelled this {order.kind.noun}: {reason}"
+    case.note("operator_cancel", reference, author, reason=reason, cause=cause)
+    cancel_as_operator(case, order, cause.label if cause else ASK_ERCOT)
+
+
+def cancel_as_operator(case: Case, order: Order, why: str) -> None:
+    """`why` is sent to the TDSP and the CRs, so it is a fixed sentence, and never what staff typed."""
+    sentence = f"ERCOT cancelled this {order.kind.noun}. {why}"
     orders.cancel_by_hub(case, order, Grounds(Code.MAN, sentence, "operator_cancel", "15.1.8"))
 
 
@@ -88,7 +107,8 @@ def withdraw_held(case: Case, author: Author, reference: str, number: int) -> No
         case.note("withdrawal", entry.order, author)
 
 
-def close_exception(case: Case, author: Author, number: int, note: str) -> None:
+def close_exception(case: Case, author: Author, number: int, note: str, by_party: bool = False) -> None:
+    """Closes it with a note, which its party reads only if it wrote it."""
     exception = next((each for each in case.open_exceptions() if each.number == number), None)
     if exception is None:
         raise Refused("That exception is already closed.")
@@ -98,9 +118,12 @@ def close_exception(case: Case, author: Author, number: int, note: str) -> None:
             "it names. A note would leave them billed wrongly."
         )
     exception.closed_at, exception.closed_by, exception.note = case.now, author.name, note
+    exception.closed_by_party = by_party
     case.note("exception_closed", exception.order, author, kind=exception.kind, note=note)
     if exception.kind == ExceptionKind.HISTORY_CONFLICT:
         case.orders[str(exception.order)].conflict_settled = True
+    elif exception.kind == ExceptionKind.MOVE_IN_NOT_SENT:
+        listed_move_ins.waive(case, exception.order)
 
 
 def resend(case: Case, author: Author, message: LogEntry, reason: str) -> None:

@@ -1,12 +1,10 @@
-"""The operator's amendments to a transition that has been launched. Each is logged with its reason."""
+"""The operator's amendments to a transition that has been launched. Each is logged with its reason, for staff alone."""
 
 from dataclasses import dataclass
 from datetime import date
 
-from registration.rules import orders, transitions
+from registration.rules import interventions, listed_move_ins, transitions
 from registration.rules.case import Case, Refused
-from registration.rules.codes import Code
-from registration.rules.orders import Grounds
 from registration.rules.state import Author, Listing
 from registration.rules.terms import ExceptionKind, Kind, Status, TransitionKind
 
@@ -28,6 +26,7 @@ class Amendment:
             raise Refused(f"ESI ID {case.esi_id} is on the list already.")
         listing = listing or transitions.new_listing(case, self.transition, self.kind, self.losing_cr, day)
         listing.removed, listing.date = False, day
+        former_gainer = listing.gainer
         if gainer:
             listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
         self._find_a_gainer(case, listing)
@@ -36,6 +35,10 @@ class Amendment:
             self._drop(case, listing, day)
         elif not listing.move_ins:
             raise Refused(self._needs_none(case))
+        if listing.gainer != former_gainer:
+            listed_move_ins.hand_to_gainer(case, listing)
+        elif listing.move_ins:
+            listing.move_ins_given_at = case.now
 
     def remove(self, case: Case) -> None:
         listing = self._listed(case)
@@ -48,11 +51,12 @@ class Amendment:
         listing = self._listed(case)
         if listing.gainer == gainer:
             raise Refused("That CR is its gainer already.")
-        if listing.move_ins and transitions.has_sent_move_in(case, listing):
+        if listed_move_ins.is_under_way(case, listing):
             raise Refused(f"The gainer has already sent its move-in for ESI ID {case.esi_id}. Cancel that first.")
         listing.gainer, listing.pinned, listing.volunteer = gainer, True, False
         self._note(case, listing, "given another gainer in")
-        transitions.tell_of_move_ins(case, listing)
+        listed_move_ins.owe_again(listing)
+        listed_move_ins.hand_to_gainer(case, listing)
         if self._cancel_drop(case, listing) or case.open_exceptions(ExceptionKind.STRANDED):
             self._drop(case, listing, max(listing.date, self._next_date(case)))
 
@@ -98,8 +102,7 @@ class Amendment:
             raise Refused(f"ESI ID {case.esi_id} has changed hands already. Correct its history instead.")
         if order is None or not order.is_open:
             return False
-        reason = f"ERCOT cancelled this drop: {self.reason}"
-        orders.cancel_by_hub(case, order, Grounds(Code.MAN, reason, "operator_cancel", "15.1.8"))
+        interventions.cancel_as_operator(case, order, "The transition’s list was amended.")
         return True
 
     def _unstrand(self, case: Case) -> None:

@@ -1,6 +1,7 @@
 """What any topic may do to an order: close it, cancel it, and tell the CRs that it concerns."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 from datetime import date, datetime
 
 from registration.rules import history
@@ -12,6 +13,7 @@ from registration.rules.state import Order
 from registration.rules.terms import DISPUTE_DUTIES, ENROLLMENTS, Canceller, Duty, ExceptionKind, Kind, Status
 
 WINDOW_DAYS = 2
+MARKET_CODE = re.compile(r"[A-Z0-9]{1,3}|[A-Z][0-9]{3}", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,16 @@ def _ask_tdsp_to_cancel(case: Case, order: Order, canceller: Canceller, grounds:
 
 
 def tell_of_cancel(case: Case, order: Order, crs: list[str]) -> None:
-    case.send_each(crs, "814_08", order.reference, kind=order.kind, **vars(Grounds.of(order)))
+    for cr in dict.fromkeys(crs):
+        grounds = Grounds.of(order)
+        if cr != order.sender:
+            grounds = replace(grounds, code=code_for_another_cr(order.code))
+        case.send(cr, "814_08", order.reference, kind=order.kind, **vars(grounds))
+
+
+def code_for_another_cr(code: str | None) -> str | None:
+    """A participant's own code may be 30 characters of anything, such as a name. Only a market code is passed on."""
+    return code if code is None or MARKET_CODE.fullmatch(code) else Code.A13.value
 
 
 def other_notified(order: Order) -> list[str]:

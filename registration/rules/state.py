@@ -240,6 +240,7 @@ class MarketException(Row):
     closed_at: datetime | None = None
     closed_by: str | None = None
     note: str | None = None
+    closed_by_party: bool = False
     # The references of the reads that it is about, and the meters that one names and the registry lacks.
     reads: list[str] = field(default_factory=list)
     meters: list[str] = field(default_factory=list)
@@ -391,6 +392,9 @@ class Listing:
     move_ins: list[dict[str, str]] = field(default_factory=list)
     cancelled: list[str] = field(default_factory=list)
     pending_switches: list[str] = field(default_factory=list)
+    # Whether the gainer has a move-in still to send, and since when. `listed_move_ins` keeps both.
+    owes_move_in: bool = False
+    move_ins_given_at: datetime | None = None
 
     def fresh_copy(self) -> "Listing":
         return replace(self, move_ins=[], cancelled=[], pending_switches=[])

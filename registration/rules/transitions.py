@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 
-from registration.rules import history, orders, requests
+from registration.rules import history, listed_move_ins, orders, requests
 from registration.rules.calendar import market_date, say
 from registration.rules.case import Case
 from registration.rules.codes import Code
@@ -14,8 +14,6 @@ from registration.rules.terms import MOVE_OUTS, ExceptionKind, Kind, NoticeKind,
 TRANSITION_AFTER = timedelta(days=2)
 # The business days after the transition date in which an order is near, and takes the premise without a drop.
 NEAR = {TransitionKind.MASS: 2, TransitionKind.ACQUISITION: 7}
-# No more than the hub always loads.
-LONG_AGO = timedelta(days=30)
 SECTION = "15.1.3"
 
 
@@ -44,15 +42,7 @@ def take_steps(case: Case, listing: Listing) -> None:
     listing.handled = True
     if plan(case, listing):
         drop(case, listing, listing.date)
-    tell_of_move_ins(case, listing)
-
-
-def tell_of_move_ins(case: Case, listing: Listing) -> None:
-    """Each customer whose move-in was cancelled learns who is to send it again."""
-    for move_in in listing.move_ins:
-        order = case.orders.get(move_in["order"])
-        if order and listing.gainer:
-            case.notify(NoticeKind.TRANSITION, order, listing.gainer, **order.request.get("customer", {}), **move_in)
+    listed_move_ins.hand_to_gainer(case, listing)
 
 
 def plan(case: Case, listing: Listing) -> bool:
@@ -81,7 +71,9 @@ def clear_cancels(case: Case) -> None:
     """At a mass transition's launch, an order that is cancel pending is cancelled, with the code that it had."""
     for order in case.open_orders():
         if order.status == Status.CANCEL_PENDING:
-            grounds = Grounds(order.code, order.reason, order.rule or clear_cancels.__name__, order.section or SECTION)
+            # A CSA's CR that was to gain by it reads the order's code from now on.
+            code = orders.code_for_another_cr(order.code)
+            grounds = Grounds(code, order.reason, order.rule or clear_cancels.__name__, order.section or SECTION)
             orders.cancel_by_hub(case, order, grounds)
 
 
@@ -156,7 +148,7 @@ def leave_nobody_behind(case: Case) -> None:
     """While a CR that has left is the CR of record, each evaluation asks again whether a drop is needed, for two days
     from then. One that the TDSP rejects or cannot execute opens a `stranded` exception, which stops any more."""
     _review_stranded(case)
-    _hand_on_move_ins(case)
+    _review_move_ins(case)
     departure = case.market.departures.get(case.record.cr or "") if case.record else None
     if departure is None or case.now < departure.launched_at or case.open_exceptions(ExceptionKind.STRANDED):
         return
@@ -181,28 +173,23 @@ def _far_off_drop(case: Case, listing: Listing, day: date) -> Order | None:
     return next(others, None) if history.expected_holder(case, horizon).cr == listing.losing_cr else None
 
 
-def has_sent_move_in(case: Case, listing: Listing) -> bool:
-    """Its gainer has sent a move-in since the launch, and that stands or was handed on again."""
-    handed_on = {move_in["order"] for each in case.listings for move_in in each.move_ins}
-    return any(
-        (order.kind, order.sender) == (Kind.MOVE_IN, listing.gainer)
-        and listing.starts_at is not None
-        and order.received_at >= listing.starts_at
-        and (order.is_open or order.status == Status.COMPLETE or order.reference in handed_on)
-        for order in case.orders.values()
-    )
+def _review_move_ins(case: Case) -> None:
+    with_move_ins = [listing for listing in case.listings if listing.move_ins]
+    for listing in with_move_ins:
+        listed_move_ins.note_sent(case, listing)
+        if listing.owes_move_in and not listing.removed:
+            _replace_failed_gainer(case, listing)
+    if with_move_ins:
+        listed_move_ins.review_exceptions(case)
 
 
-def _hand_on_move_ins(case: Case) -> None:
+def _replace_failed_gainer(case: Case, listing: Listing) -> None:
     """A gainer that has left the market in its turn can no longer send the move-ins that it was given."""
-    for listing in case.listings:
-        departure = case.market.departures.get(listing.gainer or "")
-        recent = any(date.fromisoformat(each["requested_date"]) >= case.today - LONG_AGO for each in listing.move_ins)
-        if departure and recent and not listing.removed and not has_sent_move_in(case, listing):
-            heirs = (departure.designated_cr, polr_of(case))
-            if heir := next((cr for cr in heirs if cr and cr not in case.market.departures), None):
-                listing.gainer, listing.volunteer = heir, False
-                tell_of_move_ins(case, listing)
+    if departure := case.market.departures.get(listing.gainer or ""):
+        heirs = (departure.designated_cr, polr_of(case))
+        if heir := next((cr for cr in heirs if cr and cr not in case.market.departures), None):
+            listing.gainer, listing.volunteer = heir, False
+            listed_move_ins.hand_to_gainer(case, listing)
 
 
 def new_listing(case: Case, transition: int, kind: TransitionKind, loser: str, day: date) -> Listing:
@@ -220,7 +207,11 @@ def _review_stranded(case: Case) -> None:
 
 
 def due_times(case: Case) -> Iterator[datetime]:
-    return (listing.starts_at for listing in case.listings if listing.starts_at and not listing.handled)
+    for listing in case.listings:
+        if listing.starts_at and not listing.handled:
+            yield listing.starts_at
+        elif due_at := listed_move_ins.due_at(case, listing):
+            yield due_at
 
 
 def transition_date(launched_at: datetime) -> date:

@@ -62,11 +62,10 @@ def test_read_only_staff_and_companies_are_refused_every_action(market, busy):
 def test_a_cancel_takes_a_reason_and_happens_once(market, staff, busy):
     address = url("order_cancel", busy.order.pk)
     assert "required" in refusal(staff.post(address, {"reason": " "}))
-    assert "names Alpha Energy" in refusal(staff.post(address, {"reason": "alpha energy objects"}))
     staff.post(address, {"reason": "Beta Power chose\r\nthe wrong unit."})
     order = market.order(busy.esi_id, "SW1")
     assert (order.status, order.code) == ("cancelled", "MAN")
-    assert market.mailbox(BETA)[-1].body["reason"].endswith("Beta Power chose the wrong unit.")
+    assert LogEntry.objects.get(type="operator_cancel").body["reason"] == "Beta Power chose the wrong unit."
     assert "Only an open order" in refusal(staff.post(address, {"reason": "Again"}))
     assert authors("operator_cancel") == [ME]
 
@@ -124,11 +123,11 @@ def test_a_set_aside_premise_is_tried_again(market, staff, monkeypatch, door):
 def test_a_resent_message_is_a_new_entry_and_the_old_one_stands(market, staff, busy):
     (first,) = market.mailbox(WIRES)
     address = url("logentry_resend", ids=first.pk)
-    assert "nothing to send" in refusal(staff.post(address, {"reason": "Lost."}))
+    assert "nothing to send" in staff.post(address, {"reason": "Lost."}, follow=True).text
     LogEntry.objects.acknowledge(WIRES, [first.pk])
     before = list(LogEntry.objects.order_by("id").values())
     staff.post(address, {"reason": "Lost."})
-    assert "nothing to send" in refusal(staff.post(address, {"reason": "Lost."}))
+    assert "nothing to send" in staff.post(address, {"reason": "Lost."}, follow=True).text
     assert list(LogEntry.objects.order_by("id").values())[:-2] == before
     (copy,) = market.api(WIRES).get("/api/v1/mailbox/").json()["results"]
     assert (copy["type"], copy["reference"], copy["order"], copy["resent"]) == ("814_03", first.reference, "SW1", True)
@@ -233,7 +232,6 @@ def test_a_correction_is_previewed_and_each_cr_hears_only_of_its_own_periods(mar
         ({"start_date": "2026-02-01", "served_by": WIRES}, "valid choice"),
         ({"start_date": "2026-02-01", "served_by": ALPHA}, "already says that"),
         ({"start_date": "2025-02-01", "served_by": "nobody"}, "already says that"),
-        ({"start_date": "2026-02-01", "served_by": BETA, "reason": f"It went to {BETA}."}, "names Beta Power"),
         ({"strike": "9" * 30}, "valid choice"),
     ],
 )

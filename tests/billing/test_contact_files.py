@@ -165,7 +165,7 @@ def test_a_later_file_fills_gaps_but_erases_and_changes_nothing(market):
     send(api, contact_file(det(1, first, last="CHANGED"), det(2, second)))
     send(api, contact_file())
     assert handed(market, BETA, transition)[1:] == [det(1, first), det(2, second), "SUM|2|0|0"]
-    assert billing.without_contact(ALPHA, [first, second], transition) == set()
+    assert billing.records(transition, [first, second]).keys() == {first, second}
 
 
 def test_only_a_premises_gainer_and_tdsp_get_its_contact_and_only_from_launch(market):

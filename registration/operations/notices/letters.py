@@ -183,10 +183,10 @@ class Letter:
 
     @property
     def _date(self) -> date | None:
-        if self.occasion == "move_in_again":
+        if self.occasion == "move_in_again" and not self.order.is_open:
             return date.fromisoformat(self.notice.details["requested_date"])
-        if self.order.kind == Kind.DROP:
-            return (self.order.scheduled_date or self.order.requested_date) if self.order.is_open else None
+        if self.move or self.order.kind == Kind.DROP:
+            return self.order.date if self.order.is_open else None
         return self.order.scheduled_date
 
     def _objecting(self, words: dict[str, str], language: str) -> str:
@@ -231,8 +231,8 @@ def letters(notices: QuerySet[Notice], now: datetime) -> list[Letter]:
     rows = list(notices.select_related("esi", "cr"))
     orders = orders_of(rows)
     moving = moves(rows, orders)
-    drops = {pk: move.drop for pk, move in moving.items()}
-    names = {notice.pk: (notice.esi_id, drops.get(notice.pk) or notice.order) for notice in rows}
+    latest = {pk: move.order for pk, move in moving.items()}
+    names = {notice.pk: (notice.esi_id, latest.get(notice.pk) or notice.order) for notice in rows}
     orders |= _named(set(names.values()) - orders.keys())
     since = aftermaths(orders[names[notice.pk]] for notice in rows if notice.is_for_customer)
     found = []

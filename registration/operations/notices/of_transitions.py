@@ -9,21 +9,22 @@ from django.db.models import Exists, F, OuterRef, Q
 from registration.formats.billing_contacts import named
 from registration.hub import workers
 from registration.hub.bulk import listed
-from registration.models import Listing, MarketSettings, Notice, Order, Transition
+from registration.models import Listing, MarketException, MarketSettings, Notice, Order, Transition
 from registration.models.notices import NoticeStatus
 from registration.operations.transitions import billing
 from registration.rules.addresses import format_zip
-from registration.rules.terms import Kind, NoticeKind, Status
-
-# A drop that the TDSP refused will be sent again, so its customer is still to be told.
-STANDING = [status for status in Status if status != Status.CANCELLED]
+from registration.rules.listed_move_ins import State
+from registration.rules.terms import OPEN, ExceptionKind, Kind, NoticeKind, Status
 
 
 def still_moving() -> Exists:
     """Of a transition's notice: its premise is still to go to the CR that it names."""
+    # A drop that the TDSP refused is to be sent again while its premise is stranded, so its customer is still told.
+    stranded = MarketException.objects.open().filter(kind=ExceptionKind.STRANDED, esi_id=OuterRef("esi"))
+    refused = Q(Exists(stranded), esi__listings__drop__status__in=[Status.REJECTED, Status.UNEXECUTABLE])
     return Exists(
         Order.objects.filter(
-            Q(kind=Kind.MOVE_IN) | Q(esi__listings__drop__status__in=STANDING),
+            Q(kind=Kind.MOVE_IN) | Q(esi__listings__drop__status__in=[*OPEN, Status.COMPLETE]) | refused,
             esi=OuterRef("esi"),
             reference=OuterRef("order"),
             esi__listings__losing_cr=F("sender"),
@@ -34,10 +35,14 @@ def still_moving() -> Exists:
 
 
 def revive() -> None:
-    """The rules make no second notice when a cancelled drop is followed by another to the same CR."""
+    """The rules make no second notice when a premise is put back on the list for the same CR."""
     of_transitions = Notice.objects.filter(kind=NoticeKind.TRANSITION)
     later = of_transitions.filter(esi=OuterRef("esi"), number__gt=OuterRef("number"))
-    wanted = of_transitions.filter(still_moving(), ~Exists(later), status=NoticeStatus.WITHDRAWN)
+    owed = Listing.objects.filter(esi=OuterRef("esi"), owes_move_in=True)
+    of_drop_or_owed_move_in = ~Q(details__has_key="requested_date") | Q(Exists(owed))
+    wanted = of_transitions.filter(
+        still_moving(), of_drop_or_owed_move_in, ~Exists(later), status=NoticeStatus.WITHDRAWN
+    )
     if wanted.exists() and wanted.update(status=NoticeStatus.NEW, batch=None):
         workers.wake("deliver")
 
@@ -45,8 +50,9 @@ def revive() -> None:
 @dataclass
 class Move:
     transition: Transition
-    # The premise's latest drop, which may not be the one that made the notice.
-    drop: str | None
+    # The order that now moves the premise, if it is not the one that made the notice: a later drop, or the gainer's
+    # own move-in.
+    order: str | None
     stands: bool
     no_fee: bool
     # Personal data, which goes on an envelope or an e-mail and is stored nowhere.
@@ -70,7 +76,7 @@ def moves(notices: Sequence[Notice], orders: Mapping[tuple[str, str], Order]) ->
     listings = defaultdict(list)
     launched = Listing.objects.filter(esi__in=listed({notice.esi_id for notice in notices}), starts_at__isnull=False)
     for each in launched.order_by("starts_at", "id").values(
-        "esi", "transition", "losing_cr", "gainer", "order", "starts_at"
+        "esi", "transition", "losing_cr", "gainer", "order", "starts_at", "move_ins"
     ):
         listings[each["esi"], each["losing_cr"]].append(each)
     numbers = {each["transition"] for found in listings.values() for each in found}
@@ -85,8 +91,12 @@ def moves(notices: Sequence[Notice], orders: Mapping[tuple[str, str], Order]) ->
         candidates = listings[notice.esi_id, order.sender_id]
         listing = next((each for each in reversed(candidates) if each["starts_at"] <= notice.made_at), candidates[0])
         transition, is_drop = transitions[listing["transition"]], order.kind == Kind.DROP
-        drop = listing["order"] if is_drop and listing["gainer"] == notice.cr_id else None
-        found[notice.pk] = Move(transition, drop, notice.pk in standing, no_fee and is_drop and transition.is_mass)
+        move_in: dict[str, str] = next((each for each in listing["move_ins"] if each["order"] == notice.order), {})
+        stands = notice.pk in standing and move_in.get("state") not in (State.FELL_THROUGH, State.NOT_NEEDED)
+        latest = listing["order"] if is_drop else move_in.get("sent_as")
+        if listing["gainer"] != notice.cr_id or not (is_drop or stands):
+            latest = None
+        found[notice.pk] = Move(transition, latest, stands, no_fee and is_drop and transition.is_mass)
         # Whoever was to move in is not the customer whose contact is on file.
         if is_drop:
             dropped[transition].append(notice)
@@ -94,5 +104,5 @@ def moves(notices: Sequence[Notice], orders: Mapping[tuple[str, str], Order]) ->
         records = billing.records(transition, {notice.esi_id for notice in own})
         for notice in own:
             if (record := records.get(notice.esi_id)) and record.valid:
-                found[notice.pk].contact = named(record.record)
+                found[notice.pk].contact = named(record.text)
     return found

@@ -9,14 +9,14 @@ from django.db.models import Case, Count, Min, Q, Value, When
 from django.utils import timezone
 from pydantic import BaseModel, Field
 
-from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order
+from registration.models import LogEntry, MarketException, MarketSettings, Obligation, Order, Participant, Transition
 from registration.models.log import RECEIVED, WAITING
 from registration.models.uploads import Upload, UploadStatus
 from registration.operations.mail import postroom
 from registration.operations.oversight import health
 from registration.operations.reports import kept
 from registration.rules.calendar import DAY, market_instant
-from registration.rules.terms import OPEN, ExceptionKind
+from registration.rules.terms import OPEN, ExceptionKind, Role, TransitionStatus
 
 DAYS = 14
 EACH_ROUND = timedelta(seconds=30)
@@ -67,11 +67,27 @@ class Counts(BaseModel):
     mail: Post
 
 
+class WatchedTransition(BaseModel):
+    id: int
+    name: str
+    status: TransitionStatus = Field(description="One that is complete is here while a gainer is late with a move-in.")
+    transition_date: date | None
+    overdue: bool
+
+
+class IncompleteCr(BaseModel):
+    duns: str
+    name: str
+    missing: list[str]
+
+
 class Board(Counts):
     now: datetime
     counted_at: datetime = Field(description="In a large market the workers count, each minute.")
     volumes: list[Volume]
     workers: health.Workers
+    transitions: list[WatchedTransition]
+    incomplete_crs: list[IncompleteCr] = Field(description="Those that lack something which a notice should give.")
 
 
 def wanted(market: MarketSettings) -> list[kept.Wanted]:
@@ -98,8 +114,32 @@ def read() -> Board:
         counted_at=timezone.localtime(counted_at),
         volumes=[Volume(day=day, total=sum(each.values()), by_type=each) for day, each in days][::-1],
         workers=health.workers(now),
+        transitions=_transitions(market.today),
+        incomplete_crs=_incomplete_crs(),
         **dict(figures),
     )
+
+
+def _transitions(today: date) -> list[WatchedTransition]:
+    return [
+        WatchedTransition(
+            id=each.pk,
+            name=str(each),
+            status=TransitionStatus(each.status),
+            transition_date=each.transition_date,
+            overdue=each.is_overdue(today),
+        )
+        for each in Transition.objects.to_watch().select_related("losing_cr").order_by("id")
+    ]
+
+
+def _incomplete_crs() -> list[IncompleteCr]:
+    crs = Participant.objects.filter(role=Role.CR, registered=True, left_market=False).order_by("name")
+    return [
+        IncompleteCr(duns=cr.duns, name=cr.name, missing=cr.missing_for_notices)
+        for cr in crs.only("name", "role", "address", "phone")
+        if cr.missing_for_notices
+    ]
 
 
 def _counts(now: datetime) -> Counts:

@@ -1,19 +1,30 @@
 """The billing contacts on file: who has filed, what is missing, and what a transition hands on."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, time
+from typing import NamedTuple
 
 from django.db.models import Exists, F, FilteredRelation, OuterRef, Q, QuerySet
 
 from registration.chunks import chunks
 from registration.formats.billing_contacts import handed_on
 from registration.hub.bulk import listed
-from registration.models import Listing, Participant, Premise, Transition, Viewer
+from registration.models import Listing, Order, Participant, Premise, Transition, Viewer
 from registration.models.billing import BillingContact, BillingFile
+from registration.models.transitions import AWAITS_ITS_SHARE
+from registration.operations.transitions.stages import has_drop
 from registration.rules.calendar import market_instant
-from registration.rules.terms import Role
+from registration.rules.terms import Kind, Role, Status
 
 CHUNK = 2000
+
+
+class Record(NamedTuple):
+    """A billing contact, as `BillingContact.record` has it."""
+
+    text: str
+    valid: bool
 
 
 def _current(cr_duns: str) -> list[int]:
@@ -28,25 +39,101 @@ def files_of(transition: Transition) -> Sequence[int]:
     return [file for file in kept if file] if kept else current
 
 
-def without_contact(cr_duns: str, esi_ids: Iterable[str], transition: Transition | None = None) -> set[str]:
-    """Those with no record, good or bad, in the CR's file; or, given its transition, in the files kept for that."""
-    contacts = BillingContact.objects.filter(file__in=files_of(transition) if transition else _current(cr_duns))
-    missing: set[str] = set()
+def without_contact(cr_duns: str, esi_ids: Iterable[str]) -> set[str]:
+    """Those for which a transition of that CR, launched now, would have no record, good or bad."""
+    files, missing = _current(cr_duns), set[str]()
     for chunk in chunks(esi_ids, CHUNK):
-        missing |= set(chunk) - set(contacts.filter(esi_id__in=listed(chunk)).values_list("esi_id", flat=True))
+        missing |= set(chunk) - _records(cr_duns, files, chunk).keys()
     return missing
 
 
-def records(transition: Transition, esi_ids: Iterable[str]) -> dict[str, BillingContact]:
-    """A later file only fills a gap or mends a record in error. Within one file the last good record counts."""
-    rank = {file: place for place, file in enumerate(files_of(transition))}
-    found = BillingContact.objects.filter(file__in=rank, esi_id__in=listed(esi_ids))
-    return {each.esi_id: each for each in sorted(found, key=lambda each: (each.valid, -rank[each.file_id], each.line))}
+def records(transition: Transition, esi_ids: Iterable[str]) -> dict[str, Record]:
+    return _records(transition.losing_cr_id, files_of(transition), list(esi_ids), transition)
+
+
+def _records(
+    loser: str, files: Sequence[int], esi_ids: Sequence[str], transition: Transition | None = None
+) -> dict[str, Record]:
+    """The loser's own; and where it has no good one, the one that it was handed in an earlier transition."""
+    found = _on_file(loser, files, esi_ids)
+    gaps = [esi_id for esi_id in esi_ids if esi_id not in found or not found[esi_id].valid]
+    for earlier, inherited in _inherited(loser, gaps, transition).items():
+        for esi_id, record in records(earlier, inherited).items():
+            if record.valid or esi_id not in found:
+                # A record begins with its CR's DUNS number, which must be that of the CR that is leaving.
+                found[esi_id] = Record(f"{loser}|{record.text.partition('|')[2]}", record.valid)
+    return found
+
+
+def _on_file(loser: str, files: Sequence[int], esi_ids: Sequence[str]) -> dict[str, Record]:
+    """A later file only fills a gap or mends a record in error. Within one file the last good record counts.
+
+    A record is the last occupant's, and is left out, if the loser has moved somebody in since it sent the file.
+    """
+    if not files:
+        return {}
+    move_ins = Order.objects.filter(esi__in=listed(esi_ids), kind=Kind.MOVE_IN, status=Status.COMPLETE, sender=loser)
+    filed_at = dict(BillingFile.objects.filter(pk__in=files).values_list("pk", "filed_at"))
+    moved_in_at = dict(move_ins.exclude(request__has_key="regain").order_by("number").values_list("esi", "received_at"))
+    rank = {file: place for place, file in enumerate(files)}
+    contacts = BillingContact.objects.filter(file__in=files, esi_id__in=listed(esi_ids))
+    found = {}
+    for contact in sorted(contacts, key=lambda each: (each.valid, -rank[each.file_id], each.line)):
+        moved_in, filed = moved_in_at.get(contact.esi_id), filed_at[contact.file_id]
+        if not (moved_in and filed and moved_in > filed):
+            found[contact.esi_id] = Record(contact.record, contact.valid)
+    return found
+
+
+def _inherited(cr: str, esi_ids: Sequence[str], before: Transition | None) -> dict[Transition, list[str]]:
+    """The premises that the CR gained in earlier transitions, and whose customer has not changed since."""
+    if not esi_ids:
+        return {}
+    listings = Listing.objects.filter(esi__in=listed(esi_ids), starts_at__isnull=False, removed=False)
+    if before:
+        earlier = Q(transition__launched_at__lt=before.launched_at)
+        listings = listings.filter(earlier | Q(transition__launched_at=before.launched_at, transition__lt=before.pk))
+    gained = listings.filter(Q(drop__gainer=cr) | ~Q(move_ins=[])).select_related("transition", "drop")
+    candidates = list(gained.order_by("starts_at", "transition"))
+    orders = defaultdict(list)
+    for order in Order.objects.filter(esi__in=listed({each.esi_id for each in candidates})).exclude(kind=Kind.DROP):
+        orders[order.esi_id].append(order)
+    latest = {each.esi_id: each.transition for each in candidates if _keeps_customer(cr, each, orders[each.esi_id])}
+    found = defaultdict(list)
+    for esi_id, transition in latest.items():
+        found[transition].append(esi_id)
+    return found
+
+
+def _keeps_customer(cr: str, listing: Listing, orders: Sequence[Order]) -> bool:
+    """The listing gave the CR a customer, by its drop or else its move-in, and no other order has completed since."""
+    if listing.order:
+        gained_by = set[str]()
+        if listing.drop is None or listing.drop.gainer_id != cr or listing.drop.status == Status.CANCELLED:
+            return False
+    else:
+        sent_as = {move_in.get("sent_as") for move_in in listing.move_ins}
+        gained_by = {order.reference for order in orders if order.reference in sent_as and order.sender_id == cr}
+        if not gained_by:
+            return False
+    for order in orders:
+        if order.status == Status.COMPLETE and order.reference not in gained_by:
+            assert order.closed_at and listing.starts_at
+            if order.closed_at >= listing.starts_at and order.gainer_id != listing.losing_cr_id:
+                return False
+    return True
 
 
 def handed_to(viewer: Viewer) -> QuerySet[Listing]:
-    """The premises whose billing contacts this viewer gets: a gainer's or a TDSP's own, from launch on."""
-    premises = Listing.objects.filter(starts_at__isnull=False, gainer__isnull=False, removed=False)
+    """The premises whose billing contacts this viewer gets: a gainer's or a TDSP's own, from launch on.
+
+    Each has a drop to its gainer, or a move-in that the gainer is to send or has sent.
+    """
+    sent = Order.objects.filter(
+        esi=OuterRef("esi"), kind=Kind.MOVE_IN, sender=OuterRef("gainer"), received_at__gte=OuterRef("starts_at")
+    )
+    gains = AWAITS_ITS_SHARE | Q(owes_move_in=True) | has_drop() | (~Q(move_ins=[]) & Q(Exists(sent)))
+    premises = Listing.objects.filter(gains, starts_at__isnull=False, gainer__isnull=False, removed=False)
     if not viewer.is_cr and not viewer.is_tdsp:
         return premises.none()
     return premises.filter(tdsp=viewer.duns) if viewer.is_tdsp else premises.filter(gainer=viewer.duns)
@@ -60,7 +147,7 @@ def transition_file(transition: Transition, viewer: Viewer) -> Iterator[bytes]:
         while page := list(esi_ids.filter(esi__gt=last)[:CHUNK]):
             found, last = records(transition, page), page[-1]
             for esi_id in page:
-                yield (esi_id, found[esi_id].record, found[esi_id].valid) if esi_id in found else (esi_id, None, False)
+                yield (esi_id, found[esi_id].text, found[esi_id].valid) if esi_id in found else (esi_id, None, False)
 
     report_id = f"{transition.transition_date:%Y%m%d}{transition.pk:04}"
     return handed_on(report_id, str(viewer.duns), viewer.is_tdsp, transition.losing_cr_id, premises())

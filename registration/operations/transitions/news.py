@@ -10,7 +10,7 @@ from registration.formats.spreadsheets import XLSX_TYPE, xlsx_file
 from registration.models import MarketSettings, Participant, Transition, Viewer
 from registration.models.dispatches import Dispatch, DispatchKind
 from registration.models.mail import Attachment
-from registration.models.transitions import OVERDUE_AFTER
+from registration.models.transitions import GAINER_IS_CONCERNED, OVERDUE_AFTER
 from registration.operations.mail import outbox
 from registration.operations.transitions import billing, dispatches, lists
 from registration.rules.calendar import market_date, market_instant, say
@@ -45,8 +45,9 @@ def send_due(transition: Transition) -> None:
     """A day that the workers missed is skipped."""
     assert transition.launched_at
     market, loser = MarketSettings.load(), transition.losing_cr_id
-    pairs = transition.listings.filter(removed=False).values_list("gainer", "tdsp").distinct()
-    parties = {loser} | {duns for pair in pairs for duns in pair if duns}
+    tdsps = transition.listings.filter(removed=False).values_list("tdsp", flat=True).distinct()
+    gainers = transition.listings.filter(GAINER_IS_CONCERNED).exclude(gainer=None).values_list("gainer", flat=True)
+    parties = {loser, *tdsps, *gainers.distinct()}
     switching = lists.pending_switches(ERCOT, transition).values_list("gainer", flat=True).distinct()
     for party in dispatches.untold(transition, DispatchKind.LAUNCH, parties | set(switching)):
         _of_launch(transition, party, party.duns in parties)

@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
-from django.db.models import Prefetch, Q, QuerySet
+from django.db.models import BooleanField, ExpressionWrapper, Prefetch, Q, QuerySet
 from pydantic import BaseModel, Field
 
 from registration.hub.market import load_market
 from registration.models import Listing, MarketSettings, Order, Transition, Viewer
 from registration.models.dispatches import DispatchKind
 from registration.models.transitions import OVERDUE_AFTER
-from registration.operations.transitions.stages import listings, move_ins_sent, move_out_sent, owes_move_in
-from registration.rules import transitions
+from registration.operations.transitions.stages import has_drop, listings, move_out_sent
+from registration.rules import listed_move_ins, transitions
 from registration.rules.calendar import market_date
 from registration.rules.deadlines import DEADLINES
 from registration.rules.terms import Duty, Kind, Status, TransitionKind
@@ -77,9 +77,10 @@ class Errand(NamedTuple):
 
 
 def with_errands(rows: QuerySet[Listing]) -> QuerySet[Any]:
-    rows = rows.filter(~Q(move_ins=[]) | Q(move_out_date__isnull=False), removed=False)
-    owed = owes_move_in() | Q(move_out_date__isnull=False, order__isnull=False, move_out_sent=False)
-    return rows.annotate(move_ins_sent=move_ins_sent(), move_out_sent=move_out_sent()).filter(owed)
+    rows = rows.filter(Q(owes_move_in=True) | Q(move_out_date__isnull=False), removed=False)
+    owes_move_out = Q(move_out_date__isnull=False) & has_drop() & ~Q(move_out_sent())
+    rows = rows.annotate(owes_move_out=ExpressionWrapper(owes_move_out, BooleanField()))
+    return rows.filter(Q(owes_move_in=True) | owes_move_out)
 
 
 def to_send(transition: Transition, gainer: Viewer) -> QuerySet[Any]:
@@ -97,9 +98,9 @@ def errands(listing: Any, today: date) -> list[Errand]:
         return Errand(kind, day, order, {"type": type_, **place, "requested_date": day.isoformat(), **more})
 
     requests, found = {order.reference: order.request for order in listing.esi.cancelled}, []
-    for each in sorted(listing.move_ins, key=lambda each: each["requested_date"])[listing.move_ins_sent :]:
+    for each in listed_move_ins.owed(listing.move_ins):
         kept = {name: value for name, value in requests.get(each["order"], {}).items() if name in ABOUT_THE_CUSTOMER}
-        found.append(errand(Kind.MOVE_IN, "814_16", date.fromisoformat(each["requested_date"]), each["order"], **kept))
-    if listing.move_out_date and listing.order and not listing.move_out_sent:
+        found.append(errand(Kind.MOVE_IN, "814_16", listed_move_ins.requested_date(each), each["order"], **kept))
+    if listing.owes_move_out:
         found.append(errand(Kind.MOVE_OUT, "814_24", listing.move_out_date))
     return found

@@ -2,11 +2,10 @@
 
 from typing import Any
 
-from django.db.models import Case, Exists, F, Func, IntegerField, OuterRef, Q, QuerySet, Subquery, Value, When
-from django.db.models.lookups import GreaterThan
+from django.db.models import Case, Exists, F, OuterRef, Q, QuerySet, Value, When
 
 from registration.models import Listing, MarketException, Obligation, Order, Transition, Viewer
-from registration.rules.terms import MOVE_OUTS, OPEN, Duty, ExceptionKind, Kind, Status, Term, TransitionKind
+from registration.rules.terms import MOVE_OUTS, OPEN, Duty, ExceptionKind, Status, Term, TransitionKind
 
 
 class Stage(Term):
@@ -30,33 +29,16 @@ STUCK = (Stage.SET_ASIDE, Stage.LEFT_BEHIND, Stage.STRANDED, Stage.LATE_ANSWER, 
 CHOICES = [("stuck", "Stuck, for any reason"), *Stage.choices()]
 
 
-class Length(Func):
-    """Of a JSON list."""
-
-    function, output_field = "json_array_length", IntegerField()
-
-    def as_postgresql(self, compiler: Any, connection: Any, **extra: Any) -> Any:
-        return self.as_sql(compiler, connection, function="jsonb_array_length", **extra)
-
-
-def _since_launch(*kinds: Kind) -> QuerySet[Order]:
-    orders = Order.objects.filter(esi=OuterRef("esi"), kind__in=kinds, received_at__gte=OuterRef("starts_at"))
-    return orders.exclude(status=Status.REJECTED).exclude(sender=OuterRef("losing_cr"))
-
-
-def move_ins_sent() -> Subquery:
-    """How many of a listing's move-ins are dealt with: its gainer sent one, or the customer moved in with another."""
-    sent = _since_launch(Kind.MOVE_IN).filter(Q(sender=OuterRef("gainer")) | Q(status=Status.COMPLETE))
-    return Subquery(sent.values(count=Func("pk", function="COUNT", output_field=IntegerField())))
-
-
 def move_out_sent() -> Exists:
-    return Exists(_since_launch(*MOVE_OUTS))
+    """Since the launch, and by any CR but the loser."""
+    orders = Order.objects.filter(esi=OuterRef("esi"), kind__in=MOVE_OUTS, received_at__gte=OuterRef("starts_at"))
+    return Exists(orders.exclude(status=Status.REJECTED).exclude(sender=OuterRef("losing_cr")))
 
 
-def owes_move_in() -> Q:
-    waiting = Case(When(move_ins=[], then=0), default=Length("move_ins") - move_ins_sent())
-    return Q(GreaterThan(waiting, 0))
+def has_drop() -> Q:
+    """The premise's latest drop is to its present gainer, and was not cancelled."""
+    drops = Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"), gainer=OuterRef("gainer"))
+    return Q(Exists(drops.exclude(status=Status.CANCELLED)))
 
 
 def _stage() -> Case:
@@ -81,7 +63,7 @@ def _stage() -> Case:
         Stage.SET_ASIDE: excepted(ExceptionKind.SWEEP_FAILED),
         Stage.NOT_REACHED: Q(handled=False),
         Stage.STRANDED: excepted(ExceptionKind.STRANDED) | (failed & served & ~Exists(open_orders)),
-        Stage.MOVE_IN_OWED: owes_move_in(),
+        Stage.MOVE_IN_OWED: Q(owes_move_in=True),
         Stage.LATE_ANSWER: late(Duty.ANSWER),
         Stage.LATE_READ: late(Duty.COMPLETING_READ),
         Stage.COMPLETE: Q(drop__status=Status.COMPLETE),

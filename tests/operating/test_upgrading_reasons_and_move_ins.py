@@ -1,0 +1,77 @@
+"""Each test puts rows back as the first release stored them, and runs the migration's steps on them."""
+
+from importlib import import_module
+from pathlib import Path
+
+from django.apps import apps
+
+from registration import migrations
+from registration.models import Docket, Listing, LogEntry, MarketException, Order, Setback
+from tests.support.billing import launch
+from tests.support.market import ALPHA, BETA, OPERATOR, WIRES
+
+[FILE] = Path(migrations.__file__).parent.glob("*_keep_staff_reasons_from_participants.py")
+WORDS = "Lone Star: they asked"
+
+
+def upgrade():
+    for operation in import_module(f"registration.migrations.{FILE.stem}").Migration.operations:
+        operation.code(apps, None)
+
+
+def reword(type_, reason):
+    for message in LogEntry.objects.filter(type=type_).exclude(recipient=None):
+        message.body["reason"] = reason
+        message.save()
+
+
+def test_staffs_reasons_leave_what_participants_read_and_stay_in_the_operators_log(market):
+    esi_id, operator = market.premise(ALPHA), market.api(OPERATOR)
+    market.send(BETA, "814_16", esi_id, "IN", requested_date="03-10")
+    operator.post(f"/api/v1/orders/{market.order(esi_id, 'IN').pk}/cancel/", {"reason": WORDS})
+    operator.post(f"/api/v1/esi-ids/{esi_id}/corrections/", {"reason": WORDS, "start_date": "2026-02-01", "cr": BETA})
+    as_today = Order.objects.get(reference="IN").reason
+    reword("814_08", f"ERCOT cancelled this move-in: {WORDS}")
+    reword("correction", WORDS)
+    for model in (Order, Setback):
+        assert model.objects.filter(rule="operator_cancel").update(reason=f"ERCOT cancelled this move-in: {WORDS}")
+    entries = LogEntry.objects.count()
+
+    upgrade()
+    for duns in (ALPHA, BETA, WIRES):
+        for route in ("transactions", "mailbox", "orders", "queue"):
+            assert WORDS not in market.api(duns).get(f"/api/v1/{route}/").text
+    assert Order.objects.get(reference="IN").reason == Setback.objects.get().reason == as_today
+    act = LogEntry.objects.get(type="operator_cancel").body
+    assert (act["reason"], act["reason_was_sent_to"], LogEntry.objects.count()) == (WORDS, [BETA, WIRES], entries)
+
+
+def test_a_tdsp_still_reads_the_notes_that_it_wrote_and_no_others(market):
+    esi_id = market.premise(ALPHA)
+    for _ in range(3):
+        market.send(WIRES, "867_04", esi_id, order="NONE", read_date="03-01", expect="rejected")
+    first, second, third = MarketException.objects.filter(kind="rejected_response").order_by("id")
+    market.api(WIRES).post(f"/api/v1/exceptions/{first.pk}/close/", {"note": "By token"})
+    MarketException.objects.filter(pk=second.pk).update(closed_by=market.user(WIRES).username, note="By user")
+    market.api(OPERATOR).post(f"/api/v1/exceptions/{third.pk}/close/", {"note": WORDS})
+    MarketException.objects.update(closed_by_party=False)
+    upgrade()
+    shown = market.api(WIRES).get("/api/v1/exceptions/?kind=rejected_response").data["results"]
+    assert {each["note"] for each in shown} == {"By token", "By user", "ERCOT closed it."}
+
+
+def test_a_listed_move_in_that_was_never_sent_is_flagged_and_one_that_was_is_not(market):
+    sent, forgotten = market.premise(), market.premise()
+    for esi_id in (sent, forgotten):
+        market.send(ALPHA, "814_16", esi_id, "IN", requested_date="03-10")
+    launch(market)
+    market.send(BETA, "814_16", sent, "OWN", requested_date="03-10")
+    as_today = list(Listing.objects.order_by("esi").values_list("move_ins", "owes_move_in"))
+    as_released = [{"order": "IN", "requested_date": "2026-03-10"}]
+    Listing.objects.update(move_ins=as_released, owes_move_in=False, move_ins_given_at=None)
+    Docket.objects.filter(pk=forgotten).update(due_at=None)
+
+    upgrade()
+    assert list(Listing.objects.order_by("esi").values_list("move_ins", "owes_move_in")) == as_today
+    market.at("03-04 09:00")
+    assert [each.esi_id for each in MarketException.objects.filter(kind="move_in_not_sent")] == [forgotten]
