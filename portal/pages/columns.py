@@ -72,9 +72,14 @@ def button(action: Any) -> Column:
     return Column("Action", lambda row: (found := action(row)) and found.button(row), in_export=False)
 
 
-def flags(premise: Premise) -> str:
-    raised = [("bad", "Switch hold")] * premise.switch_hold + [("warn", "Special needs")] * premise.special_needs
-    raised += [("bad", "Disconnected")] * premise.disconnected
+def flags(premise: Premise, viewer: Viewer) -> str:
+    raised = []
+    if premise.switch_hold:
+        raised.append(("bad", "Switch hold"))
+    if premise.shows_special_needs(viewer):
+        raised.append(("warn", "Special needs"))
+    if premise.disconnected:
+        raised.append(("bad", "Disconnected"))
     raised += [("busy", f"{order.get_kind_display()} {say(order.date)}") for order in premise.pending]
     return format_html_join(" ", "{}", ((pill(tone, label),) for tone, label in raised))
 
@@ -95,7 +100,8 @@ def premises(viewer: Viewer) -> list[Column]:
         replace(STATUS, under=cr),
         Column("CR of record", cr, on_page=False),
         Column("Switch hold", "switch_hold", on_page=False),
-        Column("Take note", flags, in_export=False),
+        Column("Special needs", lambda row: row.shows_special_needs(viewer), on_page=False),
+        Column("Take note", lambda row: flags(row, viewer), in_export=False),
     ]
 
 
@@ -293,9 +299,16 @@ def usage(viewer: Viewer) -> list[Column]:
             "Cancel", actions.form_url("cancel-read", esi_id=read.esi_id, cancels=read.reference, **period)
         )
 
+    def caveat(read: Any) -> str:
+        if read.cancelled:
+            return "Cancelled"
+        if read.in_doubt:
+            return pill("warn", "In doubt")
+        return "Estimated" if read.estimated else ""
+
     return [
         ESI_ID,
-        Column("Kind", "kind", under=lambda row: "Cancelled" if row.cancelled else "Estimated" * row.estimated),
+        Column("Kind", "kind", under=caveat),
         Column("From", "start_date"),
         Column("To", "end_date"),
         Column("kWh", "kwh"),
@@ -303,6 +316,7 @@ def usage(viewer: Viewer) -> list[Column]:
         Column("Reference", "reference", code=True),
         Column("Estimated", "estimated", on_page=False),
         Column("Cancelled", "cancelled", on_page=False),
+        Column("In doubt", "in_doubt", on_page=False),
         *[button(cancel)] * (viewer.is_tdsp and viewer.can_write),
     ]
 

@@ -24,7 +24,8 @@ from portal.filters.uploads import UploadFilter, UploadRowFilter
 from portal.pages.base import Page
 from portal.pages.lists import ListPage
 from portal.pages.tables import Column, Table
-from registration.formats import row_types
+from registration.formats import row_types, typed_lines
+from registration.formats.cells import BadCell
 from registration.formats.transaction_tables import MOST_ROWS
 from registration.formats.x12.mapping import GROUP_OF
 from registration.models import Viewer
@@ -70,6 +71,12 @@ class PasteForm(forms.Form):
         help_text="Copy the rows in your spreadsheet, with their header or without, and paste them here.",
         error_messages={"required": "Paste at least one row."},
     )
+
+    def clean_cells(self) -> str:
+        try:
+            return typed_lines.keep_numbers_whole(self.cleaned_data["cells"])
+        except BadCell as error:
+            raise forms.ValidationError(str(error)) from None
 
 
 class ConfirmForm(forms.Form):
