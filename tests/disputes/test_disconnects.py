@@ -6,7 +6,7 @@ from django.core.files.uploadedfile import SimpleUploadedFile
 from registration import tasks
 from registration.hub import interventions, mergers
 from registration.hub.imports import Import
-from registration.models import Mail, Moratorium, ServiceOrder, Setback
+from registration.models import Mail, Moratorium, Premise, ServiceOrder, Setback
 from registration.rules.counties import COUNTIES
 from registration.rules.imports import Listing
 from tests.support.files import sheet_rows
@@ -26,6 +26,7 @@ def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market
     market.send(BETA, "814_01", esi_id, "SW")
     market.send(WIRES, "867_04", esi_id, order="SW", read_date="03-02")
 
+    tasks.deliver()
     told = Setback.objects.open().get(cr=BETA)
     form = Form(beta, f"/queue/{told.pk}/")
     assert "still disconnected" in form.page.text and "at any hour: 555-0199" in form.page.text
@@ -94,7 +95,7 @@ def test_a_moratorium_is_for_a_county_of_texas_or_of_the_registry(market):
         answer = market.api(OPERATOR).post("/api/v1/moratoriums/", body).data
         return answer.get("county") or answer["detail"].rpartition(". ")[2]
 
-    market.premise(county="FT BEND")
+    Premise.objects.filter(pk=market.premise()).update(county="FT BEND")
     assert len(COUNTIES) == 254
     assert [declared(each) for each in ("de witt", "Ft Bend", "Dalas", "Dallas, Tarrant")] == [
         "DeWitt",

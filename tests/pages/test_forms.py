@@ -199,8 +199,11 @@ def test_a_tdsp_is_warned_of_a_date_that_it_could_not_take_back(market):
     market.send(BETA, "814_16", esi_id, "IN", requested_date="04-20")
     answer = fill(wires, "answer", esi_id, "IN")
     assert "Check the date" not in answer.post(preview="live", scheduled_date="2026-04-21").text
-    assert "has passed" in answer.post(preview="live", scheduled_date="2025-04-20").text
-    assert "far from the requested date" in answer.post(preview="live", scheduled_date="2027-04-20").text
+    for mistyped in ("2025-04-20", "2027-04-20"):
+        assert "The hub will reject this" in answer.post(preview="live", scheduled_date=mistyped).text
+    assert "far from the requested date" in answer.post(preview="live", scheduled_date="2026-06-20").text
+    market.at("03-03 09:00")
+    assert "has passed" in answer.post(preview="live", scheduled_date="2026-03-02").text
     answer.post()
     read = fill(wires, "initial-read", esi_id, "IN")
     assert read.values["read_date"] == ""
