@@ -51,7 +51,7 @@ class Confirmation(Fields):
 class FileSerializer(RowSerializer):
     rejected = serializers.IntegerField(help_text="The rows that the hub rejected, and the invalid ones.")
     types = serializers.DictField(child=serializers.IntegerField(), help_text="Well-formed rows, by type.")
-    passed_over = serializers.ListField(child=serializers.CharField(), help_text="The columns that were not read.")
+    passed_over = serializers.ListField(child=serializers.CharField(), help_text="The columns and sheets not read.")
     preview_counts = serializers.DictField(
         child=serializers.IntegerField(),
         help_text="The rows that the preview expects to be `accepted`, `held` and `rejected`; and its `repeats`, the "

@@ -27,6 +27,7 @@ from registration.formats.workbook_limits import MB, TOO_MUCH, Budget, IndexScan
 MOST_UNPACKED = 500 * MB
 MOST_STRINGS = 64 * MB
 MOST_INDEX = 16 * MB
+QUICKLY_OPENED = 2 * MB
 LARGE = 20 * MB
 MOST_PARTS = 10_000
 MOST_SHEETS = 100
@@ -48,6 +49,19 @@ def _refusing_damage() -> Iterator[None]:
         yield
     except DAMAGE as error:
         raise Unreadable("The workbook is damaged or cut short. Open it, and save it again as xlsx or CSV.") from error
+
+
+def is_slow_to_open(file: IO[bytes]) -> bool:
+    """Whether this is a workbook that may take over a second. Its size alone does not tell."""
+    file.seek(0)
+    if file.read(2) != b"PK":
+        return False
+    if file.seek(0, 2) > QUICKLY_OPENED:
+        return True
+    try:
+        return sum(part.file_size for part in zipfile.ZipFile(file).infolist()) > QUICKLY_OPENED
+    except ZIP_DAMAGE:
+        return False
 
 
 class _Parts:

@@ -1,7 +1,10 @@
 """Workers that die, crash, run out of time or meet at one file."""
 
+import itertools
 import threading
+import time
 from datetime import timedelta
+from types import SimpleNamespace
 
 import pytest
 from django.db import connection
@@ -12,8 +15,9 @@ from registration import hub
 from registration.models import LogEntry
 from registration.models.uploads import Upload, UploadRow
 from registration.operations.files import row_sending, upload_rows, uploads
-from tests.support.files import as_csv, outcomes, post, send
+from tests.support.files import as_csv, as_xlsx, outcomes, post, send
 from tests.support.market import ALPHA, BETA
+from tests.support.workbooks import repacked
 
 
 class Killed(BaseException):
@@ -79,6 +83,28 @@ def test_with_no_time_left_a_worker_does_one_batch_and_asks_for_more(market):
     post(market.api(ALPHA), requests(8))
     assert [uploads.work(0) for _ in range(6)] == [False] * 5 + [True]
     assert received() == list(range(8))
+
+
+def test_a_file_that_is_slow_to_catch_up_with_takes_few_turns(market, monkeypatch):
+    """Each look at the clock takes a second, so passing over the stored rows soon takes longer than a turn."""
+    monkeypatch.setattr(uploads, "time", SimpleNamespace(monotonic=itertools.count().__next__, sleep=time.sleep))
+    post(market.api(ALPHA), requests(120))
+    turns = 0
+    while not Upload.objects.get().read_at:
+        uploads.work(0)
+        turns += 1
+    assert Upload.objects.get().rows == 120
+    assert turns < 15
+
+
+def test_a_small_workbook_that_unpacks_large_is_left_to_a_worker_which_keeps_it_while_it_opens(market, monkeypatch):
+    monkeypatch.setattr(uploads, "READ_AT_ONCE", 100_000)
+    content = as_xlsx(["type", "esi_id", "zip"], ["814_26", "10999019000000000", "75201"])
+    assert post(market.api(ALPHA), repacked(content, {"padding": " " * 3_000_000}))["rows"] == 0
+    after(monkeypatch, uploads, "is_transfer", 1, lambda: (let_leases_run_out(), waiting.append(uploads._next_file())))
+    waiting = []
+    uploads.work(60)
+    assert (waiting, received()) == ([None], [0])
 
 
 def test_a_slow_worker_whose_file_was_taken_over_stores_nothing_more(market, monkeypatch):

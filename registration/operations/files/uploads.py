@@ -22,6 +22,7 @@ from registration.formats.cells import Unreadable
 from registration.formats.kinds import kind_of
 from registration.formats.transaction_tables import TransactionTable
 from registration.formats.transfers import TransferTable, is_transfer
+from registration.formats.workbooks import is_slow_to_open
 from registration.hub import locks, workers
 from registration.models import MarketSettings, Viewer
 from registration.models.uploads import EarlierOrders, FileKind, Upload, UploadChunk, UploadRow, UploadStatus
@@ -40,6 +41,8 @@ MOST_BILLING_BYTES = 1000 * MB
 READ_AT_ONCE = 100_000
 ROWS_READ_AT_A_TIME = 1000
 LEASE = timedelta(seconds=30)
+# A large workbook is looked over whole before its first row, with no commit to renew the lease.
+LEASE_TO_OPEN = timedelta(minutes=4)
 # The seconds that one file is sent for before the others get a turn.
 TURN = 5
 MOST_ATTEMPTS = 5
@@ -89,13 +92,13 @@ def receive(
         )
         for number, data in enumerate(iter(lambda: file.read(MB), b"")):
             UploadChunk.objects.create(upload=upload, number=number, data=data)
-    _start(upload)
+    _start(upload, at_once=size <= READ_AT_ONCE and not is_slow_to_open(file))
     return upload
 
 
-def _start(upload: Upload) -> None:
+def _start(upload: Upload, at_once: bool) -> None:
     """Reads and previews a small file while its sender waits, and leaves the rest to the workers."""
-    if upload.size <= READ_AT_ONCE:
+    if at_once:
         _take_a_turn(upload.pk, time.monotonic() + TURN)
         upload.refresh_from_db()
     if upload.status == UploadStatus.PROCESSING:
@@ -108,7 +111,7 @@ def preview_again(upload: Upload) -> None:
     if not waiting.update(status=UploadStatus.PROCESSING, previewed_through=None, preview_counts={}):
         raise Refused("Only a file of transactions that waits to be confirmed can be previewed again.")
     upload.refresh_from_db()
-    _start(upload)
+    _start(upload, at_once=upload.size <= READ_AT_ONCE)
 
 
 def confirm(upload: Upload, viewer: Viewer, earlier_orders: EarlierOrders | None = None) -> None:
@@ -249,11 +252,13 @@ def _read(upload: Upload, stop_at: float) -> None:
         if upload.is_x12:
             _read_x12(upload, file, stop_at)
             return
+        if is_slow_to_open(file):
+            Upload.objects.filter(pk=upload.pk, lease=upload.lease).update(leased_until=timezone.now() + LEASE_TO_OPEN)
         said = row_types.named(upload.sender.role, upload.default_type)
         may_be_drops = upload.sender.role == Role.CR and (said is None or said.type == "814_10")
-        if upload.kind == FileKind.TABLE and may_be_drops and is_transfer(file):
-            with _step(upload):
-                upload.kind = FileKind.TRANSFER_TO_POLR
+        if upload.kind == FileKind.TABLE and may_be_drops and not upload.rows and is_transfer(file):
+            upload.kind = FileKind.TRANSFER_TO_POLR
+            Upload.objects.filter(pk=upload.pk, lease=upload.lease).update(kind=upload.kind)
         (_read_billing if upload.is_billing else _read_table)(upload, file, stop_at)
 
 
@@ -297,6 +302,7 @@ def _read_billing(upload: Upload, file: IO[bytes], stop_at: float) -> None:
 
 
 def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
+    began = time.monotonic()
     role = upload.sender.role
     table = (
         TransferTable(file, upload.sender_id)
@@ -309,6 +315,9 @@ def _read_table(upload: Upload, file: IO[bytes], stop_at: float) -> None:
         # A file cannot be opened in the middle, so after an interruption the stored rows are passed over.
         new = batch[max(upload.rows - seen, 0) :]
         seen += len(batch)
+        if not new:
+            # The turn goes on for about as long as that took, or a long file would gain one batch a turn.
+            stop_at = max(stop_at, 2 * time.monotonic() - began - TURN)
         with _step(upload):
             upload_rows.store(upload, new)
             upload.rows += len(new)
