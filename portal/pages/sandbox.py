@@ -5,6 +5,7 @@ from typing import Any, get_args
 
 from django import forms
 from django.contrib import messages
+from django.db import transaction
 from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import redirect
 from django.template.defaultfilters import date as written
@@ -16,7 +17,9 @@ from django.utils.http import url_has_allowed_host_and_scheme
 
 from portal import roles
 from portal.pages.base import Page
+from registration.formats.forms.stale import GuardedForm
 from registration.models import LogEntry, MarketSettings, Participant
+from registration.operations.setup import companies
 from registration.rules.case import Refused
 from registration.rules.terms import Role
 from registration.sandbox import control, logins, sample, simulator
@@ -37,7 +40,7 @@ class TimeForm(forms.Form):
     )
 
 
-class TdspsForm(forms.Form):
+class TdspsForm(GuardedForm):
     """A choice for each TDSP. One that the page did not show is left as it is."""
 
     def __init__(self, data: Any = None) -> None:
@@ -45,10 +48,8 @@ class TdspsForm(forms.Form):
         self.tdsps = list(Participant.objects.filter(role=Role.TDSP))
         choices = [(setting, label) for setting, (label, _) in SETTINGS.items()]
         for tdsp in self.tdsps:
-            initial = simulator.setting_of(tdsp)
-            self.fields[tdsp.duns] = forms.ChoiceField(
-                label=tdsp.name, choices=choices, initial=initial, required=False
-            )
+            self.fields[tdsp.duns] = forms.ChoiceField(label=tdsp.name, choices=choices, required=False)
+        self.initial = {tdsp.duns: simulator.setting_of(tdsp) for tdsp in self.tdsps}
 
 
 class Sandbox(Page):
@@ -82,7 +83,7 @@ class Sandbox(Page):
         action = request.POST.get("action", "")
         try:
             if action == "tdsps":
-                return self.choose(TdspsForm(request.POST))
+                return self.choose()
             if action == "to":
                 return self.move_to(TimeForm(request.POST))
             last_message = self.last_message()
@@ -107,14 +108,18 @@ class Sandbox(Page):
                 form.add_error("to", str(refusal))
         return self.show(time_form=form)
 
-    def choose(self, form: TdspsForm) -> HttpResponseBase:
-        if not form.is_valid():
-            return self.show(tdsps_form=form)
+    def choose(self) -> HttpResponseBase:
         said = []
-        for tdsp in form.tdsps:
-            if (setting := form.cleaned_data[tdsp.duns]) and setting != simulator.setting_of(tdsp):
-                simulator.choose(tdsp, setting, self.author)
-                said.append(f"{tdsp.name}: {SETTINGS[setting][0].lower()}.")
+        with transaction.atomic():
+            companies.lock()
+            form = TdspsForm(self.request.POST)
+            if not form.is_valid():
+                return self.show(tdsps_form=form)
+            for tdsp in form.tdsps:
+                if (setting := form.cleaned_data[tdsp.duns]) and setting != simulator.setting_of(tdsp):
+                    simulator.save_setting(tdsp, setting, self.author)
+                    said.append(f"{tdsp.name}: {SETTINGS[setting][0].lower()}.")
+        simulator.work()
         messages.success(self.request, " ".join(["Saved.", *said]) if said else "Nothing was changed.")
         return self.go_back()
 

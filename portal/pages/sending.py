@@ -32,6 +32,10 @@ class SendPage(Page):
     def initial(self) -> dict[str, Any]:
         return self.request.GET.dict()
 
+    def earlier(self) -> dict[str, Any]:
+        """The transaction that the page sends again, if any."""
+        return {}
+
     @cached_property
     def form_class(self) -> type[TransactionForm]:
         form_class = FORMS.get(self.kwargs["name"])
@@ -59,7 +63,7 @@ class SendPage(Page):
             if order is None:
                 requested = ServiceOrder.objects.visible_to(self.viewer).filter(cause=ServiceCause.REQUEST)
                 service_order = requested.filter(**named).first()
-        return Subject(self.market.today, premise, order, self.viewer.duns, service_order)
+        return Subject(self.market.today, premise, order, self.viewer.duns, service_order, self.earlier())
 
     def get(self, request: HttpRequest, *args: Any, **kwargs: Any) -> HttpResponseBase:  # type: ignore[override]
         # The page puts its reference in its address, so that Back and Send is a repeat and not a second request.

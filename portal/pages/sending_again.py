@@ -34,6 +34,9 @@ class SendAgain(SendPage):
             return for_another_premise(self.first_sent, self.find(self.first_sent["esi_id"]))
         return self.first_sent
 
+    def earlier(self) -> dict[str, Any]:
+        return self.initial
+
     @cached_property
     def form_class(self) -> type[TransactionForm]:
         process = parse(str(self.viewer.role), self.first_sent | {"reference": "X"}).process

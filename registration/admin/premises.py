@@ -19,7 +19,7 @@ from registration.formats.pills import pill
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
 from registration.models.base import starting_with
-from registration.operations import search
+from registration.operations import csas, search
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.registry import ATTRIBUTES
@@ -200,9 +200,9 @@ def _csas(premise: Premise) -> Table:
         "CR": lambda csa: csa.cr.name,
         "From": lambda csa: csa.start_date,
         "Up to": lambda csa: csa.end_date,
-        "Status": lambda csa: pill(csa.status, csa.get_status_display()),
+        "Status": csas.status_pill,
     }
-    rows = models.Csa.objects.filter(esi=premise).select_related("cr").order_by("-number")
+    rows = csas.with_open_orders(models.Csa.objects.filter(esi=premise).order_by("-number"))
     return cells.table("CSAs", rows, columns, all_url=cells.url("csa_changelist", q=premise.esi_id))
 
 

@@ -18,7 +18,7 @@ class BadQuery(BadRequest):
 
 def faults(query: QueryDict, known: Collection[str]) -> dict[str, str]:
     """A sentence for each parameter that is unknown, or is given more than one value."""
-    found = {}
+    found: dict[str, str] = {}
     for name, values in query.lists():
         if len(found) == MOST_NAMED:
             break

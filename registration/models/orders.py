@@ -82,6 +82,7 @@ class Order(PremiseRow):
             models.Index(fields=["gainer"], condition=IS_OPEN, name="order_open_gainer"),
             # The open orders are the newest, so a list of them would otherwise read all the old ones first.
             models.Index(fields=["requested_date", "id"], condition=IS_OPEN, name="order_open_requested"),
+            models.Index(fields=["scheduled_date", "id"], condition=IS_OPEN, name="order_open_scheduled"),
             # On the id alone, PostgreSQL would think it so cheap that it read it whole in place of a better index.
             models.Index(fields=["id", "sender", "kind"], condition=IS_OPEN, name="order_open_id"),
             models.Index(fields=["id", "tdsp"], condition=models.Q(closed_at__isnull=False), name="order_closed_id"),

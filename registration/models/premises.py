@@ -240,6 +240,7 @@ class AttributeChange(PremiseRow):
     objects = AttributeChangeQuerySet.as_manager()
 
     class Meta:
+        indexes = (models.Index(fields=["esi"], condition=models.Q(name="read_cycle"), name="attribute_read_cycle"),)
         constraints = (numbered("attribute"),)
 
     def __str__(self) -> str:

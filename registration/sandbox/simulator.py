@@ -34,10 +34,14 @@ def setting_of(tdsp: Participant) -> Setting:
 
 def choose(tdsp: Participant, setting: Setting, author: Author) -> None:
     """The new behaviour applies to all that the TDSP owes, from now."""
+    save_setting(tdsp, setting, author)
+    work()
+
+
+def save_setting(tdsp: Participant, setting: Setting, author: Author) -> None:
     values = {"simulated": False} if setting == "by_hand" else {"simulated": True, "behaviour": setting}
     companies.save(tdsp, values, author)
     tdsp.refresh_from_db()
-    work()
 
 
 def work(seconds: float = float("inf")) -> bool:

@@ -10,6 +10,7 @@ from tests.support.market import ALPHA, BETA, COOP, OPERATOR
 def pages(market, esi_id):
     own, operator = market.client(BETA), market.client(OPERATOR)
     admin = [f"/admin/registration/csa/{Csa.objects.get().pk}/change/", "/admin/registration/csa/"]
+    admin.append(f"/admin/registration/premise/{esi_id}/change/")
     answers = [own.get("/csas/"), own.get(f"/premises/{esi_id}/"), *map(operator.get, admin)]
     return [each.text for each in answers]
 
@@ -55,8 +56,9 @@ def test_ending_a_csa_says_that_its_move_out_will_be_cancelled(market):
     market.send(BETA, "814_18", esi_id, action="establish")
     move_out(market, esi_id)
     assert caution(market) is None
-    lead = fill(client, "csa-end", esi_id).page.context["lead"]
-    assert "The move-out for Mar 10, 2026 was to hand the premise to your company. The hub will cancel it" in lead
+    form = fill(client, "csa-end", esi_id)
+    assert "the hub cancels it, and the power stays on." in form.page.text
+    assert "The hub will cancel that move-out" in form.post(preview="page").text
     send(client, "csa-end", esi_id)
     market.at("03-11 09:00")
     assert (market.order(esi_id, "OUT").status, market.cr_of(esi_id)) == ("cancelled", ALPHA)
@@ -67,6 +69,8 @@ def test_a_csa_that_awaits_the_tdsp_is_offered_to_be_withdrawn(market):
     market.send(BETA, "814_18", esi_id, action="establish")
     offered = [each.label for each in client.get(f"/premises/{esi_id}/").context["offered"]]
     assert [label for label in offered if "CSA" in label] == ["Withdraw the CSA"]
+    send(client, "csa-end", esi_id)
+    assert Csa.objects.get().status == "withdrawn"
 
 
 @pytest.mark.parametrize("name", ["switch", "move-in"])

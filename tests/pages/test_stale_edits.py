@@ -234,3 +234,11 @@ def test_a_stale_webhook_form_does_not_resume_a_paused_webhook(market):
     assert page.post(name="Billing").status_code == 302
     webhook = api.get(f"{address}{pk}/").json()
     assert (webhook["name"], webhook["active"]) == ("Billing", False)
+
+
+def test_the_sandboxs_form_changes_only_the_tdsp_that_was_chosen(market):
+    page = Form(market.client(ALPHA), "/sandbox/")
+    market.api(OPERATOR).post(f"/api/v1/sandbox/tdsps/{COOP}/", {"behaviour": "refusing"})
+    assert page.post(action="tdsps", **{WIRES: "promptly"}).status_code == 302
+    simulated = Participant.objects.filter(simulated=True)
+    assert dict(simulated.values_list("duns", "behaviour")) == {WIRES: "promptly", COOP: "refusing"}

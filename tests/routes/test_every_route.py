@@ -2,19 +2,25 @@
 
 import csv
 import io
+import json
 import re
 from html import unescape
 from urllib.parse import urljoin
 
 import pytest
+from django import forms
+from django.contrib.admin.helpers import AdminForm
 from django.core.management import call_command
 from django.db import transaction
 
 from portal.pages.lists import ListPage
+from registration.formats.forms import FORMS, TransactionForm
+from registration.formats.forms.stale import GuardedForm
 from tests.routes import world
 from tests.routes.doors import CALLERS, DOORS, PAGES, PARTS, WHO, Caller, is_refusal
 from tests.support.files import sheet_rows
-from tests.support.market import Market
+from tests.support.forms import fill
+from tests.support.market import ALPHA, WIRES, Market
 
 LISTS = [door for door in PAGES if issubclass(door.view_class or object, ListPage)]
 
@@ -140,6 +146,57 @@ def test_no_page_links_to_a_filter_that_is_refused(values, admins):
         }
     assert len(links) > 50
     assert [url for role, url in sorted(links) if admins[role].browser.get(url).status_code == 400] == []
+
+
+def forms_on(response):
+    """Each form that a page drew, an admin's inlines too."""
+    drawn = response.context if isinstance(response.context, list) else [response.context]
+    found = [value for context in filter(None, drawn) for value in context.flatten().values()]
+    found += [each.form for each in found if isinstance(each, AdminForm)]
+    return {id(each): each for each in found if isinstance(each, forms.BaseForm)}.values()
+
+
+def filled_in(form):
+    """The fields that open with a value, other than a default of the form's class."""
+    given = [each for each in form.visible_fields() if each.value() and not each.field.disabled]
+    return {each.name for each in given if each.value() != getattr(form.base_fields.get(each.name), "initial", None)}
+
+
+def guarded_fields(form, page):
+    drawn = isinstance(form, GuardedForm) and f'name="{form.add_prefix("opened_with")}"' in page
+    return set(json.loads(form["opened_with"].value())) if drawn else set()
+
+
+# They open with a suggestion, and change no stored record.
+SUGGESTING = {"TimeForm"}
+
+
+def test_each_form_that_opens_with_stored_values_is_guarded_against_stale_edits(values, admins):
+    guarded, unguarded = set(), set()
+    for door in PAGES:
+        response = admins[door.main_role].knock(door, values)
+        for form in forms_on(response):
+            row = getattr(form, "instance", None)
+            makes_something_new = isinstance(form, TransactionForm) or (row is not None and row._state.adding)
+            if form.is_bound or makes_something_new or type(form).__name__ in SUGGESTING:
+                continue
+            if fields := filled_in(form) - guarded_fields(form, response.text):
+                unguarded.add((door.name, type(form).__name__, *sorted(fields)))
+            elif filled_in(form):
+                guarded.add(door.name)
+    assert unguarded == set()
+    assert guarded >= {"contact", "moratorium", "sandbox", "admin:registration_readsuspension_change"}
+
+
+def test_each_transaction_form_that_changes_stored_values_is_guarded(market, values):
+    changes = {"814_12": "requested_date", "814_18 change": "end_date", "814_20 maintain": "premise_city"}
+    changes["814_04"] = "premise_city"
+    for name, form_class in FORMS.items():
+        if field := changes.get(form_class.process):
+            client = market.client(ALPHA if form_class.role == "cr" else WIRES)
+            page = fill(client, name, values["esi_id"], "IN").page
+            form = page.context["form"]
+            assert field not in form.fields or field in guarded_fields(form, page.text), name
 
 
 def test_each_empty_list_says_how_it_fills(db):

@@ -65,9 +65,13 @@ class MoveOutAnswerForm(AnswerForm):
 class WithUsageFlag(PremiseDataForm):
     no_usage = flag("We have no usage history to send")
 
+    def prepare(self) -> None:
+        super().prepare()
+        self.initial["no_usage"] = self.subject.earlier.get("usage_available") is False
+
     def body(self) -> dict[str, Any]:
         body = super().body()
-        return body | {"usage_available": False if body.pop("no_usage", False) else None}
+        return body | {"usage_available": False if body.pop("no_usage", False) else body.get("usage_available")}
 
 
 class EnrollmentAnswerForm(MoveOutAnswerForm, WithUsageFlag):

@@ -2,13 +2,14 @@
 
 import secrets
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from typing import Any, ClassVar, NamedTuple
 
 from django import forms
+from django.forms.utils import pretty_name
 
-from registration.formats.forms.fields import Lines, text
+from registration.formats.forms.fields import Lines, flag, text
 from registration.formats.forms.stale import GuardedForm
 from registration.models import Order, Premise, ServiceOrder
 from registration.rules.addresses import normalize
@@ -32,6 +33,8 @@ OF_THE_PREMISE = (
     "confirm_special_needs",
     "premium_location",
 )
+# The form itself gives the first, and the hub the second.
+MADE_ANEW = ("type", "iteration")
 MAILING_ADDRESS = ("address", "address2", "city", "state", "zip")
 
 
@@ -62,6 +65,8 @@ class Subject:
     sender: str = ""
     # The disconnect or reconnect that it names, where it names no order.
     service_order: ServiceOrder | None = None
+    # The transaction that it sends again, if any.
+    earlier: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Section(NamedTuple):
@@ -79,7 +84,7 @@ class TransactionForm(GuardedForm):
     process: ClassVar[str]
     title: str
     lead = ""
-    button: ClassVar[str] = "Send"
+    button = "Send"
     fixed: ClassVar[dict[str, Any]] = {}
     sections: tuple[Section, ...] = ()
     initial: dict[str, Any]
@@ -102,6 +107,7 @@ class TransactionForm(GuardedForm):
         if subject.service_order:
             self.settle("order", subject.service_order.reference)
         self.prepare()
+        self._keep_earlier_values()
         self.initial |= self.stored()
         given = dict(_flattened(initial or {}))
         self.initial |= {name: given[name] for name in given if name in self.fields and not self[name].is_hidden}
@@ -113,6 +119,18 @@ class TransactionForm(GuardedForm):
     def stored(self) -> dict[str, Any]:
         """The subject's present values, for a form that changes them. Most forms make something new, and have none."""
         return {}
+
+    def _keep_earlier_values(self) -> None:
+        """Adds a field or a choice for each value of the earlier transaction that the form has no place for."""
+        added = []
+        for name, value in _flattened(self.subject.earlier):
+            if name in self.fields:
+                _offer_too(self.fields[name], value)
+            elif value and not isinstance(value, list) and name not in (*self.base_fields, *self.fixed, *MADE_ANEW):
+                label = "CR’s DUNS number" if name == "cr" else pretty_name(name)
+                self.fields[name] = flag(label) if value is True else text(label)
+                added.append(name)
+        self.sections = (*self.sections, Section("Also in what was sent before", " ".join(added)))
 
     def settle(self, name: str, value: object) -> None:
         """The subject decides this field, so nobody is asked for it."""
@@ -172,6 +190,12 @@ class TransactionForm(GuardedForm):
         if name is None or self[name].is_hidden:
             name, advice = None, f"{' '.join(path)}: {advice}"
         self.add_error(name, advice)
+
+
+def _offer_too(menu: Any, value: object) -> None:
+    """A browser would send the first choice in place of a value that is not among them."""
+    if isinstance(menu.widget, forms.Select) and value and value not in dict(menu.widget.choices):
+        menu.choices = menu.widget.choices = [*menu.widget.choices, (value, value)]
 
 
 def _flattened(body: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:

@@ -8,9 +8,10 @@ from django.utils.functional import cached_property
 from registration.formats.forms.base import Section, TransactionForm
 from registration.formats.forms.fields import Day
 from registration.formats.forms.requests import RequestForm
-from registration.models import Csa, Order
-from registration.rules.calendar import say
-from registration.rules.terms import LIVE_CSA, CsaStatus, Kind, Status
+from registration.models import Csa
+from registration.rules.terms import LIVE_CSA, CsaStatus
+
+FILED_ALREADY = "If a move-out is already to hand the premise to you, the hub cancels it, and the power stays on."
 
 
 class CsaForm(RequestForm):
@@ -61,25 +62,15 @@ class CsaEndForm(OwnCsaForm):
     process = "814_18 delete"
     title = "End a CSA"
     button = "End the CSA"
-    lead = "It ends today. A move-out that is filed after that turns the power off."
+    lead = f"It ends today, so a move-out that is filed later turns the power off. {FILED_ALREADY}"
     fixed = {"action": "delete"}
 
     def prepare(self) -> None:
         super().prepare()
-        if self.csa is None:
-            return
-        if self.csa.status != CsaStatus.ACTIVE:
+        if self.csa and self.csa.status != CsaStatus.ACTIVE:
             self.title = "Withdraw a CSA"
             self.button = "Withdraw the CSA"
-            self.lead = "It has not started, and now will not."
-        handing_over = Order.objects.open().filter(
-            esi=self.subject.premise, kind=Kind.MOVE_OUT_TO_CSA, gainer=self.subject.sender
-        )
-        for move_out in handing_over.exclude(status=Status.CANCEL_PENDING):
-            self.lead += (
-                f" The move-out for {say(move_out.date)} was to hand the premise to your company. The hub will cancel "
-                "it, up to two business days before that date, and the power stays on until its CR sends another."
-            )
+            self.lead = f"It has not started, and now will not. {FILED_ALREADY}"
 
 
 CSA_FORMS: dict[str, type[TransactionForm]] = {"csa": CsaForm, "csa-change": CsaChangeForm, "csa-end": CsaEndForm}

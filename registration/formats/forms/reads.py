@@ -1,6 +1,7 @@
 """A TDSP's forms for reads and usage."""
 
 from datetime import date
+from typing import Any
 
 from django.db.models import Max
 
@@ -87,6 +88,18 @@ class UsageHistoryForm(TransactionForm):
 
     def prepare(self) -> None:
         self.fields["usage"].widget.attrs["rows"] = 12
+        sent = self.subject.earlier.get("usage", ())
+        self.intervals = {
+            (each["start_date"], each["end_date"]): each["intervals"] for each in sent if "intervals" in each
+        }
+        if self.intervals:
+            self.fields["usage"].help_text += ". A period whose dates stay keeps the intervals that it was sent with."
+
+    def body(self) -> dict[str, Any]:
+        body = super().body()
+        for period in body["usage"]:
+            period["intervals"] = self.intervals.get((str(period["start_date"]), str(period["end_date"])))
+        return body
 
 
 READ_FORMS: dict[str, type[TransactionForm]] = {

@@ -42,7 +42,9 @@ class CustomerForm(RequestForm):
 
     def prepare(self) -> None:
         super().prepare()
-        if premise := self.subject.premise:
+        # The premise's unit must not be added to another mailing address.
+        has_address = self.subject.earlier.get("customer", {}).get("address")
+        if (premise := self.subject.premise) and not has_address:
             parts = ("address", "address2", "city", "state")
             self.initial |= {f"customer_{part}": getattr(premise, part) for part in parts}
             self.initial["customer_zip"] = premise.zip5
