@@ -124,6 +124,7 @@ class Migration(migrations.Migration):
                     ("meter_mismatch", "Meter mismatch"),
                     ("usage_conflict", "Usage conflict"),
                     ("impossible_date", "Impossible date"),
+                    ("unconfirmed_disconnect", "Disconnected with a health need"),
                     ("cr_mismatch", "CR mismatch"),
                     ("history_conflict", "History conflict"),
                     ("stranded", "Stranded"),

@@ -41,6 +41,22 @@ def note_special_needs(apps, schema_editor):
         )
 
 
+def flag_unconfirmed_disconnects(apps, schema_editor):
+    premises = apps.get_model("registration", "Premise").objects
+    for premise in list(premises.filter(special_needs_from__isnull=False, disconnected_by__isnull=False)):
+        work = apps.get_model("registration", "ServiceOrder").objects.filter(esi=premise, action="disconnect")
+        last = work.filter(status="complete").order_by("closed_at", "number").last()
+        orders = apps.get_model("registration", "Order").objects.filter(esi=premise, read_date__isnull=False)
+        declared = orders.filter(request__special_needs=True).latest("read_date").read_date
+        moved = orders.filter(kind__startswith="move", read_date__gt=declared).exclude(request__has_key="regain")
+        if last and not last.request.get("confirm_special_needs") and not moved.exists():
+            detail = (
+                f"The disconnect {last.reference} was worked without confirming that the occupant depends on "
+                "electricity for their health, as an order had said. Have the CR reconnect or check, and close this."
+            )
+            open_exception(apps, premise.pk, kind="unconfirmed_disconnect", party_id=premise.tdsp_id, detail=detail)
+
+
 def mark_settled_conflicts(apps, schema_editor):
     changes = apps.get_model("registration", "ServiceChange").objects.filter(esi=OuterRef("esi"))
     own = changes.filter(order=OuterRef("reference"), counts=False)
@@ -116,6 +132,7 @@ class Migration(migrations.Migration):
         migrations.RunPython(step, migrations.RunPython.noop)
         for step in (
             note_special_needs,
+            flag_unconfirmed_disconnects,
             mark_settled_conflicts,
             flag_usage_conflicts,
             flag_impossible_dates,

@@ -9,7 +9,7 @@ from registration.rules.case import Case
 from registration.rules.checks import check
 from registration.rules.codes import Code
 from registration.rules.market import Party
-from registration.rules.requests import outside_range
+from registration.rules.requests import year_is_mistyped
 from registration.rules.state import HUB, LogEntry, Order, ServiceOrder
 from registration.rules.terms import (
     ENROLLMENTS,
@@ -72,14 +72,17 @@ def _obstacle(case: Case, requested_date: date | None) -> tuple[Code, str] | Non
 
 @check(Code.DIV)
 def disconnect_date_is_in_range(request: ServiceRequest, sender: Party, case: Case) -> str | None:
-    """The requested date is from today to 90 days ahead."""
-    return outside_range(request.requested_date or case.today, case.today, case)
+    """The requested date is from today to 270 days ahead."""
+    day = request.requested_date or case.today
+    if day < case.today:
+        return f"{say(day)} has passed, and a disconnect cannot be backdated. Choose today or a later date."
+    return year_is_mistyped(day, case)
 
 
 @check(Code.DIV)
 def reconnect_date_is_in_range(request: ServiceRequest, sender: Party, case: Case) -> str | None:
-    """The requested date is at most 90 days ahead. One that has passed is taken for today."""
-    return outside_range(_date_of(request, case), case.today, case)
+    """The requested date is at most 270 days ahead. One that has passed is taken for today."""
+    return year_is_mistyped(_date_of(request, case), case)
 
 
 def _date_of(request: ServiceRequest, case: Case) -> date:

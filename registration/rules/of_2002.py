@@ -132,8 +132,8 @@ def there_is_a_polr(request: Drop, sender: Party, case: Case) -> str | None:
 
 @check(Code.DIV)
 def drop_date_is_in_range(request: Drop, sender: Party, case: Case) -> str | None:
-    """The requested date, if there is one, is at most 90 days ahead and 270 back."""
-    return requests.outside_range(request.requested_date or case.today, case.today - requests.MOST_DAYS_BACK, case)
+    """The requested date, if there is one, is within 270 days of today."""
+    return requests.year_is_mistyped(request.requested_date or case.today, case)
 
 
 @check(Code.API)

@@ -135,6 +135,13 @@ def date_is_in_range(request: OrderRequest, sender: Party, case: Case) -> str | 
     return outside_range(day, earliest, case) or too_soon
 
 
+def year_is_mistyped(day: date, case: Case) -> str | None:
+    """For a date on which the market sets no limit: a slip of one year takes it further from today than this."""
+    if abs(day - case.today) > MOST_DAYS_BACK:
+        return f"{say(day)} is more than {MOST_DAYS_BACK.days} days from today. Check the year."
+    return None
+
+
 def before_eligibility(day: date, case: Case) -> str | None:
     eligible = case.premise.eligibility_date
     if eligible and day < eligible:

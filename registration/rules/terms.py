@@ -144,6 +144,7 @@ class ExceptionKind(Term):
     METER_MISMATCH = "meter_mismatch", "Meter mismatch"
     USAGE_CONFLICT = "usage_conflict", "Usage conflict"
     IMPOSSIBLE_DATE = "impossible_date", "Impossible date"
+    UNCONFIRMED_DISCONNECT = "unconfirmed_disconnect", "Disconnected with a health need"
     CR_MISMATCH = "cr_mismatch", "CR mismatch"
     HISTORY_CONFLICT = "history_conflict", "History conflict"
     STRANDED = "stranded", "Stranded"

@@ -13,11 +13,14 @@ from registration.models import (
     Listing,
     LogEntry,
     MeterNumber,
+    Moratorium,
     Obligation,
     Order,
     OrderParty,
     Premise,
     ServiceChange,
+    ServiceOrder,
+    Usage,
 )
 from registration.operations.oversight import audit
 from registration.rules import state as rows
@@ -119,6 +122,63 @@ def test_it_catches_each_kind_of_damage(esi_id):
             damage()
             assert any(words in fault for fault in faults()), (words, faults())
             transaction.set_rollback(True)
+
+
+def test_it_catches_each_broken_promise(market):
+    esi_id = market.premise(cr=ALPHA, county="HARRIS")
+    market.send(WIRES, "867_03", esi_id, "JAN", start_date="01-05", end_date="02-04", kwh=900)
+    market.send(WIRES, "867_03", esi_id, "FEB", start_date="02-04", end_date="03-02", kwh=700)
+    for cr, type_, reference in ((BETA, "814_01", "SW"), (GAMMA, "814_16", "IN")):
+        market.send(cr, type_, esi_id, reference, requested_date="03-02")
+        market.send(WIRES, "867_04", esi_id, order=reference, read_date="03-02")
+    market.send(GAMMA, "650_01", esi_id, "OFF", action="disconnect")
+    market.send(GAMMA, "814_24", esi_id, "OUT", requested_date="03-20")
+    market.accept(esi_id, "OUT")
+    assert faults() == []
+    weather = {"start_date": day("03-01"), "reason": "Ice.", "by_operator": True}
+    february, in_harris = (
+        Usage.objects.filter(reference="FEB"),
+        lambda: Moratorium.objects.create(county="Harris", **weather),
+    )
+    for damage, words in [
+        (lambda: february.update(start_date=day("02-03")), "The reads JAN and FEB both cover Feb 3, 2026."),
+        (lambda: february.update(cr=BETA), f"The read FEB went to {BETA}, but covers Feb 4, 2026"),
+        (lambda: february.update(end_date=day("03-03")), "but covers Mar 2, 2026"),
+        (lambda: february.update(in_doubt=True), "marked as in doubt"),
+        (lambda: LogEntry.objects.filter(type="correction").delete(), f"does not count, and {BETA} has not been told"),
+        (lambda: orders("OUT").update(scheduled_date=day("2025-03-20")), "OUT is scheduled for Mar 20, 2025, before"),
+        (lambda: orders("IN").update(read_date=day("03-01")), "IN is read on Mar 1, 2026, before"),
+        (lambda: Premise.objects.update(special_needs=True), "does not confirm the health need"),
+        (lambda: orders("IN").update(request={"special_needs": True}), "does not confirm the health need"),
+        (in_harris, "though a moratorium covers"),
+        (lambda: (in_harris(), Premise.objects.update(county=None)), "though a moratorium covers"),
+    ]:
+        with transaction.atomic():
+            damage()
+            assert any(words in fault for fault in faults()), (words, faults())
+            transaction.set_rollback(True)
+
+
+def test_the_command_lists_what_needs_a_person_without_failing(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(WIRES, "867_03", esi_id, "FEB", start_date="02-04", end_date="03-02", kwh=700)
+    market.send(BETA, "814_16", esi_id, "IN", requested_date="02-10")
+    market.send(WIRES, "867_04", esi_id, order="IN", read_date="02-10")
+    assert run().startswith(f"{esi_id}: Needs a person (usage_conflict). The read FEB, from Feb 4, 2026")
+
+
+def test_a_premise_with_no_county_is_under_the_moratorium_of_its_zip(market):
+    market.premise(county="COLLIN")
+    esi_ids = {zip5: market.premise(cr=ALPHA, zip=zip5) for zip5 in ("75201", "77002")}
+    Premise.objects.filter(pk__in=esi_ids.values()).update(county=None)
+    api, fates = market.api(OPERATOR), []
+    for county in ("Harris", "Collin"):
+        api.post("/api/v1/moratoriums/", {"county": county, "start_date": "2026-03-02", "reason": "Ice."})
+        for zip5, esi_id in esi_ids.items():
+            market.send(ALPHA, "650_01", esi_id, action="disconnect", zip=zip5)
+        fates.append(list(ServiceOrder.objects.order_by("id").values_list("code", flat=True)))
+        assert faults() == []
+    assert fates == [[None, "A13"], ["A13"] * 4]
 
 
 def test_it_catches_damage_to_a_transition(market):

@@ -47,6 +47,13 @@ CASES = [
     "BETA 814_26 => A84",
     "BETA 814_16 requested_date=03-01 regain=IA => A83",
     "ALPHA 814_10 => A83",
+    "WIRES 814_20 action=maintain premise.eligibility_date=03-16; asks BETA move_in A 03-13 => DIV;"
+    "asks BETA switch B => DIV; asks ALPHA move_out C 03-13; asks BETA move_in D 03-16;"
+    "BETA 814_12 order=D requested_date=03-13 => DIV",
+    "done BETA move_in X 03-02; asks GAMMA move_in A 03-02 => NFI; asks GAMMA switch B => NFI;"
+    "asks GAMMA switch C 03-03; asks GAMMA move_in D 03-04; GAMMA 814_12 order=D requested_date=03-02 => NFI",
+    "done BETA switch X 03-02; asks GAMMA switch A => NFI; asks GAMMA move_in B 03-02",
+    f"{CSA}; done ALPHA move_out X 03-02; asks GAMMA switch A => NFI; asks GAMMA move_in B 03-02",
     # References
     f"{IN} asks BETA move_in X 03-12 => DUP; GAMMA 814_18 X action=establish => DUP; ALPHA 814_07 X order=X",
     "asks GAMMA move_in X 12-31 => DIV; asks BETA move_in X 03-11; asks GAMMA move_in X 03-12 => DUP",
@@ -73,7 +80,17 @@ CASES = [
     f"{IN} WIRES 814_04 order=X scheduled_date=03-11 premise.county=null => API",
     f"{CSA.replace('814_18', '814_18 C')}; WIRES 814_19 order=C => BIM; WIRES 814_27 order=C => BIM;"
     "WIRES 867_04 order=C read_date=03-02 => BIM; WIRES 867_02 order=C usage=[] => BIM",
+    f"{IN} accept X 03-01 => DIV; accept X 07-10 => DIV; accept X 07-09",
+    f"{IN} accept X 03-02",
+    "asks BETA move_in X 02-10; accept X 02-09 => DIV; accept X 07-01 => DIV; accept X 06-30; read X 02-09 => DIV;"
+    "read X 02-10",
+    f"{IN} accept X; BETA 814_12 order=X requested_date=03-20; WIRES 814_13 order=X scheduled_date=2025-03-20 => DIV;"
+    "WIRES 814_13 order=X scheduled_date=2027-03-20 => DIV; WIRES 814_13 order=X scheduled_date=03-20",
+    f"{IN} WIRES 814_04 order=X scheduled_date=03-11 regain=IA => BIM",
     # Reads
+    "WIRES 867_03 M start_date=01-05 end_date=02-04; WIRES 867_03 start_date=02-03 end_date=03-01 => DDM;"
+    "WIRES 867_03 start_date=02-04 end_date=03-01; WIRES 867_03 cancels=M start_date=01-05 end_date=02-04 kwh=1 => BIM;"
+    "WIRES 867_03 cancels=M start_date=01-05 end_date=02-04; WIRES 867_03 start_date=01-05 end_date=02-04",
     f"{IN} read X 03-03 => DIV; read X 2016-03-02 => DIV; read X 03-02; read X 03-02 => BIM",
     "asks ALPHA move_out X 03-02; WIRES 867_04 order=X read_date=03-02 => BIM; WIRES 867_02 order=X usage=[] => BIM",
     f"{IN} WIRES 814_28 order=X action=unexecutable; read X 03-02 => BIM",
@@ -88,7 +105,12 @@ CASES = [
     f"{CSA} start_date=03-01 => DIV; {CSA} start_date=06-01 => DIV; {CSA} end_date=03-02 => DIV;{CSA} start_date=05-31",
     f"{CSA} start_date=03-11; {CSA} start_date=03-12 => A78; GAMMA 814_18 action=establish start_date=03-11 => NFI",
     f"{CSA} start_date=03-11; GAMMA 814_18 action=delete => A84; BETA 814_18 action=change end_date=03-11 => DIV",
+    "BETA 814_18 action=change => A84",
     # ESI IDs
+    "WIRES 814_20 action=maintain premise.county=Dalas => API;"
+    "WIRES 814_20 action=maintain 'premise.county=De Witt County';"
+    "WIRES 814_20 action=maintain premise.state=AR premise.county=Miller",
+    """WIRES 814_20 action=maintain 'premise.meters=[{"number": "A1"}, {"number": "a1"}]' => API""",
     f"{RETIRED} WIRES 814_20 action=create => A78; WIRES 814_20 action=maintain => 008",
     "WIRES 814_20 action=create esi_id=10999029999999999 => A83 API",
     f"WIRES 814_20 action=maintain {NOWHERE} => held; WIRES 814_20 action=reinstate {NOWHERE} => A76",

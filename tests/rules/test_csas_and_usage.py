@@ -44,7 +44,8 @@ def test_only_a_csa_that_is_cut_short_gets_a_delete(bench, end, mail):
 @pytest.mark.parametrize(
     ("script", "expected", "status"),
     [
-        (f"{GAMMAS} start_date=03-20 => NFI; BETA 814_18 action=delete => A84", "- - - -", "awaiting_tdsp"),
+        (f"{GAMMAS} start_date=03-20 => NFI; BETA 814_18 action=change => A84", "- - - -", "awaiting_tdsp"),
+        ("BETA 814_18 action=delete; COOP 814_19 order=B => BIM", "- - - -", "withdrawn"),
         ("at 03-10; COOP 814_19 order=B", "- BETA BETA BETA", "active"),
         ("COOP 814_19 order=B status=reject code=A13", "- - - -", "rejected"),
         ("at 03-16 16:59", "- - - -", "awaiting_tdsp"),
@@ -81,8 +82,10 @@ def test_a_cr_with_two_roles_gets_one_copy(bench):
         ("867_03 start_date=02-10 end_date=03-01 cr=BETA", ["BETA 867_03"], []),
         ("867_03 start_date=02-10 end_date=03-01 cr=ALPHA", ["BETA 867_03"], ["cr_mismatch"]),
         ("867_03 start_date=2025-11-01 end_date=2025-12-01", [], []),
+        ("867_03 order=X final=true end_date=02-10", ["ALPHA 867_03"], []),
+        ("867_03 order=X final=true end_date=02-12 => DIV", ["WIRES 824"], ["rejected_response"]),
         # By the order's read date, whatever its own.
-        ("867_03 order=X final=true end_date=02-12", ["ALPHA 867_03"], []),
+        ("867_03 order=X final=true start_date=02-10 end_date=02-12", ["ALPHA 867_03"], ["usage_conflict"]),
         ("867_02 order=X usage=[] cr=GAMMA", ["BETA 867_02"], ["cr_mismatch"]),
     ],
 )
@@ -102,6 +105,6 @@ def test_the_cancel_of_a_read_goes_to_the_cr_that_got_it(bench):
 
 def test_a_final_read_that_is_cancelled_can_be_sent_again_and_moves_nothing(bench):
     final = "WIRES 867_03 order=X final=true"
-    bench.play(f"asks ALPHA move_out X 03-01; {final} F end_date=03-01; {final} end_date=03-02 => BIM")
-    bench.play(f"{final} cancels=F end_date=03-01; {final} end_date=03-02")
+    bench.play(f"asks ALPHA move_out X 03-01; {final} F end_date=03-01; {final} end_date=03-01 => BIM")
+    bench.play(f"{final} cancels=F end_date=03-01; {final} start_date=03-01 end_date=03-02")
     assert bench.history() == "12-01 ALPHA, 03-01 nobody"

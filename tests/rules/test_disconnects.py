@@ -1,9 +1,8 @@
-from dataclasses import replace
-
 import pytest
 
-from registration.rules.market import Moratorium
-from tests.support.market import ALPHA, BETA, COOP, WIRES, day, instant
+from registration.rules import corrections
+from tests.support.bench import NAME
+from tests.support.market import ALPHA, BETA, COOP, WIRES, instant
 
 OFF = "ALPHA 650_01 OFF action=disconnect"
 CUT = f"{OFF}; WIRES 650_02 order=OFF status=complete"
@@ -11,10 +10,6 @@ CUT = f"{OFF}; WIRES 650_02 order=OFF status=complete"
 
 def fates(bench):
     return {each.reference: each.code or each.status for each in bench.case.service_orders}
-
-
-def declare(bench, county="Dallas County", tdsp=None, start="03-01", end=None):
-    bench.market = replace(bench.market, moratoriums=(Moratorium(county, tdsp, day(start), end and day(end)),))
 
 
 @pytest.mark.parametrize(
@@ -54,7 +49,7 @@ def test_an_unexecutable_disconnect_leaves_the_power_on(bench):
     ("moratorium", "date", "fate"),
     [
         ({}, "03-02", "A13"),
-        ({"county": "dallas", "tdsp": WIRES}, "02-01", "A13"),
+        ({"county": "dallas", "tdsp": WIRES}, "03-05", "A13"),
         ({"end": "03-04"}, "03-03", "A13"),
         ({"end": "03-04"}, "03-04", "open"),
         ({"county": "Harris"}, "03-02", "open"),
@@ -62,14 +57,14 @@ def test_an_unexecutable_disconnect_leaves_the_power_on(bench):
     ],
 )
 def test_a_moratorium_stops_a_disconnect_on_the_days_and_in_the_places_that_it_covers(bench, moratorium, date, fate):
-    declare(bench, **moratorium)
+    bench.declare(**moratorium)
     bench.premise(cr=ALPHA).play(f"{OFF} requested_date={date}; ALPHA 650_01 action=disconnect zip=11111 => ZIP")
     assert fates(bench) == {"OFF": fate}
     assert bench.mail()[0] == ("WIRES 650_01" if fate == "open" else "ALPHA 650_02")
 
 
 def test_a_disconnect_still_unworked_when_a_moratorium_begins_is_called_off(bench):
-    declare(bench, start="03-04")
+    bench.declare(start="03-04")
     bench.premise(cr=ALPHA).play(f"{OFF}; at 03-03 23:59")
     assert bench.mail() == ["WIRES 650_01"]
     bench.play("at 03-04; ALPHA 650_01 ON action=reconnect")
@@ -77,7 +72,7 @@ def test_a_disconnect_still_unworked_when_a_moratorium_begins_is_called_off(benc
 
 
 def test_an_mou_ec_area_rejects_what_others_answer_unexecutable(bench):
-    declare(bench, start="03-20")
+    bench.declare(start="03-20")
     bench.premise(cr=ALPHA, tdsp=COOP).play("ALPHA 650_01 action=disconnect requested_date=03-20 => A13")
     bench.play("scheduled BETA move_in IN 03-11; ALPHA 650_01 action=disconnect requested_date=03-11 => A13")
     bench.play(f"{OFF} requested_date=03-10")
@@ -172,8 +167,86 @@ def test_the_preview_warns(bench, story, line, warning):
     assert warning in " ".join(bench.preview(line).warnings)
 
 
-@pytest.mark.parametrize(("county", "warned"), [("DALAS", True), ("HARRIS", False)])
-def test_in_a_moratorium_the_preview_warns_of_a_county_that_it_cannot_place(bench, county, warned):
-    declare(bench, start="03-02")
-    warnings = bench.premise(cr=ALPHA, county=county).preview(f"{OFF} requested_date=02-27").warnings
-    assert ["no Texas county" in each for each in warnings] == [True] * warned
+@pytest.mark.parametrize(
+    ("county", "neighbours", "moratorium", "fate"),
+    [
+        (None, [(WIRES, "Dallas")], {}, "A13"),
+        ("DALAS", [(WIRES, "Collin"), (COOP, "Dallas")], {"tdsp": COOP}, "A13"),
+        (None, [(WIRES, "Collin")], {}, "open"),
+        (None, [], {"county": "Harris"}, "A13"),
+        (None, [], {"tdsp": COOP}, "open"),
+        ("HARRIS", [(WIRES, "Dallas")], {}, "open"),
+    ],
+)
+def test_a_premise_with_no_texas_county_is_covered_as_its_zip_is(bench, county, neighbours, moratorium, fate):
+    bench.declare(**moratorium)
+    bench.case.premise.county, bench.case.counties_in_zip = county, frozenset(neighbours)
+    bench.play(OFF)
+    assert fates(bench) == {"OFF": fate}
+
+
+def test_a_disconnect_is_neither_backdated_nor_worked_early_and_a_late_reconnect_is_for_today(bench):
+    bench.play("ALPHA 650_01 action=disconnect requested_date=03-01 => DIV")
+    bench.play("ALPHA 650_01 action=disconnect requested_date=2027-03-02 => DIV")
+    bench.play(f"{OFF} requested_date=03-04; WIRES 650_02 order=OFF status=complete => DIV; at 03-04")
+    bench.play("WIRES 650_02 order=OFF status=complete; ALPHA 650_01 action=reconnect requested_date=2027-03-04 => DIV")
+    bench.play("ALPHA 650_01 ON action=reconnect requested_date=2025-03-04")
+    assert bench.messages()[-1].body["requested_date"] == "2026-03-04"
+
+
+def test_a_tdsp_rejects_a_request_with_a_code(bench):
+    bench.play(f"{OFF}; WIRES 650_02 order=OFF status=reject => API; WIRES 650_02 order=OFF status=reject code=WTM")
+    assert (fates(bench), bench.case.premise.disconnected) == ({"OFF": "WTM"}, False)
+    assert bench.messages()[-1].body["status"] == "reject"
+
+
+@pytest.mark.parametrize(
+    ("before", "withdraws"), [(OFF, ["OFF"]), (f"{CUT}; ALPHA 650_01 TWO action=disconnect", None)]
+)
+def test_a_reconnect_says_when_it_only_withdraws_a_disconnect(bench, before, withdraws):
+    bench.play(f"{before}; ALPHA 650_01 ON action=reconnect")
+    assert next(each for each in bench.messages() if each.order == "ON").body.get("withdraws") == withdraws
+
+
+FRAIL = "ALPHA 814_16 IN requested_date=02-01 special_needs=true; read IN 02-01;"
+
+
+@pytest.mark.parametrize(
+    ("story", "needs"),
+    [
+        (FRAIL, True),
+        ("ALPHA 814_16 IN requested_date=03-10 special_needs=true", False),
+        ("BETA 814_01 SW requested_date=03-20 special_needs=true", True),
+        (f"{FRAIL} done BETA switch SW 03-02", True),
+        (f"{FRAIL} launch; at 03-04; read DROP 03-04", True),
+        (f"{FRAIL} done BETA move_in NEW 02-10", False),
+        (f"{FRAIL} done BETA move_in OLD 01-10", True),
+        (f"{FRAIL} GAMMA 814_18 action=establish; done ALPHA move_out OUT 03-02", False),
+        (f"{FRAIL} WIRES 814_20 action=maintain premise.special_needs=false", True),
+    ],
+)
+def test_a_health_need_lasts_as_long_as_the_occupant_who_declared_it(bench, story, needs):
+    bench.play(story)
+    cr = NAME[bench.case.premise.cr]
+    bench.play(f"{cr} 650_01 action=disconnect" + (" => API" if needs else ""))
+    bench.play(f"{cr} 650_01 action=disconnect confirm_special_needs=true")
+
+
+def test_a_health_need_comes_back_when_the_move_in_that_ended_it_is_struck_out(bench):
+    bench.play(f"{FRAIL} done BETA move_in WRONG 02-10")
+    bench.act(corrections.correct_history, corrections.Correction("Wrong unit.", strike=bench.order("WRONG").number))
+    bench.play("ALPHA 650_01 action=disconnect => API")
+
+
+def test_only_the_cr_that_serves_or_gains_the_same_occupant_learns_of_the_need(bench):
+    bench.play(f"{FRAIL} BETA 650_01 action=disconnect => A84")
+    bench.play("scheduled BETA switch SW 03-10; scheduled GAMMA move_in NEW 03-20")
+    told = {each.order: each.body["premise"]["special_needs"] for each in bench.messages() if each.type == "814_05"}
+    assert told == {"SW": True, "NEW": False}
+
+
+@pytest.mark.parametrize(("confirmed", "fate"), [("false", "API"), ("true", "open")])
+def test_a_need_that_is_recorded_later_calls_off_a_disconnect_that_did_not_confirm_it(bench, confirmed, fate):
+    bench.play(f"{OFF} confirm_special_needs={confirmed}; WIRES 814_20 action=maintain premise.special_needs=true")
+    assert fates(bench) == {"OFF": fate}
+    assert ("WIRES 650_02" in bench.mail()) == (fate == "API")

@@ -1,3 +1,5 @@
+import contextlib
+
 import pytest
 
 from registration.rules import disputes, engine, interventions
@@ -145,9 +147,12 @@ def test_a_move_in_that_falls_through_gives_the_losing_cr_its_turn_again(bench):
     assert (dispute.status, dispute.turn, dispute.regain) == ("ready", ALPHA, None)
 
 
-@pytest.mark.parametrize("story", ["at 03-06 09:00; done GAMMA switch NEW 03-06", "scheduled BETA move_out NEW 03-05"])
-def test_a_third_cr_or_a_move_out_voids_it_and_stops_its_move_in(bench, story):
-    dispute = ready(bench)
+@pytest.mark.parametrize(
+    ("before", "story"),
+    [("", "at 03-06 09:00; done GAMMA switch NEW 03-06"), ("asks BETA move_out NEW 03-05", "accept NEW")],
+)
+def test_a_third_cr_or_a_move_out_voids_it_and_stops_its_move_in(bench, before, story):
+    dispute = ready(bench, story=f"{SWITCHED}; {before}")
     bench.play(f"{REGAIN}; {story}")
     assert (dispute.status, bench.fates()["BACK"]) == ("void", "CCA")
     assert bench.fates()["NEW"] in ("complete", "scheduled") and "Gamma" not in dispute.outcome
@@ -251,8 +256,8 @@ def test_a_move_out_on_the_day_of_the_move_in_leaves_nobody_to_return(bench):
 
 
 def test_a_regaining_move_in_that_is_outranked_does_not_say_that_the_customer_is_back(bench):
-    dispute = ready(bench, story="at 03-04 09:00; done BETA move_in SW 03-03")
-    bench.play(f"{REGAIN}; read BACK 03-03")
+    dispute = ready(bench, story="at 03-05 09:00; done BETA move_in SW 03-03; done BETA move_in AGAIN 03-05")
+    bench.play(f"{REGAIN}; read BACK 03-04")
     assert (dispute.status, bench.case.premise.cr) == ("resolved", BETA)
     assert "does not serve the premise" in dispute.outcome
 
@@ -283,7 +288,8 @@ def test_in_2002_a_regain_for_today_keeps_its_date(bench):
 
 
 def test_the_gaining_cr_is_warned_before_it_cuts_off_a_customer_in_dispute(bench):
-    dispute = ready(bench)
+    bench.premise(cr=ALPHA).play(SWITCHED)
+    dispute = file(bench, ALPHA)
     assert bench.preview("BETA 650_01 action=disconnect").warnings == [
         f"The dispute {dispute.reference} is open here. This may cut off another CR’s customer."
     ]
@@ -301,3 +307,88 @@ def test_a_retired_premise_takes_no_switch_hold_dispute(bench):
     bench.premise(switch_hold=True).play("WIRES 814_20 action=retire")
     with pytest.raises(Refused, match="is retired"):
         file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
+
+
+@pytest.mark.parametrize("opener", [ALPHA, BETA])
+def test_once_the_gaining_cr_has_opened_or_agreed_it_cuts_nobody_off_until_the_last_day_passes(bench, opener):
+    bench.play(f"{SWITCHED}; BETA 650_01 OFF action=disconnect requested_date=03-10")
+    file(bench, opener)
+    if opener == ALPHA:
+        assert bench.case.service_orders[0].status == "open"
+        take(bench, BETA, "agreed")
+    assert (bench.case.service_orders[0].status, bench.mail()[-2:]) == ("unexecutable", ["BETA 650_02", "WIRES 650_02"])
+    bench.play("at 03-16 23:59; BETA 650_01 action=disconnect => A13; asks BETA move_out A 04-20 => A13")
+    bench.play("at 03-17; BETA 650_01 action=disconnect; asks BETA move_out B 04-20")
+
+
+def test_a_regain_takes_only_its_requested_date_and_bears_its_mark_both_ways(bench):
+    ready(bench)
+    bench.play(f"at 03-06; {REGAIN}; accept BACK 03-06 => DIV; WIRES 814_04 order=BACK scheduled_date=03-04 regain=IA")
+    assert {each.type: each.body["regain"] for each in bench.messages() if "regain" in each.body} == {
+        "814_03": "IA",
+        "814_05": "IA",
+    }
+    bench.play("read BACK 03-06 => DIV; read BACK 03-04")
+
+
+def test_a_regain_brings_back_the_health_need_that_a_wrong_move_in_ended(bench):
+    ready(
+        bench,
+        story="ALPHA 814_16 IN requested_date=02-01 special_needs=true; read IN 02-01;"
+        "at 03-04; done BETA move_in SW 03-03",
+    )
+    bench.play(f"{REGAIN}; read BACK 03-04; ALPHA 650_01 action=disconnect => API")
+
+
+@pytest.mark.parametrize(
+    ("opener", "reason", "closes"),
+    [
+        (BETA, Refusal.DUPLICATE, True),
+        (BETA, Refusal.AUTHORIZED, False),
+        (BETA, Refusal.CUSTOMER_DECLINES, False),
+        (ALPHA, Refusal.AUTHORIZED, True),
+        (ALPHA, Refusal.IDENTITY_THEFT, True),
+        (ALPHA, Refusal.NOT_OUR_CUSTOMER, False),
+    ],
+)
+def test_each_cr_refuses_only_for_its_own_reasons(bench, opener, reason, closes):
+    bench.play(SWITCHED)
+    dispute = file(bench, opener)
+    with contextlib.nullcontext() if closes else pytest.raises(Refused, match="Give one of these reasons"):
+        take(bench, dispute.turn, "refused", reason=reason)
+    assert dispute.status == ("refused" if closes else "open")
+
+
+def test_a_losing_cr_with_no_record_of_serving_refers_it_to_the_operator(bench):
+    bench.play(SWITCHED)
+    dispute = file(bench)
+    take(bench, ALPHA, "refused", reason=Refusal.NOT_OUR_CUSTOMER)
+    bench.play("at 03-12")
+    assert (dispute.status, dispute.turn, dispute.overdue) == ("open", None, False)
+    assert "referred_dispute" in bench.exceptions()
+    take(bench, None, "agreed", "The history has Alpha since December.")
+    assert (dispute.status, dispute.turn) == ("agreed", WIRES) and "referred_dispute" not in bench.exceptions()
+
+
+def hold_dispute(bench, at):
+    bench.premise(cr=ALPHA, switch_hold=True).play(f"at {at}")
+    return file(bench, BETA, DisputeKind.SWITCH_HOLD, None, note="A new lease.")
+
+
+def test_the_cr_of_records_silence_on_a_switch_hold_counts_as_agreement(bench):
+    dispute = hold_dispute(bench, "03-06 16:00")
+    bench.play("at 03-09 08:29")
+    assert (dispute.turn, dispute.due_at) == (ALPHA, instant("03-09 08:30"))
+    bench.play("at 03-09 08:30")
+    assert (dispute.status, dispute.turn, dispute.due_at) == ("agreed", WIRES, instant("03-09 11:00"))
+    assert bench.exceptions() == []
+    bench.play("at 03-09 11:00")
+    assert bench.exceptions() == ["overdue_dispute"]
+
+
+def test_an_objection_to_lifting_a_switch_hold_leaves_it_to_the_tdsp(bench):
+    dispute = hold_dispute(bench, "03-02 09:00")
+    take(bench, ALPHA, "refused", reason=Refusal.SAME_OCCUPANT)
+    assert (dispute.status, dispute.turn, dispute.due_at) == ("objected", WIRES, instant("03-02 13:00"))
+    take(bench, WIRES, "refused", reason=Refusal.NO_PROOF)
+    assert dispute.status == "refused"

@@ -4,8 +4,8 @@ import pytest
 
 from registration.rules import interventions, setbacks
 from registration.rules.case import Refused
-from tests.support.bench import Bench
-from tests.support.market import ALPHA, GAMMA, day, instant
+from tests.support.bench import NEW_PREMISE, Bench
+from tests.support.market import ALPHA, GAMMA, WIRES, day, instant
 
 
 @pytest.fixture
@@ -196,3 +196,9 @@ def test_drop_against_switch(bench, drop, at_once, after_review):
     assert cancelled() == at_once
     bench.play("at 03-09 17:00")
     assert cancelled() == after_review and "scheduled" in bench.fates().values()
+
+
+@pytest.mark.parametrize(("left_out", "code"), [("county", None), ("eligibility_date", "API")])
+def test_in_2002_a_new_esi_id_needs_an_eligibility_date_and_no_county(left_out, code):
+    premise = {name: value for name, value in NEW_PREMISE.items() if name != left_out}
+    assert Bench().set_up("2002").send(WIRES, "814_20", action="create", premise=premise).code == code

@@ -108,22 +108,24 @@ def test_only_its_sender_gets_the_words_about_an_order(bench):
 def unscheduled(*orders):
     """Each is `CR kind reference read-date`. All are asked for before any is read, and so escape evaluation."""
     parts = [each.split() for each in orders]
-    asked = [f"asks {cr} {kind} {name} 03-{20 + index}" for index, (cr, kind, name, _) in enumerate(parts)]
-    return ";".join(asked + [f"read {name} {date}" for _, _, name, date in reversed(parts)])
+    asked = [f"asks {cr} {kind} {name} 04-{20 + index}" for index, (cr, kind, name, _) in enumerate(parts)]
+    # Last first. But a switch goes before the moves, whose reads would cancel it.
+    parts = sorted(reversed(parts), key=lambda each: each[1] != "switch")
+    return ";".join([*asked, "at 03-20 09:00", *(f"read {name} {date}" for _, _, name, date in parts)])
 
 
 @pytest.mark.parametrize(
     ("orders", "history", "conflicts"),
     [
-        (["BETA move_in A 02-10", "GAMMA move_in B 02-20"], "02-10 BETA, 02-20 GAMMA", ""),
-        (["BETA move_in A 02-10", "GAMMA move_in B 02-10"], "02-10 BETA", "B"),
-        (["BETA switch A 02-10", "GAMMA move_in B 02-10"], "02-10 GAMMA", "A"),
-        (["BETA switch A 02-10", "ALPHA move_out B 02-10"], "02-10 nobody", "A"),
-        (["BETA move_in A 02-10", "ALPHA move_out B 02-10"], "02-10 BETA", ""),
-        (["BETA switch A 02-10", "ALPHA move_out B 02-20"], "02-10 BETA", "B"),
+        (["BETA move_in A 03-10", "GAMMA move_in B 03-20"], "03-10 BETA, 03-20 GAMMA", ""),
+        (["BETA move_in A 03-10", "GAMMA move_in B 03-10"], "03-10 BETA", "B"),
+        (["BETA switch A 03-10", "GAMMA move_in B 03-10"], "03-10 GAMMA", "A"),
+        (["BETA switch A 03-10", "ALPHA move_out B 03-10"], "03-10 nobody", "A"),
+        (["BETA move_in A 03-10", "ALPHA move_out B 03-10"], "03-10 BETA", ""),
+        (["BETA switch A 03-10", "ALPHA move_out B 03-20"], "03-10 BETA", "B"),
         (
-            ["ALPHA move_in C 02-15", "BETA switch A 02-10", "ALPHA move_out B 02-20"],
-            "02-10 BETA, 02-15 ALPHA, 02-20 nobody",
+            ["ALPHA move_in C 03-15", "BETA switch A 03-10", "ALPHA move_out B 03-20"],
+            "03-10 BETA, 03-15 ALPHA, 03-20 nobody",
             "",
         ),
     ],
@@ -135,10 +137,10 @@ def test_the_history_and_its_conflicts(bench, orders, history, conflicts):
 
 
 def test_a_conflict_that_the_operator_settles_stays_settled(bench):
-    bench.play(unscheduled("BETA switch A 02-10", "ALPHA move_out B 02-20"))
+    bench.play(unscheduled("BETA switch A 03-10", "ALPHA move_out B 03-20"))
     (conflict,) = bench.case.open_exceptions("history_conflict")
     assert conflict.order_sender == ALPHA
     bench.act(interventions.close_exception, conflict.number, "Beta agrees.")
-    bench.play("done GAMMA move_in C 03-01")
+    bench.play("done GAMMA move_in C 03-19")
     assert not bench.case.open_exceptions("history_conflict")
     assert (bench.case.premise.cr, bench.case.premise.status_date) == (GAMMA, day("2025-12-01"))

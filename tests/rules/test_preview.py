@@ -24,6 +24,23 @@ OFF = "done ALPHA move_out OFF 03-01"
         ("scheduled ALPHA move_out X 03-20; scheduled BETA move_in Y 03-25",
          "ALPHA 814_12 order=X requested_date=03-25",
          ["will cancel this move-out (MOX)", "It stands."]),
+        ("asks BETA move_in X 03-10", MOVE_IN, ["send a date change for X", "present customer"]),
+        ("asks BETA move_in X 03-10", f"{MOVE_IN} customer.name=Lee", ["present customer", "Both can stand"]),
+        ("asks ALPHA move_out X 03-10", "WIRES 814_25 order=X scheduled_date=03-09", ["would go off early"]),
+        ("asks ALPHA move_out X 03-10", "WIRES 814_25 order=X scheduled_date=03-11", []),
+        ("asks ALPHA move_out X 03-10", "WIRES 814_25 order=X scheduled_date=04-10", ["far from the requested"]),
+        ("asks BETA switch X; WIRES 814_20 action=maintain premise.switch_hold=true",
+         "WIRES 814_04 order=X scheduled_date=03-02", ["switch hold"]),
+        ("scheduled BETA move_in X 03-10", "WIRES 867_04 order=X read_date=03-02", ["completes it on Mar 2"]),
+        ("", "WIRES 867_03 start_date=2025-12-01 end_date=03-01", ["has 90 days"]),
+        ("WIRES 867_03 FEB start_date=02-01 end_date=03-01; scheduled BETA move_in X 02-10",
+         "WIRES 867_04 order=X read_date=02-10", ["“Usage conflict”. The read FEB"]),
+        ("GAMMA 814_18 action=establish; scheduled ALPHA move_out X 03-20", "GAMMA 814_18 action=delete",
+         ["will cancel that move-out"]),
+        ("scheduled ALPHA move_out X 03-20", "GAMMA 814_18 action=establish", ["will still turn the power off"]),
+        ("scheduled ALPHA move_out X 03-20", "GAMMA 814_18 action=establish start_date=03-21", []),
+        ("GAMMA 814_18 action=establish end_date=06-01", "GAMMA 814_18 action=change", ["makes it open-ended"]),
+        ("", "ALPHA 650_01 action=reconnect", ["not on record as disconnected"]),
     ],
 )  # fmt: skip
 def test_warnings(bench, before, line, warnings):
@@ -46,3 +63,9 @@ def test_warnings(bench, before, line, warnings):
 def test_effects(bench, before, line, effect):
     bench.play(before)
     assert effect in " ".join(bench.preview(line).effects)
+
+
+def test_a_preview_leaves_the_premise_as_the_transaction_does_so_a_files_rows_see_each_other(bench):
+    first, second = bench.preview("BETA 814_16 X requested_date=03-10"), bench.preview(MOVE_IN)
+    assert (first.earlier_order, second.earlier_order) == (None, "X")
+    assert set(bench.fates().values()) == {"in_review"} and bench.case.now == bench.now

@@ -1,7 +1,7 @@
 """What holds in every story. Each property is also shown to fail when the rule that it guards is broken."""
 
 import copy
-from collections import Counter
+from collections import Counter, defaultdict
 from dataclasses import replace
 from datetime import datetime, timedelta
 from functools import lru_cache
@@ -9,19 +9,25 @@ from itertools import count, pairwise
 
 import pytest
 
+from registration.operations.oversight import promises
+from registration.operations.oversight.dossier import Dossier
 from registration.rules import (
     answers,
     disconnects,
     engine,
     evaluation,
     history,
+    history_conflicts,
     orders,
     preview,
     reads,
     registry,
+    special_needs,
     transitions,
+    usage_conflicts,
 )
 from registration.rules.calendar import market_instant
+from registration.rules.state import LogEntry
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from tests.support.bench import NEW_PREMISE, Bench, parsed
 from tests.support.market import ALPHA, TESTER
@@ -29,7 +35,7 @@ from tests.support.stories import CRS, KINDS, Act, Send, Story, batches, replay,
 
 SEEDS = seeds(25)
 # Besides the plain stories, fewer of each of these.
-OTHERS = [KINDS["failure"], KINDS["2002"], KINDS["failure"] | KINDS["2002"], KINDS["mistakes"]]
+OTHERS = [KINDS["failure"], KINDS["2002"], KINDS["failure"] | KINDS["2002"], KINDS["mistakes"], KINDS["careless"]]
 STORIES = [(seed, {}) for seed in SEEDS] + [(seed, kind) for kind in OTHERS for seed in seeds(5)]
 
 
@@ -196,6 +202,49 @@ def nobody_is_cut_off_for_anothers_debt(steps):
             assert any(each.kind == "reconnect" and each.cr == case.premise.cr for each in case.notices)
 
 
+def keeps(promise, steps):
+    """After each step, by the check that `audit` runs on stored rows."""
+    for case in moments(steps):
+        rows = defaultdict(list)
+        for row in (
+            case.record,
+            *case.orders.values(),
+            *case.changes,
+            *case.usage,
+            *case.exceptions,
+            *case.service_orders,
+        ):
+            rows[type(row)].append(row)
+        rows[LogEntry] = case.log
+        assert list(promise(Dossier(case.market, None, case.now, None, rows))) == []
+
+
+def usage_stands_once_with_its_cr(steps):
+    keeps(promises.usage_stands_once_with_its_cr, steps)
+
+
+def a_complete_order_counts_or_its_cr_was_told(steps):
+    keeps(promises.complete_orders_count_or_their_crs_know, steps)
+
+
+def no_date_is_before_both_request_and_receipt(steps):
+    keeps(promises.dates_are_possible, steps)
+
+
+def no_disconnect_stands_against_weather_or_health(steps):
+    keeps(promises.no_disconnect_against_weather_or_health, steps)
+
+
+def no_disconnect_is_sent_on_against_weather_or_health(steps):
+    """Not even for the instant before the hub would call it off."""
+    bench = Bench()
+    for step in steps:
+        bench.mail()
+        take(bench, step)
+        sent = {(entry.type, entry.order) for entry in bench.messages() if entry.recipient not in CRS}
+        assert not [order for type_, order in sent if type_ == "650_01" and ("650_02", order) in sent]
+
+
 def forget_the_earlier_ones(receive):
     return lambda case, *more: case.received.clear() or receive(case, *more)
 
@@ -235,6 +284,18 @@ FAULTS = [
     (nobody_is_left_with_a_failed_cr, transitions, "leave_nobody_behind", lambda _: lambda case: None),
     (nobody_is_cut_off_for_anothers_debt, disconnects, "follow_completion", lambda _: lambda case, order: None),
 ]
+# These are looked for in the careless stories.
+CARELESS_FAULTS = [
+    (usage_stands_once_with_its_cr, usage_conflicts, "_overlaps", lambda _: lambda reads: []),
+    (usage_stands_once_with_its_cr, usage_conflicts, "served_during", lambda real: lambda *given: real(*given)[:1]),
+    (a_complete_order_counts_or_its_cr_was_told, history_conflicts, "_tell_of_order", lambda _: lambda *_: None),
+    (no_date_is_before_both_request_and_receipt, answers, "why_not_dated", lambda _: lambda *_: None),
+    (no_date_is_before_both_request_and_receipt, reads, "why_not_dated", lambda _: lambda *_: None),
+    (no_disconnect_stands_against_weather_or_health, special_needs, "note_completion", lambda _: lambda *_: None),
+    (no_disconnect_stands_against_weather_or_health, disconnects, "_weather", lambda _: lambda *_: None),
+    (no_disconnect_is_sent_on_against_weather_or_health, disconnects, "_obstacle", lambda _: lambda *_: None),
+]
+FAULTS += CARELESS_FAULTS
 
 
 @pytest.mark.parametrize("holds", dict.fromkeys(fault[0] for fault in FAULTS))
@@ -251,7 +312,9 @@ def test_in_every_story(holds):
 def test_a_broken_rule_is_caught(holds, module, name, break_it, monkeypatch):
     # The operator's acts are left out, for a broken rule may get one refused.
     kind = {transitions: KINDS["failure"], disconnects: KINDS["mistakes"]}.get(module, {})
-    told = (story(seed, **kind) for seed in range(12 if kind else 60))
+    if (holds, module, name, break_it) in CARELESS_FAULTS:
+        kind = KINDS["careless"]
+    told = (story(seed, **kind) for seed in range(24 if kind else 60))
     stories = [[step for step in each.steps if not isinstance(step, Act)] for each in told]
     monkeypatch.setattr(module, name, break_it(getattr(module, name)))
     with pytest.raises(AssertionError):
@@ -273,6 +336,8 @@ def test_the_stories_reach_the_hard_cases():
             f"held, then {entry.outcome}" for entry in case.log if entry.sender and entry.judged_at != entry.as_of
         )
     wanted = {*Status, *ExceptionKind, *(f"CSA {status}" for status in CsaStatus)} - {ExceptionKind.SWEEP_FAILED}
+    # Only an upgrade opens these.
+    wanted -= {ExceptionKind.IMPOSSIBLE_DATE, ExceptionKind.UNCONFIRMED_DISCONNECT}
     wanted |= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "spared_move_out", "operator_cancel"}
     wanted |= {"held, then accepted", "held, then rejected", "814_06", "814_22", "correction", "completion"}
     wanted |= {"clear_orders", "drop_against_switch", "no_answer_in_20_days", "814_14", "transition_amended"}

@@ -7,12 +7,12 @@ import re
 import shlex
 from dataclasses import replace
 
-from registration.rules import engine, preview, transitions
+from registration.rules import disconnects, engine, preview, transitions
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.edition import CURRENT, EDITIONS
 from registration.rules.listings import Amendment
-from registration.rules.market import Departure, Market, Party
+from registration.rules.market import Departure, Market, Moratorium, Party
 from registration.rules.state import Listing
 from registration.rules.terms import CsaStatus, Duty, Ownership, PolrClass, Role, TransitionKind
 from registration.rules.transactions import SENT_BY, parse
@@ -107,6 +107,15 @@ class Bench:
                 csa.status, csa.reason = CsaStatus.VOID, "Its CR left the market in a mass transition."
                 case.release(csa.reference, Duty.CSA_ANSWER)
 
+    def declare(self, county="Dallas County", tdsp=None, start="03-01", end=None):
+        """A weather moratorium, as the hub does it. The dates are dates, or written as `03-01`."""
+        moratorium = Moratorium(county, tdsp, day(str(start)), end and day(str(end)))
+        self.market = replace(self.market, moratoriums=(*self.market.moratoriums, moratorium))
+        for case in self.cases.values():
+            case.market = self.market
+            if disconnects.unworked(case, "disconnect"):
+                engine.settle(case, self.edition)
+
     def copy_of(self, case):
         """Without its log."""
         bare = replace(case, market=None, others={}, log=[], received={})
@@ -181,7 +190,7 @@ class Bench:
         return receipt
 
     def preview(self, line):
-        """Of one transaction. The bench is of no use afterwards."""
+        """Of one transaction, which the bench keeps."""
         sender, body = self._spelled(*shlex.split(line))
         return preview.preview(self.case, self.edition, sender, parsed(sender, body), TESTER)
 
@@ -214,7 +223,12 @@ class Bench:
     def _read(self, reference, date):
         order = self.order(reference)
         if order.kind == "move_out":
-            return self.send(order.tdsp, "867_03", order=reference, final=True, end_date=str(day(date)))
+            # From the last change before it, since a read must not span one.
+            start = max(
+                [day("2025-12-01"), *(each.start_date for each in self.case.changes if each.start_date < day(date))]
+            )
+            period = {"start_date": str(min(start, day(date))), "end_date": str(day(date))}
+            return self.send(order.tdsp, "867_03", order=reference, final=True, **period)
         return self.send(order.tdsp, "867_04", order=order.reference, read_date=str(day(date)))
 
     def _scheduled(self, cr, kind, reference, date):

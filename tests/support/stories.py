@@ -5,13 +5,14 @@ Set STORIES to play more than usual, such as STORIES=5000.
 
 import os
 import random
-from datetime import datetime, timedelta
+from datetime import date, datetime, timedelta
 from itertools import groupby
 from typing import NamedTuple
 
 from registration import hub
+from registration.hub import moratoriums
 from registration.hub.transitions import launch
-from registration.models import MarketSettings, Participant, Transition
+from registration.models import MarketSettings, Moratorium, Participant, Transition, Viewer
 from registration.rules import corrections, disconnects, disputes, interventions, regains
 from registration.rules.calendar import DAY
 from registration.rules.case import Refused
@@ -22,7 +23,13 @@ from tests.support.bench import NAME, NEW_PREMISE, OUTSIDE, Bench, parsed
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, GAMMA, TESTER, WIRES
 
 CRS = (ALPHA, BETA, GAMMA)
-KINDS = {"plain": {}, "failure": {"failure": True}, "2002": {"edition": "2002"}, "mistakes": {"mistakes": True}}
+KINDS = {
+    "plain": {},
+    "failure": {"failure": True},
+    "2002": {"edition": "2002"},
+    "mistakes": {"mistakes": True},
+    "careless": {"mistakes": True, "careless": True},
+}
 
 
 def seeds(usual):
@@ -54,6 +61,13 @@ class Launch(NamedTuple):
     designated: str | None
 
 
+class Weather(NamedTuple):
+    """The operator declares a moratorium in Dallas County."""
+
+    start_date: date
+    end_date: date
+
+
 def secret_of(cr):
     """In all that this CR writes in its own words."""
     return f"Secret{NAME[cr].title()}"
@@ -69,6 +83,8 @@ def take(bench, step):
         return None
     if isinstance(step, Launch):
         return bench.launch(designated=step.designated)
+    if isinstance(step, Weather):
+        return bench.declare("Dallas", None, *step)
     return bench.submit(*step)
 
 
@@ -108,6 +124,9 @@ def play_on_hub(steps, in_batches=True, workers_run=True):
         elif isinstance(step, SetUp):
             MarketSettings.objects.update(edition=step.edition)
             Participant.objects.filter(duns=GAMMA).update(polr=True)
+        elif isinstance(step, Weather):
+            moratorium = Moratorium(county="Dallas", reason="Ice.", **step._asdict())
+            moratoriums.declare(moratorium, Viewer("tester", is_operator=True))
         elif isinstance(step, Launch):
             parties = {"losing_cr_id": ALPHA, "designated_cr_id": step.designated}
             launch(
@@ -121,8 +140,12 @@ def play_on_hub(steps, in_batches=True, workers_run=True):
 class Story:
     """It is played on a bench as it is made up, so that most steps fit the state that they meet."""
 
-    def __init__(self, seed, length=70, premises=1, edition="current", failure=False, mistakes=False):
-        """With `failure`, Alpha leaves the market on the way. `mistakes` adds disputes and disconnects."""
+    def __init__(self, seed, length=70, premises=1, edition="current", failure=False, mistakes=False, careless=False):
+        """With `failure`, Alpha leaves the market on the way. `mistakes` adds disputes and disconnects.
+
+        `careless` adds users who mistype years, send things again and work on one record at once; and bad weather.
+        """
+        self.careless = careless
         self.dice, self.bench, self.steps, self.tdsps = random.Random(seed), Bench(), [], {}
         if failure or edition != "current":
             self.take(SetUp(edition))
@@ -136,6 +159,8 @@ class Story:
             moves |= {self.drop: 5, self.acknowledge: 6}
         if mistakes:
             moves |= {self.disconnect: 22, self.dispute: 35}
+        if careless:
+            moves |= {self.dispute: 8, self.usage: 16, self.send_again: 14, self.two_at_once: 8, self.weather: 3}
         if failure:
             moves |= {self.amend_list: 3}
         fails_at = self.pick(range(3, length // 3)) if failure else length
@@ -165,6 +190,13 @@ class Story:
         self.steps.append(step)
 
     def send(self, sender, type_, reference=None, **fields):
+        dates = [name for name, value in fields.items() if isinstance(value, date)]
+        if self.careless and dates and self.chance(0.12):
+            fields[self.pick(dates)] = fields[dates[0]] + DAY * self.pick([-365, -365, 365])
+        if self.careless and type_ in ("814_01", "814_16"):
+            fields["special_needs"] = self.chance(0.3)
+        if self.careless and fields.get("action") == "disconnect" and type_ == "650_01":
+            fields["confirm_special_needs"] = self.chance(0.3)
         fields = {name: str(value) if name.endswith("_date") and value else value for name, value in fields.items()}
         self.take(Send(sender, self.bench.body(sender, type_, reference, **fields)))
 
@@ -269,8 +301,37 @@ class Story:
             return self.send(self.tdsp, "814_27", order=each.order, **self.verdict())
         if self.chance(0.35):
             return self.send(case.premise.cr or BETA, "814_26")
-        cancels = self.pick(case.usage).reference if case.usage and self.chance(0.4) else None
-        return self.send(self.tdsp, "867_03", cancels=cancels, **period)
+        if not case.usage or self.chance(0.6):
+            return self.send(self.tdsp, "867_03", reads=self.pick([None, [{"meter": "M3", "value": 7}]]), **period)
+        read = self.pick(case.usage)
+        if self.chance(0.8):
+            period = {"start_date": read.start_date, "end_date": read.end_date, "kwh": float(read.kwh)}
+        return self.send(self.tdsp, "867_03", cancels=read.reference, **period)
+
+    def sent_here(self):
+        return [step for step in self.steps if isinstance(step, Send) and step.body["esi_id"] == self.bench.esi_id]
+
+    def send_again(self):
+        """An earlier row, whatever has undone it since: as it was, or under a new reference as a file would have it."""
+        sender, body = self.pick(self.sent_here()[-12:])
+        self.take(Send(sender, body if self.chance(0.3) else body | {"reference": f"R{next(self.bench.serial)}"}))
+
+    def two_at_once(self):
+        """A second clerk, who has not seen what the first did, does the same; or each exchanges the same meter."""
+        if self.chance(0.7):
+            self.pick([self.request, self.answer, self.read, self.usage])()
+            sender, body = self.sent_here()[-1]
+            return self.take(Send(sender, body | {"reference": f"R{next(self.bench.serial)}"}))
+        for meter in self.bench.case.premise.meters[:1] * 2:
+            exchange = {"old_number": meter["number"], "number": f"X{len(self.steps)}"}
+            self.send(self.tdsp, "814_20", action="maintain", meter_changes=[exchange])
+        return None
+
+    def weather(self):
+        last_end = max((each.end_date for each in self.bench.market.moratoriums), default=date.min)
+        if last_end < self.bench.today:
+            start = self.bench.today + DAY * self.pick([0, 0, 1])
+            self.take(Weather(start, start + DAY * self.pick([1, 3])))
 
     def maintain(self):
         action = self.pick(["maintain", "maintain", "retire"])
@@ -295,7 +356,10 @@ class Story:
             day = self.bench.today - DAY * self.pick([1, 6, 90])
             if any(each.start_date == day for each in case.changes):
                 return
-            action, arguments = corrections.correct_history, (Correction("Misread.", day, self.pick(CRS)),)
+            action, arguments = (
+                corrections.correct_history,
+                (Correction("Misread.", day, self.pick(CRS), end_date=self.pick([None, day + DAY])),),
+            )
             needs = {"since": day, "party": arguments[0].cr}
         self.attempt(Act(case.esi_id, action, arguments, needs))
 
@@ -319,12 +383,14 @@ class Story:
                 return self.read()
             day = live.loss_date + DAY * self.pick([1, 1, 1, 3])
             return self.send(live.loser, "814_16", regain=regains.MARKS[live.kind], requested_date=day)
-        if live.turn is None:
+        if live.turn is None and not live.referred:
             return self.read()
-        step = disputes.steps_open(live.kind, live.status)[-self.chance(0.1)]
+        step = disputes.steps_open(live.kind, live.status)[-self.chance(0.2)]
 
-        def take_turn(case, author, actor=live.turn, reason=disputes.EITHER_CRS_REFUSALS[0]):
-            disputes.take_turn(case, disputes.live(case)[0], step, disputes.Actor(actor, author), "", reason)
+        reason = self.pick(disputes.reasons_to_refuse(live.kind, False)[-2:])
+
+        def take_turn(case, author, actor=live.turn):
+            disputes.take_turn(case, disputes.live(case)[0], step, disputes.Actor(actor, author), "Checked.", reason)
 
         return self.attempt(Act(case.esi_id, take_turn, (), {}))
 
@@ -335,7 +401,8 @@ class Story:
         reference, today = f"WRONG{len(self.steps)}", self.bench.today
         self.send(cr, "814_01", reference, requested_date=self.pick([None, today]))
         if self.chance(0.8):
-            self.send(self.tdsp, "867_04", order=reference, read_date=today - DAY)
+            self.take(self.bench.now + timedelta(days=1))
+            self.send(self.tdsp, "867_04", order=reference, read_date=today)
         if reference not in case.orders:
             return None
         filing = disputes.Filing(self.pick(REVERSALS), reference, rescinded_date=today)

@@ -41,6 +41,8 @@ class Command(MarketCommand):
             self.check_all(after, through, options["jobs"])
 
     def check_all(self, after: str, through: str | None, jobs: int) -> None:
+        for exception in audit.needing_a_person(after, through):
+            self.stdout.write(f"{exception.esi_id}: Needs a person ({exception.kind}). {exception.detail}")
         checked = broken = 0
         try:
             for esi_id, faults in tqdm(audit.faults(after, through, jobs), unit=" ESI IDs", leave=False, disable=None):

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import date
 from itertools import chain
 from multiprocessing import get_context
@@ -17,15 +17,26 @@ from pydantic import BaseModel, Field
 
 from registration import models
 from registration.hub import mending, tables
-from registration.hub.market import load_market
+from registration.hub.counties import counties_by_zip
+from registration.hub.market import load_market, load_moratoriums
 from registration.hub.store import TABLES
 from registration.hub.sweep import unreached
-from registration.operations.oversight.invariants import INVARIANTS, Dossier, Names
+from registration.operations.oversight.dossier import Dossier, Names
+from registration.operations.oversight.invariants import INVARIANTS
 from registration.rules import state
 from registration.rules.case import Refused
+from registration.rules.counties import county_named
 from registration.rules.edition import EDITIONS
+from registration.rules.terms import ExceptionKind
 
 CHUNK = 500
+# While one of these is open, what is stored is wrong, and the hub cannot put it right by itself.
+NEED_A_PERSON = (
+    ExceptionKind.USAGE_CONFLICT,
+    ExceptionKind.HISTORY_CONFLICT,
+    ExceptionKind.IMPOSSIBLE_DATE,
+    ExceptionKind.UNCONFIRMED_DISCONNECT,
+)
 
 
 class LoggedChange(BaseModel):
@@ -86,6 +97,12 @@ def findings(esi_id: str) -> Findings | None:
     return Findings(esi_id=esi_id, faults=list(_examine(dossier)), history=history)
 
 
+def needing_a_person(after: str = "", through: str | None = None) -> Iterator[models.MarketException]:
+    """Yields the open exceptions in the range that stand for a wrong record."""
+    rows = models.MarketException.objects.open().filter(kind__in=NEED_A_PERSON, esi_id__gt=after)
+    return (rows.filter(esi_id__lte=through) if through else rows).order_by("esi_id", "number").iterator()
+
+
 def _examine(dossier: Dossier) -> Iterator[str]:
     if dossier.unreadable:
         yield from dossier.unreadable
@@ -126,6 +143,7 @@ def _dossiers(lookups: dict[str, str]) -> dict[str, Dossier]:
 
     settings = models.MarketSettings.load()
     market = load_market(settings, models.Participant.objects.values_list("duns", flat=True))
+    market = replace(market, moratoriums=load_moratoriums(date.min))
     names, now = Names(market), settings.now
     dossiers: dict[str, Dossier] = defaultdict(lambda: Dossier(market, EDITIONS[settings.edition], now, names))
     for row_type, model in TABLES.items():
@@ -146,11 +164,20 @@ def _dossiers(lookups: dict[str, str]) -> dict[str, Dossier]:
     links = models.OrderParty.objects.filter(run("order__esi_id"))
     for esi_id, reference, cr in links.values_list("order__esi_id", "order__reference", "cr"):
         dossiers[esi_id].order_parties.add((reference, cr))
+    if market.moratoriums:
+        _add_counties([each for each in dossiers.values() if each.all(state.ServiceOrder)])
     for dossier in dossiers.values():
         for row_type, found in dossier.rows.items():
             if issubclass(row_type, state.Row):
                 found.sort(key=lambda row: row.number)
     return dossiers
+
+
+def _add_counties(dossiers: list[Dossier]) -> None:
+    lacking = [(each, each.premise.zip5) for each in dossiers if each.premise and not county_named(each.premise.county)]
+    counties = counties_by_zip({zip5 for _, zip5 in lacking})
+    for dossier, zip5 in lacking:
+        dossier.counties_in_zip = counties[zip5]
 
 
 def _read_one_by_one(dossiers: dict[str, Dossier], row_type: type, rows: Any) -> None:

@@ -1,23 +1,21 @@
 """What must be true of every premise. Each invariant gives a sentence for each thing that is wrong."""
 
 import copy
-import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable
+from dataclasses import replace
 from datetime import date, datetime
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic_core import to_json
 
 from registration.hub import mending
-from registration.models import Docket
+from registration.operations.oversight import promises
+from registration.operations.oversight.dossier import Dossier, Faults
 from registration.rules import engine, registry, transitions
 from registration.rules.calendar import say, say_instant
 from registration.rules.case import Case
-from registration.rules.edition import Edition
-from registration.rules.market import Market
 from registration.rules.state import (
     Csa,
     Dispute,
@@ -26,10 +24,10 @@ from registration.rules.state import (
     MarketException,
     Obligation,
     Order,
-    Premise,
     Row,
     ServiceChange,
     ServiceOrder,
+    Usage,
 )
 from registration.rules.terms import (
     ChangeKind,
@@ -37,62 +35,15 @@ from registration.rules.terms import (
     Kind,
     Outcome,
     PremiseStatus,
-    Role,
     Status,
     TransitionKind,
 )
-
-R = TypeVar("R")
-Faults = Iterator[str]
 
 REQUESTS = ("814_01", "814_16", "814_24", "814_10")
 # What the hub adds to a request.
 ADDED = {Kind.SWITCH: "no_fee", Kind.DROP: "historical_usage"}
 ANSWERS = ("814_05", "814_11", "814_25")
 NOTICES = ("814_06", "814_11", "814_14", "814_22")
-
-
-class Names:
-    """Finds the CRs that a text names, by name or DUNS number."""
-
-    def __init__(self, market: Market) -> None:
-        self.parties: dict[str, set[str]] = defaultdict(set)
-        for party in market.parties.values():
-            self.parties[party.duns].add(party.duns)
-            self.parties[party.name].add(party.duns)
-        self.crs = {party.duns for party in market.parties.values() if party.role == Role.CR}
-        # Longest first, so that a CR's name is not found inside another company's.
-        choices = "|".join(map(re.escape, sorted(self.parties, key=len, reverse=True))) or "(?!)"
-        self.pattern = re.compile(rf"(?<!\w)(?:{choices})(?!\w)")
-
-    def other_crs(self, text: str, reader: str) -> list[str]:
-        return [name for name in self.pattern.findall(text) if self.parties[name] <= self.crs - {reader}]
-
-
-@dataclass
-class Dossier:
-    """Every row about one ESI ID, each kind in order of receipt."""
-
-    market: Market
-    edition: Edition
-    now: datetime
-    names: Names
-    rows: dict[type, list[Any]] = field(default_factory=lambda: defaultdict(list))
-    docket: Docket | None = None
-    meter_numbers: list[str] = field(default_factory=list)
-    order_parties: set[tuple[str, str]] = field(default_factory=set)
-    unreadable: list[str] = field(default_factory=list)
-
-    def all(self, row_type: type[R]) -> list[R]:
-        return self.rows.get(row_type, [])
-
-    @property
-    def premise(self) -> Premise | None:
-        return next(iter(self.all(Premise)), None)
-
-    @property
-    def counting(self) -> list[ServiceChange]:
-        return sorted((each for each in self.all(ServiceChange) if each.counts), key=lambda each: each.start_date)
 
 
 def rows_have_their_premise(dossier: Dossier) -> Faults:
@@ -247,10 +198,8 @@ def listings_agree_with_their_drops(dossier: Dossier) -> Faults:
 
 def nobody_is_left_behind(dossier: Dossier) -> Faults:
     """A premise that is due is left to the sweep."""
-    premise, docket = dossier.premise, dossier.docket
-    if premise is None or premise.cr not in dossier.market.departures:
-        return
-    if docket and docket.due_at and docket.due_at <= dossier.now:
+    premise = dossier.premise
+    if premise is None or premise.cr not in dossier.market.departures or dossier.is_due:
         return
     case = _case(dossier, premise.esi_id, dossier.now, 0)
     day, loser = transitions.transition_date(dossier.now), str(premise.cr)
@@ -292,7 +241,7 @@ def docket_is_right(dossier: Dossier) -> Faults:
 def due_times_are_right(dossier: Dossier) -> Faults:
     """A premise that is due already is left to the sweep, which works its times out again."""
     docket = dossier.docket
-    if docket is None or docket.as_of is None or (docket.due_at and docket.due_at <= dossier.now):
+    if docket is None or docket.as_of is None or dossier.is_due:
         return
     case = _case(dossier, docket.esi_id, docket.as_of, docket.last_number)
     engine.settle(case, dossier.edition)
@@ -310,11 +259,12 @@ def due_times_are_right(dossier: Dossier) -> Faults:
 def _case(dossier: Dossier, esi_id: str, now: datetime, last_number: int) -> Case:
     """A copy for the rules to work on, without the log: only what is held needs that."""
     held = [entry for entry in dossier.all(LogEntry) if entry.outcome == Outcome.HELD]
-    case = Case(esi_id, dossier.market, now, now, last_number, record=dossier.premise)
+    case = Case(esi_id, dossier.market, now, now, last_number, record=dossier.premise and replace(dossier.premise))
+    case.counties_in_zip = dossier.counties_in_zip
     case.orders = {order.reference: order for order in copy.deepcopy(dossier.all(Order))}
-    case.changes, case.obligations, case.exceptions, case.csas = (
+    case.changes, case.obligations, case.exceptions, case.csas, case.usage = (
         [replace(row) for row in dossier.rows.get(row_type, [])]
-        for row_type in (ServiceChange, Obligation, MarketException, Csa)
+        for row_type in (ServiceChange, Obligation, MarketException, Csa, Usage)
     )
     case.listings, case.disputes, case.service_orders = (
         copy.deepcopy(dossier.rows.get(row_type, [])) for row_type in (Listing, Dispute, ServiceOrder)
@@ -333,6 +283,7 @@ INVARIANTS: tuple[Callable[[Dossier], Faults], ...] = (
     orders_agree_with_the_log,
     disconnects_agree_with_the_log,
     losers_were_told,
+    *promises.CHECKS,
     no_message_names_another_cr,
     listings_agree_with_their_drops,
     nobody_is_left_behind,
