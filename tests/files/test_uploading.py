@@ -161,7 +161,8 @@ REFUSALS = {
     "Its ISA is cut off": b"ISA*00*          *00*",
     "The file is empty": b"",
     "no rows under it": as_csv(HEADER),
-    "is a header": bytes(range(256)),
+    "is a header": b"Dear Pat,\nhello\n",
+    "not text in UTF-8": bytes(range(256)),
     "can only be day first": as_csv(HEADER, *[move_in(UNKNOWN)] * 3, ["MVI", UNKNOWN, "75201", "13/3/2026"]),
 }
 

@@ -34,7 +34,7 @@ def received():
 def test_each_bad_set_gets_its_own_answer_and_stops_no_other(api, esi_id):
     sets = [a_set(asking(esi_id, f"R{number}"), f"{number:04}") for number in range(1, 13)]
     slips = {
-        2: ("SE*8", "SE*9"), 3: ("*0003", "*0001"), 4: ("PREMISE", "PRE\udcffMISE"), 5: ("20260302", "20260231"),
+        2: ("SE*8", "SE*9"), 3: ("*0003", "*0001"), 4: ("PREMISE", "PRE\x07MISE"), 5: ("20260302", "20260231"),
         6: ("SE*8*0006~", ""), 7: ("SE*8*0007", "SE*8*0070"), 8: ("N4*", "\0N4*"), 9: ("Q5**", "Q5*"),
         10: ("BGN*13*R10", "BGN*13*"),
     }  # fmt: skip
