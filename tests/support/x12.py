@@ -52,7 +52,7 @@ def checked(text):
 
 
 def upload(api, text, **fields):
-    return files.send(api, text.encode(errors="surrogateescape"), **fields)
+    return files.send(api, text.encode(), **fields)
 
 
 def the_997(api, record):
