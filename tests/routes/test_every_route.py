@@ -168,7 +168,7 @@ def guarded_fields(form, page):
 
 
 # They open with a suggestion, and change no stored record.
-SUGGESTING = {"TimeForm"}
+SUGGESTING = {"ConfirmForm", "TimeForm"}
 
 
 def test_each_form_that_opens_with_stored_values_is_guarded_against_stale_edits(values, admins):
