@@ -20,7 +20,9 @@ GROUNDS = ["code", "reason", "rule", "section"]
 
 
 class OrderSerializer(RowSerializer):
-    """A CR that was only notified sees the reference, kind, status and dates."""
+    """A CR that was only notified sees the reference, kind, status and dates.
+
+    `overruled` is true of a complete order that does not count in the service history."""
 
     esi_id = serializers.CharField()
 
@@ -28,7 +30,7 @@ class OrderSerializer(RowSerializer):
         model = Order
         fields = (
             "id", "esi_id", "reference", "kind", "status", "requested_date", "scheduled_date", "read_date",
-            "received_at", "closed_at", "tdsp", "gainer", *REQUEST, *GROUNDS,
+            "overruled", "received_at", "closed_at", "tdsp", "gainer", *REQUEST, *GROUNDS,
         )  # fmt: skip
         extra_kwargs = {name: {"required": False} for name in ("gainer", *REQUEST, *GROUNDS)}
 

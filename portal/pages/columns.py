@@ -121,7 +121,7 @@ def orders(viewer: Viewer) -> list[Column]:
         Column("CR", sender, on_page=False),
         *AT_PREMISE,
         Column("Customer", customer),
-        replace(STATUS, sort="status", under=grounds("code")),
+        replace(STATUS, sort="status", status=lambda order: order.shown_status, under=grounds("code")),
         Column("Requested", "requested_date", "requested_date"),
         Column("Scheduled", "scheduled_date"),
         Column("Read", "read_date", on_page=False),

@@ -191,7 +191,8 @@ def steps(order: Order) -> list[Step]:
     if order.scheduled_date:
         found.append(Step("Scheduled for", order.scheduled_date, "done"))
     if order.status == Status.COMPLETE:
-        return [*found, Step("Read", order.read_date, "done")]
+        found.append(Step("Read", order.read_date, "done"))
+        return [*found, Step("Does not count", order.read_date, "stopped")] if order.overruled else found
     if not order.is_open:
         return [*found, Step(order.get_status_display(), order.closed_at, "stopped")]
     return [*found, *[Step("Scheduled", None, "")] * (not order.scheduled_date), Step("Read", None, "")]

@@ -14,7 +14,6 @@ from registration.formats.pills import pill
 from registration.models import LogEntry, MarketException, Obligation, Order, Participant, Premise, Viewer
 from registration.operations.sentences import describe
 from registration.rules.addresses import format_zip
-from registration.rules.terms import Status
 
 Facts = list[tuple[str, Any]]
 
@@ -75,7 +74,7 @@ def company_link(company: Participant | None) -> str | None:
 
 
 def order_state(order: Order) -> str:
-    return pill(order.status, Status(order.status).label)
+    return pill(order.shown_status, order.get_status_display())
 
 
 def obligation_state(obligation: Obligation) -> str:

@@ -6,9 +6,9 @@ _TONES = {
     "good": "good accepted complete active done success sent resolved met",
     "busy": "busy in_review scheduled pending awaiting_tdsp processing info waiting agreed ready owed in_mailbox "
     "in_progress",
-    "warn": "warn held permit_pending cancel_pending de_energized warning open met_late estimated",
+    "warn": "warn objected held permit_pending cancel_pending de_energized warning open met_late estimated",
     "bad": "bad rejected unexecutable refused invalid late error overdue disconnected stuck switch_hold barred "
-    "not_registered not_certified switched_off stopped",
+    "overruled not_registered not_certified switched_off stopped",
 }
 TONES = {value: tone for tone, values in _TONES.items() for value in values.split()}
 

@@ -118,6 +118,14 @@ class Order(PremiseRow):
         return f"{self.get_kind_display()} {self.reference}"
 
     @property
+    def shown_status(self) -> str:
+        """The status that a page colours it by."""
+        return "overruled" if self.overruled else self.status
+
+    def get_status_display(self) -> str:
+        return "Read, but does not count" if self.overruled else Status(self.status).label
+
+    @property
     def is_open(self) -> bool:
         return self.status in OPEN
 

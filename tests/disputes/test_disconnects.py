@@ -27,6 +27,8 @@ def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market
     market.send(WIRES, "867_04", esi_id, order="SW", read_date="03-02")
 
     tasks.deliver()
+    tasks.deliver()
+    assert Mail.objects.get(subject__startswith="Send a reconnect").participant_id == BETA
     told = Setback.objects.open().get(cr=BETA)
     form = Form(beta, f"/queue/{told.pk}/")
     assert "still disconnected" in form.page.text and "at any hour: 555-0199" in form.page.text
@@ -34,7 +36,6 @@ def test_a_gainer_left_in_the_dark_is_told_and_reconnects_in_an_emergency(market
     assert not Setback.objects.open().filter(cr=BETA).exists()
     tasks.deliver()
     tasks.deliver()
-    assert Mail.objects.get(subject__startswith="Send a reconnect").participant_id == BETA
     sheet = Mail.objects.get(to="night@example.com").attachments.get()
     row = dict(zip(*sheet_rows(sheet.data), strict=True))
     assert [row[name] for name in ("ESI ID", "Customer", "Reason", "Purpose code")] == [

@@ -146,17 +146,31 @@ def test_only_its_opener_or_the_operator_ends_it(market, esi_id):
     assert market.api(BETA).post(f"{url}withdraw/", {"note": "A slip."}).data["status"] == "void"
     url = file(market, esi_id, ALPHA)
     refused = market.api(BETA).post(f"{url}refuse/", {"reason": "authorized"}).data
-    assert (refused["status"], refused["standing"]) == ("refused", "The customer authorized the order.")
+    assert (refused["status"], refused["standing"]) == ("refused", "The customer confirms the enrollment.")
 
 
 def test_a_simulated_tdsp_takes_its_turns_and_works_disconnects(market, esi_id):
     Participant.objects.filter(pk=WIRES).update(simulated=True)
     market.api(ALPHA).post(f"{file(market, esi_id)}agree/")
-    market.send(BETA, "650_01", esi_id, action="disconnect", requested_date="03-03")
+    in_debt = market.premise(cr=BETA)
+    market.send(BETA, "650_01", in_debt, action="disconnect", requested_date="03-03")
     market.at("03-03 07:00")
-    assert (Dispute.objects.get().status, Premise.objects.get(pk=esi_id).disconnected) == ("ready", False)
+    assert (Dispute.objects.get().status, Premise.objects.get(pk=in_debt).disconnected) == ("ready", False)
     market.at("03-03 09:00")
-    assert Premise.objects.get(pk=esi_id).disconnected
+    assert Premise.objects.get(pk=in_debt).disconnected
+
+
+def test_a_referred_dispute_waits_for_the_operator_whose_step_is_never_taken_twice(market, esi_id):
+    route, operator = file(market, esi_id), market.api(OPERATOR)
+    referred = market.api(ALPHA).post(f"{route}refuse/", {"reason": "not_our_customer"}).json()
+    assert (referred["status"], referred["referred"], referred["turn"]) == ("open", True, None)
+    page = f"/disputes/{esi_id}/{referred['reference']}/"
+    assert "Waiting for ERCOT" in market.client(BETA).get(page).text
+    assert operator.get("/api/v1/exceptions/?kind=referred_dispute").json()["results"][0]["closed_at"] is None
+    assert "moved on" in operator.post(f"{route}agree/", {"note": "Alpha served.", "turn": BETA}).json()["detail"]
+    assert operator.post(f"{route}agree/", {"note": "Alpha served.", "turn": ALPHA}).json()["status"] == "agreed"
+    assert operator.post(f"{route}extend/", {"note": "Late."}).status_code == 200
+    assert "taken that step already" in operator.post(f"{route}extend/", {"note": "Late."}).json()["detail"]
 
 
 def test_the_move_in_is_not_filled_in_with_a_customer_who_has_left(market):

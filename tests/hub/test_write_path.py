@@ -39,7 +39,7 @@ def test_the_number_of_queries_does_not_grow_with_the_batch(market):
             batch += [
                 submission(market, WIRES, "814_04", esi_id, order="IN", status="accept", scheduled_date="03-02"),
                 submission(market, WIRES, "867_04", esi_id, order="IN", read_date="03-02"),
-                submission(market, GAMMA, "814_01", esi_id),
+                submission(market, GAMMA, "814_01", esi_id, requested_date="03-03"),
                 submission(market, GAMMA, "814_18", esi_id, action="establish"),
                 submission(market, ALPHA, "814_24", esi_id, requested_date="03-10"),
                 submission(market, WIRES, "814_20", esi_id, action="maintain", premise={"meters": [{"number": "N"}]}),
@@ -56,7 +56,7 @@ def test_a_long_past_is_not_loaded(market):
     for month, cr in enumerate([BETA, GAMMA, ALPHA], 7):
         market.send(cr, "814_16", esi_id, f"M{month}", requested_date=f"2025-0{month}-01")
         market.send(WIRES, "867_04", esi_id, order=f"M{month}", read_date=f"2025-0{month}-01")
-        market.send(WIRES, "867_03", esi_id, order=f"M{month}", final=True, start_date="2025-06-01",
+        market.send(WIRES, "867_03", esi_id, order=f"M{month}", final=True, start_date=f"2025-0{month - 1}-01",
                     end_date=f"2025-0{month}-01", kwh=1)  # fmt: skip
     with working_on(Interest({esi_id})) as desk:
         case = desk.cases[esi_id]
