@@ -1,7 +1,9 @@
 """What a TDSP's clerks and crews are told of a disconnect or reconnect, and what its CR is told."""
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 
+from registration import tasks
 from registration.models import Moratorium, Premise, ServiceOrder, Setback
 from tests.support.browser import assert_usable
 from tests.support.forms import Form, fill, send
@@ -88,6 +90,15 @@ def test_the_receipt_of_a_disconnect_that_a_moratorium_stopped_says_so(market):
     receipt = alpha.get(f"/log/{send(alpha, 'disconnect', esi_id).pk}/").text
     assert "The disconnect will not be worked" in receipt and "under a weather moratorium" in receipt
     assert ">Accepted<" not in receipt
+
+
+def test_the_row_of_a_disconnect_that_a_moratorium_stopped_says_so(market):
+    rows = f"Type,ESI ID,ZIP\nDisconnect,{market.premise(cr=ALPHA)},75201\n"
+    declare(market)
+    file = SimpleUploadedFile("dnp.csv", rows.encode())
+    upload = market.api(ALPHA).post("/api/v1/files/", {"file": file}, "multipart").data["id"]
+    tasks.process_files()
+    assert "under a weather moratorium" in market.client(ALPHA).get(f"/files/{upload}/").text
 
 
 def test_the_same_moratorium_is_declared_once(market):
