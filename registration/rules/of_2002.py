@@ -169,7 +169,8 @@ def take_answer(answer: DatedAnswer, entry: LogEntry, case: Case) -> None:
     answers.take_answer(answer, entry, case)
     order = case.orders[answer.order]
     if not answer.accepts:
-        fields = {"kind": order.kind, "code": order.code, "reason": "The TDSP rejected it, so the loss notice is void."}
+        code = orders.code_for_another_cr(order.code)
+        fields = {"kind": order.kind, "code": code, "reason": "The TDSP rejected it, so the loss notice is void."}
         case.send_each(orders.other_notified(order), "814_08", order.reference, **fields)
 
 
