@@ -182,7 +182,7 @@ def test_each_form_that_opens_with_stored_values_is_guarded_against_stale_edits(
                 continue
             if fields := filled_in(form) - guarded_fields(form, response.text):
                 unguarded.add((door.name, type(form).__name__, *sorted(fields)))
-            elif filled_in(form):
+            elif guarded_fields(form, response.text):
                 guarded.add(door.name)
     assert unguarded == set()
     assert guarded >= {"contact", "moratorium", "sandbox", "admin:registration_readsuspension_change"}
