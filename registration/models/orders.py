@@ -122,7 +122,7 @@ class Order(PremiseRow):
         """The status that a page colours it by."""
         return "overruled" if self.overruled else self.status
 
-    def get_status_display(self) -> str:
+    def get_status_display(self) -> str:  # type: ignore[no-redef]
         return "Read, but does not count" if self.overruled else Status(self.status).label
 
     @property

@@ -113,7 +113,8 @@ def content_of(evidence: Evidence) -> Iterator[bytes]:
 
 def acting_party(dispute: Dispute) -> str | None:
     """Returns the party whose step is awaited. A CR that has referred the dispute to ERCOT may still take its own."""
-    return dispute.loser_id if dispute.referred else dispute.turn_id
+    party: str | None = dispute.loser_id if dispute.referred else dispute.turn_id
+    return party
 
 
 def refusals_open(dispute: Dispute) -> tuple[Refusal, ...]:

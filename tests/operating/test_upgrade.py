@@ -70,7 +70,8 @@ def changes(rows, product):
 
 def test_a_database_of_the_first_release_opens_whole_and_its_open_switch_completes(product):
     printed = product.python(UPGRADE).splitlines()
-    assert changes(ROWS, product) == {("docket", "due_at")}
+    # Staff's own words leave the messages that participants can read.
+    assert changes(ROWS, product) == {("docket", "due_at"), ("logentry", "body")}
     audited = "Every invariant holds. ESI IDs checked: 2."
     assert printed == [audited, "accepted", "complete 100000002", "200 200 200 200", audited]
 

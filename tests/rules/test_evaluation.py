@@ -110,7 +110,8 @@ def unscheduled(*orders):
     parts = [each.split() for each in orders]
     asked = [f"asks {cr} {kind} {name} 04-{20 + index}" for index, (cr, kind, name, _) in enumerate(parts)]
     # Last first. But a switch goes before the moves, whose reads would cancel it.
-    parts = sorted(parts[::-1], key=lambda each: each[1] != "switch")
+    parts.reverse()
+    parts.sort(key=lambda each: each[1] != "switch")
     return ";".join([*asked, "at 03-20 09:00", *(f"read {name} {date}" for _, _, name, date in parts)])
 
 
