@@ -9,7 +9,7 @@ from zoneinfo import ZoneInfo
 
 from django.db import migrations
 from django.db.models import Exists, F, Min, OuterRef, Q, Value
-from django.db.models.functions import Coalesce
+from django.db.models.functions import Coalesce, TruncDate
 from django.utils import timezone
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -117,13 +117,30 @@ def flag_impossible_dates(apps, schema_editor):
 
 
 def make_premises_due(apps, schema_editor):
+    """Has the sweep visit each premise for which the new rules may give another answer."""
     now = market_time(apps)
     dockets = apps.get_model("registration", "Docket").objects.filter(Q(due_at=None) | Q(due_at__gt=now))
-    for name in ("Order", "Obligation", "MarketException"):
-        still_open = apps.get_model("registration", name).objects.filter(closed_at=None)
-        dockets.filter(esi_id__in=still_open.values("esi_id")).update(due_at=now)
-    declared = apps.get_model("registration", "Premise").objects.filter(special_needs_from__isnull=False)
-    dockets.filter(esi_id__in=declared.values("esi_id")).update(due_at=now)
+
+    def still_open(name, *conditions, **values):
+        return apps.get_model("registration", name).objects.filter(*conditions, closed_at=None, **values)
+
+    own_holidays = apps.get_model("registration", "Holiday").objects.exclude(tdsp=None).values("tdsp")
+    for affected in (
+        still_open("ServiceOrder", action="disconnect"),
+        still_open("Dispute"),
+        still_open("Order", Q(request__special_needs=True) | Q(tdsp__in=own_holidays)),
+        still_open("Order", scheduled_date__lt=TruncDate("received_at", tzinfo=CENTRAL)),
+        still_open("Obligation", party__in=own_holidays),
+        still_open("Obligation", Exists(final_read_on_its_date(apps)), duty="final_read"),
+        still_open("MarketException", kind__in=["history_conflict", "usage_conflict"]),
+        apps.get_model("registration", "Premise").objects.filter(special_needs_from__isnull=False),
+    ):
+        dockets.filter(esi_id__in=affected.values("esi_id")).update(due_at=now)
+
+
+def final_read_on_its_date(apps):
+    finals = apps.get_model("registration", "Usage").objects.filter(kind="final", cancelled=False)
+    return finals.filter(esi=OuterRef("esi"), end_date=OuterRef("about__read_date"))
 
 
 class Migration(migrations.Migration):

@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("registration", "0015_keep_staff_reasons_from_participants"),
+        ("registration", "0015_mark_closing_notes_and_move_ins_owed"),
     ]
 
     operations = [

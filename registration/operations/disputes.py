@@ -86,7 +86,7 @@ def take(
         last = (
             dispute.events.filter(number__lt=number, party=None).exclude(channel=Channel.HUB).order_by("number").last()
         )
-        if last and (last.step, last.text) == (step, note):
+        if last and last.step == step and last.text.endswith(note):
             raise Refused("ERCOT has taken that step already. To take it for the next party too, name it as `turn`.")
     if file is not None:
         _attach(dispute.events.get(number=number), file)

@@ -70,8 +70,7 @@ def changes(rows, product):
 
 def test_a_database_of_the_first_release_opens_whole_and_its_open_switch_completes(product):
     printed = product.python(UPGRADE).splitlines()
-    # Staff's own words leave the messages that participants can read.
-    assert changes(ROWS, product) == {("docket", "due_at"), ("logentry", "body")}
+    assert changes(ROWS, product) == set()
     audited = "Every invariant holds. ESI IDs checked: 2."
     assert printed == [audited, "accepted", "complete 100000002", "200 200 200 200", audited]
 
@@ -113,7 +112,7 @@ print(json.dumps([at_once, found() | {
 
 def test_what_the_release_got_wrong_is_kept_and_shown_to_a_person(product):
     at_once, swept = json.loads(product.python(UPGRADE_FAULTY))
-    assert changes(FAULTY_ROWS, product) <= {("docket", "due_at"), ("docket", "last_number"), ("logentry", "body")}
+    assert changes(FAULTY_ROWS, product) == {("docket", "due_at"), ("docket", "last_number")}
     exceptions = [
         [0, "usage_conflict"], [1, "usage_conflict"], [2, "impossible_date"], [3, "history_conflict"],
         [5, "unconfirmed_disconnect"],

@@ -6,44 +6,17 @@ from pathlib import Path
 from django.apps import apps
 
 from registration import migrations
-from registration.models import Docket, Listing, LogEntry, MarketException, Order, Setback
+from registration.models import Docket, Listing, MarketException
 from tests.support.billing import launch
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES
 
-[FILE] = Path(migrations.__file__).parent.glob("*_keep_staff_reasons_from_participants.py")
+[FILE] = Path(migrations.__file__).parent.glob("*_mark_closing_notes_and_move_ins_owed.py")
 WORDS = "Lone Star: they asked"
 
 
 def upgrade():
     for operation in import_module(f"registration.migrations.{FILE.stem}").Migration.operations:
         operation.code(apps, None)
-
-
-def reword(type_, reason):
-    for message in LogEntry.objects.filter(type=type_).exclude(recipient=None):
-        message.body["reason"] = reason
-        message.save()
-
-
-def test_staffs_reasons_leave_what_participants_read_and_stay_in_the_operators_log(market):
-    esi_id, operator = market.premise(ALPHA), market.api(OPERATOR)
-    market.send(BETA, "814_16", esi_id, "IN", requested_date="03-10")
-    operator.post(f"/api/v1/orders/{market.order(esi_id, 'IN').pk}/cancel/", {"reason": WORDS})
-    operator.post(f"/api/v1/esi-ids/{esi_id}/corrections/", {"reason": WORDS, "start_date": "2026-02-01", "cr": BETA})
-    as_today = Order.objects.get(reference="IN").reason
-    reword("814_08", f"ERCOT cancelled this move-in: {WORDS}")
-    reword("correction", WORDS)
-    for model in (Order, Setback):
-        assert model.objects.filter(rule="operator_cancel").update(reason=f"ERCOT cancelled this move-in: {WORDS}")
-    entries = LogEntry.objects.count()
-
-    upgrade()
-    for duns in (ALPHA, BETA, WIRES):
-        for route in ("transactions", "mailbox", "orders", "queue"):
-            assert WORDS not in market.api(duns).get(f"/api/v1/{route}/").text
-    assert Order.objects.get(reference="IN").reason == Setback.objects.get().reason == as_today
-    act = LogEntry.objects.get(type="operator_cancel").body
-    assert (act["reason"], act["reason_was_sent_to"], LogEntry.objects.count()) == (WORDS, [BETA, WIRES], entries)
 
 
 def test_a_tdsp_still_reads_the_notes_that_it_wrote_and_no_others(market):

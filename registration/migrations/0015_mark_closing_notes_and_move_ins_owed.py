@@ -1,40 +1,9 @@
-"""Brings a database of the first release into line: staff's words, and the move-ins that gainers still owe."""
+"""Marks which closing notes are a TDSP's own, and which move-ins gainers still owe."""
 
 from datetime import date
 
 from django.db import migrations
 from django.db.models import Exists, F, OuterRef, Q
-
-NOUNS = {"move_in": "move-in", "move_out": "move-out", "move_out_to_csa": "move-out to CSA"}
-
-
-def keep_reasons_from_participants(apps, schema_editor):
-    """The release repeated staff's reason in messages, orders and work queues. Each gets a fixed sentence.
-
-    The reason stays in the operator's own log entry, which now also says who had been sent it.
-    """
-    LogEntry, Order, Setback = (apps.get_model("registration", name) for name in ("LogEntry", "Order", "Setback"))
-    acts = LogEntry.objects.filter(type__in=["operator_cancel", "transition_amended", "correction"], recipient=None)
-    for act in list(acts.order_by("-id")):
-        sent_to = set()
-        later = LogEntry.objects.filter(esi_id=act.esi_id, number__gt=act.number).exclude(recipient=None)
-        for message in later.filter(type="correction" if act.type == "correction" else "814_08"):
-            given = message.body.get("reason")
-            if act.type == "correction" and given == act.body.get("reason"):
-                message.body["reason"] = "ERCOT corrected the service history."
-            elif message.body.get("rule") == "operator_cancel" and given.partition(": ")[2] == act.body.get("reason"):
-                noun = NOUNS.get(message.body["kind"], message.body["kind"])
-                fixed = message.body["reason"] = f"ERCOT cancelled this {noun}. Ask ERCOT if you need to know why."
-                about = {"reference": message.order, "rule": "operator_cancel"}
-                Order.objects.filter(esi=act.esi_id, **about).update(reason=fixed)
-                Setback.objects.filter(esi_id=act.esi_id, **about).update(reason=fixed)
-            else:
-                continue
-            message.save(update_fields=["body"])
-            sent_to.add(message.recipient_id)
-        if sent_to:
-            act.body["reason_was_sent_to"] = sorted(sent_to)
-            act.save(update_fields=["body"])
 
 
 def mark_notes_by_their_party(apps, schema_editor):
@@ -80,7 +49,6 @@ def pair_listed_move_ins(apps, schema_editor):
 class Migration(migrations.Migration):
     dependencies = [("registration", "0014_follow_listed_move_ins_and_closing_notes")]
     operations = [
-        migrations.RunPython(keep_reasons_from_participants, migrations.RunPython.noop),
         migrations.RunPython(mark_notes_by_their_party, migrations.RunPython.noop),
         migrations.RunPython(pair_listed_move_ins, migrations.RunPython.noop),
     ]
