@@ -136,8 +136,7 @@ class SendPage(Page):
             return {"refusal": str(refusal)}
         sent = sending.transaction
         preview = hub.preview(self.viewer.duns, sent, self.author)
-        corrected = sending.corrected_by(preview.receipt)
-        context = {"preview": preview, "corrections": [slips.say_corrected(item) for item in corrected]}
+        context = {"preview": preview, "corrections": sending.remarks(preview.receipt)}
         if order := preview.earlier_order:
             day = str(sent.value("requested_date"))
             context["date_change_url"] = form_url("date-change", esi_id=sent.esi_id, order=order, requested_date=day)
@@ -147,8 +146,8 @@ class SendPage(Page):
         receipt = hub.submit_one(self.viewer.duns, sending.transaction, self.author)
         corrected = sending.corrected_by(receipt)
         slips.put_right([(item, receipt.reference) for item in corrected], self.author)
-        for item in corrected:
-            messages.info(self.request, slips.say_corrected(item))
+        for remark in sending.remarks(receipt):
+            messages.info(self.request, remark)
 
     def to_receipt(self, transaction: Transaction) -> HttpResponseBase:
         namesakes = LogEntry.objects.visible_to(self.viewer).filter(

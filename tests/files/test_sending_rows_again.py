@@ -341,14 +341,41 @@ def test_other_content_under_a_reference_that_stands_is_a_dup(market):
 
 @with_and_without_references
 def test_a_held_typo_is_withdrawn_when_its_corrected_row_goes_through(market, references):
-    esi_id = market.premise()
-    assert upload(market, ALPHA, table(move_in(TYPO), references=references))[0]["outcome"] == "held"
-    (row,) = upload(market, ALPHA, table(move_in(esi_id), references=references))
+    esi_id, other = market.premise(), move_in(market.premise(), name="Lee Other")
+    assert upload(market, ALPHA, table(move_in(TYPO), other, references=references))[0]["outcome"] == "held"
+    row, _ = upload(market, ALPHA, table(move_in(esi_id), other, references=references))
     assert f"for ESI ID {TYPO}, which is withdrawn" in row["outcome_warnings"]
     assert (queue(market), Setback.objects.get().sent_again_as) == ([], row["sent_as"])
     assert upload(market, ALPHA, table(move_in(TYPO), references=references))[0]["outcome"] == "rejected"
     market.send(WIRES, "814_20", TYPO, action="create", premise=PREMISE | {"address": "9 NEW ST"})
-    assert Order.objects.open().get().esi_id == esi_id
+    assert {order.esi_id for order in Order.objects.open()} == {esi_id, other["esi_id"]}
+
+
+@with_and_without_references
+def test_a_builders_next_lot_in_a_file_of_its_own_leaves_the_held_one_to_go_through(market, references):
+    new_lot, next_lot = TYPO, market.premise()
+    upload(market, ALPHA, table(move_in(new_lot), references=references))
+    (row,) = upload(market, ALPHA, table(move_in(next_lot), references=references))
+    assert f"for ESI ID {new_lot} has the same details, and is still held" in row["outcome_warnings"]
+    market.send(WIRES, "814_20", new_lot, action="create", premise=PREMISE | {"address": "9 NEW ST"})
+    assert {order.esi_id for order in Order.objects.open()} == {new_lot, next_lot}
+
+
+def test_a_builders_lot_whose_hold_ran_out_stays_in_the_queue_when_the_next_is_sent(market):
+    upload(market, ALPHA, table(move_in(TYPO)))
+    market.at("03-06 09:00")
+    (row,) = upload(market, ALPHA, table(move_in(market.premise())))
+    assert "and was rejected. If this corrects it, dismiss it" in row["outcome_warnings"]
+    assert queue(market) == [TYPO]
+
+
+def test_a_held_cancel_is_not_withdrawn_by_another_orders_cancel_with_the_same_reference(market):
+    staying, leaving = market.premise(ALPHA), market.premise(ALPHA)
+    market.send(ALPHA, "814_24", leaving, "OUT2", requested_date="03-10")
+    for esi_id, order in (staying, "OUT1"), (leaving, "OUT2"):
+        upload(market, ALPHA, table({"type": "814_08", "esi_id": esi_id, "order": order}, references=True))
+    market.send(ALPHA, "814_24", staying, "OUT1", requested_date="03-10")
+    assert market.order(staying, "OUT1").status == "cancel_pending"
 
 
 def test_a_move_outs_typo_is_known_by_its_line_in_a_sheet_that_is_sent_again(market):

@@ -68,12 +68,22 @@ def test_back_with_another_date_offers_the_date_change(market):
     assert Order.objects.get().awaited_date_changes[0]["requested_date"] == "2026-03-17"
 
 
-def test_back_with_the_right_esi_id_withdraws_the_held_typo(market):
-    form, esi_id = Form(market.client(ALPHA), "/requests/move-in/"), market.premise()
-    for each in TYPO, esi_id:
-        form.post(esi_id=each, zip="75201", requested_date="2026-03-10", **PAT)
+def test_back_for_a_builders_next_lot_names_the_held_one_and_leaves_it_to_go_through(market):
+    clerk, new_lot, next_lot = market.client(ALPHA), TYPO, market.premise()
+    form = Form(clerk, "/requests/move-in/")
+    for each in new_lot, next_lot:
+        sent = form.post(esi_id=each, zip="75201", requested_date="2026-03-10", **PAT)
+    assert f"for ESI ID {new_lot} has the same details, and is still held" in clerk.get(sent.url).text
+    market.send(WIRES, "814_20", new_lot, action="create", premise=PREMISE | {"address": "9 NEW ST"})
+    assert {order.esi_id for order in Order.objects.open()} == {new_lot, next_lot}
+
+
+def test_back_with_another_date_takes_the_place_of_the_held_one(market):
+    form = Form(market.client(ALPHA), "/requests/move-in/")
+    for when in "2026-03-10", "2026-03-17":
+        form.post(esi_id=TYPO, zip="75201", requested_date=when, **PAT)
     market.send(WIRES, "814_20", TYPO, action="create", premise=PREMISE | {"address": "9 NEW ST"})
-    assert (Order.objects.get().esi_id, Setback.objects.open().count()) == (esi_id, 0)
+    assert Order.objects.get().requested_date == day("03-17")
 
 
 def test_of_two_clerks_on_one_queue_item_the_second_is_told_and_sends_nothing(market):

@@ -128,8 +128,8 @@ class Round:
         self.now = now
         self.author = Author(upload.author, Channel.FILE)
         self.rows = [row for plan in plans for row in (plan.row, *plan.copies)]
-        # These two are by line.
-        self.corrects = row_slips.find(upload, plans, now)
+        self.slips = row_slips.find(upload, plans, now)
+        # By line.
         self.previews: dict[int, Preview] = {}
 
     def rehearse(self, is_preview: bool) -> None:
@@ -203,7 +203,7 @@ class Round:
         return bool(row.earlier_order) and not is_preview and self._follow_choice(plan, sent, str(row.earlier_order))
 
     def _amends(self, plan: Plan, namesake: LogEntry) -> bool:
-        item = self.corrects.get(plan.row.line)
+        item = self.slips.corrects.get(plan.row.line)
         is_its_slip = item is not None and (item.esi_id, item.number) == (namesake.esi_id, namesake.number)
         return is_its_slip or plan.row.earlier_order == namesake.reference
 
@@ -230,7 +230,7 @@ class Round:
         return True
 
     def _corrected_by(self, plan: Plan) -> Setback | None:
-        item = self.corrects.get(plan.row.line)
+        item = self.slips.corrects.get(plan.row.line)
         if item is None or plan.transaction is None or plan.row.repeat:
             return None
         return item if slips.is_corrected(item, plan.row.esi_id, plan.row.outcome) else None
@@ -248,7 +248,8 @@ class Round:
             # A row that was not previewed again keeps the warnings of the file's preview.
             warnings = preview.warnings if (preview := self.previews.get(row.line)) else row.warnings
             corrects = [slips.say_corrected(item)] if (item := self._corrected_by(plan)) else []
-            row.warnings = list(dict.fromkeys([*plan.notes, *corrects, *warnings]))
+            resembles = [slips.say_left(item)] if (item := self.slips.resembles.get(row.line)) else []
+            row.warnings = list(dict.fromkeys([*plan.notes, *corrects, *resembles, *warnings]))
         _copy(plan)
 
     def _refuse(self, plan: Plan, code: str | None, reason: str) -> None:

@@ -1,6 +1,7 @@
 """Finds the work queue's items that a file's rows correct, such as a move-in that is held for a mistyped ESI ID."""
 
 from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from datetime import datetime
 
 from registration.hub.bulk import listed
@@ -9,21 +10,31 @@ from registration.models.uploads import Upload, UploadRow
 from registration.operations.files.row_plans import Plan
 from registration.operations.files.upload_rows import digest
 from registration.operations.repeats import references
-from registration.operations.repeats.slips import Slips, content_but_for_place
+from registration.operations.repeats.slips import Slips, content_but_for_place, may_be_wanted_too
 from registration.rules.terms import Role
 
 # Each request is compared with no more items than this. More that look alike are a builder's lots, and no slips.
 MOST_ALIKE = 50
 
 
-def find(upload: Upload, plans: list[Plan], now: datetime) -> dict[int, Setback]:
-    """Returns, by line, the item that a row corrects. Its own row must be gone from the file.
+@dataclass
+class Found:
+    """By line, the item that a row corrects, or that it only resembles."""
+
+    corrects: dict[int, Setback] = field(default_factory=dict)
+    resembles: dict[int, Setback] = field(default_factory=dict)
+
+
+def find(upload: Upload, plans: list[Plan], now: datetime) -> Found:
+    """Pairs rows with items whose own rows are gone from the file.
 
     At another premise the rest must be the same, and something must tie the two: the sender's own reference, their
-    line in a sheet that is being sent again, or a customer who has no other row in either file.
+    line in a sheet that is being sent again, or a customer who has no other row in either file. An item that may
+    be wanted too is corrected only by the row that takes its place in a sheet that is being sent again.
     """
+    found = Found()
     if upload.sender.role != Role.CR or upload.is_x12 or not (slips := Slips(upload.sender_id, now)):
-        return {}
+        return found
     suspects = [
         (plan, item)
         for plan in plans
@@ -33,22 +44,28 @@ def find(upload: Upload, plans: list[Plan], now: datetime) -> dict[int, Setback]
     origins = _origins(upload, {item for _, item in suspects})
     suspects = [(plan, item) for plan, item in suspects if item in origins]
     if not suspects:
-        return {}
+        return found
     sent_again = _files_sent_again(plans, {origins[item].upload_id for _, item in suspects})
     sole_customers = _sole_customers(origins)
     alike = Counter(_content(plan) for plan in plans if plan.transaction)
 
-    found: dict[int, Setback] = {}
     for plan, item in suspects:
+        assert plan.transaction
         row, origin = plan.row, origins[item]
+        has_its_reference = bool(row.reference) and references.is_attempt_under(item.reference, row.reference)
+        takes_its_place = origin.upload_id in sent_again and (has_its_reference or origin.line == row.line)
         is_tied = (
             item.esi_id == row.esi_id
-            or (bool(row.reference) and references.is_attempt_under(item.reference, row.reference))
-            or (origin.line == row.line and origin.upload_id in sent_again)
+            or has_its_reference
+            or takes_its_place
             or (item in sole_customers and alike[_content(plan)] == 1)
         )
-        if is_tied and row.line not in found and item not in found.values():
-            found[row.line] = item
+        if not is_tied or row.line in found.corrects or item in found.corrects.values():
+            continue
+        if takes_its_place or not may_be_wanted_too(item, plan.transaction):
+            found.corrects[row.line] = item
+        else:
+            found.resembles[row.line] = item
     return found
 
 

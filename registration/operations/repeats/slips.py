@@ -41,9 +41,8 @@ class Slips:
 
     def for_another_place(self, sent: Transaction) -> list[Setback]:
         """Returns the items that differ from this only in their ESI ID or the order that they name."""
-        place = sent.esi_id, sent.value("order")
         alike = self._by_content.get(content_but_for_place(sent.type, sent.content()), [])
-        return [item for item in alike if (item.esi_id, item.request.get("order")) != place]
+        return [item for item in alike if _is_for_another_place(item, sent)]
 
     def held_with_other_details(self, sent: Transaction) -> list[Setback]:
         """Returns the items that are held at the same premise for the same customer, order or action."""
@@ -59,6 +58,19 @@ def content_but_for_place(type_: str, content: dict[str, Any]) -> str:
     return json.dumps([type_, content | {"order": None}], sort_keys=True)
 
 
+def _is_for_another_place(item: Setback, sent: Transaction) -> bool:
+    return (item.esi_id, item.request.get("order")) != (sent.esi_id, sent.value("order"))
+
+
+def may_be_wanted_too(item: Setback, sent: Transaction) -> bool:
+    """Says whether the item could be no slip but a request of its own, such as for a builder's lot that is too new.
+
+    Nothing in the two tells them apart, since neighbors' ESI IDs differ by as little as a typo does.
+    """
+    awaits_its_premise = (item.type, item.code) == ("814_16", Code.A76)
+    return (item.is_held or awaits_its_premise) and _is_for_another_place(item, sent)
+
+
 def is_corrected(item: Setback, esi_id: str, outcome: str) -> bool:
     """A request for another premise may be a neighbor's that is just as new, so it counts only once it is accepted."""
     return outcome == Outcome.ACCEPTED or (outcome == Outcome.HELD and item.esi_id == esi_id)
@@ -67,6 +79,14 @@ def is_corrected(item: Setback, esi_id: str, outcome: str) -> bool:
 def say_corrected(item: Setback) -> str:
     fate = "is withdrawn, so that it cannot go through as well" if item.is_held else "leaves the work queue"
     return f"This corrects {item.reference} for ESI ID {item.esi_id}, which {fate}."
+
+
+def say_left(item: Setback) -> str:
+    state, action = ("is still held", "withdraw") if item.is_held else ("was rejected", "dismiss")
+    return (
+        f"{item.reference} for ESI ID {item.esi_id} has the same details, and {state}. "
+        f"If this corrects it, {action} it in the work queue."
+    )
 
 
 def put_right(corrected: list[tuple[Setback, str]], author: Author) -> None:
