@@ -19,7 +19,7 @@ from registration.rules.case import Case
 from registration.rules.counties import county_named
 from registration.rules.engine import held_transaction
 from registration.rules.market import Market
-from registration.rules.terms import LIVE_CSA, CsaStatus, ExceptionKind, UsageKind
+from registration.rules.terms import LIVE_CSA, CsaStatus, Duty, ExceptionKind, UsageKind
 from registration.rules.transactions import Transaction
 
 LOOK_BACK = timedelta(days=60)
@@ -160,9 +160,11 @@ def _load_open_business(cases: dict[str, Case], interest: Interest) -> None:
     )
     for exception in sorted(exceptions, key=lambda each: each.number):
         cases[exception.esi_id].exceptions.append(exception)
-    reads = tables.read(state.Usage, tables.named(models.Usage.objects.all(), interest.cancelled_reads))
+    to_correct = {(each.esi_id, each.order) for each in obligations if each.duty == Duty.CORRECT_USAGE}
+    reads = tables.read(state.Usage, tables.named(models.Usage.objects.all(), interest.cancelled_reads | to_correct))
     for read in reads:
         cases[read.esi_id].usage.append(read)
+        interest.add_dates(read.esi_id, [read.start_date])
 
     mentioned = {(each.esi_id, each.order) for each in obligations}
     mentioned |= {(each.esi_id, each.order) for each in reads if each.order}

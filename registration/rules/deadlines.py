@@ -47,7 +47,7 @@ DEADLINES = {
     ),
     Duty.INITIAL_READ: Deadline("867_04", 3, "the completing read", LATE.LATE_READ),
     Duty.FINAL_READ: Deadline("final 867_03", 3, "the completing read", LATE.LATE_READ),
-    Duty.CORRECT_USAGE: Deadline("867_03 that cancels a read in doubt", 3, "the usage conflict", None),
+    Duty.CORRECT_USAGE: Deadline("867_03s that cancel and replace a read in doubt", 3, "the usage conflict", None),
     Duty.DISCONNECT: Deadline("650_02", 3, "the requested date", None),
     Duty.RECONNECT: Deadline("650_02", 1, "the requested date", None),
     Duty.DISPUTE_ANSWER: Deadline("Dispute", 2, "the start of its turn", LATE.OVERDUE_DISPUTE),

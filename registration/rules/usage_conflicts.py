@@ -4,11 +4,11 @@ from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
 
-from registration.rules import history
+from registration.rules import history, unread_days
 from registration.rules.calendar import say
 from registration.rules.case import Case
 from registration.rules.state import Usage
-from registration.rules.terms import ChangeKind, Duty, ExceptionKind
+from registration.rules.terms import ChangeKind, Duty, ExceptionKind, UsageKind
 
 MAX_READS_NAMED = 10
 
@@ -68,9 +68,31 @@ def _overlaps(reads: list[Usage]) -> Iterator[tuple[Usage, Usage]]:
             longest = read
 
 
+def awaiting_replacement(case: Case) -> list[Usage]:
+    """Returns the monthly reads that were cancelled in doubt, and have a day that a CR served and no read covers.
+
+    A cancelled final read is not among them, since its order is owed one again.
+    """
+    owed = {each.order for each in case.owed(None, Duty.CORRECT_USAGE)}
+    cancelled = [each for each in case.usage if each.cancelled and each.reference in owed]
+    if not cancelled or case.tdsp.reads_opt_out:
+        return []
+    standing = [each for each in case.usage if each.stands]
+    changes = [each.start_date for each in history.fold(case.changes, case.floor)]
+    return [
+        read
+        for read in cancelled
+        if read.kind == UsageKind.MONTHLY
+        and any(served_during(case, *period)[0].cr for period in unread_days.periods([read, *standing], changes))
+    ]
+
+
 def review(case: Case) -> None:
-    """Marks the reads that are in doubt, and keeps the TDSP's `usage_conflict` exception and its jobs in step."""
-    if not case.usage_needs_review:
+    """Marks the reads that are in doubt, and keeps the TDSP's `usage_conflict` exception and its jobs in step.
+
+    A job outlasts its read's cancel until the days have been sent again.
+    """
+    if not case.usage_needs_review and not case.owed(None, Duty.CORRECT_USAGE):
         return
     case.usage_needs_review = False
     found = doubts(case)
@@ -79,7 +101,7 @@ def review(case: Case) -> None:
     in_doubt = sorted((read for read in case.usage if read.in_doubt), key=lambda read: (read.start_date, read.number))
     references = list(dict.fromkeys(read.reference for read in in_doubt))
     owed = {each.order for each in case.owed(None, Duty.CORRECT_USAGE)}
-    for reference in owed.difference(references):
+    for reference in owed.difference(references, (read.reference for read in awaiting_replacement(case))):
         case.meet(Duty.CORRECT_USAGE, reference)
     for reference in references:
         if reference not in owed:

@@ -14,7 +14,7 @@ from registration.hub.market import load_market
 from registration.models import MarketSettings, Obligation, Order, Participant, ServiceOrder
 from registration.models.participants import Behaviour
 from registration.operations.setup import companies
-from registration.rules import disputes, engine, history, state, unread_days
+from registration.rules import disputes, engine, history, state, unread_days, usage_conflicts
 from registration.rules.case import Case
 from registration.rules.state import Author
 from registration.rules.terms import DISPUTE_DUTIES, Channel, Duty, Role, UsageKind
@@ -127,10 +127,15 @@ def _correct_reads(case: Case, desk: Desk, owed: state.Obligation) -> None:
     for order in sorted(owed_finals, key=lambda order: order.read_date or order.date):
         reply = replies.final_read(case, order) | {"order": order.reference}
         _send(case, desk, owed.party, next(references), reply)
-    reads = [read for read in case.usage if read.stands or read in in_doubt]
+    cancelled = [*in_doubt, *usage_conflicts.awaiting_replacement(case)]
+    reads = [read for read in case.usage if read.stands or read in cancelled]
     changes = [each.start_date for each in history.fold(case.changes, case.floor)]
     for period in unread_days.periods(reads, changes):
         _send(case, desk, owed.party, next(references), replies.monthly_read(case, *period))
+
+
+def _has_reads_to_correct(case: Case) -> bool:
+    return any(read.in_doubt for read in case.usage) or bool(usage_conflicts.awaiting_replacement(case))
 
 
 def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) -> None:
@@ -142,7 +147,7 @@ def _take_turn(case: Case, desk: Desk, owed: state.Obligation, refuses: bool) ->
 
 def _due(case: Case, behaviours: dict[str, str]) -> Iterator[state.Obligation]:
     for owed in case.owed():
-        if owed.duty == Duty.CORRECT_USAGE and not any(read.in_doubt for read in case.usage):
+        if owed.duty == Duty.CORRECT_USAGE and not _has_reads_to_correct(case):
             continue
         order = case.orders.get(owed.order)
         # A request that came after the agenda was read is left for the round that it woke.

@@ -163,6 +163,7 @@ def test_the_answer_asks_for_what_an_extract_lacks_and_sending_it_twice_is_a_rep
         (WIRES, "monthly-read", {"kwh": "-1"}, "kwh", "from 0"),
         (WIRES, "monthly-read", {"reads": "M1, 1\nM2"}, "reads", "Line 2, value"),
         (WIRES, "monthly-read", {"reads": "M1, 1, 2"}, "reads", "too many parts"),
+        (WIRES, "change", {"premise_delivery_points": "A, Mill, Inc., 1 Oak St"}, "premise_delivery_points", "quotes"),
         (WIRES, "monthly-read", {"reads": "M1, -1"}, "reads", "Item 1, value"),
         (WIRES, "change", {"premise_state": "Texas"}, "premise_state", "two letters"),
     ],

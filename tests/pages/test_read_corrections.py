@@ -56,6 +56,26 @@ def test_the_tdsp_goes_from_its_worklist_to_the_cancel_and_on_to_the_right_reads
     assert "No cancel has left a day unread" in wires.get(link(receipt, "Put the reads right")).text
 
 
+def test_the_job_stays_on_the_worklist_until_old_days_are_sent_again(market):
+    esi_id = market.premise(cr=ALPHA)
+    december = {"start_date": "2025-12-05", "end_date": "2025-12-20", "kwh": 400}
+    market.send(WIRES, "867_03", esi_id, "DEC", **december)
+    market.send(BETA, "814_16", esi_id, "IN", requested_date="2025-12-10")
+    market.send(WIRES, "867_04", esi_id, order="IN", read_date="2025-12-10")
+    market.send(WIRES, "867_03", esi_id, cancels="DEC", **december)
+    market.send(WIRES, "867_03", esi_id, start_date="2025-12-10", end_date="2025-12-20", kwh=300)
+    assert "Put the reads right" in market.client(WIRES).get("/worklist/").text
+    market.send(WIRES, "867_03", esi_id, order="IN", final=True, **december | {"end_date": "2025-12-10"})
+    assert not Obligation.objects.open().exists()
+
+
+def test_the_simulated_tdsp_sends_the_days_of_a_read_that_was_cancelled_by_hand(market, esi_id):
+    market.send(WIRES, "867_03", esi_id, cancels="FEB", start_date="02-01", end_date="03-01", kwh=1250.5)
+    simulator.choose(market.company(WIRES), "promptly", TESTER)
+    assert standing()[-1] == PUT_RIGHT[-1]
+    assert not Obligation.objects.open().exists()
+
+
 def test_the_simulated_tdsp_puts_its_own_reads_right(market, esi_id):
     simulator.choose(market.company(WIRES), "promptly", TESTER)
     kinds, starts, ends, crs, doubts = zip(*standing(), strict=True)

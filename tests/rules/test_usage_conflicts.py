@@ -17,7 +17,8 @@ def in_doubt(bench):
     """The reads that are marked, that the exception names, and that the TDSP has a job for: always the same."""
     marked = sorted(each.reference for each in bench.case.usage if each.in_doubt)
     assert marked == sorted(read for each in bench.case.open_exceptions("usage_conflict") for read in each.reads)
-    assert marked == sorted(each.order for each in bench.case.owed(None, "correct_usage"))
+    cancelled = {each.reference for each in bench.case.usage if each.cancelled}
+    assert marked == sorted({each.order for each in bench.case.owed(None, "correct_usage")} - cancelled)
     return marked
 
 
@@ -36,6 +37,23 @@ def test_a_backdated_move_in_puts_a_read_in_doubt_until_it_is_cancelled(bench):
     assert "went to a CR that did not serve on Feb 10, 2026" in bench.case.open_exceptions()[0].detail
     bench.play(CANCEL_FEB)
     assert in_doubt(bench) == [] and bench.exceptions() == []
+
+
+def test_the_job_of_a_read_in_doubt_lasts_until_its_days_are_sent_again(bench):
+    bench.play(f"{FEB}; done BETA move_in IN 02-10; {CANCEL_FEB}")
+    bench.play("WIRES 867_03 final=true order=IN start_date=01-28 end_date=02-10")
+    assert owed(bench) == ["correct_usage FEB"]
+    bench.play("WIRES 867_03 start_date=02-10 end_date=02-20")
+    assert owed(bench) == ["correct_usage FEB"]
+    bench.play("WIRES 867_03 start_date=02-20 end_date=03-01")
+    assert owed(bench) == []
+
+
+def test_days_that_no_cr_served_need_not_be_sent_again(bench):
+    bench.premise().play(f"{FEB}; done BETA move_in IN 02-10; {CANCEL_FEB}")
+    assert owed(bench) == ["correct_usage FEB"]
+    bench.play("WIRES 867_03 start_date=02-10 end_date=02-27")
+    assert owed(bench) == []
 
 
 def test_a_read_of_a_vacant_premise_is_in_doubt_once_a_cr_turns_out_to_have_served(bench):

@@ -28,6 +28,8 @@ DELIVERY_POINT = {name: text() for name in ("name", "customer", "address", "load
     "interval_metered": YesNo(required=False),
     "government_lighting": YesNo(required=False),
 }
+# Every load profile begins with its type: residential, business or non-metered.
+PROFILE_TYPES = ("RES", "BUS", "NM")
 
 
 def section(legend: str, attributes: str, style: str = "") -> Section:
@@ -77,6 +79,19 @@ class PremiseDataForm(TransactionForm):
         if not (premise := self.subject.premise):
             return {}
         return {f"premise_{name}": registry.plain(getattr(premise, name)) for name in registry.ATTRIBUTES}
+
+    def clean_premise_delivery_points(self) -> list[dict[str, Any]]:
+        """Refuses a line whose parts an unquoted comma in a name or an address has pushed along."""
+        points: list[dict[str, Any]] = self.cleaned_data["premise_delivery_points"]
+        if self.subject.premise and "premise_delivery_points" not in self.edited:
+            return points
+        for point in points:
+            if "load_profile" in point and not point["load_profile"].upper().startswith(PROFILE_TYPES):
+                raise forms.ValidationError(
+                    f"“{point['load_profile']}” is in the place of a load profile, which begins with RES, BUS or NM. "
+                    'Put a name or an address that has a comma in quotes: "Sample Mill, Inc."'
+                )
+        return points
 
     def body(self) -> dict[str, Any]:
         body = {name: value for name, value in super().body().items() if not name.startswith("premise_")}
