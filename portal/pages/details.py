@@ -57,7 +57,7 @@ def _logged(entry: LogEntry, viewer: Viewer) -> Moment:
 
 
 def _disputed(event: DisputeEvent, dispute: Dispute, viewer: Viewer) -> Moment:
-    sentence = f"{disputes.who(event, dispute, viewer)} {event.get_step_display()}."
+    sentence = f"{disputes.who(event, dispute, viewer)} {disputes.did(event, dispute)}."
     return Moment(event.number, event.happened_at, columns.dispute_url(event), sentence, str(dispute), "warning")
 
 

@@ -157,6 +157,7 @@ class StepForm(NoteForm):
 class Turn(NamedTuple):
     event: DisputeEvent
     who: str
+    did: str
     author: str | None
     tone: str
 
@@ -206,6 +207,7 @@ class DisputePage(OneDispute):
                 Turn(
                     each,
                     disputes.who(each, dispute, viewer),
+                    disputes.did(each, dispute),
                     disputes.author_of(each, viewer),
                     TONES.get(each.step, ""),
                 )

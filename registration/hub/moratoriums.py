@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import date
+from datetime import date, timedelta
 
 from django.db import transaction
 from django.db.models import Q
@@ -17,12 +17,16 @@ from registration.rules.market import county_key
 from registration.rules.terms import ServiceAction
 
 SECONDS = 10
+MAX_NOTICE = timedelta(days=270)
 
 
 def declare(moratorium: Moratorium, viewer: Viewer) -> None:
     """A TDSP's binds only itself."""
     moratorium.county = _county(moratorium.county)
-    if moratorium.end_date and moratorium.end_date <= max(moratorium.start_date, MarketSettings.load().today):
+    today = MarketSettings.load().today
+    if moratorium.start_date > today + MAX_NOTICE:
+        raise Refused(f"{say(moratorium.start_date)} is over {MAX_NOTICE.days} days ahead. Check the year.")
+    if moratorium.end_date and moratorium.end_date <= max(moratorium.start_date, today):
         raise Refused("The end is the first day not covered, so it must be after both today and the start.")
     moratorium.declared_by, moratorium.by_operator = viewer.name, viewer.is_operator
     if not viewer.is_operator:

@@ -137,6 +137,13 @@ def who(event: DisputeEvent, dispute: Dispute, viewer: Viewer) -> str:
     return {Channel.HUB: "The hub", Channel.CUSTOMER: "The customer"}.get(event.channel, "ERCOT")
 
 
+def did(event: DisputeEvent, dispute: Dispute) -> str:
+    """What was done, to follow `who`."""
+    if dispute.kind == DisputeKind.SWITCH_HOLD and event.step == DisputeStep.READY:
+        return "decided to lift the hold"
+    return event.get_step_display()
+
+
 def author_of(event: DisputeEvent, viewer: Viewer) -> str | None:
     """A user's name is for their own company and the operator."""
     by_a_user = event.channel not in (Channel.HUB, Channel.CUSTOMER)

@@ -76,8 +76,6 @@ def _changed(body: Body) -> str:
     premise = body.get("premise", {})
     did = [set_ if premise[name] else cleared for name, (set_, cleared) in FLAG_CHANGES.items() if name in premise]
     others = [name.replace("_", " ") for name in premise if name not in FLAG_CHANGES]
-    if "meter_changes" in body and "meters" not in premise:
-        others.append("meters")
     did += map(_meter_change, body.get("meter_changes", ()))
     if others or not did:
         did.append(f"changed the ESI ID’s data: {', '.join(others) or 'nothing'}")

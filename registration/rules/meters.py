@@ -63,7 +63,8 @@ def flag_unknown_meters(case: Case, read: InitialRead | PeriodRead) -> None:
     if unknown := sorted({each.meter.upper() for each in read.reads}.difference(numbers(case.premise.meters))):
         detail = (
             f"The read {read.reference} names the meter {listed(unknown)}, which the registry does not have here. "
-            "Add it with an 814_20. If the read is another premise’s, cancel it, or for an initial read tell ERCOT."
+            "If it is new, add it with an 814_20; if it has been taken out, ask ERCOT to close this. If the read is "
+            "another premise’s, cancel it, or for an initial read tell ERCOT."
         )
         exception = case.open_exception(ExceptionKind.METER_MISMATCH, case.premise.tdsp, read.order, detail)
         exception.reads, exception.meters = [read.reference], unknown

@@ -9,7 +9,7 @@ from registration.rules.calendar import CENTRAL, DAY, market_instant, say
 from registration.rules.case import Case
 from registration.rules.edition import Edition
 from registration.rules.state import Csa, MarketException, Order
-from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, Kind, ServiceAction, Status
+from registration.rules.terms import ENROLLMENTS, MOVE_OUTS, ChangeKind, Duty, Kind, ServiceAction, Status
 from registration.rules.transactions import (
     NAMES,
     CsaRequest,
@@ -103,6 +103,23 @@ def read_dates(attempt: Attempt) -> Warnings:
             yield f"The {noun} is for {say(order.date)}. This read completes it on {say(read.read_date)}."
         elif order.read_date != read.read_date:
             yield f"The {noun} completed on {say(order.read_date)}, and keeps that date. This is {say(read.read_date)}."
+
+
+def read_against_an_order(attempt: Attempt) -> Warnings:
+    """A read completes an order that is being cancelled, or a monthly one runs past the date of a scheduled order."""
+    case, read, order = attempt.case, attempt.transaction, attempt.order
+    if not isinstance(read, InitialRead | PeriodRead) or read.value("cancels"):
+        return
+    if read.order:
+        if order and order in attempt.were_open and not order.is_open and case.owed(read.order, Duty.CANCEL_ANSWER):
+            yield f"A cancel of this {order.kind.noun} awaits your answer. This read completes it all the same."
+    elif isinstance(read, PeriodRead):
+        for other in case.scheduled_orders():
+            if read.start_date < other.date < read.end_date:
+                yield (
+                    f"The {other.kind.noun} {other.reference} is scheduled for {say(other.date)}, and its read will "
+                    "put this one in doubt. If it was worked, send its read first, and split this one at that date."
+                )
 
 
 def exceptions_opened(attempt: Attempt) -> Warnings:
@@ -284,6 +301,7 @@ WARNINGS: tuple[Callable[[Attempt], Warnings], ...] = (
     scheduled_date,
     premise_being_scheduled,
     read_dates,
+    read_against_an_order,
     exceptions_opened,
     still_held,
     service_request,

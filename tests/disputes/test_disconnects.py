@@ -90,6 +90,11 @@ def test_a_tdsp_declares_a_moratorium_only_for_itself_and_with_possible_dates(ma
     assert market.api(COOP).get("/api/v1/moratoriums/").data["results"] == []
 
 
+def test_a_moratorium_with_a_mistyped_year_is_refused(market):
+    body = {"county": "Dallas", "start_date": "2027-03-02", "reason": "Ice."}
+    assert "Check the year" in market.api(WIRES).post("/api/v1/moratoriums/", body).data["detail"]
+
+
 def test_a_moratorium_is_for_a_county_of_texas_or_of_the_registry(market):
     def declared(county):
         body = {"county": county, "start_date": "2026-03-02", "reason": "Ice."}

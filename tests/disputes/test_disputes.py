@@ -136,6 +136,7 @@ def test_a_switch_hold_is_lifted_and_neither_cr_learns_of_the_other(market):
         status = market.api(who).post(f"{url}{step}/").data["status"]
     assert (status, Premise.objects.get(pk=esi_id).switch_hold) == ("resolved", False)
     assert market.mailbox(ALPHA)[-1].body["premise"] == {"switch_hold": False}
+    assert "decided to lift the hold" in market.client(BETA).get(page).text
     assert not any(faults for _, faults in audit.faults())
 
 

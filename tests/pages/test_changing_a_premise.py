@@ -93,3 +93,8 @@ def test_the_cr_is_told_whether_a_switch_hold_was_set_or_lifted(market, esi_id):
         market.send(WIRES, "814_20", esi_id, action="maintain", premise={"switch_hold": held})
     inbox = market.client(ALPHA).get("/inbox/").text
     assert inbox.index("The TDSP lifted the switch hold.") < inbox.index("The TDSP set a switch hold.")
+
+
+def test_a_meter_change_is_said_once(market, esi_id):
+    market.send(WIRES, "814_20", esi_id, action="maintain", meter_changes=[{"action": "add", "number": "C1"}])
+    assert "You added the meter C1." in market.client(WIRES).get(f"/premises/{esi_id}/").text

@@ -40,7 +40,7 @@ def _tell(event: DisputeEvent, dispute: Dispute) -> None:
     link = outbox.site_url("dispute", dispute.esi_id, dispute.reference)
 
     def text(reader: Viewer) -> str:
-        news = f"{disputes.who(event, dispute, reader)} {event.get_step_display()}."
+        news = f"{disputes.who(event, dispute, reader)} {disputes.did(event, dispute)}."
         if dispute.turn is None:
             return f"{news}\n\nThe dispute is now: {dispute.get_status_display().lower()}.\n\n{link}\n"
         assert dispute.due_at
