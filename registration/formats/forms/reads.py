@@ -97,9 +97,12 @@ class UsageHistoryForm(TransactionForm):
 
     def body(self) -> dict[str, Any]:
         body = super().body()
-        for period in body["usage"]:
-            period["intervals"] = self.intervals.get((str(period["start_date"]), str(period["end_date"])))
-        return body
+        # Copies, since the preview reads each line back from the cleaned data.
+        periods = [
+            period | {"intervals": self.intervals.get((str(period["start_date"]), str(period["end_date"])))}
+            for period in body["usage"]
+        ]
+        return body | {"usage": periods}
 
 
 READ_FORMS: dict[str, type[TransactionForm]] = {
