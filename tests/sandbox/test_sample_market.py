@@ -5,6 +5,7 @@ from django.core.management import call_command
 from registration.hub import planning
 from registration.models import (
     Csa,
+    Dispute,
     LogEntry,
     MarketException,
     MarketSettings,
@@ -22,7 +23,7 @@ from registration.operations.reports import missing_reads
 from registration.rules.terms import CsaStatus, ExceptionKind, Status
 from registration.sandbox import sample
 from registration.sandbox.sample import offices
-from registration.sandbox.sample.companies import FAILING, SIMULATED, WIRES
+from registration.sandbox.sample.companies import FAILING, RETAILER, SIMULATED, WIRES
 from tests.support.market import ALPHA, OPERATOR, PASSWORD, instant
 
 
@@ -40,10 +41,13 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus) - {CsaStatus.VOID}
     assert values(Order, "rule") >= {"E1", "E2", "E3", "E4", "E5", "E6", "no_answer", "no_permit", "operator_cancel"}
     unseen = {"sweep_failed", "stranded", "forced_move_out", "late_acknowledgement"}
-    unseen |= {"move_in_not_sent", "impossible_date", "referred_dispute"}
+    unseen |= {"move_in_not_sent", "impossible_date", "unconfirmed_disconnect"}
     assert values(MarketException, "kind") == set(ExceptionKind) - unseen
     conflicts = MarketException.objects.filter(kind="usage_conflict")
     assert (conflicts.count(), conflicts.open().count()) == (2, 1)
+    assert Dispute.objects.filter(referred=True).count() == Dispute.objects.filter(status="objected").count() == 1
+    assert Order.objects.filter(overruled=True, sender=RETAILER).exists()
+    assert LogEntry.objects.filter(type="correction", recipient=None, body__end_date__startswith="2026-").count() == 1
     assert values(Notice, "status") == {"emailed", "posted", "to_print", "withdrawn"}
     assert values(LogEntry, "type") >= {"correction", "objection", "814_07", "814_22", "867_02"}
     assert Order.objects.open().filter(request__customer__name__endswith="Peña").exists()

@@ -10,7 +10,7 @@ from registration.operations import disputes
 from registration.rules.calendar import DAY
 from registration.rules.disputes import Filing
 from registration.rules.state import Premise
-from registration.rules.terms import Channel, DisputeKind, DisputeStep
+from registration.rules.terms import Channel, DisputeKind, DisputeStep, Refusal
 from registration.sandbox.sample.companies import COAST, COOP, PECAN, RETAILER, RIVAL, TOAD, WIRES
 from registration.sandbox.sample.script import AFTERNOON, NOON, Script, When
 
@@ -33,6 +33,14 @@ def _take(s: Script, when: When, party: str, premise: Premise, step: DisputeStep
     s.do(when, lambda: disputes.take(_clerk(party), Dispute.objects.get(esi=premise.esi_id), step, Channel.PORTAL))
 
 
+def _refuse(s: Script, when: When, party: str, premise: Premise, reason: Refusal, note: str) -> None:
+    def refuse() -> None:
+        dispute = Dispute.objects.get(esi=premise.esi_id)
+        disputes.take(_clerk(party), dispute, DisputeStep.REFUSED, Channel.PORTAL, note=note, reason=reason)
+
+    s.do(when, refuse)
+
+
 def wrong_gains(s: Script) -> None:
     """One waits for the retailer's move-in, one for its agreement, and one is overdue with another CR."""
     note = "Our agent keyed the wrong unit. The customer here never asked to switch."
@@ -52,19 +60,24 @@ def wrong_gains(s: Script) -> None:
     _file(s, s.at(-4), RETAILER, slow, DisputeKind.INADVERTENT_GAIN, note)
 
 
-def switch_hold(s: Script) -> None:
-    held = s.served(PECAN)
-    s.send(s.at(-20), WIRES, "814_20", held, action="maintain", premise={"switch_hold": True})
-    _file(
-        s,
-        s.at(0, AFTERNOON),
-        RETAILER,
-        held,
-        DisputeKind.SWITCH_HOLD,
-        "A new tenant has signed. The lease is attached.",
-        "lease.txt",
-    )
-    _take(s, s.at(0, AFTERNOON), PECAN, held, DisputeStep.AGREED)
+def referral(s: Script) -> None:
+    """The losing CR has no record of the customer, so the dispute waits for the operator."""
+    premise = s.served(PECAN)
+    s.switch(s.at(-8), RIVAL, premise, s.day(-6)).schedule(s.at(-8, NOON)).read()
+    _file(s, s.at(-2), RIVAL, premise, DisputeKind.INADVERTENT_GAIN, "The customer gave us a neighbour’s ESI ID.")
+    _refuse(s, s.at(-1), PECAN, premise, Refusal.NOT_OUR_CUSTOMER, "Our billing system has no account there.")
+
+
+def switch_holds(s: Script) -> None:
+    """Two wait for the TDSP: the CR of record has agreed to one removal, and objected to the other."""
+    when = s.at(0, AFTERNOON)
+    agreed, objected = s.served(PECAN), s.served(RIVAL)
+    for held in (agreed, objected):
+        s.send(s.at(-20), WIRES, "814_20", held, action="maintain", premise={"switch_hold": True})
+        note = "A new tenant has signed. The lease is attached."
+        _file(s, when, RETAILER, held, DisputeKind.SWITCH_HOLD, note, "lease.txt")
+    _take(s, when, PECAN, agreed, DisputeStep.AGREED)
+    _refuse(s, when, RIVAL, objected, Refusal.SAME_OCCUPANT, "The lease names a member of our customer’s household.")
 
 
 def disconnects(s: Script) -> None:
@@ -96,4 +109,4 @@ def moratorium(s: Script) -> None:
     s.do(s.at(-1, NOON), lambda: moratoriums.declare(row, Viewer("operator", is_operator=True)))
 
 
-ALL = (wrong_gains, switch_hold, disconnects, moratorium)
+ALL = (wrong_gains, referral, switch_holds, disconnects, moratorium)

@@ -1,4 +1,4 @@
-"""What the sample market's staff do besides sending transactions: the post, files, and a correction."""
+"""What the sample market's staff do besides sending transactions: the post, files, and corrections."""
 
 from io import BytesIO
 
@@ -99,6 +99,18 @@ def correction(s: Script) -> None:
     s.do(s.at(-11, NOON), correct)
 
 
+def span_correction(s: Script) -> None:
+    """A short let that never reached the hub is put into the middle of another CR's service."""
+    premise = s.served(RIVAL)
+    reason = "A three-week let was never filed. Both CRs and the TDSP confirmed the dates."
+
+    def correct() -> None:
+        cr = Participant.objects.get(duns=RETAILER)
+        interventions.correct_history(premise.esi_id, reason, OPERATOR, s.day(-30), cr, end_date=s.day(-15))
+
+    s.do(s.at(-2, NOON), correct)
+
+
 def bulk_file(s: Script) -> None:
     """Six move-ins, and two rows with the mistakes that spreadsheets and people make.
 
@@ -135,4 +147,4 @@ def reconcile(s: Script) -> None:
     s.do(s.at(-1, NOON), compare)
 
 
-ALL = (settings, customers_object, correction, bulk_file, reconcile, bounce)
+ALL = (settings, customers_object, correction, span_correction, bulk_file, reconcile, bounce)
