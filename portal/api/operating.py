@@ -3,6 +3,7 @@
 from datetime import date
 from typing import Annotated, Any, Self
 
+from django.db import transaction
 from django.db.models import QuerySet
 from django.shortcuts import get_object_or_404
 from django.urls import path
@@ -142,7 +143,7 @@ class Correction(Fields):
     """Strikes out a change, enters that `cr` served (or that it was `de_energized`) from `start_date`, or both.
 
     With `end_date` it is a span, which replaces what the history has for those days and changes nothing after them.
-    `reason` stays with ERCOT."""
+    `reason` stays with ERCOT. With a preview's `version`, it is refused if the premise has changed since."""
 
     reason: Sentence
     strike: Count | None = None
@@ -150,6 +151,7 @@ class Correction(Fields):
     end_date: Date | None = None
     cr: Duns | None = None
     de_energized: Flag = False
+    version: Count | None = None
 
     @model_validator(mode="after")
     def _says_who_served(self) -> Self:
@@ -175,11 +177,15 @@ class Corrected(BaseModel):
 
 class CorrectionPreview(Corrected):
     messages: list[Told]
+    version: int
 
 
 class CorrectionRoute(OperatorRoute):
+    @transaction.atomic
     def correct(self, premise: Premise) -> dict[str, Any]:
         wanted, strike = self.body(Correction), None
+        if wanted.version not in (None, interventions.lock_version(premise.esi_id)):
+            raise Malformed({"version": "The premise has changed since that preview. Preview the correction again."})
         if wanted.strike is not None:
             strike = ServiceChange.objects.filter(esi=premise, number=wanted.strike).first()
             if strike is None:
@@ -207,9 +213,10 @@ class PreviewCorrection(CorrectionRoute):
         """The history as it would be, and who would be told what. Nothing is stored."""
         premise = get_object_or_404(Premise, pk=esi_id)
         with interventions.rehearsal(esi_id) as sent:
+            version = interventions.lock_version(esi_id)
             after = self.correct(premise)
             told = [{"recipient": each.recipient_id, "sentence": describe(each, each.recipient_id)} for each in sent]
-        return Response(after | {"messages": told})
+        return Response(after | {"messages": told, "version": version})
 
 
 class MergerSerializer(RowSerializer):

@@ -117,7 +117,8 @@ class ClosingNote(Fields):
 class CloseException(ExceptionRoute):
     @extend_schema(request=ClosingNote)
     def post(self, request: Request, pk: int) -> Response:
-        """The operator closes any exception, and a TDSP its own `rejected_response`."""
+        """The operator closes any exception but a `usage_conflict`, `referred_dispute` or `sweep_failed`, and a TDSP
+        its own `rejected_response`."""
         exception = self.get_object()
         if exception.closed_at is None and not exception.may_be_closed_by(self.viewer):
             raise PermissionDenied("Only ERCOT staff can close this exception. Most close themselves once put right.")

@@ -18,6 +18,7 @@ from registration.operations import attention, shortlists
 from registration.operations.csas import with_open_orders
 from registration.rules.case import Refused
 from registration.rules.fields import Fields, Malformed, Sentence, validated
+from registration.rules.interventions import why_no_note_closes
 
 OPEN_AND_ALL = (("Open", {"open": "true"}), ("All", {"open": ""}))
 
@@ -114,15 +115,17 @@ class Exceptions(ListPage):
         return columns.exceptions(self.viewer)
 
     def selectable(self) -> Getter:
-        return lambda exception: exception.may_be_closed_by(self.viewer)
+        return lambda exception: exception.may_be_closed_by(self.viewer) and not why_no_note_closes(exception)
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
-        closable = list(filter(self.selectable(), self.selected()))
+        closable, closed = list(filter(self.selectable(), self.selected())), 0
         try:
             note = validated(ClosingNote, {"note": request.POST.get("note")}).note
-            for exception in closable:
-                interventions.close_exception(exception, note, self.author, by_party=not self.viewer.is_operator)
+            if closable:
+                closed = interventions.close_exceptions(
+                    closable, note, self.author, by_party=not self.viewer.is_operator
+                )
         except (Malformed, Refused) as error:
             messages.error(request, str(error).capitalize())
             return self.back()
-        return self.done(len(closable), "closed")
+        return self.done(closed, "closed")

@@ -87,20 +87,27 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
-def fingerprint(*asked: forms.Form) -> str:
-    """Of what was typed. A page that previews carries it, so that only what was previewed is done."""
-    return sha256(repr([(each.name, each.data) for form in asked for each in form]).encode()).hexdigest()
+def fingerprint(*asked: forms.Form, found: object = None) -> str:
+    """Returns a digest of what was typed, and one of what the preview `found`.
+
+    A page that previews carries it, so that only what was previewed is done.
+    """
+    typed = [(each.name, each.data) for form in asked for each in form]
+    return ".".join(sha256(repr(part).encode()).hexdigest() for part in (typed, found))
 
 
-def confirms_preview(request: HttpRequest, *asked: forms.Form) -> bool:
+def confirms_preview(request: HttpRequest, *asked: forms.Form, found: object = None) -> bool:
+    """Whether the request confirms a preview that still holds. If it confirms another, the user is told."""
     if "confirm" not in request.POST:
         return False
-    if request.POST["confirm"] != fingerprint(*asked):
+    confirmed, present = request.POST["confirm"], fingerprint(*asked, found=found)
+    if confirmed.partition(".")[0] != present.partition(".")[0]:
         messages.warning(request, "You changed the form after the preview, so nothing is done yet. Check it again.")
-        return False
-    return True
+    elif confirmed != present:
+        messages.warning(request, "The premise has changed since that preview. Check this page before you go on.")
+    return confirmed == present
 
 
 def messages_table(sent: Rows) -> cells.Table:
     rows = [[entry.recipient.name, describe(entry, entry.recipient_id)] for entry in sent]
-    return cells.Table("Who is told", ["Company", "Message"], rows, "No CR’s periods change, so nobody is told.")
+    return cells.Table("Who is told", ["Company", "Message"], rows)

@@ -166,7 +166,8 @@ class ParticipantAdmin(SetupAdmin):
         actions = []
         if viewer_of(request).is_admin:
             actions.append(("Add a user", cells.url("user_add", participant=company.duns)))
-            actions.append(("Issue a token", cells.url("token_add", participant=company.duns)))
+            if not company.switched_off:
+                actions.append(("Issue a token", cells.url("token_add", participant=company.duns)))
             position = "on" if company.switched_off else "off"
             actions.append((f"Switch {position}", cells.url(f"participant_switch_{position}", company.duns)))
         if company.role == Role.TDSP:

@@ -1,8 +1,9 @@
 """Exceptions: what resolves each, closing them, and trying a set-aside premise again."""
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect
 from django.urls import URLPattern
 
 from registration.admin import acting, cells
@@ -10,6 +11,7 @@ from registration.admin.cells import Sheet, company_link, order_link, premise_li
 from registration.admin.lists import CompanyFilter, OpenFilter, RecordAdmin, Rows
 from registration.hub import interventions, resending
 from registration.models import Contact, LogEntry, MarketException
+from registration.rules.interventions import why_no_note_closes
 from registration.rules.terms import ExceptionKind
 
 CHASE = "Call the TDSP, and send again any request that it has lost. This closes itself when what is owed arrives."
@@ -20,7 +22,10 @@ ADVICE: dict[str, str] = {
     ExceptionKind.REJECTED_RESPONSE: "The TDSP should mend what it sent, and send it again. It or you then close this.",
     ExceptionKind.CANCEL_REFUSED: "The order is cancelled here, but the TDSP may have done the work. Ask it. If the "
     "premise did change hands, correct the history. Then close this.",
-    ExceptionKind.METER_MISSING: "The TDSP should send the meter on an 814_20.",
+    ExceptionKind.USAGE_CONFLICT: "Call the TDSP, whose worklist has these reads. This closes itself once it has "
+    "cancelled them. If the reads are right and the history is wrong, correct the history.",
+    ExceptionKind.OVERDUE_DISPUTE: "Call the company, or take its turn on the dispute’s page.",
+    ExceptionKind.REFERRED_DISPUTE: "This closes itself when you have done either on the dispute’s page.",
     ExceptionKind.CR_MISMATCH: "The hub followed its own record. If the TDSP was right, correct the history; if not, "
     "have it mend its own. Then close this.",
     ExceptionKind.HISTORY_CONFLICT: "If the order should have counted, correct the history. If the history is right, "
@@ -29,7 +34,15 @@ ADVICE: dict[str, str] = {
     "sent. Close it yourself only if the customer no longer wants it: that takes it off the gainer’s list.",
     ExceptionKind.SWEEP_FAILED: "Find the cause in the workers’ log and mend it, then try again.",
 }
-ABOUT_THE_HISTORY = (ExceptionKind.CANCEL_REFUSED, ExceptionKind.CR_MISMATCH, ExceptionKind.HISTORY_CONFLICT)
+ABOUT_THE_HISTORY = (
+    ExceptionKind.CANCEL_REFUSED,
+    ExceptionKind.CR_MISMATCH,
+    ExceptionKind.HISTORY_CONFLICT,
+    ExceptionKind.IMPOSSIBLE_DATE,
+    ExceptionKind.REFERRED_DISPUTE,
+    ExceptionKind.USAGE_CONFLICT,
+)
+ABOUT_A_DISPUTE = (ExceptionKind.OVERDUE_DISPUTE, ExceptionKind.REFERRED_DISPUTE)
 
 
 class CloseForm(forms.Form):
@@ -81,7 +94,11 @@ class ExceptionAdmin(RecordAdmin):
     def remedies(self, exception: MarketException) -> list[tuple[str, str]]:
         if exception.kind == ExceptionKind.SWEEP_FAILED:
             return [("Try again now", cells.url("marketexception_retry", exception.pk))]
-        remedies = [("Close with a note", cells.url("marketexception_close", ids=exception.pk))]
+        remedies = []
+        if exception.kind in ABOUT_A_DISPUTE:
+            remedies.append(("Open the dispute", cells.url("order_named", exception.esi_id, exception.order)))
+        if not why_no_note_closes(exception):
+            remedies.append(("Close with a note", cells.url("marketexception_close", ids=exception.pk)))
         if exception.kind in ABOUT_THE_HISTORY:
             remedies.append(("Correct the history", cells.url("premise_correct", exception.esi_id)))
         sent = LogEntry.objects.filter(esi_id=exception.esi_id, order=exception.order, recipient=exception.party_id)
@@ -104,17 +121,27 @@ class ExceptionAdmin(RecordAdmin):
         return acting.to_confirmation("marketexception_close", queryset)
 
     def close(self, request: HttpRequest) -> HttpResponse:
-        rows, form = list(acting.chosen(self, request)), CloseForm(acting.posted(request))
+        chosen, form = list(acting.chosen(self, request)), CloseForm(acting.posted(request))
+        rows = [each for each in chosen if not why_no_note_closes(each)]
+        refusals = list(filter(None, map(why_no_note_closes, chosen)))
+        back = cells.page_of(chosen[0]) if len(chosen) == 1 else cells.url("marketexception_changelist", open="yes")
+        if refusals and not rows:
+            messages.error(request, refusals[0] if len(refusals) == 1 else f"None can be closed by hand. {refusals[0]}")
+            return redirect(back)
 
         def act() -> str:
             closed = interventions.close_exceptions(rows, form.cleaned_data["note"], acting.author_of(request))
-            left = f" Left out {len(rows) - closed}: closed already." * (closed < len(rows))
-            return f"Closed {acting.counted(closed, 'exception')}.{left}"
+            said = f"Closed {acting.counted(closed, 'exception')}."
+            if closed < len(rows):
+                said += f" Left out {len(rows) - closed}: closed already."
+            if refusals:
+                said += f" Left out {len(refusals)} that a note cannot close."
+            return said
 
         columns = {"Exception": str, "Detail": lambda each: each.detail, "State": self.state}
         lead = "Each stays on record with your name and note. What a TDSP owes is still owed."
         sheet = Sheet("Close exceptions", [], [cells.table("Selected", rows, columns, most=acting.MOST_AT_ONCE)], lead)
-        back = cells.page_of(rows[0]) if len(rows) == 1 else cells.url("marketexception_changelist", open="yes")
+        sheet.tables.append(cells.Table("Left out", ["Why"], [[refusal] for refusal in refusals]))
         return acting.confirm(self, request, sheet, form, "Close", back, act)
 
     def retry(self, request: HttpRequest, pk: int) -> HttpResponse:

@@ -60,9 +60,11 @@ def file(owner: MarketAdmin, request: HttpRequest, name: str, premise: Premise, 
     }
     if whose.is_valid() & form.is_valid():
         cr = whose.cleaned_data["cr"]
-        if acting.confirms_preview(request, whose, form):
-            return _file(request, cr, form.transaction)
         preview = interventions.preview_for(cr, form.transaction, author)
+        found = (preview.receipt.outcome, preview.warnings)
+        double_click = preview.receipt.repeat and "confirm" in request.POST
+        if double_click or acting.confirms_preview(request, whose, form, found=found):
+            return _file(request, cr, form.transaction)
         reasons = [f"({each['code']}) {each['reason']}" for each in preview.receipt.reasons]
         if preview.receipt.outcome == Outcome.REJECTED:
             for reason in reasons:
@@ -72,7 +74,7 @@ def file(owner: MarketAdmin, request: HttpRequest, name: str, premise: Premise, 
                 "effects_title": f"What will happen, as {cr.name} would read it",
                 "warnings": [*(f"The hub would hold it {reason}" for reason in reasons), *preview.warnings],
                 "effects": preview.effects,
-                "previewed": acting.fingerprint(whose, form),
+                "previewed": acting.fingerprint(whose, form, found=found),
                 "button": f"File it for {cr.name}",
             }
     return page(owner, request, "admin/records/confirm.html", sheet.title, context)

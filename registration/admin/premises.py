@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin, messages
+from django.db import transaction
 from django.db.models import Q
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import redirect
@@ -23,7 +24,7 @@ from registration.operations import csas, search
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.registry import ATTRIBUTES
-from registration.rules.terms import PremiseStatus, Role
+from registration.rules.terms import PremiseStatus, Role, Status
 
 NOBODY = "nobody"
 IN_THE_ADDRESS = ("address", "address2", "city", "state", "zip")
@@ -161,7 +162,14 @@ class PremiseAdmin(RecordAdmin):
         return filing.file(self, request, name, self.row(request, esi_id), None)
 
     def correct(self, request: HttpRequest, esi_id: str) -> HttpResponse:
-        premise, viewer, author = self.row(request, esi_id), viewer_of(request), acting.author_of(request)
+        premise = self.row(request, esi_id)
+        if request.method != "POST":
+            return self._correction_page(request, premise)
+        with transaction.atomic():
+            return self._correction_page(request, premise, interventions.lock_version(esi_id))
+
+    def _correction_page(self, request: HttpRequest, premise: Premise, version: int = 0) -> HttpResponse:
+        esi_id, viewer, author = premise.esi_id, viewer_of(request), acting.author_of(request)
         form = CorrectionForm(premise, acting.posted(request))
         lead = "Strike out a change, enter one, or both. You see the result before anything is stored."
         facts = [("ESI ID", cells.premise_link(esi_id)), ("Address", f"{premise.street}, {premise.locality}")]
@@ -169,20 +177,33 @@ class PremiseAdmin(RecordAdmin):
         context: dict[str, Any] = {"sheet": sheet, "form": form, "back": page_of(premise), "previews": True}
         if form.is_valid():
             try:
-                if acting.confirms_preview(request, form):
+                if acting.confirms_preview(request, form, found=version):
                     interventions.correct_history(esi_id, author=author, **form.correction)
                     messages.success(
                         request, "The history is corrected, and the TDSP and the CRs concerned have been told."
                     )
                     return redirect(page_of(premise))
+                troubles = set(_troubles(premise))
                 with interventions.rehearsal(esi_id) as sent:
                     interventions.correct_history(esi_id, author=author, **form.correction)
                     after = cells.periods_table("After the correction", premise, viewer)
-                    sheet.tables += [after, acting.messages_table(sent)]
-                context |= {"button": "Correct the history", "previewed": acting.fingerprint(form)}
+                    sheet.tables += [after, _idle_changes(premise), acting.messages_table(sent)]
+                    context["warnings"] = [each for each in _troubles(premise) if each not in troubles]
+                context |= {"button": "Correct the history", "previewed": acting.fingerprint(form, found=version)}
             except Refused as refusal:
                 form.add_error(None, str(refusal))
         return page(self, request, "admin/records/confirm.html", sheet.title, context)
+
+
+def _troubles(premise: Premise) -> list[str]:
+    """Returns a sentence for each cancelled order and open exception. A preview warns of those that it adds."""
+    statuses = (Status.CANCEL_PENDING, Status.CANCELLED)
+    orders = models.Order.objects.filter(esi=premise, status__in=statuses).select_related("sender").order_by("number")
+    exceptions = models.MarketException.objects.open().filter(esi_id=premise.esi_id).order_by("number")
+    return [
+        *(f"{order}, from {order.sender.name}, will be cancelled. {order.reason or ''}" for order in orders),
+        *(f"The exception “{each.get_kind_display()}” will be open. {each.detail}" for each in exceptions),
+    ]
 
 
 def _idle_changes(premise: Premise) -> Table:

@@ -47,9 +47,10 @@ def close_exception(exception: MarketException, note: str, author: Author, by_pa
 
 def close_exceptions(exceptions: Sequence[MarketException], note: str, author: Author, by_party: bool = False) -> int:
     """Closes those that are still open, in one commit, and says how many they were."""
+    # Before any premise is loaded, since loading one that is set aside would fail.
     for each in exceptions:
-        if each.kind == ExceptionKind.SWEEP_FAILED and each.closed_at is None:
-            raise Refused(f"ESI ID {each.esi_id} is set aside, and a note would not mend that. Try it again instead.")
+        if refusal := interventions.why_no_note_closes(each):
+            raise Refused(refusal)
     orders = {(each.esi_id, each.order) for each in exceptions if each.order}
     closed = 0
     with working_on(Interest({each.esi_id for each in exceptions}, orders)) as desk:
@@ -125,12 +126,17 @@ def correct_history(
     )
 
 
+def lock_version(esi_id: str) -> int:
+    """Locks the premise until the transaction ends, and returns a number that grows whenever anything happens to it."""
+    locks.share_market()
+    (docket,) = locks.lock_premises([esi_id])
+    return docket.last_number
+
+
 @contextmanager
 def rehearsal(esi_id: str) -> Iterator[QuerySet[LogEntry]]:
     """Whatever is done to the premise inside this is undone. It gives the messages that have been sent meanwhile."""
     with transaction.atomic():
-        locks.share_market()
-        (docket,) = locks.lock_premises([esi_id])
-        sent = LogEntry.objects.filter(SENT, esi_id=esi_id, number__gt=docket.last_number)
+        sent = LogEntry.objects.filter(SENT, esi_id=esi_id, number__gt=lock_version(esi_id))
         yield sent.select_related("recipient").order_by("number")
         transaction.set_rollback(True)

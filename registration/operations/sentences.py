@@ -332,6 +332,18 @@ MESSAGES: dict[str, Callable[[LogEntry, Body], str]] = {
 }
 
 
+def _corrected(entry: LogEntry) -> str:
+    """Returns what one step of a correction did."""
+    steps = []
+    if entry.body.get("struck") is not None:
+        steps.append("struck out a change")
+    if change := entry.service_change:
+        no_cr = "an unknown CR" if change["energized"] else "nobody"
+        holder = f"the CR {change['cr']}" if change["cr"] else no_cr
+        steps.append(f"entered that {holder} served{_span(entry.body)}")
+    return " and ".join(steps)
+
+
 def _act(entry: LogEntry) -> str:
     body, who = entry.body, entry.author
     if entry.type == "operator_cancel":
@@ -341,7 +353,7 @@ def _act(entry: LogEntry) -> str:
     if entry.type == "exception_closed":
         return f"{who} closed the exception “{ExceptionKind(body['kind']).label}”: {body['note']}"
     if entry.type == "correction":
-        return f"ERCOT ({who}) corrected the service history{_because(body)}"
+        return f"ERCOT ({who}) corrected the service history: it {_corrected(entry)}{_because(body)}"
     if entry.type == "resend":
         return f"ERCOT ({who}) sent the message {body['message']} again{_because(body)}"
     if entry.type == "transition_amended":

@@ -40,6 +40,12 @@ ASKED_BY = {
     Duty.DISCONNECT: ("650_01",),
     Duty.RECONNECT: ("650_01",),
 }
+# The exceptions that no note closes, and what does.
+CLOSED_ONLY_BY = {
+    ExceptionKind.SWEEP_FAILED: "the premise has been tried again, and has caught up",
+    ExceptionKind.USAGE_CONFLICT: "the TDSP has cancelled the reads that it names",
+    ExceptionKind.REFERRED_DISPUTE: "ERCOT has agreed for the losing CR, or ended the dispute",
+}
 
 
 class CancelCause(Term):
@@ -107,16 +113,23 @@ def withdraw_held(case: Case, author: Author, reference: str, number: int) -> No
         case.note("withdrawal", entry.order, author)
 
 
+def why_no_note_closes(exception: Any) -> str | None:
+    """Returns why an open exception, or its stored row, cannot be closed by hand. None if it can."""
+    if exception.closed_at or exception.kind not in CLOSED_ONLY_BY:
+        return None
+    return (
+        f"A note cannot close “{ExceptionKind(exception.kind).label}” on ESI ID {exception.esi_id}. "
+        f"It closes by itself once {CLOSED_ONLY_BY[exception.kind]}."
+    )
+
+
 def close_exception(case: Case, author: Author, number: int, note: str, by_party: bool = False) -> None:
     """Closes it with a note, which its party reads only if it wrote it."""
     exception = next((each for each in case.open_exceptions() if each.number == number), None)
     if exception is None:
         raise Refused("That exception is already closed.")
-    if exception.kind == ExceptionKind.USAGE_CONFLICT:
-        raise Refused(
-            f"The usage conflict on ESI ID {case.esi_id} closes by itself once the TDSP has cancelled the reads that "
-            "it names. A note would leave them billed wrongly."
-        )
+    if refusal := why_no_note_closes(exception):
+        raise Refused(refusal)
     exception.closed_at, exception.closed_by, exception.note = case.now, author.name, note
     exception.closed_by_party = by_party
     case.note("exception_closed", exception.order, author, kind=exception.kind, note=note)

@@ -112,7 +112,8 @@ def test_a_set_aside_premise_is_tried_again(market, staff, monkeypatch, door):
         market.at("03-05 09:00")
         failed = MarketException.objects.get()
         assert "It failed again (ZeroDivisionError)" in retry()
-        assert "Try it again" in refusal(staff.post(url("marketexception_close", ids=failed.pk), {"note": "Hm."}))
+        closing = staff.post(url("marketexception_close", ids=failed.pk), {"note": "Hm."}, follow=True)
+        assert "once the premise has been tried again" in closing.text
     retry()
     assert [each.kind for each in MarketException.objects.open()] == ["late_response"]
     assert Docket.objects.get().set_aside_until is None
@@ -254,7 +255,7 @@ def test_correcting_by_the_api(market):
         assert api.post(route, reason | wrong).status_code == 400
     body = reason | {"strike": change["number"], "start_date": "2025-12-05", "cr": GAMMA}
     preview = api.post(f"{route}preview/", body).json()
-    assert [each["recipient"] for each in preview["messages"]] == [ALPHA, GAMMA]
+    assert [each["recipient"] for each in preview["messages"]] == [ALPHA, GAMMA, WIRES]
     assert market.cr_of(esi_id) == ALPHA
     after = [{"cr": GAMMA, "start_date": "2025-12-05", "end_date": None}]
     assert api.post(route, body).json()["periods"] == preview["periods"] == after
