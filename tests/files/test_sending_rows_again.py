@@ -361,6 +361,20 @@ def test_a_builders_next_lot_in_a_file_of_its_own_leaves_the_held_one_to_go_thro
     assert {order.esi_id for order in Order.objects.open()} == {new_lot, next_lot}
 
 
+def test_a_held_typo_is_withdrawn_by_a_sheet_in_which_every_row_was_corrected(market):
+    right, other = market.premise(), market.premise()
+    upload(market, ALPHA, table(move_in(TYPO), move_in(other, name="Lee Other", zip="75202")))
+    upload(market, ALPHA, table(move_in(right), move_in(other, name="Lee Other")))
+    assert queue(market) == []
+
+
+def test_a_builders_held_lot_is_not_withdrawn_by_the_row_that_moves_up_to_its_line(market):
+    second, third = market.premise(), market.premise()
+    upload(market, ALPHA, table(move_in(TYPO), move_in(second, zip="75202"), move_in(third)))
+    upload(market, ALPHA, table(move_in(second), move_in(third)))
+    assert queue(market) == [TYPO]
+
+
 def test_a_builders_lot_whose_hold_ran_out_stays_in_the_queue_when_the_next_is_sent(market):
     upload(market, ALPHA, table(move_in(TYPO)))
     market.at("03-06 09:00")

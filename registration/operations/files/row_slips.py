@@ -45,7 +45,7 @@ def find(upload: Upload, plans: list[Plan], now: datetime) -> Found:
     suspects = [(plan, item) for plan, item in suspects if item in origins]
     if not suspects:
         return found
-    sent_again = _files_sent_again(plans, {origins[item].upload_id for _, item in suspects})
+    shared = _shared_premises(plans, {origins[item].upload_id for _, item in suspects})
     sole_customers = _sole_customers(origins)
     alike = Counter(_content(plan) for plan in plans if plan.transaction)
 
@@ -53,7 +53,9 @@ def find(upload: Upload, plans: list[Plan], now: datetime) -> Found:
         assert plan.transaction
         row, origin = plan.row, origins[item]
         has_its_reference = bool(row.reference) and references.is_attempt_under(item.reference, row.reference)
-        takes_its_place = origin.upload_id in sent_again and (has_its_reference or origin.line == row.line)
+        # A row that was in that file too has only moved up.
+        is_new_to_its_sheet = origin.upload_id in shared and row.esi_id not in shared[origin.upload_id]
+        takes_its_place = is_new_to_its_sheet and (has_its_reference or origin.line == row.line)
         is_tied = (
             item.esi_id == row.esi_id
             or has_its_reference
@@ -84,11 +86,13 @@ def _origins(upload: Upload, items: set[Setback]) -> dict[Setback, UploadRow]:
     return {item: row for item in items if (row := rows.get((digests[item], item.reference)))}
 
 
-def _files_sent_again(plans: list[Plan], files: set[int]) -> set[int]:
-    """Returns those of the files that have a row which these plans repeat."""
-    repeated = [plan.row.digest for plan in plans if plan.repeats]
-    rows = UploadRow.objects.filter(digest__in=repeated, sent_at__isnull=False).values_list("upload", flat=True)
-    return files.intersection(rows.distinct())
+def _shared_premises(plans: list[Plan], files: set[int]) -> dict[int, set[str]]:
+    """Returns, by file, the ESI IDs that it has in common with these plans. One that has any is being sent again."""
+    rows = UploadRow.objects.filter(upload__in=files, esi_id__in=listed({plan.row.esi_id for plan in plans}))
+    shared = defaultdict(set)
+    for file, esi_id in rows.values_list("upload", "esi_id").distinct():
+        shared[file].add(esi_id)
+    return shared
 
 
 def _sole_customers(origins: dict[Setback, UploadRow]) -> set[Setback]:
