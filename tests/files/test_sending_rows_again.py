@@ -92,6 +92,36 @@ def test_an_old_sheet_does_not_cut_off_a_customer_who_has_since_been_reconnected
 
 
 @with_and_without_references
+@pytest.mark.parametrize("failed", ["disconnect called off", "disconnect rejected", "move-out"])
+def test_an_old_sheet_does_not_cut_off_someone_who_has_since_moved_in(market, references, failed):
+    esi_id = market.premise(BETA if failed == "disconnect rejected" else ALPHA)
+    move_out = {"type": "814_24", "esi_id": esi_id, "zip": "75201", "requested_date": "3/10/26"}
+    content = table(move_out if failed == "move-out" else power(esi_id, "disconnect"), references=references)
+    sent_as = upload(market, ALPHA, content)[0]["sent_as"]
+    if failed == "move-out":
+        market.send(WIRES, "814_25", esi_id, order=sent_as, status="reject", code="A13")
+    market.send(ALPHA, "814_16", esi_id, "NEXT", requested_date="03-02")
+    market.accept(esi_id, "NEXT")
+    market.send(WIRES, "867_04", esi_id, order="NEXT", read_date="03-02")
+    (row,) = upload(market, ALPHA, content)
+    assert (row["outcome_code"], "someone has since moved in" in row["outcome_reason"]) == ("DUP", True)
+    assert (ServiceOrder.objects.open().count(), Order.objects.open().count()) == (0, 0)
+
+
+def test_a_disconnect_that_a_move_in_stopped_is_not_sent_anew_once_that_is_read(market):
+    esi_id = market.premise(ALPHA)
+    market.send(ALPHA, "814_16", esi_id, "NEXT", requested_date="03-02")
+    market.accept(esi_id, "NEXT")
+    market.at("03-03 09:00")
+    content = table(power(esi_id, "disconnect"))
+    upload(market, ALPHA, content)
+    market.at("03-04 09:00")
+    market.send(WIRES, "867_04", esi_id, order="NEXT", read_date="03-02")
+    assert upload(market, ALPHA, content)[0]["outcome_code"] == "DUP"
+    assert not ServiceOrder.objects.open().exists()
+
+
+@with_and_without_references
 def test_move_ins_that_the_tdsp_rejected_make_new_orders(market, references):
     content = table(*[move_in(market.premise()) for _ in range(3)], references=references)
     for row in upload(market, ALPHA, content):

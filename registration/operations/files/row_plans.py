@@ -161,7 +161,7 @@ class Planner:
         self.rows = rows
         self.now = now
         self.past = Past(upload, rows, now)
-        earlier = [each for row in rows for each in (self.past.live_twin(row), *self.past.attempts(row)[-1:]) if each]
+        earlier = [each for row in rows for each in (*self.past.twins(row), *self.past.attempts(row)[-1:])]
         self.standing = Standing(upload.sender, earlier)
 
     def depends_on(self, row: Row, pending: set[str]) -> bool:
@@ -183,6 +183,9 @@ class Planner:
             if self.upload.is_x12 or (lapse.is_final and not self._came_in_this_file(twin)):
                 return Plan(row, refusal=f"{before} {NOT_AGAIN}")
             plan.notes.append(f"{before} This sends it anew.")
+        if twins and not self.upload.is_x12 and self.standing.would_cut_off_a_newcomer(twins[-1]):
+            before = f"It was sent before as {twins[-1].reference}, and someone has since moved in."
+            return Plan(row, refusal=f"{before} {NOT_AGAIN}")
         if twins and twins[-1].outcome == Outcome.REJECTED:
             if twins[-1].reasons[0]["rule"] == "withdrawn" and not self.upload.is_x12:
                 return Plan(row, refusal=f"It was held as {twins[-1].reference}, and then withdrawn. {NOT_AGAIN}")

@@ -31,7 +31,7 @@ from registration.rules.terms import (
     Status,
 )
 
-R = TypeVar("R", Csa, Obligation, ServiceOrder, Setback)
+R = TypeVar("R", Csa, Obligation, Order, ServiceOrder, Setback)
 
 # The answers that one order can need more than once, and what each meets.
 RECURRING_ANSWERS: dict[str, dict[str, Duty]] = {
@@ -113,6 +113,18 @@ class Standing:
             and entry.body.get("iteration") in (None, each.iteration)
             and each.number > since
             for each in self._obligations[entry.esi_id]
+        )
+
+    def would_cut_off_a_newcomer(self, entry: LogEntry) -> bool:
+        """Says whether it turns the power off, and someone has moved in since it was sent."""
+        is_disconnect = (entry.type, entry.body.get("action")) == ("650_01", ServiceAction.DISCONNECT)
+        # The hub rejects a move-out that comes ahead of its own customer's move-in, and that one is still meant.
+        is_move_out = entry.type == "814_24" and entry.outcome == Outcome.ACCEPTED
+        if not (is_disconnect or is_move_out):
+            return False
+        return any(
+            each.number > entry.number or (each.closed_at and each.closed_at > entry.as_of)
+            for each in self._completed_move_ins[entry.esi_id]
         )
 
     def _of_request(self, entry: LogEntry) -> Lapse | None:
@@ -250,6 +262,10 @@ class Standing:
     @cached_property
     def _csas(self) -> dict[str, list[Csa]]:
         return self._by_premise(Csa, models.Csa.objects.filter(cr=self.sender, status__in=LIVE_CSA))
+
+    @cached_property
+    def _completed_move_ins(self) -> dict[str, list[Order]]:
+        return self._by_premise(Order, models.Order.objects.filter(kind=Kind.MOVE_IN, status=Status.COMPLETE))
 
     @cached_property
     def _obligations(self) -> dict[str, list[Obligation]]:
