@@ -119,7 +119,8 @@ def acting_party(dispute: Dispute) -> str | None:
 
 def refusals_open(dispute: Dispute) -> tuple[Refusal, ...]:
     """Returns the reasons for which that party may refuse."""
-    return reasons_to_refuse(dispute.kind, dispute.turn_id is not None and dispute.turn_id == dispute.gainer_id)
+    reasons = reasons_to_refuse(dispute.kind, dispute.turn_id is not None and dispute.turn_id == dispute.gainer_id)
+    return tuple(each for each in reasons if not (dispute.referred and each == Refusal.NOT_OUR_CUSTOMER))
 
 
 def steps_for(viewer: Viewer, dispute: Dispute) -> list[DisputeStep]:

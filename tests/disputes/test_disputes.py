@@ -165,6 +165,7 @@ def test_a_referred_dispute_waits_for_the_operator_whose_step_is_never_taken_twi
     route, operator = file(market, esi_id), market.api(OPERATOR)
     referred = market.api(ALPHA).post(f"{route}refuse/", {"reason": "not_our_customer"}).json()
     assert (referred["status"], referred["referred"], referred["turn"]) == ("open", True, None)
+    assert "duplicate" in referred["reasons"] and "not_our_customer" not in referred["reasons"]
     page = f"/disputes/{esi_id}/{referred['reference']}/"
     assert "Waiting for ERCOT" in market.client(BETA).get(page).text
     assert operator.get("/api/v1/exceptions/?kind=referred_dispute").json()["results"][0]["closed_at"] is None
