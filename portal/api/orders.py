@@ -1,5 +1,7 @@
 """Orders, what is owed on them, and exceptions."""
 
+from typing import Any
+
 from drf_spectacular.utils import extend_schema
 from pydantic import Field
 from rest_framework import serializers
@@ -87,7 +89,7 @@ class Obligations(ListRoute):
 
 
 class ExceptionSerializer(RowSerializer):
-    note = serializers.SerializerMethodField(help_text="Staff’s own words are for staff alone.")
+    note = serializers.CharField(required=False, allow_null=True, help_text="Staff’s own words are for staff alone.")
 
     class Meta:
         model = MarketException
@@ -96,8 +98,11 @@ class ExceptionSerializer(RowSerializer):
     def hidden(self, row: MarketException, viewer: Viewer) -> list[str]:
         return [] if viewer.is_among(row.party_id) else ["closed_by", "note"]
 
-    def get_note(self, row: MarketException) -> str | None:
-        return row.note_for(self.context["request"].viewer)
+    def to_representation(self, instance: MarketException) -> dict[str, Any]:
+        shown = super().to_representation(instance)
+        if "note" in shown:
+            shown["note"] = instance.note_for(self.context["request"].viewer)
+        return shown
 
 
 class ExceptionRoute(Route):

@@ -284,6 +284,8 @@ def collisions(attempt: Attempt) -> Warnings:
     for other in others:
         if other.status == Status.CANCELLED:
             fate = "As things stand, the hub will cancel it."
+        elif _ends_the_new_service(other, order):
+            fate = "It would end this new customer’s service on that day. If it is for the last one, cancel it."
         elif twin and other.reference == twin.reference:
             continue
         else:
@@ -291,6 +293,12 @@ def collisions(attempt: Attempt) -> Warnings:
         # A lookup shows only the kind and date of another CR's order, and so does this.
         name = f"Your {_noun(other)} {other.reference}" if other.sender == attempt.sender else f"A {_noun(other)}"
         yield f"{name} is open here for {say(other.date)}. {fate}"
+
+
+def _ends_the_new_service(other: Order, order: Order) -> bool:
+    """A CR's move-out ends whoever that CR serves by then, though it was sent for the tenant before."""
+    own_move_out = other.kind in MOVE_OUTS and other.sender == order.sender and other.status == Status.SCHEDULED
+    return own_move_out and order.kind == Kind.MOVE_IN and order.is_open and order.date < other.date
 
 
 def _noun(order: Order) -> str:

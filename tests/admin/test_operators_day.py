@@ -86,7 +86,7 @@ def test_the_operator_chases_a_late_tdsp_and_puts_a_premise_right(visit, live_ma
     told(page, "and accepted")
 
     assert market.cr_of(esi_id) == BETA
-    assert [each.type for each in market.mailbox(WIRES)] == ["814_03", "814_08", "814_03"]
+    assert [each.type for each in market.mailbox(WIRES)] == ["814_03", "814_08", "correction", "814_03"]
     assert not MarketException.objects.open().exists()
 
 

@@ -73,7 +73,7 @@ def test_no_list_counts_and_no_page_asks_more_as_rows_grow(market, staff, busy):
         for esi_id in (market.premise(cr), busy.esi_id):
             market.send(cr, "814_16", esi_id, requested_date=f"04-0{number + 1}")
         market.send(cr, "814_18", market.premise(), action="establish")
-        market.send(WIRES, "867_03", busy.esi_id, start_date="02-01", end_date="03-01", kwh=1)
+        market.send(WIRES, "867_03", busy.esi_id, start_date=f"02-0{number + 1}", end_date=f"02-0{number + 2}", kwh=1)
         market.user(cr)
         market.api(cr)
     market.at("03-10 09:00")

@@ -38,6 +38,11 @@ def no_network(monkeypatch):
         monkeypatch.setattr(socket.socket, name, refuse)
 
 
+@schemathesis.serializer("message/rfc822")
+def as_a_message(context, value):
+    return value.data if hasattr(value, "data") else str(value).encode(errors="replace")
+
+
 def drawn(operation, parts):
     """Cases that fit the schema, and cases that do not."""
     cases = []

@@ -25,7 +25,7 @@ def test_in_2002_a_customer_is_dropped_and_the_polr_acknowledges(market):
     market.accept(esi_id, drop)
     market.send(WIRES, "814_20", esi_id, action="maintain", premise={"rate_class": "RS"})
     owed = Obligation.objects.open().filter(party=BETA)
-    assert "Beta" not in clerk.get("/owed/").text
+    assert "Beta Power" not in clerk.get("/owed/").text
     assert "Acknowledgements owed" in polr.get("/").text
     assert Form(polr, to_meet(owed.get(order=drop)).url).post().status_code == 302
     assert owed.get().duty == "ack_maintenance"

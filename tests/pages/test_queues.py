@@ -1,6 +1,6 @@
 """The work queue, the morning list, the worklist and the inbox."""
 
-from registration.hub import interventions
+from registration.hub import interventions, resending
 from registration.models import LogEntry, MarketException, Obligation, Order, Premise, Setback
 from registration.operations.oversight import audit
 from tests.support.forms import Form
@@ -60,7 +60,7 @@ def test_a_resent_message_is_not_queued_again(market):
     market.send(WIRES, "814_09", esi_id, order="KEPT", status="reject", code="A13")
     message = market.mailbox(ALPHA)[0]
     LogEntry.objects.acknowledge(ALPHA, [message.id])
-    interventions.resend([LogEntry.objects.get(pk=message.pk)], "Lost", TESTER)
+    resending.resend([LogEntry.objects.get(pk=message.pk)], "Lost", TESTER)
     assert len(market.mailbox(ALPHA)) == Setback.objects.count() == 1
 
 

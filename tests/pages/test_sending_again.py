@@ -2,7 +2,6 @@
 
 import threading
 
-import pytest
 from django.db import connection
 
 from registration.models import LogEntry, Order, ServiceOrder, Setback
@@ -97,8 +96,6 @@ def test_of_two_clerks_on_one_queue_item_the_second_is_told_and_sends_nothing(ma
 
 
 def test_two_clerks_who_send_one_item_at_the_same_instant_make_one_order(live_market):
-    if connection.vendor != "postgresql":
-        pytest.skip("SQLite has one writer at a time.")
     url = rejected_by_the_tdsp(live_market)
     forms = [Form(live_market.client(ALPHA, access), url) for access in ("admin", "clerk")]
     start = threading.Barrier(2)

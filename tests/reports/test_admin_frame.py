@@ -41,8 +41,8 @@ def test_the_operator_reads_the_board_and_the_reports_and_suspends_an_area(visit
     assert_usable(page)
 
     page.get_by_role("link", name="Compliance").click()
-    assert "2 of 3 late or missing" in page.inner_text("main")
-    page.get_by_text("2 of 3 late or missing").click()
+    assert "2 of 4 late or missing" in page.inner_text("main")
+    page.get_by_text("2 of 4 late or missing").click()
     assert "814_04" in page.inner_text("main")
     assert_usable(page)
     page.get_by_role("link", name="Cost allocation").click()

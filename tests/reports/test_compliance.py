@@ -1,7 +1,7 @@
 import pytest
 
 from registration import hub
-from registration.hub import interventions
+from registration.hub import resending
 from registration.models import LogEntry, MarketSettings
 from registration.operations.reports.cycles import publish
 from registration.rules import timing
@@ -126,7 +126,7 @@ def test_a_message_that_is_sent_again_counts_once(market):
     esi_id = switch(market, "03-03")
     market.accept(esi_id, "SW")
     LogEntry.objects.acknowledge(ALPHA, LogEntry.objects.values("id"))
-    assert interventions.resend([LogEntry.objects.get(type="814_06")], "It was lost.", TESTER) == 1
+    assert resending.resend([LogEntry.objects.get(type="814_06")], "It was lost.", TESTER) == 1
     market.send(ALPHA, "814_07", esi_id, order="SW")
     report = lines(market)
     assert report[None, "814_06", "Switch"]["total"] == report[ALPHA, "814_07", "Switch"]["total"] == 1
@@ -161,7 +161,7 @@ def test_the_page_and_the_exports_have_the_same_lines(market, sheet, queries):
     market.accept(switch(market), "SW")
     market.at("03-10 09:00")
     assert queries(client, "/admin/compliance/") == few
-    assert "1 of 4 late or missing" in client.get("/admin/compliance/").text
+    assert "1 of 6 late or missing" in client.get("/admin/compliance/").text
     for response in (client.get("/admin/compliance/?export=csv"), market.api(OPERATOR).get(f"{URL}?export=xlsx")):
         rows = {(row["DUNS"] or None, row["Transaction"], row["Business process"]): row for row in sheet(response)}
         assert rows.keys() == lines(market).keys()

@@ -24,6 +24,8 @@ OFF = "done ALPHA move_out OFF 03-01"
         ("scheduled ALPHA move_out X 03-20; scheduled BETA move_in Y 03-25",
          "ALPHA 814_12 order=X requested_date=03-25",
          ["will cancel this move-out (MOX)", "It stands."]),
+        ("scheduled ALPHA move_out X 03-20", "ALPHA 814_16 requested_date=03-11",
+         ["present customer", "new customer’s"]),
         ("asks BETA move_in X 03-10", MOVE_IN, ["send a date change for X", "present customer"]),
         ("asks BETA move_in X 03-10", f"{MOVE_IN} customer.name=Lee", ["present customer", "Both can stand"]),
         ("asks ALPHA move_out X 03-10", "WIRES 814_25 order=X scheduled_date=03-09", ["would go off early"]),

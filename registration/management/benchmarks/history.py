@@ -12,7 +12,7 @@ from registration.management.texas.sample import PREMISE, set_clock
 from registration.rules.terms import Role
 
 SIZES = {"past": (1_000, "transactions in the past of one premise")}
-# A tenant's stay is ten transactions: the move-in's four, and reads.
+# A tenant's stay is ten transactions: the move-in's, and reads. Its last month is left to the next final read.
 STAY = timedelta(days=180)
 
 
@@ -27,7 +27,7 @@ def _with_a_past(esi_id: str, stays: int) -> Served:
         # With its first tenant, nobody has a final read.
         lives.send([request, *answers] if stay else [Step(Role.TDSP, TDSP, create), request, answers[0], answers[-1]])
         set_clock(start + STAY)
-        lives.send([lives.monthly_read(premise, f"M{stay}X{n}", start + lives.MONTH * (n + 1)) for n in range(6)])
+        lives.send([lives.monthly_read(premise, f"M{stay}X{n}", start + lives.MONTH * (n + 1)) for n in range(5)])
         premise = premise._replace(cr=request.sender)
     return premise
 
@@ -36,9 +36,12 @@ def _costs(past: int) -> list[Cost]:
     """In turns, so that both meet the same noise."""
     premises = [_with_a_past(f"{PREFIX}99999999{n}", stays) for n, stays in enumerate([past // 10, 1])]
     costs: list[list[Cost]] = [[], []]
-    for turn in range(max(past // 10, 2)):
+    # A day each, since no day may be read twice.
+    for turn in range(min(max(past // 10, 2), lives.MONTH.days)):
+        start = NOW.date() - lives.MONTH + timedelta(turn)
         for premise, own in zip(premises, costs, strict=True):
-            own.append(timed(partial(lives.send, [lives.monthly_read(premise, f"NOW{turn}", NOW.date())]), 1))
+            read = lives.monthly_read(premise._replace(read_until=start), f"NOW{turn}", start + timedelta(1))
+            own.append(timed(partial(lives.send, [read]), 1))
     return [spread(each) for each in costs]
 
 

@@ -1,11 +1,11 @@
 """A market the shape of Texas's, of any size, for benchmarks: a sample played through the hub, and copied by SQL."""
 
-from django.db.models import Exists, OuterRef
+from django.db.models import Exists, OuterRef, Subquery
 
 from registration.management.measuring import NOW, PREFIX, check
 from registration.management.texas import copying, sample
 from registration.management.texas.lives import Served
-from registration.models import Csa, Docket, Order, Premise
+from registration.models import Csa, Docket, Order, Premise, Usage
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
 SHARED_BY = ("pages", "history", "mix", "day", "clerk")
@@ -36,10 +36,11 @@ def idle(count: int) -> list[Served]:
         Exists(used) | Exists(Order.objects.filter(esi=OuterRef("pk"))) | Exists(Csa.objects.filter(esi=OuterRef("pk")))
     )
     originals, many = Premise.objects.filter(~busy, pk__lt=f"{PREFIX}000001").order_by("read_cycle", "pk"), copies()
-    places = list(originals.values_list("pk", "tdsp", "cr")[: -(-count // many)])
+    last_read = Usage.objects.filter(esi=OuterRef("pk")).order_by("-end_date").values("end_date")[:1]
+    places = list(originals.values_list("pk", "tdsp", "cr", Subquery(last_read))[: -(-count // many)])
     check(len(places) * many >= count, "the market has enough premises. Raise --market-premises")
     return [
-        Served(f"{PREFIX}{copy:06}{esi_id[-4:]}", tdsp, str(cr), copying.zip_of(copy))
+        Served(f"{PREFIX}{copy:06}{esi_id[-4:]}", tdsp, str(cr), copying.zip_of(copy), read_until)
         for copy in range(many)
-        for esi_id, tdsp, cr in places
+        for esi_id, tdsp, cr, read_until in places
     ][:count]

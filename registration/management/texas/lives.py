@@ -23,6 +23,8 @@ class Served(NamedTuple):
     tdsp: str
     cr: str
     zip5: str
+    # Where its last read ended. With none, a read covers 30 days.
+    read_until: date | None = None
 
 
 class Step(NamedTuple):
@@ -35,12 +37,12 @@ def _answer(premise: Served, type_: str, reference: str, /, **fields: Any) -> St
     return Step(Role.TDSP, premise.tdsp, {"type": type_, "esi_id": premise.esi_id, "reference": reference, **fields})
 
 
-def _period(end: date) -> dict[str, Any]:
-    return {"start_date": str(end - MONTH), "end_date": str(end), "kwh": 1000 + end.day}
+def _period(end: date, start: date | None = None) -> dict[str, Any]:
+    return {"start_date": str(start or end - MONTH), "end_date": str(end), "kwh": 1000 + end.day}
 
 
 def monthly_read(premise: Served, reference: str, on: date) -> Step:
-    return _answer(premise, "867_03", reference, **_period(on))
+    return _answer(premise, "867_03", reference, **_period(on, premise.read_until))
 
 
 def maintenance(premise: Served, reference: str) -> Step:
@@ -53,7 +55,7 @@ def order(premise: Served, number: int, reference: str, on: date) -> list[Step]:
     request: dict[str, Any] = {"type": type_, "esi_id": premise.esi_id, "reference": reference, "zip": premise.zip5}
     request["requested_date"] = str(on)
     accept = {"order": reference, "status": "accept", "scheduled_date": str(on)}
-    final = _answer(premise, "867_03", f"F{reference}", order=reference, final=True, **_period(on))
+    final = _answer(premise, "867_03", f"F{reference}", order=reference, final=True, **_period(on, premise.read_until))
     if type_ == "814_24":
         return [Step(Role.CR, premise.cr, request), _answer(premise, "814_25", f"A{reference}", **accept), final]
     gainer = next(cr for cr in (CRS[number % 3], CRS[(number + 1) % 3]) if cr != premise.cr)

@@ -109,7 +109,7 @@ def _import(premises: int, choose: random.Random) -> list[Served]:
     tdsps, crs = (choose.choices(list(each), list(each.values()), k=premises) for each in (TDSPS, RETAILERS))
     served = [Served(f"{PREFIX}{n:010}", tdsps[n], crs[n], "75201") for n in range(premises)]
     streets, rows = [f"{name} {kind}" for kind in ("ST", "DR", "LN", "AVE") for name in NAMES.split()], []
-    for number, (esi_id, tdsp, cr, _) in enumerate(served):
+    for number, (esi_id, tdsp, cr, *_) in enumerate(served):
         own = {
             "address": streets[number // 40 % len(streets)],
             "address2": f"APT {number % 40 + 1}" if number % 40 < UNITS else None,
