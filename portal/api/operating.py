@@ -20,6 +20,7 @@ from portal.api.transactions import Preview, Receipt, preview_body, receipt_body
 from registration.hub import interventions, mergers, resending
 from registration.models import LogEntry, MarketException, Participant, Premise, ServiceChange
 from registration.models.mergers import Merger
+from registration.operations import corrections
 from registration.operations.sentences import describe
 from registration.rules.fields import Count, Date, Duns, Fields, Flag, Malformed, Sentence
 from registration.rules.terms import Role
@@ -177,6 +178,7 @@ class Corrected(BaseModel):
 
 class CorrectionPreview(Corrected):
     messages: list[Told]
+    warnings: list[str] = Field(description="The orders that it would cancel, and the exceptions that it would open.")
     version: int
 
 
@@ -210,13 +212,17 @@ class Correct(CorrectionRoute):
 class PreviewCorrection(CorrectionRoute):
     @extend_schema(request=Correction, responses=CorrectionPreview)
     def post(self, request: Request, esi_id: str) -> Response:
-        """The history as it would be, and who would be told what. Nothing is stored."""
+        """The history as it would be, who would be told what, and any warnings. Nothing is stored."""
         premise = get_object_or_404(Premise, pk=esi_id)
-        with interventions.rehearsal(esi_id) as sent:
+        with corrections.rehearsing(esi_id) as rehearsal:
             version = interventions.lock_version(esi_id)
             after = self.correct(premise)
-            told = [{"recipient": each.recipient_id, "sentence": describe(each, each.recipient_id)} for each in sent]
-        return Response(after | {"messages": told, "version": version})
+            told = [
+                {"recipient": each.recipient_id, "sentence": describe(each, each.recipient_id)}
+                for each in rehearsal.sent
+            ]
+            warnings = rehearsal.warnings()
+        return Response(after | {"messages": told, "warnings": warnings, "version": version})
 
 
 class MergerSerializer(RowSerializer):

@@ -211,11 +211,16 @@ class Amend(OperatorsRoute):
         return Response(self.get_serializer(transition).data)
 
 
+class Launching(Fields):
+    version: Annotated[str, Field(strict=True, max_length=64)] | None = Field(None, description="The preview’s.")
+
+
 class Launch(OperatorsRoute):
-    @extend_schema(request=None)
+    @extend_schema(request=Launching, responses={200: TransitionSerializer, 400: Error})
     def post(self, request: Request, pk: int) -> Response:
         """Stores each premise's gainer, and leaves the rest to the workers. Launching again changes nothing."""
-        return Response(self.get_serializer(transitions.launch(self.get_object(), self.author)).data)
+        launched = transitions.launch(self.get_object(), self.author, self.body(Launching).version)
+        return Response(self.get_serializer(launched).data)
 
 
 urlpatterns = [

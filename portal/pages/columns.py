@@ -183,6 +183,9 @@ def setbacks(viewer: Viewer) -> list[Column]:
         label = {SetbackKind.HELD: "Replace", SetbackKind.DISCONNECTED: "Reconnect"}.get(setback.kind, "Send again")
         return actions.Action(label, reverse("resend", args=[setback.pk]))
 
+    def status(setback: Setback) -> str:
+        return "withdrawn" if setback.was_withdrawn else setback.kind
+
     def customer(setback: Setback) -> str | None:
         return setback.request.get("customer", {}).get("name")  # type: ignore[no-any-return]
 
@@ -190,7 +193,7 @@ def setbacks(viewer: Viewer) -> list[Column]:
         return format_html_join(", ", "{}", zip(filter(None, [setback.closed_by, show(setback.closed_at)])))
 
     return [
-        Column("What happened", "kind", "id", status=lambda row: row.kind, under=lambda row: row.opened_at),
+        Column("What happened", "what_happened", "id", status=status, under=lambda row: row.opened_at),
         Column("When", "opened_at", on_page=False),
         Column("Request", "title", under=customer),
         Column("Customer", customer, on_page=False),

@@ -20,11 +20,11 @@ from registration.formats.pills import pill
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
 from registration.models.base import starting_with
-from registration.operations import csas, search
+from registration.operations import corrections, csas, search
 from registration.rules.calendar import say
 from registration.rules.case import Refused
 from registration.rules.registry import ATTRIBUTES
-from registration.rules.terms import PremiseStatus, Role, Status
+from registration.rules.terms import PremiseStatus, Role
 
 NOBODY = "nobody"
 IN_THE_ADDRESS = ("address", "address2", "city", "state", "zip")
@@ -183,27 +183,15 @@ class PremiseAdmin(RecordAdmin):
                         request, "The history is corrected, and the TDSP and the CRs concerned have been told."
                     )
                     return redirect(page_of(premise))
-                troubles = set(_troubles(premise))
-                with interventions.rehearsal(esi_id) as sent:
+                with corrections.rehearsing(esi_id) as rehearsal:
                     interventions.correct_history(esi_id, author=author, **form.correction)
                     after = cells.periods_table("After the correction", premise, viewer)
-                    sheet.tables += [after, _idle_changes(premise), acting.messages_table(sent)]
-                    context["warnings"] = [each for each in _troubles(premise) if each not in troubles]
+                    sheet.tables += [after, _idle_changes(premise), acting.messages_table(rehearsal.sent)]
+                    context["warnings"] = rehearsal.warnings()
                 context |= {"button": "Correct the history", "previewed": acting.fingerprint(form, found=version)}
             except Refused as refusal:
                 form.add_error(None, str(refusal))
         return page(self, request, "admin/records/confirm.html", sheet.title, context)
-
-
-def _troubles(premise: Premise) -> list[str]:
-    """Returns a sentence for each cancelled order and open exception. A preview warns of those that it adds."""
-    statuses = (Status.CANCEL_PENDING, Status.CANCELLED)
-    orders = models.Order.objects.filter(esi=premise, status__in=statuses).select_related("sender").order_by("number")
-    exceptions = models.MarketException.objects.open().filter(esi_id=premise.esi_id).order_by("number")
-    return [
-        *(f"{order}, from {order.sender.name}, will be cancelled. {order.reason or ''}" for order in orders),
-        *(f"The exception “{each.get_kind_display()}” will be open. {each.detail}" for each in exceptions),
-    ]
 
 
 def _idle_changes(premise: Premise) -> Table:

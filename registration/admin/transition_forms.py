@@ -1,5 +1,6 @@
 """What the operator is asked about a transition."""
 
+import json
 import re
 from typing import Any
 
@@ -41,6 +42,7 @@ class ListForm(forms.Form):
 
 class LaunchForm(forms.Form):
     duns = forms.CharField(label="Losing CR’s DUNS number", widget=forms.TextInput({"autocomplete": "off"}))
+    version = forms.CharField(required=False, widget=forms.HiddenInput)
 
     def __init__(self, transition: Transition, data: Any) -> None:
         super().__init__(data)
@@ -56,8 +58,14 @@ def _split(esi_ids: str) -> list[str]:
     return list(dict.fromkeys(re.findall(r"[^\s,;]+", esi_ids.upper())))
 
 
-class AmendForm(GuardedForm):
-    """Opened to change the gainer of some premises, it shows their present one, and guards that."""
+def _sole(gainers: dict[str, Any]) -> Any:
+    """Returns the gainer that all these premises have, if they have the same."""
+    first = next(iter(gainers.values()), None)
+    return first if all(each == first for each in gainers.values()) else None
+
+
+class AmendForm(forms.Form):
+    """Opened for some premises, it refuses to replace unseen a gainer that someone else has since given one of them."""
 
     action = forms.ChoiceField(choices=ListChange.choices(), label="Change")
     esi_ids = forms.CharField(
@@ -73,26 +81,51 @@ class AmendForm(GuardedForm):
         required=False, widget=forms.DateInput({"type": "date"}), help_text="To add a premise for a date of its own."
     )
     reason = acting.SentenceField(help_text="For ERCOT’s own record. No participant reads it.")
+    # By ESI ID. `GuardedForm` will not do, since it knows of one stored value for each field.
+    opened_with = forms.JSONField(required=False, widget=forms.HiddenInput)
 
     def __init__(self, transition: Transition, data: Any, initial: dict[str, Any]) -> None:
         super().__init__(data, initial=initial)
         if transition.is_mass:
             del self.fields["date"]
         self.opened_for = _split(initial.get("esi_ids", ""))[: acting.MOST_AT_ONCE]
-        self.present: dict[str, str | None] = {}
-        if initial.get("action") == ListChange.CHANGE_GAINER:
-            listed = transition.listings.filter(esi__in=self.opened_for)
-            gainers = set(listed.values_list("gainer", flat=True))
-            self.present["gainer"] = gainers.pop() if len(gainers) == 1 else None
-            self.initial.update(self.present)
+        listed = transition.listings.filter(esi__in=self.opened_for)
+        self.gainers = dict.fromkeys(self.opened_for) | dict(listed.values_list("esi", "gainer"))
+        self.initial["opened_with"] = self.gainers
+        self.shows_gainer = initial.get("action") == ListChange.CHANGE_GAINER
+        if self.shows_gainer:
+            self.initial["gainer"] = _sole(self.gainers)
 
-    def stored(self) -> dict[str, Any]:
-        return self.present
+    def clean_opened_with(self) -> dict[str, Any]:
+        opened_with = self.cleaned_data["opened_with"] or self.gainers
+        if not isinstance(opened_with, dict):
+            raise forms.ValidationError("This page was damaged on its way. Open it again.")
+        return opened_with
 
     def clean(self) -> None:
-        left_alone = self.present and "gainer" not in self.edited
-        if left_alone and self.cleaned_data.get("action") != ListChange.CHANGE_GAINER:
+        gainer, opened_with = self.cleaned_data.get("gainer"), self.cleaned_data.get("opened_with")
+        if not gainer or not opened_with:
+            return
+        if self.cleaned_data.get("action") == ListChange.CHANGE_GAINER:
+            self._refuse_unseen_changes(opened_with)
+        elif self.shows_gainer and gainer.duns == _sole(opened_with):
             self.cleaned_data["gainer"] = None
+
+    def _refuse_unseen_changes(self, opened_with: dict[str, Any]) -> None:
+        asked = self.cleaned_data.get("esi_ids", [])
+        changed = {each: duns for each, duns in self.gainers.items() if each in asked and duns != opened_with.get(each)}
+        if not changed:
+            return
+        companies = CRS.in_bulk(changed.values())
+        for esi_id, duns in changed.items():
+            self.add_error(
+                None,
+                f"Someone else changed the gainer of ESI ID {esi_id} after you opened this page. "
+                f"It is now “{companies.get(duns, 'nobody')}”.",
+            )
+        self.add_error("gainer", "Nothing of yours is saved yet: send the form again to replace that.")
+        self.data = self.data.copy()  # type: ignore[attr-defined]
+        self.data["opened_with"] = json.dumps(opened_with | changed)
 
     def clean_esi_ids(self) -> list[str]:
         esi_ids = _split(self.cleaned_data["esi_ids"])

@@ -169,14 +169,19 @@ class TransitionAdmin(RecordAdmin):
             return redirect(back)
         if form.is_valid():
             try:
-                transitions.launch(transition, acting.author_of(request))
+                transitions.launch(transition, acting.author_of(request), form.cleaned_data["version"])
                 messages.success(request, "It is launched.")
                 return redirect(back)
+            except transitions.DraftChanged as refusal:
+                messages.warning(request, str(refusal))
+                form = LaunchForm(transition, None)
             except Refused as refusal:
                 form.add_error(None, str(refusal))
+        preview = drafts.preview(transition)
+        form.initial["version"] = preview.version
         sheet = Sheet(f"Launch {str(transition)[0].lower()}{str(transition)[1:]}", [])
         context = {"sheet": sheet, "form": form, "back": back, "button": "Launch"}
-        context |= transition_sheets.effects(transition, drafts.preview(transition))
+        context |= transition_sheets.effects(transition, preview)
         return page(self, request, "admin/records/confirm.html", sheet.title, context)
 
     @transaction.atomic

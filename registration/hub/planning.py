@@ -4,6 +4,7 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime
+from hashlib import sha256
 from itertools import chain, repeat
 from operator import attrgetter
 
@@ -51,6 +52,19 @@ def plan(transition: models.Transition, now: datetime) -> Plan:
     found = Plan(drafted={each.esi_id: each for each in tables.read(Listing, transition.listings.all())})
     revise(found, transition, now, None)
     return found
+
+
+def version(transition: models.Transition, now: datetime) -> str:
+    """Returns a digest of a draft's parties, list, dates and POLR shares. Premises that come and go leave it alone."""
+    shares = {} if transition.designated_cr_id else polr_shares(without=transition.losing_cr_id)
+    terms = [
+        transition.losing_cr_id,
+        transition.designated_cr_id,
+        _days(transition, now)[1],
+        sorted(repr((group, share)) for group, members in shares.items() for share in members),
+        list(transition.listings.order_by("esi_id").values_list("esi", "date", "gainer", "removed")),
+    ]
+    return sha256(repr(terms).encode()).hexdigest()
 
 
 def outdated(found: Plan, transition: models.Transition, now: datetime, changed: set[str]) -> set[str] | None:

@@ -47,6 +47,10 @@ class ListChange(Term):
     SEND_AGAIN = "send_again", "Send the drop again"
 
 
+class DraftChanged(Refused):
+    """The draft is no longer as the operator saw it."""
+
+
 def draft(kind: str, losing_cr: Participant, designated_cr: Participant | None, author: Author) -> Transition:
     if losing_cr.role != Role.CR:
         raise Refused(f"{losing_cr} is not a CR, so it has no premises to lose.")
@@ -101,8 +105,8 @@ def replace_list(transition: Transition, dates: dict[str, date | None]) -> None:
         tables.write(Listing, chunk)
 
 
-def launch(transition: Transition, author: Author) -> Transition:
-    """Launching it again changes nothing.
+def launch(transition: Transition, author: Author, version: str | None = None) -> Transition:
+    """Launches the draft, unless it has changed since the preview with that `version`. Doing it again changes nothing.
 
     One commit holds it all. The list is planned and written while the market goes on; then writers are shut out only
     for as long as it takes to plan again the premises that they touched meanwhile. That is the instant of launch.
@@ -114,6 +118,11 @@ def launch(transition: Transition, author: Author) -> Transition:
         transition = Transition.objects.get(pk=transition.pk)
         if transition.launched_at:
             return transition
+        if version is not None and version != planning.version(transition, models.MarketSettings.load().now):
+            raise DraftChanged(
+                "The draft’s list, dates or POLR shares have changed since that preview, so nothing was launched. "
+                "Check what it would do now."
+            )
         marks = _last_ids()
         plan = planning.plan(transition, models.MarketSettings.load().now)
         _refuse_if_unfit(plan)

@@ -74,6 +74,15 @@ class Setback(models.Model):
         return bool(self.kind == SetbackKind.HELD)
 
     @property
+    def was_withdrawn(self) -> bool:
+        """The log has it as rejected, though it was its own sender that took it back."""
+        return bool(self.rule == "withdrawn")
+
+    @property
+    def what_happened(self) -> str:
+        return "Withdrawn while held" if self.was_withdrawn else self.get_kind_display()
+
+    @property
     def what_was_done(self) -> str | None:
         if self.sent_again_as:
             return f"Sent again as {self.sent_again_as}"

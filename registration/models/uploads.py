@@ -165,6 +165,8 @@ class UploadRow(models.Model):
     # The transaction without its reference, and a hash of that and the sender, by which identical rows are found.
     body = models.JSONField(null=True)
     digest = models.CharField(max_length=32)
+    # Of a switch, move-in or move-out, a hash of what stays the same when its ESI ID is corrected.
+    likeness = models.CharField(max_length=32, null=True)
     # As the receipt gave it. A held transaction's later fate is in the log.
     outcome = term(RowOutcome)
     code = models.CharField(max_length=10, null=True)
@@ -188,6 +190,9 @@ class UploadRow(models.Model):
                 fields=["digest", "sent_at"], condition=models.Q(sent_at__isnull=False), name="upload_row_sent"
             ),
             models.Index(fields=["upload", "esi_id", "line"], name="upload_row_premise"),
+            models.Index(
+                fields=["likeness", "upload"], condition=models.Q(likeness__isnull=False), name="upload_row_alike"
+            ),
         )
 
     def __str__(self) -> str:

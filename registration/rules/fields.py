@@ -115,10 +115,10 @@ class Fields(BaseModel):
 
 
 class Malformed(Exception):
-    """Input of the wrong form. `errors` has a sentence for each field, by its dotted name."""
+    """Input of the wrong form. `errors` has a sentence for each field, by its dotted name, or for the whole `body`."""
 
     def __init__(self, errors: dict[str, str]) -> None:
-        super().__init__(" ".join(f"{name}: {advice}" for name, advice in errors.items()))
+        super().__init__(" ".join(advice if name == "body" else f"{name}: {advice}" for name, advice in errors.items()))
         self.errors = errors
 
 

@@ -55,6 +55,9 @@ def test_a_corrections_preview_warns_of_the_order_that_it_cancels_and_the_read_t
     order, read = staff.post(url("premise_correct", esi_id), data).context["warnings"]
     assert "OUT" in order and "will be cancelled" in order
     assert "Usage conflict" in read
+    asked = {"start_date": "2026-02-01", "cr": BETA, "reason": "A switch was lost."}
+    preview = market.api(OPERATOR).post(f"/api/v1/esi-ids/{esi_id}/corrections/preview/", asked).json()
+    assert preview["warnings"] == [order, read]
     assert market.order(esi_id, "OUT").status == "scheduled" and not MarketException.objects.exists()
 
 

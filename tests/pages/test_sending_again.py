@@ -161,3 +161,25 @@ def test_the_done_tab_says_what_was_done_and_by_whom(market):
     ]
     done = api.get("/api/v1/queue/?open=false&sort=id").json()["results"]
     assert (done[0]["resolution"], done[0]["sent_again_as"], done[0]["closed_by"]) == ("sent_again", again, name)
+
+
+def test_back_with_another_esi_id_names_the_order_that_stays_open(market):
+    clerk, wrong, right = market.client(ALPHA), market.premise(), market.premise()
+    form, request = Form(clerk, "/requests/move-in/"), {"zip": "75201", "requested_date": "2026-03-10"}
+    first = receipt(form.post(esi_id=wrong, **request, **PAT))
+    named = f"Your move-in {first.reference} for ESI ID {wrong} looks like this one"
+    assert named in form.post(esi_id=right, preview="live", **request, **PAT).text
+    assert named in clerk.get(form.post(esi_id=right, **request, **PAT).url).text
+    assert {order.esi_id for order in Order.objects.open()} == {wrong, right}
+    next_customer = form.post(esi_id=market.premise(), customer_name="Lee Other", **request)
+    assert "looks like this one" not in clerk.get(next_customer.url).text
+
+
+def test_a_withdrawn_request_is_not_said_to_be_rejected_by_the_hub(market):
+    clerk = market.client(ALPHA)
+    market.send(ALPHA, "814_16", TYPO, requested_date="03-10", expect="held")
+    item = f"/queue/{Setback.objects.get().pk}/"
+    clerk.post(item, {"withdraw": ""})
+    (row,) = clerk.get("/queue/?open=false").context["table"].rows
+    assert ">Withdrawn while held<" in dict(row.cells)["What happened"]
+    assert "Rejected by the hub" not in clerk.get(item).text

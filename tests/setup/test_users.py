@@ -22,6 +22,11 @@ def test_the_admin_keeps_a_companys_last_admin(market, staff, change):
     assert User.objects.filter(pk=user.pk, participant=ALPHA, access="admin", is_active=True).exists()
 
 
+def test_the_api_refuses_to_lose_the_last_admin_in_a_plain_sentence(market, operator):
+    refusal = operator.patch(f"{USERS}{market.user(ALPHA).pk}/", {"is_active": False}).json()
+    assert refusal["detail"] == "This is the company’s only admin. Make another user an admin first."
+
+
 def test_an_invited_admin_counts_once_the_password_is_chosen(market, operator):
     first = f"{USERS}{market.user(ALPHA).pk}/"
     invite(operator, access="admin")

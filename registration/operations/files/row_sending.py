@@ -12,7 +12,7 @@ from registration.hub.bulk import listed
 from registration.hub.doors import BATCH_SIZE
 from registration.models import MarketSettings, Participant, Setback
 from registration.models.uploads import EarlierOrders, RowOutcome, Upload, UploadRow
-from registration.operations.files import row_plans, row_slips, x12_mailbox
+from registration.operations.files import row_orders, row_plans, row_slips, x12_mailbox
 from registration.operations.files.row_plans import Plan
 from registration.operations.files.upload_rows import Row
 from registration.operations.repeats import references, slips
@@ -130,6 +130,7 @@ class Round:
         self.rows = [row for plan in plans for row in (plan.row, *plan.copies)]
         self.slips = row_slips.find(upload, plans, now)
         # By line.
+        self.left_open = row_orders.left_open(upload, plans, now)
         self.previews: dict[int, Preview] = {}
 
     def rehearse(self, is_preview: bool) -> None:
@@ -249,7 +250,8 @@ class Round:
             warnings = preview.warnings if (preview := self.previews.get(row.line)) else row.warnings
             corrects = [slips.say_corrected(item)] if (item := self._corrected_by(plan)) else []
             resembles = [slips.say_left(item)] if (item := self.slips.resembles.get(row.line)) else []
-            row.warnings = list(dict.fromkeys([*plan.notes, *corrects, *resembles, *warnings]))
+            left_open = [slips.say_left_open(order)] if (order := self.left_open.get(row.line)) else []
+            row.warnings = list(dict.fromkeys([*plan.notes, *corrects, *resembles, *left_open, *warnings]))
         _copy(plan)
 
     def _refuse(self, plan: Plan, code: str | None, reason: str) -> None:

@@ -45,7 +45,7 @@ def find(upload: Upload, plans: list[Plan], now: datetime) -> Found:
     suspects = [(plan, item) for plan, item in suspects if item in origins]
     if not suspects:
         return found
-    shared = _shared_premises(plans, {origins[item].upload_id for _, item in suspects})
+    shared = shared_premises(plans, {origins[item].upload_id for _, item in suspects})
     sole_customers = _sole_customers(origins)
     alike = Counter(_content(plan) for plan in plans if plan.transaction)
 
@@ -86,7 +86,7 @@ def _origins(upload: Upload, items: set[Setback]) -> dict[Setback, UploadRow]:
     return {item: row for item in items if (row := rows.get((digests[item], item.reference)))}
 
 
-def _shared_premises(plans: list[Plan], files: set[int]) -> dict[int, set[str]]:
+def shared_premises(plans: list[Plan], files: set[int]) -> dict[int, set[str]]:
     """Returns, by file, the ESI IDs that it has in common with these plans. One that has any is being sent again."""
     rows = UploadRow.objects.filter(upload__in=files, esi_id__in=listed({plan.row.esi_id for plan in plans}))
     shared = defaultdict(set)

@@ -10,6 +10,8 @@ from typing import Any
 from registration.formats.transaction_tables import EXTRA, OUTCOME_COLUMNS, Reading
 from registration.hub import tables
 from registration.models.uploads import RowOutcome, Upload, UploadRow
+from registration.operations.repeats.slips import OPEN_AN_ORDER
+from registration.rules.setbacks import concern
 
 
 @dataclass
@@ -30,10 +32,19 @@ class Row:
     preview_outcome: RowOutcome | None = None
     warnings: list[str] = field(default_factory=list)
     earlier_order: str | None = None
+    likeness: str | None = None
 
 
 def digest(upload: Upload, body: Any) -> str:
     return hashlib.sha256(json.dumps([upload.sender_id, body], sort_keys=True).encode()).hexdigest()[:32]
+
+
+def _likeness(upload: Upload, reading: Reading) -> str | None:
+    """Returns a hash of an order's type, date and customer. Its ZIP stands in for a customer that it does not name."""
+    if reading.body is None or reading.type not in OPEN_AN_ORDER:
+        return None
+    body = reading.body
+    return digest(upload, [reading.type, body.get("requested_date"), concern(body) or body.get("zip")])
 
 
 def store(upload: Upload, readings: Sequence[Reading]) -> None:
@@ -49,6 +60,7 @@ def store(upload: Upload, readings: Sequence[Reading]) -> None:
             digest(upload, each.body),
             RowOutcome.INVALID if each.problem else RowOutcome.UNSENT,
             each.problem or None,
+            likeness=_likeness(upload, each),
         )
         for each in readings
     ]

@@ -4,14 +4,18 @@ from dataclasses import dataclass, field
 from datetime import datetime
 
 from registration import hub
-from registration.models import Participant, Setback
+from registration.models import Order, Participant, Setback
 from registration.operations.repeats import references, slips
 from registration.operations.repeats.standing import Standing
 from registration.rules.case import Refused
 from registration.rules.engine import Receipt
+from registration.rules.setbacks import REQUEST_OF, concern
 from registration.rules.state import Author
 from registration.rules.terms import Outcome, Role
 from registration.rules.transactions import Transaction
+
+# The attempts under a form's reference, and the newest orders among them, that are searched for one with a slip.
+MOST_SEARCHED = 20
 
 
 class SpentReference(Refused):
@@ -26,14 +30,32 @@ class Sending:
     corrects: list[Setback]
     # What it sent before for another place, which may be a slip or may be wanted too. Only the clerk knows.
     resembles: list[Setback] = field(default_factory=list)
+    # The open order that it made at another premise, of which the same is true.
+    left_open: Order | None = None
 
     def corrected_by(self, receipt: Receipt) -> list[Setback]:
         return [item for item in self.corrects if slips.is_corrected(item, receipt.esi_id, receipt.outcome)]
 
     def remarks(self, receipt: Receipt) -> list[str]:
         """Says what becomes of what the form sent before."""
-        left = [] if receipt.outcome == Outcome.REJECTED else self.resembles
-        return [*map(slips.say_corrected, self.corrected_by(receipt)), *map(slips.say_left, left)]
+        remarks = [slips.say_corrected(item) for item in self.corrected_by(receipt)]
+        if receipt.outcome != Outcome.REJECTED:
+            remarks += map(slips.say_left, self.resembles)
+            if self.left_open:
+                remarks.append(slips.say_left_open(self.left_open))
+        return remarks
+
+
+def _order_elsewhere(sender: Participant, sent: Transaction) -> Order | None:
+    """Returns the latest open order that the same form made for the same customer, at another premise."""
+    if sent.type not in slips.OPEN_AN_ORDER:
+        return None
+    attempts = [references.retry_reference(sent.reference, number) for number in range(1, MOST_SEARCHED + 1)]
+    orders = slips.orders_going_ahead(sender.duns).filter(reference__in=attempts).exclude(esi=sent.esi_id)
+    for order in orders.order_by("-received_at", "-id")[:MOST_SEARCHED]:
+        if (REQUEST_OF[order.kind], concern(order.request)) == (sent.type, concern(sent.content())):
+            return order
+    return None
 
 
 def prepare(sender: Participant, transaction: Transaction, author: Author, now: datetime) -> Sending:
@@ -45,14 +67,15 @@ def prepare(sender: Participant, transaction: Transaction, author: Author, now: 
         earlier = [item for item in suspects if references.is_attempt_under(item.reference, own)]
     resembles = [item for item in earlier if slips.may_be_wanted_too(item, transaction)]
     corrects = [item for item in earlier if item not in resembles]
+    left_open = _order_elsewhere(sender, transaction)
     attempts = references.attempts(sender.duns, {(transaction.esi_id, own)}).get((transaction.esi_id, own))
     if not attempts:
-        return Sending(transaction, corrects, resembles)
+        return Sending(transaction, corrects, resembles, left_open)
 
     last = attempts[-1]
     repeat = Sending(references.under(transaction, last.reference), [])
     retry_reference = references.retry_reference(own, len(attempts) + 1)
-    retry = Sending(references.under(transaction, retry_reference), corrects, resembles)
+    retry = Sending(references.under(transaction, retry_reference), corrects, resembles, left_open)
     is_same = references.is_same(last, transaction)
     if last.outcome == Outcome.REJECTED:
         fails_alike = is_same and hub.preview(sender.duns, retry.transaction, author).receipt.reasons == last.reasons

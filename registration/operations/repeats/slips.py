@@ -1,22 +1,23 @@
-"""A request that was held or rejected for a slip, such as a mistyped ESI ID, and the later one that corrects it."""
+"""A request with a slip, such as a mistyped ESI ID, and the later one that corrects it."""
 
 import json
 from collections import defaultdict
 from datetime import datetime, timedelta
 from typing import Any
 
-from django.db.models import Q
+from django.db.models import Q, QuerySet
 
 from registration.hub import holds
-from registration.models import Setback
+from registration.models import Order, Setback
 from registration.rules.codes import Code
 from registration.rules.setbacks import SetbackKind, concern
 from registration.rules.state import Author
-from registration.rules.terms import Outcome
+from registration.rules.terms import Outcome, Status
 from registration.rules.transactions import Transaction
 
 # What a wrong ESI ID or order is rejected with.
 WRONG_PLACE = (Code.A76, Code.A79, Code.A84, Code.ZIP)
+OPEN_AN_ORDER = ("814_01", "814_16", "814_24")
 LOOK_BACK = timedelta(days=30)
 MOST_SEARCHED = 5000
 
@@ -86,6 +87,18 @@ def say_left(item: Setback) -> str:
     return (
         f"{item.reference} for ESI ID {item.esi_id} has the same details, and {state}. "
         f"If this corrects it, {action} it in the work queue."
+    )
+
+
+def orders_going_ahead(cr: str) -> QuerySet[Order]:
+    """Returns the CR's open orders, but for those that are being cancelled."""
+    return Order.objects.open().filter(sender=cr).exclude(status=Status.CANCEL_PENDING)
+
+
+def say_left_open(order: Order) -> str:
+    return (
+        f"Your {order.get_kind_display().lower()} {order.reference} for ESI ID {order.esi_id} looks like this one, "
+        "and is still open. If that ESI ID was a slip, cancel that order, or it will go ahead as well."
     )
 
 

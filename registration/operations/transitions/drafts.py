@@ -166,13 +166,17 @@ class LaunchPreview(BaseModel):
     move_ins: list[MoveInToSend]
     without_contact: list[str] = Field(description="The ESI IDs to be dropped that have no billing contact.")
     contact_problems: list[ContactProblem]
+    version: str = Field(description="Send it with the launch, which is then refused if the draft has changed since.")
 
 
 def preview(transition: Transition) -> LaunchPreview:
     """What a launch would do now. Stores nothing."""
     if transition.launched_at:
         raise Refused("This transition has been launched. Read its progress instead.")
-    plan, companies = planning.plan(transition, MarketSettings.load().now), Participant.objects.in_bulk()
+    now = MarketSettings.load().now
+    # First, so that a change that comes during the planning stops the launch too.
+    version = planning.version(transition, now)
+    plan, companies = planning.plan(transition, now), Participant.objects.in_bulk()
     names = {None: "Nobody"} | {duns: company.name for duns, company in companies.items()}
     shared = plan.shared
     counts = Counter((each.gainer, each.tdsp, each.polr_class, each.volunteer) for each in shared)
@@ -204,4 +208,5 @@ def preview(transition: Transition) -> LaunchPreview:
         move_ins=move_ins,
         without_contact=sorted(billing.without_contact(transition.losing_cr_id, plan.drops)),
         contact_problems=[ContactProblem(duns=cr.duns, name=cr.name, problem=why) for cr, why in out_of_touch.items()],
+        version=version,
     )
