@@ -66,6 +66,7 @@ def test_nothing_is_said_of_an_order_that_is_being_cancelled_or_is_another_compa
     assert advised(upload(market, ALPHA, table(move_in(market.premise())))) == []
 
 
+@pytest.mark.once
 @pytest.mark.skipif(connection.vendor != "sqlite", reason="PostgreSQL reads a small table whole")
 def test_the_first_order_is_found_by_index(market):
     upload(market, ALPHA, table(move_in(market.premise())))
