@@ -55,6 +55,12 @@ def test_a_server_that_is_down_delays_mail_and_loses_none(production, smtp):
         ("replies", "530 Authentication required", "waiting"),
         ("replies", "554 5.7.1 Access denied", "waiting"),
         ("replies", "550 relay not permitted", "waiting"),
+        ("replies", "550 No such user", "refused"),
+        ("data_replies", "550 5.4.5 Daily sending quota exceeded", "waiting"),
+        ("data_replies", "554 Message rejected: address is not verified", "waiting"),
+        ("replies", "504 5.5.2 Helo command rejected: need fully-qualified hostname", "waiting"),
+        ("replies", "553 5.1.8 Domain of sender address does not exist", "waiting"),
+        ("replies", "550 Sender verify failed", "waiting"),
     ],
 )
 def test_a_refusal_blocks_no_other_mail_and_only_one_for_good_ends_the_tries(production, smtp, stage, reply, status):

@@ -1,6 +1,7 @@
 """Hands the outbox to the mail server. No database transaction is open while the server is spoken to."""
 
 import logging
+import re
 import smtplib
 import time
 from contextlib import suppress
@@ -24,6 +25,11 @@ logger = logging.getLogger(__name__)
 CLAIM = timedelta(minutes=10)
 SHORTEST_WAIT, LONGEST_OUTAGE_WAIT, LONGEST_WAIT = timedelta(seconds=5), timedelta(minutes=5), timedelta(hours=1)
 NOTICEABLE_DELAY = timedelta(hours=1)
+ENHANCED_STATUS = re.compile(r"[245]\.\d{1,3}\.\d{1,3}")
+# RFC 3463 and 7505: the address is bad or has moved, the mailbox is disabled or full, or the message is too large.
+FINAL_STATUSES = {"5.1.1", "5.1.2", "5.1.3", "5.1.4", "5.1.6", "5.1.10", "5.2.1", "5.2.2", "5.2.3", "5.3.4"}
+# A server with no enhanced status answers 550 both for a bad address and for these.
+ABOUT_THE_HUB = re.compile(r"relay|sender|sending|authenticat|rate limit|blocked|spam", re.IGNORECASE)
 
 
 def send_due(deadline: float) -> bool:
@@ -133,12 +139,17 @@ def _reply(error: Exception) -> tuple[int, str] | None:
 
 
 def _is_for_good(error: Exception) -> bool:
-    """A refusal of this address or message. One of the hub itself (530, 5.7.x) waits until the set-up is put right."""
+    """Says whether the server refused this one recipient or message. Any other refusal may be of the hub itself, such
+    as its quota or its sender, and waits until the set-up is put right."""
     reply = _reply(error)
     if reply is None or not isinstance(error, smtplib.SMTPRecipientsRefused | smtplib.SMTPDataError):
         return False
     code, words = reply
-    return code >= 500 and code != 530 and not words.startswith("5.7.") and "relay" not in words.lower().split()
+    if status := ENHANCED_STATUS.match(words):
+        return code >= 500 and status[0] in FINAL_STATUSES
+    if isinstance(error, smtplib.SMTPDataError):
+        return code == 552 and not ABOUT_THE_HUB.search(words)
+    return code in (550, 551, 552, 553) and not ABOUT_THE_HUB.search(words)
 
 
 def _say_without_words(error: Exception) -> str:
