@@ -8,7 +8,6 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 from functools import partial
 from pathlib import Path
 
@@ -72,9 +71,10 @@ def run(
     with one_machine_at_a_time():
         tasks.schedule()
     connections.close_all()
-    stopping = threading.Event()
+    # Not an Event: a handler that interrupts the holder of its lock would wait for ever.
+    signals: list[int] = []
     for each in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(each, lambda *_: stopping.set())
+        signal.signal(each, lambda number, _: signals.append(number))
     with tempfile.TemporaryDirectory(prefix="switchyard-metrics-", ignore_cleanup_errors=True) as counts:
         # systemd clears old files out of /tmp, but not from a folder that is locked.
         fcntl.flock(os.open(counts, os.O_RDONLY), fcntl.LOCK_SH)
@@ -88,7 +88,8 @@ def run(
         # gunicorn reads it from there, and would fail on an empty one.
         own["WEB_CONCURRENCY"] = str(settings.WEB_CONCURRENCY)
         logger.info("Starting")
-        supervise(_start_web(listener, os.environ | own) if listener else None, cluster if workers else None, stopping)
+        web = _start_web(listener, os.environ | own) if listener else None
+        supervise(web, cluster if workers else None, lambda: bool(signals))
     logger.info("Stopped")
 
 

@@ -3,7 +3,6 @@
 import logging
 import os
 import subprocess
-import threading
 import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -72,17 +71,18 @@ class Cluster(Child):
             os.close(self.line)
 
 
-def supervise(web: Child | None, start_cluster: Callable[[], Cluster] | None, stopping: threading.Event) -> None:
+def supervise(web: Child | None, start_cluster: Callable[[], Cluster] | None, is_stopping: Callable[[], bool]) -> None:
     """Workers that die or hang are started again. A web server that dies ends it all."""
     cluster = start_cluster() if start_cluster else None
     try:
-        while not stopping.wait(LOOK_SECONDS):
+        while not is_stopping():
             if web and web.has_stopped:
                 raise CommandError(f"The web server stopped, with status {web.process.returncode}.")
             if start_cluster and cluster and (cluster.has_stopped or cluster.has_hung):
                 logger.error("The workers %s. Starting them again.", "died" if cluster.has_stopped else "hung")
                 cluster.kill()
                 cluster = start_cluster()
+            time.sleep(LOOK_SECONDS)
     finally:
         _stop([child for child in (web, cluster) if child])
 

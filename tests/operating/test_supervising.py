@@ -36,7 +36,7 @@ def test_workers_that_die_or_hang_are_started_again(monkeypatch, caplog, script,
             stopping.set()
         return clusters[-1]
 
-    supervise(Child(shell(IDLE), {}), start_cluster, stopping)
+    supervise(Child(shell(IDLE), {}), start_cluster, stopping.is_set)
     assert all(cluster.has_stopped for cluster in clusters)
     assert f"The workers {said}. Starting them again." in caplog.messages
 
@@ -44,5 +44,5 @@ def test_workers_that_die_or_hang_are_started_again(monkeypatch, caplog, script,
 def test_a_web_server_that_dies_takes_the_workers_with_it():
     cluster = Cluster(shell(IDLE), {}, 30)
     with pytest.raises(CommandError, match="The web server stopped"):
-        supervise(Child(shell("exit 1"), {}), lambda: cluster, threading.Event())
+        supervise(Child(shell("exit 1"), {}), lambda: cluster, lambda: False)
     assert cluster.has_stopped
