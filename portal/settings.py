@@ -1,5 +1,6 @@
 """Everything that differs between machines comes from the environment; docs/operating.md lists it."""
 
+import os
 from datetime import timedelta
 from pathlib import Path
 from urllib.parse import urlsplit
@@ -18,10 +19,12 @@ PACKAGE = Path(__file__).resolve().parent
 ASSETS = PACKAGE if (PACKAGE / "templates").is_dir() else PACKAGE.parent
 
 DATA_DIR = Path(env.str("SWITCHYARD_DATA_DIR", "") or "data").resolve()
+# Not through `env`, which takes a value that begins with $ for the name of another variable.
+_given_key = os.environ.get("SECRET_KEY")
 try:
-    if not (env.str("SECRET_KEY", "") and env.str("DATABASE_URL", "")):
+    if not (_given_key and env.str("DATABASE_URL", "")):
         DATA_DIR.mkdir(mode=0o700, parents=True, exist_ok=True)
-    SECRET_KEY = env.str("SECRET_KEY", "") or stored_key(DATA_DIR)
+    SECRET_KEY = _given_key or stored_key(DATA_DIR)
 except OSError as error:
     raise SystemExit(
         f"SWITCHYARD_DATA_DIR is {DATA_DIR}, which cannot be used: {error.strerror}. Give a folder that this user may "

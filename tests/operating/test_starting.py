@@ -54,3 +54,9 @@ def test_a_weak_key_is_warned_of_at_the_start(db, monkeypatch, settings, caplog,
     for step in ("migrate", "run"):
         monkeypatch.setattr(running, step, lambda *_, **__: None)
     assert (warnings("0123456789abcdef" * 4), warnings("...")) == ([], ["(security.W009)"])
+
+
+@pytest.mark.once
+def test_a_secret_key_that_begins_with_a_dollar_is_used_as_it_is(product):
+    product.env["SECRET_KEY"] = "$" + "k" * 50
+    assert product.python("from django.conf import settings; print(settings.SECRET_KEY)").strip() == "$" + "k" * 50
