@@ -30,9 +30,9 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
     with transaction.atomic():
         locks.share_market()
         dockets = locks.lock_premises(interest.esi_ids)
-        # Read after the locks, and never behind a premise's own time: machines' clocks differ a little.
+        # Read after the locks, so that the time is no earlier than that of whoever held them last.
         settings = MarketSettings.load()
-        now = max([settings.now, *(docket.as_of for docket in dockets if docket.as_of)])
+        now = settings.now
         desk = Desk(load_cases(dockets, interest, settings, now), EDITIONS[settings.edition])
         snapshot = Snapshot(desk.cases.values())
         extract_rows = extract_notes.rows(desk.cases.values())
@@ -40,9 +40,9 @@ def working_on(interest: Interest, store: bool = True) -> Iterator[Desk]:
         log: list[LogEntry] = []
         for case in desk.cases.values():
             case.log = log
-            engine.catch_up(case, desk.edition, now)
+            engine.catch_up(case, desk.edition, case.clock)
             for exception in case.open_exceptions(ExceptionKind.SWEEP_FAILED):
-                exception.closed_at = now
+                exception.closed_at = case.now
         yield desk
         for case in desk.cases.values():
             # Or the cases would keep each other in memory until the garbage collector came.

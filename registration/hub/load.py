@@ -62,7 +62,9 @@ def load_cases(
     cases: dict[str, Case] = {}
     unloaded = Market({})
     for docket in dockets:
-        cases[docket.esi_id] = Case(docket.esi_id, unloaded, now, now, docket.last_number, docket.due_at, others=cases)
+        # A premise's time never runs backwards, though the database's clock may. No other premise takes it.
+        own = max(now, docket.as_of or now)
+        cases[docket.esi_id] = Case(docket.esi_id, unloaded, own, own, docket.last_number, docket.due_at, others=cases)
     for premise in tables.read(state.Premise, models.Premise.objects.filter(esi_id__in=listed(cases))):
         cases[premise.esi_id].record = premise
         interest.parties.add(premise.tdsp)

@@ -3,7 +3,8 @@
 from datetime import date, datetime, timedelta
 
 from django.core.exceptions import ValidationError
-from django.db import models
+from django.db import connection, models
+from django.db.models.functions import Now
 from django.utils import timezone
 
 from registration.models.participants import Participant
@@ -14,6 +15,11 @@ from registration.rules.terms import Role
 # How far from this year a holiday may be. Beyond that it is taken for a mistyped year.
 HOLIDAY_YEARS_BACK = 1
 HOLIDAY_YEARS_AHEAD = 10
+
+
+def clock_error(database_now: datetime) -> timedelta:
+    """Returns how far this machine's clock is ahead of the database's. SQLite's is this machine's own."""
+    return timezone.now() - database_now if connection.vendor == "postgresql" else timedelta(0)
 
 
 class MarketSettings(models.Model):
@@ -41,6 +47,9 @@ class MarketSettings(models.Model):
         help_text="Every user must set up an authenticator app at their next log-in.",
     )
 
+    # Measured when the row is loaded, so that a machine with a wrong clock still tells the database's time.
+    clock_error = timedelta(0)
+
     class Meta:
         verbose_name = verbose_name_plural = "settings"
         constraints = (models.CheckConstraint(condition=models.Q(id=1), name="one_market"),)
@@ -50,14 +59,23 @@ class MarketSettings(models.Model):
 
     @classmethod
     def load(cls) -> "MarketSettings":
-        return cls.objects.first() or cls()
+        settings = cls.objects.annotate(database_now=Now()).first()
+        if settings is None:
+            return cls()
+        settings.clock_error = clock_error(settings.database_now)
+        return settings
+
+    @property
+    def real_now(self) -> datetime:
+        """The real time, by the database's clock."""
+        return timezone.now() - self.clock_error
 
     @property
     def now(self) -> datetime:
         """Market time. Only a sandbox's can differ from the real time."""
         if not self.sandbox:
-            return timezone.now()
-        return self.clock_stopped_at or timezone.now() + self.clock_offset
+            return self.real_now
+        return self.clock_stopped_at or self.real_now + self.clock_offset
 
     @property
     def today(self) -> date:
@@ -134,14 +152,18 @@ class Heartbeat(models.Model):
 
     job = models.CharField(max_length=40, primary_key=True)
     beat_at = models.DateTimeField()
+    # How far the machine's clock was ahead of the database's.
+    clock_error = models.DurationField(default=timedelta(0))
 
     def __str__(self) -> str:
         return self.job
 
     @staticmethod
     def beat(job: str) -> None:
-        row = Heartbeat(job=job[:40], beat_at=timezone.now())
-        Heartbeat.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=["beat_at"])
+        settings = MarketSettings.load()
+        row = Heartbeat(job=job[:40], beat_at=settings.real_now, clock_error=settings.clock_error)
+        fields = ["beat_at", "clock_error"]
+        Heartbeat.objects.bulk_create([row], update_conflicts=True, unique_fields=["job"], update_fields=fields)
 
 
 class KeptCount(models.Model):

@@ -138,5 +138,5 @@ def set_running(running: bool) -> None:
     """Stops the clock, or lets it run on, from where it stands."""
     settings = _sandbox_settings(timezone.now())
     now = settings.now
-    settings.clock_offset, settings.clock_stopped_at = now - timezone.now(), None if running else now
+    settings.clock_offset, settings.clock_stopped_at = now - settings.real_now, None if running else now
     settings.save()

@@ -166,7 +166,7 @@ def send(sender, type, reference, **fields):
 
 then = timezone.now() - timedelta(days=12)
 began, ahead = (str((then + timedelta(days=days)).date()) for days in (-30, 60))
-with mock.patch.object(timezone, "now", lambda: then):
+with mock.patch("registration.models.MarketSettings.real_now", then):
     send(WIRES, "814_20", "A", action="create", premise=PREMISE | {"address": "1 OAK ST", "meters": [{"number": "M"}]})
     send(BETA, "814_16", "MI", zip="75201", requested_date=began, customer=CUSTOMER)
     send(WIRES, "814_04", "B", order="MI", status="accept", scheduled_date=began)

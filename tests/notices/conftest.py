@@ -1,3 +1,5 @@
+from datetime import timedelta
+
 import pytest
 from django.utils import timezone
 
@@ -26,6 +28,7 @@ def production(market, smtp, monkeypatch):
         monkeypatch.setattr(timezone, "now", lambda: instant(text))
         hub.sweep()
 
+    monkeypatch.setattr("registration.models.market.clock_error", lambda database_now: timedelta(0))
     MarketSettings.objects.update(sandbox=False)
     market.at = at
     at("03-02 09:00")

@@ -3,7 +3,6 @@
 from datetime import datetime, timedelta
 
 from django.db.models import Count, Min
-from django.utils import timezone
 from django_q.models import OrmQ, Schedule
 from pydantic import BaseModel, Field
 
@@ -18,6 +17,8 @@ PATIENCE = timedelta(minutes=5)
 MACHINES_KEPT = timedelta(days=1)
 # A transition can make a million premises due at once.
 MOST_COUNTED = 100_000
+# Deadlines go by the database's clock, but tokens, log-ins and retries go by each machine's own.
+MAX_CLOCK_ERROR = timedelta(seconds=30)
 
 
 class Job(BaseModel):
@@ -29,6 +30,8 @@ class Job(BaseModel):
 class Machine(BaseModel):
     name: str
     beat_at: datetime = Field(description="When its workers were last heard from, in real time.")
+    clock_error_seconds: int = Field(description="How far its clock is ahead of the database's; negative if behind.")
+    clock_is_off: bool
     healthy: bool
 
 
@@ -47,23 +50,31 @@ class Backlog(BaseModel):
 
 
 class Health(BaseModel):
-    healthy: bool = Field(description="Every job runs, nothing has waited five minutes, and mail is being taken.")
+    healthy: bool = Field(description="Every job runs, nothing has waited five minutes, clocks agree, and mail goes.")
     workers: Workers
     backlogs: list[Backlog]
     mail_server_down_since: datetime | None
 
 
-def workers(now: datetime) -> Workers:
+def workers(settings: MarketSettings) -> Workers:
     """The jobs are those that the workers scheduled for every minute when they started."""
     minutely = Schedule.objects.filter(func__startswith="registration.tasks.", schedule_type=Schedule.MINUTES)
     names = minutely.order_by("id").values_list("name", flat=True)
-    beats, recently = dict(Heartbeat.objects.values_list("job", "beat_at")), timezone.now() - PATIENCE
-    jobs = [Job(name=name, beat_at=beats.get(name), healthy=name in beats and beats[name] > recently) for name in names]
+    beats, recently = Heartbeat.objects.in_bulk(), settings.real_now - PATIENCE
+    times = {name: beat.beat_at for name, beat in beats.items()}
+    jobs = [Job(name=name, beat_at=times.get(name), healthy=name in times and times[name] > recently) for name in names]
     machines = [
-        Machine(name=name.removeprefix(Heartbeat.MACHINE), beat_at=beat_at, healthy=beat_at > recently)
-        for name, beat_at in sorted(beats.items())
-        if name.startswith(Heartbeat.MACHINE) and beat_at > recently - MACHINES_KEPT
+        Machine(
+            name=name.removeprefix(Heartbeat.MACHINE),
+            beat_at=beat.beat_at,
+            healthy=beat.beat_at > recently,
+            clock_error_seconds=round(beat.clock_error.total_seconds()),
+            clock_is_off=abs(beat.clock_error) > MAX_CLOCK_ERROR,
+        )
+        for name, beat in sorted(beats.items())
+        if name.startswith(Heartbeat.MACHINE) and beat.beat_at > recently - MACHINES_KEPT
     ]
+    now = settings.now
     lag = _waited(waiting().filter(due_at__lte=now).values_list("due_at", flat=True).first(), now)
     return Workers(
         healthy=bool(jobs) and lag < PATIENCE.total_seconds() and all(job.healthy for job in jobs),
@@ -75,8 +86,9 @@ def workers(now: datetime) -> Workers:
 
 
 def read() -> Health:
-    market_now, now = MarketSettings.load().now, timezone.now()
-    crew = workers(market_now)
+    settings = MarketSettings.load()
+    market_now, now = settings.now, settings.real_now
+    crew = workers(settings)
     due = waiting().filter(due_at__lte=market_now)[:MOST_COUNTED].count()
     backlogs = [Backlog(name="premises", waiting=due, lag_seconds=crew.lag_seconds)]
     # Each has a time from which a worker may take it.
@@ -89,8 +101,12 @@ def read() -> Health:
         backlogs.append(Backlog(name=name, waiting=found["count"], lag_seconds=_waited(found["first"], now)))
     outage = MailOutage.objects.values_list("since", flat=True).first()
     prompt = all(each.lag_seconds < PATIENCE.total_seconds() for each in backlogs)
+    clocks_agree = not any(machine.healthy and machine.clock_is_off for machine in crew.machines)
     return Health(
-        healthy=crew.healthy and prompt and not outage, workers=crew, backlogs=backlogs, mail_server_down_since=outage
+        healthy=crew.healthy and prompt and clocks_agree and not outage,
+        workers=crew,
+        backlogs=backlogs,
+        mail_server_down_since=outage,
     )
 
 

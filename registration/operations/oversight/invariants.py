@@ -4,7 +4,7 @@ import copy
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 from typing import Any
 
@@ -43,6 +43,7 @@ REQUESTS = ("814_01", "814_16", "814_24", "814_10")
 # What the hub adds to a request.
 ADDED = {Kind.SWITCH: "no_fee", Kind.DROP: "historical_usage"}
 ANSWERS = ("814_05", "814_11", "814_25")
+CLOCK_SLACK = timedelta(minutes=1)
 NOTICES = ("814_06", "814_11", "814_14", "814_22")
 
 
@@ -238,6 +239,15 @@ def docket_is_right(dossier: Dossier) -> Faults:
         yield f"Its rows are numbered up to {highest}, which its docket does not know."
 
 
+def nothing_is_from_the_future(dossier: Dossier) -> Faults:
+    """A wrong clock leaves such records, and the premise's time stands still until the market's has caught up."""
+    times = [entry.logged_at for entry in dossier.all(LogEntry)]
+    if dossier.docket and dossier.docket.as_of:
+        times.append(dossier.docket.as_of)
+    if times and max(times) > dossier.now + CLOCK_SLACK:
+        yield f"It has a record from {say_instant(max(times))}, which is in the future. A clock was wrong."
+
+
 def due_times_are_right(dossier: Dossier) -> Faults:
     """A premise that is due already is left to the sweep, which works its times out again."""
     docket = dossier.docket
@@ -289,5 +299,6 @@ INVARIANTS: tuple[Callable[[Dossier], Faults], ...] = (
     nobody_is_left_behind,
     indexes_are_right,
     docket_is_right,
+    nothing_is_from_the_future,
     due_times_are_right,
 )

@@ -113,7 +113,7 @@ def read() -> Board:
         now=timezone.localtime(now),
         counted_at=timezone.localtime(counted_at),
         volumes=[Volume(day=day, total=sum(each.values()), by_type=each) for day, each in days][::-1],
-        workers=health.workers(now),
+        workers=health.workers(market),
         transitions=_transitions(market.today),
         incomplete_crs=_incomplete_crs(),
         **dict(figures),

@@ -1,0 +1,48 @@
+"""Market time is the database's, and no premise takes it from another."""
+
+from datetime import timedelta
+
+from django.db import connection
+from django.utils import timezone
+
+from registration import hub
+from registration.models import Docket, Heartbeat, MarketSettings
+from registration.operations.oversight import audit
+from registration.rules.transactions import parse
+from tests.support.market import ALPHA, BETA, OPERATOR, TESTER, WIRES, instant
+
+MONTH = timedelta(days=30)
+
+
+def test_a_premise_that_a_wrong_clock_touched_passes_its_time_to_no_other_and_audit_flags_it(market):
+    touched, other = market.premise(cr=ALPHA), market.premise(cr=ALPHA)
+    market.send(BETA, "814_16", other, "IN", requested_date="03-04")
+    Docket.objects.filter(pk=touched).update(as_of=instant("03-02 09:00") + MONTH)
+    bodies = [market.body(WIRES, "814_20", each, action="maintain") for each in (touched, other)]
+    hub.submit([hub.Submission(WIRES, parse("tdsp", body)) for body in bodies], TESTER)
+    assert market.order(other, "IN").status == "in_review"
+    assert Docket.objects.get(pk=other).as_of == instant("03-02 09:00")
+    assert dict(audit.faults()) == {
+        touched: ["It has a record from Apr 1, 2026 at 09:00, which is in the future. A clock was wrong."],
+        other: [],
+    }
+
+
+def test_a_machine_with_a_wrong_clock_tells_the_databases_time(market, monkeypatch):
+    MarketSettings.objects.update(sandbox=False)
+    true_now = timezone.now
+    monkeypatch.setattr(timezone, "now", lambda: true_now() + MONTH)
+    # SQLite runs on this machine, and has no other clock.
+    error = MONTH if connection.vendor == "postgresql" else timedelta(0)
+    assert abs(MarketSettings.load().now - (timezone.now() - error)) < timedelta(seconds=20)
+    Heartbeat.beat("@worker-1")
+    assert abs(Heartbeat.objects.get().clock_error - error) < timedelta(seconds=20)
+
+
+def test_the_health_page_names_a_machine_whose_clock_is_off(market):
+    for name, seconds in (("@right", 2), ("@slow", -3600)):
+        Heartbeat.objects.create(job=name, beat_at=timezone.now(), clock_error=timedelta(seconds=seconds))
+    machines = market.api(OPERATOR).get("/api/v1/health/").json()["workers"]["machines"]
+    assert [(each["clock_error_seconds"], each["clock_is_off"]) for each in machines] == [(2, False), (-3600, True)]
+    page = market.client(OPERATOR).get("/admin/health/").text
+    assert page.count("differs from the database") == 1 and "by -3,600 seconds" in page
