@@ -149,10 +149,6 @@ def why_not_dated(order: Order, day: date, requested_date: date) -> str | None:
     return None
 
 
-def implausible(day: date, case: Case) -> bool:
-    return abs(day - case.today) > timedelta(days=730)
-
-
 def take_answer(answer: DatedAnswer, entry: LogEntry, case: Case) -> None:
     """Schedules or rejects the order, and relays the answer to its sender."""
     order = case.orders[answer.order]
