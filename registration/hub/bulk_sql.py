@@ -4,43 +4,30 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from enum import Enum
-from functools import cache
+from functools import cache, wraps
 from itertools import repeat
 from operator import attrgetter, itemgetter
 from types import NoneType, UnionType
-from typing import Any, TypeVar, Union, get_args, get_origin, get_type_hints
+from typing import Any, ParamSpec, TypeVar, Union, get_args, get_origin, get_type_hints
 
-import psycopg
 from django.core.exceptions import EmptyResultSet
 from django.db import connection, models
-from pydantic_core import from_json, to_json
+from pydantic_core import to_json
 
 from registration.chunks import chunks
+from registration.database.prepared import Parameter, Statement, derived
+from registration.hub.row_reader import RowReader
 
+P = ParamSpec("P")
 R = TypeVar("R")
 ROWS_ADAPTED_AT_ONCE = 200
 IMMUTABLE_TYPES = (str, int, date, Decimal, NoneType)
-# The driver's own loader, which is in C. Django's is in Python, and only sets the zone that the connection already has.
-TIMESTAMP_LOADER = psycopg.adapters.get_loader(psycopg.adapters.types["timestamptz"].oid, psycopg.pq.Format.TEXT)
 
 
 @cache
 def columns(row_type: type) -> tuple[str, ...]:
     """Return the names of a dataclass's fields, which are those of its table's columns."""
     return tuple(field.name for field in dataclasses.fields(row_type))
-
-
-@cache
-def _enum_fields(row_type: type) -> list[tuple[str, type[Enum]]]:
-    """Return the name and the enum of each field of a dataclass that holds one."""
-    hints = get_type_hints(row_type).items()
-    return [
-        (name, each)
-        for name, hint in hints
-        for each in (hint, *get_args(hint))
-        if isinstance(each, type) and issubclass(each, Enum)
-    ]
 
 
 @cache
@@ -65,56 +52,63 @@ def _is_mutable(hint: Any) -> bool:
 
 
 @cache
-def _select(model: type[models.Model], fields: tuple[str, ...]) -> tuple[str, Any]:
-    """Return a SELECT up to its FROM, and its values' converters. Compiling it takes longer than running it."""
-    compiler: Any = model._base_manager.values_list(*fields).query.get_compiler(connection=connection)
-    head = compiler.as_sql()[0].partition(" FROM ")[0]
-    converters = compiler.get_converters([column for column, _, _ in compiler.select])
-    for position, (_, column) in converters.items():
-        if isinstance(column.output_field, models.JSONField):
-            # Several times as fast as the standard library, on lists that are mostly empty.
-            converters[position] = [lambda text, *_: text and from_json(text)], column
-    return head, converters
-
-
-def _values(queryset: "models.QuerySet[Any]", fields: tuple[str, ...]) -> Any:
-    """Return what `values_list` would, but faster."""
-    if queryset.query.is_empty():
-        return []
-    query = queryset.query.clone()
-    query.clear_select_clause()
-    compiler = query.get_compiler(connection=connection)
-    try:
-        sql, parameters = compiler.as_sql()
-    except EmptyResultSet:
-        return []
-    head, converters = _select(queryset.model, fields)  # type: ignore[arg-type]
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            cursor.adapters.register_loader("timestamptz", TIMESTAMP_LOADER)
-        cursor.execute(head + sql.removeprefix("SELECT"), parameters)
-        return compiler.apply_converters(cursor.fetchall(), converters)
+def _reader(row_type: type, model: type[models.Model]) -> RowReader[Any]:
+    return RowReader(row_type, model, columns(row_type))
 
 
 def read(row_type: type[R], queryset: "models.QuerySet[Any]") -> list[R]:
     """Return a queryset's rows as instances of a dataclass."""
-    rows = [row_type(*values) for values in _values(queryset, columns(row_type))]  # type: ignore[arg-type]
-    for name, enum in _enum_fields(row_type):  # type: ignore[arg-type]
-        for row in rows:
-            if (value := getattr(row, name)) is not None:
-                setattr(row, name, enum(value))
-    return rows
+    if queryset.query.is_empty():
+        return []
+    reader: RowReader[R] = _reader(row_type, queryset.model)  # type: ignore[arg-type]
+    try:
+        return reader.fetch(*reader.sql(queryset))
+    except EmptyResultSet:
+        return []
+
+
+def prepared(row_type: type[R]) -> Callable[[Callable[P, "models.QuerySet[Any]"]], Callable[P, list[R]]]:
+    """Turn a function that builds a queryset into one that reads its rows, and that compiles the SQL only once.
+
+    The function is called once, with a `Parameter` for each positional argument. So it may only pass those to a
+    filter or to `indexed_lookups`, and must depend on nothing else that changes, such as the time. A keyword argument
+    is passed as it is, and each of its values gets its own SQL. If the first argument is empty, no query is made.
+    """
+
+    def decorate(build: Callable[P, "models.QuerySet[Any]"]) -> Callable[P, list[R]]:
+        @cache
+        def compiled(length: int, **variant: Any) -> tuple[RowReader[R], Statement]:
+            queryset = build(*(Parameter(itemgetter(at)) for at in range(length)), **variant)  # type: ignore[arg-type]
+            reader: RowReader[R] = _reader(row_type, queryset.model)  # type: ignore[arg-type]
+            return reader, Statement(build.__name__.strip("_"), *reader.sql(queryset))
+
+        @wraps(build)
+        def reading(*arguments: P.args, **variant: P.kwargs) -> list[R]:
+            if arguments and not arguments[0]:
+                return []
+            reader, statement = compiled(len(arguments), **variant)  # type: ignore[arg-type]
+            return reader.fetch(*statement.bound(arguments))
+
+        return reading
+
+    return decorate
 
 
 def pairs_table(pairs: Iterable[tuple[str, Any]], second: str = "text") -> tuple[str, list[Any]]:
     """Return SQL and parameters for a table of two columns, `a` and `b`. `second` is the SQL type of `b`."""
-    pairs = list(pairs)
+    if not isinstance(pairs, Parameter):
+        pairs = list(pairs)
     if connection.vendor == "postgresql":
         # Neither an ESI ID nor a reference has a comma, and the driver takes a text far faster than a list.
         sql = f"SELECT * FROM unnest(string_to_array(%s, ','), string_to_array(%s, ',')::{second}[]) AS pairs(a, b)"
-        return sql, [",".join([a for a, _ in pairs]), ",".join([str(b) for _, b in pairs])]
+        firsts = derived(pairs, lambda given: ",".join([a for a, _ in given]))
+        return sql, [firsts, derived(pairs, lambda given: ",".join([str(b) for _, b in given]))]
     sql = "SELECT json_extract(value, '$[0]') AS a, json_extract(value, '$[1]') AS b FROM json_each(%s)"
-    return sql, [to_json(pairs).decode()]
+    return sql, [derived(pairs, json_list)]
+
+
+def json_list(values: Iterable[Any]) -> str:
+    return to_json(list(values)).decode()
 
 
 def write(model: type[models.Model], rows: Sequence[Any], on_conflict: str = "") -> None:

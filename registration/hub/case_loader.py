@@ -9,35 +9,21 @@ from datetime import date, datetime, timedelta
 from operator import attrgetter
 from typing import TypeVar
 
-from django.db.models import Q
-
 from registration import models
-from registration.hub import bulk_sql, indexed_lookups
+from registration.hub import case_queries
 from registration.hub.counties import possible_counties
 from registration.hub.locks import LockedPremise
 from registration.hub.market_loader import load_market, load_moratoriums
-from registration.models.log import RECEIVED, WAITING
 from registration.rules import esi_id_maintenance, service_orders, state
 from registration.rules.calendar import market_date
 from registration.rules.case import Case
 from registration.rules.engine import held_transaction
 from registration.rules.market import Market
-from registration.rules.terms import (
-    LIVE_CSA,
-    CsaStatus,
-    Duty,
-    ExceptionKind,
-    Outcome,
-    PremiseStatus,
-    ServiceAction,
-    UsageKind,
-)
+from registration.rules.terms import Duty, ExceptionKind, PremiseStatus, ServiceAction
 from registration.rules.transactions import Transaction
 
 R = TypeVar("R")
 LOOK_BACK = timedelta(days=60)
-# No rule reads these, and a TDSP can open any number of them on a premise. So transactions do not load them.
-CLOSED_ONLY_BY_HAND = (ExceptionKind.REJECTED_RESPONSE, ExceptionKind.CR_MISMATCH, ExceptionKind.CANCEL_REFUSED)
 
 
 @dataclass
@@ -99,7 +85,7 @@ def load_cases(
             due_at=premise_lock.due_at,
             others=cases,
         )
-    for premise in bulk_sql.read(state.Premise, indexed_lookups.of_premises(models.Premise.objects.all(), cases)):
+    for premise in case_queries.premises(cases):
         cases[premise.esi_id].record = premise
         scope.parties.add(premise.tdsp)
     _load_transition_premises(cases, scope)
@@ -145,8 +131,7 @@ def _involved_parties(cases: dict[str, Case], scope: LoadScope) -> set[str | Non
 
 def _load_transition_premises(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load each premise's entries in the transitions that have been launched."""
-    launched = indexed_lookups.of_premises(models.TransitionPremise.objects.filter(starts_at__isnull=False), cases)
-    entries = sorted(bulk_sql.read(state.TransitionPremise, launched), key=lambda each: each.transition)
+    entries = sorted(case_queries.launched_listings(cases), key=lambda each: each.transition)
     if not entries:
         return
     unreached = models.Transition.objects.filter(pk__in={each.transition for each in entries if not each.handled})
@@ -169,14 +154,9 @@ def _load_transition_premises(cases: dict[str, Case], scope: LoadScope) -> None:
 
 def _load_log(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the held transactions, and the earlier ones that used a reference in the scope."""
-    held = bulk_sql.read(state.LogEntry, indexed_lookups.of_premises(models.LogEntry.objects.filter(WAITING), cases))
-    for entry in held:
+    for entry in case_queries.held_entries(cases):
         scope.add(str(entry.sender), held_transaction(entry))
-    received = models.LogEntry.objects.filter(RECEIVED)
-    if scope.only_transactions:
-        # A rejection matters only to its sender, and another company could pile them up under an order's reference.
-        received = received.filter(Q(outcome__in=[Outcome.ACCEPTED, Outcome.HELD]) | Q(sender__in=scope.parties))
-    entries = bulk_sql.read(state.LogEntry, indexed_lookups.named(received, scope.references))
+    entries = case_queries.received_entries(scope.references, scope.parties, only_transactions=scope.only_transactions)
     for entry in _by_number(entries):
         case = cases[entry.esi_id]
         case.received.setdefault(entry.reference, []).append(entry)
@@ -185,20 +165,14 @@ def _load_log(cases: dict[str, Case], scope: LoadScope) -> None:
 
 
 def _load_disputes(cases: dict[str, Case], scope: LoadScope) -> None:
-    live = indexed_lookups.of_premises(models.Dispute.objects.open(), cases)
-    for dispute in _by_number(bulk_sql.read(state.Dispute, live)):
+    for dispute in _by_number(case_queries.open_disputes(cases)):
         cases[dispute.esi_id].disputes.append(dispute)
         scope.references |= {(dispute.esi_id, each) for each in (dispute.order, dispute.regain) if each}
 
 
 def _load_early_reconnects(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the closed reconnects that undo a disconnect which is only now arriving."""
-    if not scope.disconnects:
-        return
-    closed = models.ServiceOrder.objects.filter(closed_at__isnull=False, request__has_key="undoes")
-    for work in bulk_sql.read(
-        state.ServiceOrder, indexed_lookups.of_premises(closed, {esi_id for esi_id, _ in scope.disconnects})
-    ):
+    for work in case_queries.closed_reconnects({esi_id for esi_id, _ in scope.disconnects}):
         if (work.esi_id, work.request["undoes"]) in scope.disconnects:
             cases[work.esi_id].service_orders.append(work)
 
@@ -206,17 +180,13 @@ def _load_early_reconnects(cases: dict[str, Case], scope: LoadScope) -> None:
 def _load_service_orders(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the open disconnects and reconnects. Each has an obligation, so most batches need no query."""
     waiting = [esi_id for esi_id, case in cases.items() if case.owed(None, *service_orders.DUTIES.values())]
-    if not waiting:
-        return
-    unworked = indexed_lookups.of_premises(models.ServiceOrder.objects.open(), waiting)
-    for work in _by_number(bulk_sql.read(state.ServiceOrder, unworked)):
+    for work in _by_number(case_queries.open_service_orders(waiting)):
         cases[work.esi_id].service_orders.append(work)
         scope.has_disconnects = True
 
 
 def _load_obligations(cases: dict[str, Case], scope: LoadScope) -> None:
-    obligations = bulk_sql.read(state.Obligation, indexed_lookups.of_premises(models.Obligation.objects.open(), cases))
-    for obligation in _by_number(obligations):
+    for obligation in _by_number(case_queries.open_obligations(cases)):
         cases[obligation.esi_id].obligations.append(obligation)
         scope.parties.add(obligation.party)
         if obligation.duty in (Duty.USAGE_ANSWER, Duty.USAGE, Duty.CUSTOMER_ANSWER):
@@ -227,16 +197,11 @@ def _load_obligations(cases: dict[str, Case], scope: LoadScope) -> None:
 def _load_open_business(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the open exceptions and orders, and the reads and closed orders that something else names."""
     obligations = [each for case in cases.values() for each in case.obligations]
-    open_exceptions = indexed_lookups.of_premises(models.MarketException.objects.open(), cases)
-    if scope.only_transactions:
-        open_exceptions = open_exceptions.exclude(kind__in=CLOSED_ONLY_BY_HAND)
-    exceptions = bulk_sql.read(state.MarketException, open_exceptions)
+    exceptions = case_queries.open_exceptions(cases, only_transactions=scope.only_transactions)
     for exception in _by_number(exceptions):
         cases[exception.esi_id].exceptions.append(exception)
     to_correct = {(each.esi_id, each.order) for each in obligations if each.duty == Duty.CORRECT_USAGE}
-    reads = bulk_sql.read(
-        state.Usage, indexed_lookups.named(models.Usage.objects.all(), scope.cancelled_reads | to_correct)
-    )
+    reads = case_queries.named_reads(scope.cancelled_reads | to_correct)
     for read in reads:
         cases[read.esi_id].usage.append(read)
         scope.add_dates(read.esi_id, [read.start_date])
@@ -245,7 +210,7 @@ def _load_open_business(cases: dict[str, Case], scope: LoadScope) -> None:
     mentioned |= {(each.esi_id, each.order) for each in reads if each.order}
     conflicts = (each for each in exceptions if each.kind == ExceptionKind.HISTORY_CONFLICT)
     mentioned |= {(each.esi_id, str(each.order)) for each in conflicts}
-    orders = bulk_sql.read(state.Order, indexed_lookups.of_premises(models.Order.objects.open(), cases))
+    orders = case_queries.open_orders(cases)
     for order in _add_orders(cases, orders, scope.references | mentioned):
         asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
         scope.add_dates(order.esi_id, [order.requested_date, order.scheduled_date, order.read_date, *asked])
@@ -256,7 +221,7 @@ def _add_orders(cases: dict[str, Case], orders: list[state.Order], named: set[tu
     for order in orders:
         cases[order.esi_id].orders[order.reference] = order
     missing = {(esi_id, reference) for esi_id, reference in named if reference not in cases[esi_id].orders}
-    more = bulk_sql.read(state.Order, indexed_lookups.named(models.Order.objects.all(), missing))
+    more = case_queries.named_orders(missing)
     for order in more:
         cases[order.esi_id].orders[order.reference] = order
     return orders + more
@@ -265,20 +230,12 @@ def _add_orders(cases: dict[str, Case], orders: list[state.Order], named: set[tu
 def _load_affected_usage(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the reads that are in doubt, or that a new read or a change of history could put in doubt."""
     relevant = {esi_id: day for esi_id, day in scope.earliest.items() if day != date.max}
-    # A final read that ends on an order's date spares that order one of its own.
-    ends_later = f"""
-        end_date >= pairs.b AND (kind = '{UsageKind.FINAL}' OR kind = '{UsageKind.MONTHLY}' AND end_date > pairs.b)"""
-    uncancelled = models.Usage.objects.filter(cancelled=False)
-    later = indexed_lookups.for_each_pair(uncancelled, relevant.items(), "date", ends_later, index_order="end_date")
-    reads = _by_number(bulk_sql.read(state.Usage, later))
+    reads = _by_number(case_queries.later_reads(relevant.items()))
     # A read in doubt has an exception, so most batches need no query.
     doubted = [esi_id for esi_id, case in cases.items() if case.open_exceptions(ExceptionKind.USAGE_CONFLICT)]
     for esi_id in doubted:
         cases[esi_id].usage_needs_review = True
-    if doubted:
-        reads += bulk_sql.read(
-            state.Usage, indexed_lookups.of_premises(models.Usage.objects.filter(in_doubt=True), doubted)
-        )
+    reads += case_queries.doubted_reads(doubted)
     loaded = {(case.esi_id, each.number) for case in cases.values() for each in case.usage}
     for read in reads:
         if (read.esi_id, read.number) not in loaded:
@@ -291,6 +248,8 @@ def _load_affected_usage(cases: dict[str, Case], scope: LoadScope) -> None:
 
 def _load_subtract_meters(cases: dict[str, Case], scope: LoadScope) -> None:
     """Load the ESI IDs that are tied to each possible master. No other can be meanwhile, since that takes its lock."""
+    if not scope.possible_masters:
+        return
     tied = models.Premise.objects.filter(subtract_from__in=scope.possible_masters)
     for master, esi_id in tied.exclude(status=PremiseStatus.INACTIVE).values_list("subtract_from", "esi_id"):
         cases[str(master)].subtract_meters.append(esi_id)
@@ -307,19 +266,10 @@ def _load_history(cases: dict[str, Case], scope: LoadScope) -> None:
     for case in cases.values():
         case.floor = _history_floor(case, scope)
     floors = [(esi_id, case.floor) for esi_id, case in cases.items()]
-    is_recent = f"""
-        start_date >= COALESCE(
-            (SELECT anchor.start_date FROM {models.ServiceChange._meta.db_table} anchor
-             WHERE anchor.esi_id = pairs.a AND anchor.counts AND anchor.start_date < pairs.b
-             ORDER BY anchor.start_date DESC LIMIT 1),
-            pairs.b)"""
-    recent = indexed_lookups.for_each_pair(
-        models.ServiceChange.objects.all(), floors, "date", is_recent, index_order="start_date"
-    )
     named = {
         (esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by
     }
-    for change in _by_number(bulk_sql.read(state.ServiceChange, recent)):
+    for change in _by_number(case_queries.recent_changes(floors)):
         case = cases[change.esi_id]
         case.changes.append(change)
         if change.order and change.start_date >= case.floor:
@@ -328,11 +278,8 @@ def _load_history(cases: dict[str, Case], scope: LoadScope) -> None:
 
 
 def _load_csas(cases: dict[str, Case], scope: LoadScope) -> None:
-    """Load the live CSAs, those that covered a date in the scope, and cancelled ones, which the TDSP may yet answer."""
+    """Load the CSAs that are live, that covered a date in the scope, or that the TDSP may yet answer."""
     floor = min((case.floor for case in cases.values()), default=date.max)
-    relevant = Q(status__in=[*LIVE_CSA, CsaStatus.CANCELLED]) | Q(status=CsaStatus.ENDED, end_date__gte=floor)
-    for csa in _by_number(
-        bulk_sql.read(state.Csa, indexed_lookups.of_premises(models.Csa.objects.filter(relevant), cases))
-    ):
+    for csa in _by_number(case_queries.relevant_csas(cases, floor)):
         cases[csa.esi_id].csas.append(csa)
         scope.parties.add(csa.cr)

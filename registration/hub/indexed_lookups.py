@@ -1,4 +1,7 @@
-"""Finds the rows of a batch's premises by index, whatever the database's statistics say."""
+"""Finds the rows of a batch's premises by index, whatever the database's statistics say.
+
+The ESI IDs or pairs may be the parameters of a `bulk_sql.prepared` query.
+"""
 
 from collections.abc import Collection, Iterable
 from typing import Any
@@ -6,19 +9,22 @@ from typing import Any
 from django.db import connection
 from django.db.models import BooleanField, QuerySet
 from django.db.models.expressions import RawSQL
-from pydantic_core import to_json
 
 from registration.database.index_hints import BY_INDEX, MARK
-from registration.hub.bulk_sql import pairs_table
+from registration.database.prepared import derived
+from registration.hub.bulk_sql import json_list, pairs_table
 
 Rows = QuerySet[Any]
 
 
 def esi_id_list(esi_ids: Iterable[str]) -> RawSQL:
-    """Return these ESI IDs for an `__in` filter, as one parameter. A list would have the ORM prepare thousands."""
+    """Return these ESI IDs for an `__in` filter, as one parameter. A list would have the ORM prepare thousands.
+
+    It serves for DUNS numbers too.
+    """
     if connection.vendor == "postgresql":
-        return RawSQL("SELECT unnest(string_to_array(%s, ','))", [",".join(esi_ids)])
-    return RawSQL("SELECT value FROM json_each(%s)", [to_json(list(esi_ids)).decode()])
+        return RawSQL("SELECT unnest(string_to_array(%s, ','))", [derived(esi_ids, ",".join)])
+    return RawSQL("SELECT value FROM json_each(%s)", [derived(esi_ids, json_list)])
 
 
 def of_premises(rows: Rows, esi_ids: Iterable[str]) -> Rows:
@@ -27,9 +33,9 @@ def of_premises(rows: Rows, esi_ids: Iterable[str]) -> Rows:
     # One parameter, where a list would have the ORM prepare thousands.
     if connection.vendor == "postgresql":
         # As a subquery, so that the planner does not weigh each ESI ID.
-        listed = _condition(f"{column} = ANY((SELECT string_to_array(%s, ','))::text[])", ",".join(esi_ids))
+        listed = _condition(f"{column} = ANY((SELECT string_to_array(%s, ','))::text[])", derived(esi_ids, ",".join))
     else:
-        listed = _condition(f"{column} IN (SELECT value FROM json_each(%s))", to_json(list(esi_ids)).decode())
+        listed = _condition(f"{column} IN (SELECT value FROM json_each(%s))", derived(esi_ids, json_list))
     return rows.filter(BY_INDEX, listed).order_by("esi_id")
 
 
@@ -41,7 +47,7 @@ def named(rows: Rows, pairs: set[tuple[str, str]]) -> Rows:
     # With a plain equals sign, PostgreSQL would know that any index gives the order of the references.
     is_named = f"{column} = ANY(ARRAY[pairs.b])" if connection.vendor == "postgresql" else f"{column} = pairs.b"
     has_index = any(index.fields[:1] == ["reference"] for index in rows.model._meta.indexes)
-    possible = (pair for pair in pairs if "," not in pair[1])
+    possible = derived(pairs, lambda given: [pair for pair in given if "," not in pair[1]])
     return for_each_pair(rows, possible, "text", is_named, index_order="reference" if has_index else "number")
 
 

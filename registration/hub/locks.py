@@ -140,5 +140,9 @@ def lock_premises(esi_ids: Iterable[str]) -> list[LockedPremise]:
     """Lock these premises, in ESI ID order so that two batches cannot deadlock. Hold the market's shared lock."""
     in_order = sorted(esi_ids)
     bulk_sql.write(PremiseLock, [{"esi_id": esi_id} for esi_id in in_order], on_conflict="DO NOTHING")
-    premise_locks = indexed_lookups.of_premises(PremiseLock.objects.all(), in_order)
-    return bulk_sql.read(LockedPremise, premise_locks.select_for_update())
+    return _locked(in_order)
+
+
+@bulk_sql.prepared(LockedPremise)
+def _locked(esi_ids: list[str]) -> indexed_lookups.Rows:
+    return indexed_lookups.of_premises(PremiseLock.objects.all(), esi_ids).select_for_update()

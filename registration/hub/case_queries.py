@@ -1,0 +1,122 @@
+"""The queries that load cases. Each is compiled once, and finds its rows by an index."""
+
+from collections.abc import Collection
+from datetime import date
+
+from django.db.models import Q
+
+from registration import models
+from registration.hub.bulk_sql import prepared
+from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises
+from registration.models.log import RECEIVED, WAITING
+from registration.rules import state
+from registration.rules.terms import LIVE_CSA, CsaStatus, ExceptionKind, Outcome, UsageKind
+
+EsiIds = Collection[str]
+# Pairs of an ESI ID and a reference.
+References = set[tuple[str, str]]
+# Pairs of an ESI ID and a date.
+Dates = Collection[tuple[str, date]]
+# No rule reads these, and a TDSP can open any number of them on a premise. So transactions do not load them.
+CLOSED_ONLY_BY_HAND = (ExceptionKind.REJECTED_RESPONSE, ExceptionKind.CR_MISMATCH, ExceptionKind.CANCEL_REFUSED)
+
+
+@prepared(state.Premise)
+def premises(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.Premise.objects.all(), esi_ids)
+
+
+@prepared(state.TransitionPremise)
+def launched_listings(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.TransitionPremise.objects.filter(starts_at__isnull=False), esi_ids)
+
+
+@prepared(state.Obligation)
+def open_obligations(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.Obligation.objects.open(), esi_ids)
+
+
+@prepared(state.Dispute)
+def open_disputes(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.Dispute.objects.open(), esi_ids)
+
+
+@prepared(state.MarketException)
+def open_exceptions(esi_ids: EsiIds, *, only_transactions: bool) -> Rows:
+    found = of_premises(models.MarketException.objects.open(), esi_ids)
+    return found.exclude(kind__in=CLOSED_ONLY_BY_HAND) if only_transactions else found
+
+
+@prepared(state.Order)
+def open_orders(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.Order.objects.open(), esi_ids)
+
+
+@prepared(state.Order)
+def named_orders(references: References) -> Rows:
+    return named(models.Order.objects.all(), references)
+
+
+@prepared(state.ServiceOrder)
+def open_service_orders(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.ServiceOrder.objects.open(), esi_ids)
+
+
+@prepared(state.ServiceOrder)
+def closed_reconnects(esi_ids: EsiIds) -> Rows:
+    """Return the closed reconnects that name the disconnect which they undo."""
+    return of_premises(models.ServiceOrder.objects.filter(closed_at__isnull=False, request__has_key="undoes"), esi_ids)
+
+
+@prepared(state.ServiceChange)
+def recent_changes(floors: Dates) -> Rows:
+    """Return the service changes since the last that counts before each premise's date."""
+    is_recent = f"""
+        start_date >= COALESCE(
+            (SELECT anchor.start_date FROM {models.ServiceChange._meta.db_table} anchor
+             WHERE anchor.esi_id = pairs.a AND anchor.counts AND anchor.start_date < pairs.b
+             ORDER BY anchor.start_date DESC LIMIT 1),
+            pairs.b)"""
+    return for_each_pair(models.ServiceChange.objects.all(), floors, "date", is_recent, index_order="start_date")
+
+
+@prepared(state.Csa)
+def relevant_csas(esi_ids: EsiIds, floor: date) -> Rows:
+    """Return the live CSAs, those that had not ended by a date, and cancelled ones, which the TDSP may yet answer."""
+    relevant = Q(status__in=[*LIVE_CSA, CsaStatus.CANCELLED]) | Q(status=CsaStatus.ENDED, end_date__gte=floor)
+    return of_premises(models.Csa.objects.filter(relevant), esi_ids)
+
+
+@prepared(state.LogEntry)
+def held_entries(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.LogEntry.objects.filter(WAITING), esi_ids)
+
+
+@prepared(state.LogEntry)
+def received_entries(references: References, parties: Collection[str], *, only_transactions: bool) -> Rows:
+    """Return the transactions that used these references."""
+    received = models.LogEntry.objects.filter(RECEIVED)
+    if only_transactions:
+        # A rejection matters only to its sender, and another company could pile them up under an order's reference.
+        received = received.filter(Q(outcome__in=[Outcome.ACCEPTED, Outcome.HELD]) | Q(sender__in=esi_id_list(parties)))
+    return named(received, references)
+
+
+@prepared(state.Usage)
+def named_reads(references: References) -> Rows:
+    return named(models.Usage.objects.all(), references)
+
+
+@prepared(state.Usage)
+def later_reads(since: Dates) -> Rows:
+    """Return the uncancelled reads that end after each premise's date."""
+    # A final read that ends on an order's date spares that order one of its own.
+    ends_later = f"""
+        end_date >= pairs.b AND (kind = '{UsageKind.FINAL}' OR kind = '{UsageKind.MONTHLY}' AND end_date > pairs.b)"""
+    uncancelled = models.Usage.objects.filter(cancelled=False)
+    return for_each_pair(uncancelled, since, "date", ends_later, index_order="end_date")
+
+
+@prepared(state.Usage)
+def doubted_reads(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.Usage.objects.filter(in_doubt=True), esi_ids)
