@@ -15,6 +15,7 @@ from registration.models import (
     Obligation,
     Order,
     OrderParty,
+    Participant,
     Premise,
     PremiseLock,
     ServiceChange,
@@ -122,6 +123,15 @@ def test_it_catches_each_kind_of_damage(esi_id):
             damage()
             assert any(words in fault for fault in faults()), (words, faults())
             transaction.set_rollback(True)
+
+
+@pytest.mark.parametrize("name", ["Énergie du Río", "A+ Co.", "電力"])
+def test_it_finds_a_crs_name_whatever_its_letters(esi_id, name):
+    Participant.objects.filter(pk=BETA).update(name=name)
+    loss_notice().update(body={"reason": f"It goes to “{name}”."})
+    assert [fault.split(", ")[-1] for fault in faults()] == [f"{name}."]
+    loss_notice().update(body={"reason": f"It goes to {name}s."})
+    assert faults() == []
 
 
 def test_it_catches_each_broken_promise(market):

@@ -8,6 +8,7 @@ from dataclasses import asdict, replace
 from datetime import date
 from itertools import chain
 from multiprocessing import get_context
+from operator import attrgetter
 from typing import Any
 
 from django.db import connections
@@ -20,16 +21,17 @@ from registration.database.snapshots import read_only_snapshot
 from registration.hub import bulk_sql, esi_id_ranges, rebuild_history
 from registration.hub.case_store import TABLES
 from registration.hub.counties import possible_counties
+from registration.hub.locks import LockedPremise
 from registration.hub.market_loader import load_market, load_moratoriums
 from registration.hub.sweep import unreached
 from registration.operations.oversight.invariants import INVARIANTS
-from registration.operations.oversight.premise_records import CrNameFinder, PremiseRecords
+from registration.operations.oversight.premise_records import NUMBERED, CrNameFinder, PremiseRecords
 from registration.rules import state
 from registration.rules.case import Refused
 from registration.rules.edition import EDITIONS
 from registration.rules.terms import ExceptionKind
 
-BATCH_SIZE = 500
+BATCH_SIZE = 1000
 # While one of these is open, what is stored is wrong, and the hub cannot put it right by itself.
 NEED_A_PERSON = (
     ExceptionKind.USAGE_CONFLICT,
@@ -139,11 +141,12 @@ def _load_records(lookups: dict[str, str]) -> dict[str, PremiseRecords]:
     for row_type, model in TABLES.items():
         rows: Any = model._default_manager.filter(in_batch())
         try:
-            for row in bulk_sql.read(row_type, rows):  # type: ignore[var-annotated]
-                by_esi_id[row.esi_id].rows[row_type].append(row)
+            found: list[Any] = bulk_sql.read(row_type, rows)
         except ValueError:
-            _read_one_by_one(by_esi_id, row_type, rows)
-    for premise_lock in models.PremiseLock.objects.filter(in_batch()):
+            found = list(_read_one_by_one(by_esi_id, row_type, rows))
+        for row in sorted(found, key=attrgetter("number")) if row_type in NUMBERED else found:
+            by_esi_id[row.esi_id].rows[row_type].append(row)
+    for premise_lock in bulk_sql.read(LockedPremise, models.PremiseLock.objects.filter(in_batch())):
         by_esi_id[premise_lock.esi_id].premise_lock = premise_lock
     # The sweep comes for these whatever due time their lock rows have.
     for esi_id, starts_at in unreached(now).filter(in_batch()).values_list("esi_id", "starts_at"):
@@ -160,10 +163,6 @@ def _load_records(lookups: dict[str, str]) -> dict[str, PremiseRecords]:
         by_esi_id[key[0]].customer_keys.append(key[1:])
     if market.moratoriums:
         _add_counties([each for each in by_esi_id.values() if each.all(state.ServiceOrder)])
-    for records in by_esi_id.values():
-        for row_type, found in records.rows.items():
-            if issubclass(row_type, state.Row):
-                found.sort(key=lambda row: row.number)
     return by_esi_id
 
 
@@ -174,10 +173,10 @@ def _add_counties(premises: list[PremiseRecords]) -> None:
         with_premise[esi_id].counties_in_zip = counties
 
 
-def _read_one_by_one(by_esi_id: dict[str, PremiseRecords], row_type: type, rows: Any) -> None:
-    """Read a table one premise at a time, to find which has a value that the rules do not know."""
+def _read_one_by_one(by_esi_id: dict[str, PremiseRecords], row_type: type, rows: Any) -> Iterator[Any]:
+    """Yield a table's rows one premise at a time, to find which has a value that the rules do not know."""
     for esi_id in set(rows.values_list("esi_id", flat=True)):
         try:
-            by_esi_id[esi_id].rows[row_type] = bulk_sql.read(row_type, rows.filter(esi_id=esi_id))
+            yield from bulk_sql.read(row_type, rows.filter(esi_id=esi_id))
         except ValueError as error:
             by_esi_id[esi_id].unreadable.append(f"A row of {row_type.__name__} cannot be read: {error}.")

@@ -3,7 +3,6 @@
 import copy
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from datetime import date, datetime, timedelta
 from itertools import pairwise, takewhile
 from typing import Any
@@ -12,7 +11,7 @@ from pydantic_core import to_json
 
 from registration.hub import customer_index, rebuild_history
 from registration.operations.oversight import promise_checks
-from registration.operations.oversight.premise_records import Faults, PremiseRecords
+from registration.operations.oversight.premise_records import NUMBERED, Faults, PremiseRecords
 from registration.rules import engine, premise_attributes, transitions, unusable_sets
 from registration.rules.calendar import format_date, format_instant
 from registration.rules.case import Case
@@ -24,7 +23,7 @@ from registration.rules.state import (
     MarketException,
     Obligation,
     Order,
-    Row,
+    Premise,
     ServiceChange,
     ServiceOrder,
     TransitionPremise,
@@ -93,6 +92,8 @@ def disconnects_agree_with_the_log(records: PremiseRecords) -> Faults:
     """A premise is marked as disconnected only by a disconnect that the log records."""
     if (premise := records.premise) is None:
         return
+    if not premise.disconnected and not any(each.type in ("650_04", IMPORT_ACT) for each in records.all(LogEntry)):
+        return
     accepted = [each for each in records.all(LogEntry) if each.outcome == Outcome.ACCEPTED]
     tdsp_actions = []
     for entry in sorted(accepted + records.imports, key=lambda each: each.number):
@@ -114,14 +115,15 @@ def disconnects_agree_with_the_log(records: PremiseRecords) -> Faults:
 
 def orders_agree_with_the_log(records: PremiseRecords) -> Faults:
     """Every accepted request has an order, whose status, dates and parties are what the log says."""
+    orders = {order.reference: order for order in records.all(Order)}
     entries_by_order: dict[str | None, list[LogEntry]] = defaultdict(list)
     for entry in records.all(LogEntry):
-        if entry.outcome in (None, Outcome.ACCEPTED) and not entry.body.keys() & {"rejected_reference", "resent"}:
+        if entry.outcome in (None, Outcome.ACCEPTED) and entry.body.keys().isdisjoint(("rejected_reference", "resent")):
             entries_by_order[entry.order].append(entry)
-    orders = {order.reference: order for order in records.all(Order)}
-    for entry in records.all(LogEntry):
-        if entry.outcome == Outcome.ACCEPTED and entry.type in REQUESTS and entry.reference not in orders:
+        if entry.type in REQUESTS and entry.outcome == Outcome.ACCEPTED and entry.reference not in orders:
             yield f"The request {entry.reference} was accepted, but has no order."
+    if not orders:
+        return
     imported_by = {reference: entry for entry in records.imports for reference in entry.body.get("orders", ())}
     for order in orders.values():
         entries = entries_by_order[order.reference]
@@ -202,6 +204,8 @@ def _schedules(entry: LogEntry, scheduled_date: date | None) -> bool:
 
 def losers_were_told(records: PremiseRecords) -> Faults:
     """A CR that lost the premise to a switch or a move-in was sent a loss notice."""
+    if len(records.changes_that_count) < 2:
+        return
     told = {(entry.recipient, entry.order) for entry in records.all(LogEntry) if entry.type == "814_06"}
     # In the 2002 edition a CR that has sent a move-out is not told of the move-in.
     told |= {(cr, order.reference) for order in records.all(Order) for cr in order.excused}
@@ -228,9 +232,9 @@ def no_message_names_another_cr(records: PremiseRecords) -> Faults:
         if entry.recipient in records.names.crs and entry.order not in drops and not is_a_quote:
             # A street may bear a company's name, and a meter's number may look like a DUNS number.
             searched = {name: value for name, value in entry.body.items() if name not in ("premise", "reads", "usage")}
-            for name in dict.fromkeys(records.names.other_crs(to_json(searched).decode(), str(entry.recipient))):
+            for name in dict.fromkeys(records.names.other_crs(to_json(searched), str(entry.recipient))):
                 yield f"The {entry.type} {entry.reference} to {entry.recipient} names another CR, {name}."
-            if '"customer":' in to_json(entry.body).decode():
+            if b'"customer":' in to_json(entry.body):
                 yield f"The {entry.type} {entry.reference} to {entry.recipient} carries a customer."
 
 
@@ -264,7 +268,7 @@ def nobody_is_left_behind(records: PremiseRecords) -> Faults:
     premise = records.premise
     if premise is None or premise.cr not in records.market.departures or records.is_due:
         return
-    case = _copy_as_case(records, premise.esi_id, records.now, 0)
+    case = _as_case(records, premise.esi_id, records.now, 0)
     day = transitions.transition_date(records.now)
     loser = str(premise.cr)
     needs_drop = transitions.needs_drop(case, TransitionKind.MASS, loser, day)
@@ -287,7 +291,8 @@ def indexes_are_right(records: PremiseRecords) -> Faults:
     if sorted(records.meter_numbers) != sorted({each["number"].upper() for each in meters}):
         yield "The index of meter numbers differs from its meters."
     if premise:
-        derived = replace(premise)
+        derived = Premise(premise.esi_id, premise.tdsp, address=premise.address, address2=premise.address2)
+        derived.zip = premise.zip
         premise_attributes.derive(derived)
         if (derived.zip5, derived.search_address) != (premise.zip5, premise.search_address):
             yield "The address that search uses differs from its address."
@@ -297,10 +302,13 @@ def customer_keys_are_right(records: PremiseRecords) -> Faults:
     """The index of customers agrees with the orders and the 814_PCs, and leads no CR to another's order."""
     if records.premise is None:
         return
+    updates = customer_index.of_updates(records.all(LogEntry), records.all(ServiceChange), records.premise.tdsp)
+    if not (updates or records.all(Order) or records.customer_keys):
+        return
     orders = {order.reference: order for order in records.all(Order)}
     customers = customer_index.of_orders(orders.values())
     own_order = {each.number: each.order for each in customers}
-    customers += customer_index.of_updates(records.all(LogEntry), records.all(ServiceChange), records.premise.tdsp)
+    customers += updates
     wanted = [(each.number, each.sender, each.tdsp, key) for each in customers for key in each.keys]
     # The order that an 814_PC leads to is not worked out again, because the history may have been corrected since.
     misleads = any(
@@ -314,8 +322,7 @@ def customer_keys_are_right(records: PremiseRecords) -> Faults:
 
 def lock_row_is_right(records: PremiseRecords) -> Faults:
     """The lock row knows the highest row number. A premise that was only imported may have no lock row."""
-    numbered = [row for row_type, rows in records.rows.items() if issubclass(row_type, Row) for row in rows]
-    highest = max((row.number for row in numbered), default=0)
+    highest = max([0] + [rows[-1].number for row_type, rows in records.rows.items() if row_type in NUMBERED])
     if highest > (records.premise_lock.last_number if records.premise_lock else 0):
         yield f"Its rows are numbered up to {highest}, which its lock row does not know."
 
@@ -340,34 +347,40 @@ def due_times_are_right(records: PremiseRecords) -> Faults:
     premise_lock = records.premise_lock
     if premise_lock is None or premise_lock.as_of is None or records.is_due:
         return
-    case = _copy_as_case(records, premise_lock.esi_id, premise_lock.as_of, premise_lock.last_number)
+    stored = [(each, each.due_at, each.late) for each in records.all(Obligation)]
+    case = _as_case(records, premise_lock.esi_id, premise_lock.as_of, premise_lock.last_number)
     engine.settle(case, records.edition)
     if case.due_at and (premise_lock.due_at is None or case.due_at < premise_lock.due_at):
         yield f"Something falls due on {format_instant(case.due_at)}, and the sweep will not come then."
     owed = {each.number: each for each in case.owed()}
-    for each in records.all(Obligation):
-        recomputed = owed.pop(each.number, None)
-        if recomputed and (recomputed.due_at, recomputed.late) != (each.due_at, each.late):
-            yield f"{each.duty.label} for {each.order} should be due on {format_instant(recomputed.due_at)}."
+    for each, due_at, late in stored:
+        if owed.pop(each.number, None) and (each.due_at, each.late) != (due_at, late):
+            yield f"{each.duty.label} for {each.order} should be due on {format_instant(each.due_at)}."
     for each in owed.values():
         yield f"{each.duty.label} for {each.order} is owed, but is not on record."
 
 
-def _copy_as_case(records: PremiseRecords, esi_id: str, now: datetime, last_number: int) -> Case:
-    """Return a copy of the records for the rules to work on. Of the log, it has only the held transactions."""
-    held = [entry for entry in records.all(LogEntry) if entry.outcome == Outcome.HELD]
-    case = Case(esi_id, records.market, now, now, last_number, record=records.premise and replace(records.premise))
-    case.counties_in_zip = records.counties_in_zip
-    case.orders = {order.reference: order for order in copy.deepcopy(records.all(Order))}
-    case.changes = [replace(row) for row in records.all(ServiceChange)]
-    case.obligations = [replace(row) for row in records.all(Obligation)]
-    case.exceptions = [replace(row) for row in records.all(MarketException)]
-    case.csas = [replace(row) for row in records.all(Csa)]
-    case.usage = [replace(row) for row in records.all(Usage)]
-    case.listings = copy.deepcopy(records.all(TransitionPremise))
-    case.disputes = copy.deepcopy(records.all(Dispute))
-    case.service_orders = copy.deepcopy(records.all(ServiceOrder))
-    case.holds = [replace(entry) for entry in held]
+def _as_case(records: PremiseRecords, esi_id: str, now: datetime, last_number: int) -> Case:
+    """Return a case with the records' own rows, for the rules. Of the log, it has only the held transactions."""
+    case = Case(
+        esi_id,
+        records.market,
+        now,
+        now,
+        last_number,
+        record=records.premise,
+        orders={order.reference: order for order in records.all(Order)},
+        changes=records.all(ServiceChange),
+        holds=[entry for entry in records.all(LogEntry) if entry.outcome == Outcome.HELD],
+        obligations=records.all(Obligation),
+        exceptions=records.all(MarketException),
+        csas=records.all(Csa),
+        usage=records.all(Usage),
+        listings=records.all(TransitionPremise),
+        service_orders=records.all(ServiceOrder),
+        disputes=records.all(Dispute),
+        counties_in_zip=records.counties_in_zip,
+    )
     for entry in case.holds:
         case.received.setdefault(entry.reference, []).append(entry)
     return case
@@ -389,5 +402,6 @@ INVARIANTS: tuple[Callable[[PremiseRecords], Faults], ...] = (
     customer_keys_are_right,
     lock_row_is_right,
     nothing_is_from_the_future,
+    # Last, because the rules change the records as they work. A copy would take longer than all the checks above.
     due_times_are_right,
 )

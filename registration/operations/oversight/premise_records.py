@@ -5,17 +5,22 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from typing import Any, TypeVar
 
-from registration.models import PremiseLock
+from registration.hub.case_store import TABLES
+from registration.hub.locks import LockedPremise
 from registration.rules.edition import Edition
 from registration.rules.market import Market
 from registration.rules.market_import.log_entry import IMPORT_ACT
-from registration.rules.state import LogEntry, Premise, ServiceChange
+from registration.rules.state import LogEntry, Premise, Row, ServiceChange
 from registration.rules.terms import Role
 
 R = TypeVar("R")
 Faults = Iterator[str]
+# The kinds of row that have a `number`.
+NUMBERED = frozenset(row_type for row_type in TABLES if issubclass(row_type, Row))
+SPACE_FOR_ALL_ELSE = bytes(byte if bytes([byte]).isalnum() else ord(" ") for byte in range(256))
 
 
 class CrNameFinder:
@@ -30,10 +35,19 @@ class CrNameFinder:
         # Longest first, so that a CR's name is not found inside another company's.
         choices = "|".join(map(re.escape, sorted(self.parties, key=len, reverse=True))) or "(?!)"
         self.pattern = re.compile(rf"(?<!\w)(?:{choices})(?!\w)")
+        # The pattern is slow, so it is tried only on a text that has the longest word of some name.
+        self.telling_words = {max(_words(name.encode()), key=len, default=b"") for name in self.parties}
 
-    def other_crs(self, text: str, reader: str) -> list[str]:
-        """Return the names and DUNS numbers in the text that belong to a CR other than its reader."""
-        return [name for name in self.pattern.findall(text) if self.parties[name] <= self.crs - {reader}]
+    def other_crs(self, text: bytes, reader: str) -> list[str]:
+        """Return the names and DUNS numbers in a UTF-8 text that belong to a CR other than its reader."""
+        if b"" not in self.telling_words and self.telling_words.isdisjoint(_words(text)):
+            return []
+        return [name for name in self.pattern.findall(text.decode()) if self.parties[name] <= self.crs - {reader}]
+
+
+def _words(text: bytes) -> list[bytes]:
+    """Return the runs of ASCII letters and digits."""
+    return text.translate(SPACE_FOR_ALL_ELSE).split()
 
 
 @dataclass
@@ -45,7 +59,7 @@ class PremiseRecords:
     now: datetime
     names: CrNameFinder
     rows: dict[type, list[Any]] = field(default_factory=lambda: defaultdict(list))
-    premise_lock: PremiseLock | None = None
+    premise_lock: LockedPremise | None = None
     meter_numbers: list[str] = field(default_factory=list)
     order_parties: set[tuple[str, str]] = field(default_factory=set)
     # Each is a row's number, the CR, the TDSP, the key, and the reference of the order that it finds.
@@ -58,9 +72,9 @@ class PremiseRecords:
 
     @property
     def premise(self) -> Premise | None:
-        return next(iter(self.all(Premise)), None)
+        return found[0] if (found := self.rows.get(Premise)) else None
 
-    @property
+    @cached_property
     def changes_that_count(self) -> list[ServiceChange]:
         """Return the changes of service that count, in order of date."""
         return sorted((each for each in self.all(ServiceChange) if each.counts), key=lambda each: each.start_date)

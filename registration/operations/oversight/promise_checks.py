@@ -26,6 +26,8 @@ from registration.rules.terms import (
 
 def usage_stands_once_with_its_cr(records: PremiseRecords) -> Faults:
     """No day's usage stands twice, or with a CR that did not serve it, unless an open exception names the read."""
+    if not records.all(Usage):
+        return
     conflicts = _exceptions(records, ExceptionKind.USAGE_CONFLICT)
     in_conflict = {reference for each in conflicts if each.closed_at is None for reference in each.reads}
     reads = [each for each in records.all(Usage) if each.stands and each.start_date < each.end_date]
@@ -74,6 +76,8 @@ def _days_served_by_another(records: PremiseRecords, read: Usage) -> Iterator[da
 
 def complete_orders_count_or_their_crs_know(records: PremiseRecords) -> Faults:
     """A complete order counts, or the last thing that its CRs were told of it is that it does not."""
+    if not records.all(Order):
+        return
     corrections = (each for each in records.all(LogEntry) if each.type == "correction" and "counts" in each.body)
     last_told = {(each.order, each.recipient): each.body["counts"] for each in corrections if "resent" not in each.body}
     changes = {change.order: change for change in records.all(ServiceChange)}
@@ -93,6 +97,8 @@ def complete_orders_count_or_their_crs_know(records: PremiseRecords) -> Faults:
 
 def dates_are_possible(records: PremiseRecords) -> Faults:
     """No order is scheduled for, or read on, a day before both its requested date and its receipt."""
+    if not records.all(Order):
+        return
     corrected = {change.order for change in records.all(ServiceChange) if change.struck}
     corrected |= {each.order for each in _exceptions(records, ExceptionKind.IMPOSSIBLE_DATE) if each.closed_at}
     for order in records.all(Order):
