@@ -30,6 +30,8 @@ def health_page(request: HttpRequest) -> HttpResponse:
     ]
     wrong_clocks = health.wrong_clocks(now.workers, now.web_machines)
     context = {"title": "Health", "health": now, "backlogs": backlogs, "wrong_clocks": wrong_clocks}
+    last = now.last_audit
+    context["audits"] = [each for each in (last, None if last and last.is_full else now.last_full_audit) if each]
     if now.standby and now.standby.lag_seconds:
         context["standby_lag"] = duration(now.standby.lag_seconds)
     return render(request, "admin/reports/health.html", admin.site.each_context(request) | context)

@@ -90,6 +90,14 @@ def _try_exclusive(seconds: float) -> bool:
     return True
 
 
+def wait_for_present_writers() -> None:
+    """Wait until every transaction that holds the market's lock now has ended. It holds nobody up."""
+    writers = _writers() if connection.vendor == "postgresql" else set()
+    while writers:
+        time.sleep(PAUSE_SECONDS)
+        writers &= _writers()
+
+
 def _writers() -> set[str]:
     """Return the other transactions that hold the market's lock."""
     with connection.cursor() as cursor:

@@ -15,6 +15,7 @@ from django.db.models import Exists, OuterRef
 
 from registration import models
 from registration.hub import (
+    audit_notes,
     book_changes,
     bulk_sql,
     case_store,
@@ -281,4 +282,5 @@ def _insert(premises: list[NewPremise], now: datetime) -> None:
     case_store.insert_new(cases, now, updates)
     today = market_date(now)
     extract_changes.note(today, ((case.record.tdsp, case.esi_id) for case in cases if case.record))
+    audit_notes.note(case.esi_id for case in cases)
     book_changes.note_new_histories(today, (change for case in cases for change in case.changes))

@@ -9,7 +9,7 @@ from datetime import date, datetime
 from django.db.models import Exists, OuterRef, QuerySet
 
 from registration import models
-from registration.hub import bulk_sql, indexed_lookups, locks, workers
+from registration.hub import audit_notes, bulk_sql, indexed_lookups, locks, workers
 from registration.hub.market_loader import load_market
 from registration.models import CachedCount, HolidayReview, MarketException, MarketSettings, Obligation
 from registration.models.cycles import YEARS
@@ -96,6 +96,7 @@ def _judge_again(rows: QuerySet[Obligation]) -> None:
         if obligation.late != was_late:
             lateness_changed.append(obligation)
     bulk_sql.rewrite(Obligation, redated, "esi_id", "number")
+    audit_notes.note({each.esi_id for each in redated})
     _note_on_exceptions(lateness_changed)
 
 

@@ -10,7 +10,15 @@ from django.db import transaction
 
 from registration import models
 from registration.chunks import chunks
-from registration.hub import bulk_sql, extract_changes, indexed_lookups, isolate_failures, locks, setup_changes
+from registration.hub import (
+    audit_notes,
+    bulk_sql,
+    extract_changes,
+    indexed_lookups,
+    isolate_failures,
+    locks,
+    setup_changes,
+)
 from registration.hub.case_loader import LoadScope
 from registration.hub.case_store import index_meters
 from registration.hub.orders_in_extracts import NamedOrders
@@ -140,6 +148,7 @@ class Import:
                 insert_premises(map(premise_import.new_premise, plain.values()), given)
             today = models.MarketSettings.load().today
             extract_changes.note(today, ((str(row.tdsp), esi_id) for esi_id, row in plain.items()))
+            audit_notes.note(plain)
             index_meters([premise_import.new_premise(row) for row in plain.values() if row.values.get("meters")])
         self.counts.effects[Effect.CREATED] += len(plain)
         return {esi_id: row for esi_id, row in chunk.items() if esi_id not in plain}

@@ -10,7 +10,7 @@ from django.db.models.functions import Coalesce
 from django.db.models.lookups import LessThanOrEqual
 
 from registration.database.index_hints import BY_INDEX
-from registration.hub import isolate_failures, locks
+from registration.hub import audit_notes, isolate_failures, locks
 from registration.hub.case_loader import LoadScope
 from registration.hub.unit_of_work import unit_of_work
 from registration.models import MarketException, MarketSettings, PremiseLock, Transition, TransitionPremise
@@ -85,5 +85,6 @@ def _set_aside(esi_id: str, error: Exception) -> None:
             detail=f"What fell due here could not be done ({type(error).__name__}); the workers' log has the details. "
             "It is tried again every 15 minutes, and this closes when that works.",
         )
+        audit_notes.note([esi_id])
     until = shared_now() + SET_ASIDE_FOR
     PremiseLock.objects.filter(pk=esi_id).update(last_number=premise_lock.last_number, set_aside_until=until)

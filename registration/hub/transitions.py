@@ -15,7 +15,7 @@ from registration import models
 from registration.chunks import chunks
 from registration.database.connections import allow_long_work
 from registration.database.index_hints import BY_INDEX, without_index
-from registration.hub import bulk_sql, indexed_lookups, locks, setup_changes, transition_plans, workers
+from registration.hub import audit_notes, bulk_sql, indexed_lookups, locks, setup_changes, transition_plans, workers
 from registration.hub.make_due import make_due
 from registration.hub.submissions import act
 from registration.hub.sweep import sweep
@@ -181,6 +181,7 @@ def launch(transition: Transition, author: Author, version: str | None = None) -
         earlier = Transition.objects.filter(launched_at__isnull=False).values_list("pk", flat=True)
         inherited = TransitionPremise.objects.filter(transition__in=list(earlier), gainer=transition.losing_cr_id)
         make_due(Q(esi_id__in=inherited.exclude(move_ins=[]).values("esi")), now)
+        audit_notes.note(each.esi_id for each in plan.listings)
         transition.status = TransitionStatus.LAUNCHING
         transition.launched_at = now
         transition.launched_by = author.name
@@ -255,6 +256,7 @@ def _leave_market(transition: Transition, author: Author) -> None:
     owed = indexed_lookups.of_premises(models.Obligation.objects.open(), {esi_id for esi_id, _ in awaited})
     answers = [each.pk for each in owed if each.duty == Duty.CSA_ANSWER and (each.esi_id, each.order) in awaited]
     models.Obligation.objects.filter(BY_INDEX, pk__in=answers).update(closed_at=now)
+    audit_notes.note(csas.values_list("esi", flat=True))
     csas.update(status=CsaStatus.VOID, reason="Its CR left the market in a mass transition.")
 
 

@@ -1,9 +1,13 @@
 """What the commands that need a database share."""
 
+import multiprocessing
+import os
 import re
-from collections.abc import Iterator
+import signal
+import sys
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NoReturn
 
 from django.core.management import BaseCommand, CommandError
 from django.db import OperationalError, connection
@@ -35,6 +39,24 @@ def reaching_the_database() -> Iterator[None]:
         yield
     except (OperationalError, MigrationSchemaMissing) as error:
         raise CommandError(f"The database cannot be used. Check DATABASE_URL and its server.\n{error}") from None
+
+
+@contextmanager
+def ending_at_ctrl_c(last_words: Callable[[], str]) -> Iterator[None]:
+    """Have Ctrl-C end this process and its children at once, with a line on standard error. Nothing is flushed."""
+
+    def end(*_: object) -> NoReturn:
+        # Not by an exception: Python discards one that is raised while a finalizer runs, and the work would go on.
+        for child in multiprocessing.active_children():
+            child.terminate()
+        os.write(sys.stderr.fileno(), f"{last_words()}\n".encode())
+        os._exit(130)
+
+    before = signal.signal(signal.SIGINT, end)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
 
 
 def is_migrated() -> bool:

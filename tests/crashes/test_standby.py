@@ -141,6 +141,8 @@ if os.environ.get("DATABASE_URL"):
         out = io.StringIO()
         call_command("audit", stdout=out)
         assert "Every invariant holds" in out.getvalue() and site.read("logentry") == {"standby"}
+        call_command("audit", "--changed", stdout=out)
+        assert "since the audit of" in out.getvalue() and site.read("docket") == {"standby"}
 
         extract_files.work()
         assert site.read("order") == {"standby"}

@@ -11,7 +11,7 @@ from registration.benchmarks.texas.traffic import Served
 from registration.models import Csa, Order, Premise, PremiseLock, Usage
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
-SHARED_BY = ("pages", "search", "history", "mix", "day", "clerk")
+SHARED_BY = ("pages", "search", "history", "mix", "day", "clerk", "audit")
 SIZES = {
     "market_premises": (200_000, f"premises in the market that {', '.join(SHARED_BY)} share"),
     "market_orders": (24_000, "orders in that market"),

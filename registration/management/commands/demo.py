@@ -1,13 +1,12 @@
 import os
 import secrets
-import signal
-import sys
-from typing import Any, NoReturn
+from typing import Any
 
 from django.conf import settings
 from django.contrib.auth.hashers import make_password
 from django.core.management import BaseCommand, CommandError, CommandParser
 
+from registration.management.base import ending_at_ctrl_c
 from registration.models import Participant, User
 from registration.rules.case import Refused
 from registration.rules.terms import Role
@@ -47,13 +46,11 @@ class Command(BaseCommand):
             startup.run(listener, workers=True, url=url)
 
     def make_sample(self) -> None:
-        before = signal.signal(signal.SIGINT, _stop_making_sample)
-        try:
+        # The sample is made in one commit, so the database keeps none of it.
+        with ending_at_ctrl_c(lambda: "Stopped. The next start makes the sample market afresh."):
             self.stdout.write("Making the sample market...")
             self.stdout.flush()
             sample.build()
-        finally:
-            signal.signal(signal.SIGINT, before)
 
     def welcome(self, url: str, users: list[User], password: str) -> None:
         lines = ["", f"Switchyard is at {url}/", "", "Log in as:"]
@@ -64,13 +61,6 @@ class Command(BaseCommand):
                 lines += [f"As retailer, find {house.street}, {house.locality} and file a move-in.", f"  {then}"]
         self.stdout.write("\n".join([*lines, "", "Stop it with Ctrl-C."]))
         self.stdout.flush()
-
-
-def _stop_making_sample(*_: object) -> NoReturn:
-    """End the process at once. The sample is made in one commit, so the database keeps none of it."""
-    # Not by an exception: Python discards one that is raised while a finalizer runs, and the demo would go on.
-    os.write(sys.stderr.fileno(), b"Stopped. The next start makes the sample market afresh.\n")
-    os._exit(130)
 
 
 def _describe(user: User) -> str:

@@ -2,7 +2,7 @@
 
 import signal
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict, replace
 from datetime import date
@@ -16,6 +16,7 @@ from django.db.models import Q
 from pydantic import BaseModel, Field
 
 from registration import models
+from registration.chunks import chunks
 from registration.database import standby
 from registration.database.snapshots import read_only_snapshot
 from registration.hub import bulk_sql, esi_id_ranges, rebuild_history
@@ -39,6 +40,10 @@ NEED_A_PERSON = (
     ExceptionKind.IMPOSSIBLE_DATE,
     ExceptionKind.UNCONFIRMED_DISCONNECT,
 )
+# The field lookups that select some ESI IDs.
+Batch = dict[str, Any]
+# An ESI ID, and a sentence for each of its faults.
+Result = tuple[str, list[str]]
 
 
 class LoggedChange(BaseModel):
@@ -61,12 +66,21 @@ class Findings(BaseModel):
     history: list[LoggedChange] = Field(description="Rebuilt from the log alone, oldest first.")
 
 
-def faults(after: str = "", through: str | None = None, jobs: int = 1) -> Iterator[tuple[str, list[str]]]:
+def faults(after: str = "", through: str | None = None, jobs: int = 1) -> Iterator[Result]:
     """Yield each ESI ID in the range that any table mentions, in order, with what is wrong there."""
+    return _check(esi_id_ranges.ranges(BATCH_SIZE, after, through), jobs)
+
+
+def faults_among(esi_ids: list[str], jobs: int = 1) -> Iterator[Result]:
+    """Yield each of these ESI IDs that any table mentions, with what is wrong there."""
+    return _check(({"in": some} for some in chunks(esi_ids, BATCH_SIZE)), jobs)
+
+
+def _check(batches: Iterable[Batch], jobs: int) -> Iterator[Result]:
     if jobs == 1:
-        yield from chain.from_iterable(map(_check_batch, esi_id_ranges.ranges(BATCH_SIZE, after, through)))
+        yield from chain.from_iterable(map(_check_batch, batches))
         return
-    batches = list(esi_id_ranges.ranges(BATCH_SIZE, after, through))
+    batches = list(batches)
     # A forked process must open a connection of its own.
     connections.close_all()
     pool = ProcessPoolExecutor(
@@ -79,12 +93,12 @@ def faults(after: str = "", through: str | None = None, jobs: int = 1) -> Iterat
 
 
 @standby.preferred
-def _load_batch(batch: dict[str, str]) -> dict[str, PremiseRecords]:
+def _load_batch(batch: Batch) -> dict[str, PremiseRecords]:
     with read_only_snapshot():
         return _load_records(batch)
 
 
-def _check_batch(batch: dict[str, str]) -> list[tuple[str, list[str]]]:
+def _check_batch(batch: Batch) -> list[Result]:
     by_esi_id = _load_batch(batch)
     return [(esi_id, list(_examine(by_esi_id[esi_id]))) for esi_id in sorted(by_esi_id)]
 
@@ -124,7 +138,7 @@ def _examine(records: PremiseRecords) -> Iterator[str]:
             yield f"Its rows are too damaged for the check {invariant.__name__} ({error!r})."
 
 
-def _load_records(lookups: dict[str, str]) -> dict[str, PremiseRecords]:
+def _load_records(lookups: Batch) -> dict[str, PremiseRecords]:
     """Load every row about the ESI IDs that the lookups select, grouped by ESI ID."""
 
     def in_batch(field: str = "esi_id") -> Q:

@@ -11,6 +11,7 @@ from registration.hub.sweep import waiting
 from registration.models import Heartbeat, MarketSettings, WorkerTask
 from registration.models.mail import Mail, MailOutage
 from registration.models.uploads import Upload, UploadStatus
+from registration.operations.oversight import audit_runs
 
 # Anything that waits longer is unhealthy. A job runs every minute, and a round may take one more.
 MAX_LAG = timedelta(minutes=5)
@@ -74,6 +75,17 @@ class Standby(BaseModel):
     lag_seconds: int | None = Field(description="While it is behind, the age of the last commit that it replayed.")
 
 
+class LastAudit(BaseModel):
+    """A run of `audit` that covered the whole market and went to its end."""
+
+    started_at: datetime = Field(description="In real time.")
+    finished_at: datetime
+    is_full: bool = Field(description="False if it checked only what had changed.")
+    checked: int = Field(description="How many ESI IDs it checked.")
+    broken: int = Field(description="How many of those break an invariant.")
+    first_broken: list[str] = Field(description=f"The first {audit_runs.BROKEN_KEPT} of them.")
+
+
 class Health(BaseModel):
     """Whether the hub is keeping up with its work."""
 
@@ -83,6 +95,8 @@ class Health(BaseModel):
     backlogs: list[Backlog]
     mail_server_down_since: datetime | None
     standby: Standby | None = Field(description="Null if none is named. It has no bearing on `healthy`.")
+    last_audit: LastAudit | None = Field(description="Null if there has been none. It has no bearing on `healthy`.")
+    last_full_audit: LastAudit | None = Field(description="The last that checked everything.")
 
 
 def workers(settings: MarketSettings) -> Workers:
@@ -116,7 +130,7 @@ def workers(settings: MarketSettings) -> Workers:
 
 
 def read() -> Health:
-    """Return the health of the whole hub: its workers, machines, backlogs and mail server."""
+    """Return the health of the whole hub: its workers, machines, backlogs, mail server and last audits."""
     settings = MarketSettings.load()
     market_now = settings.now
     now = settings.real_now
@@ -142,7 +156,14 @@ def read() -> Health:
         backlogs=backlogs,
         mail_server_down_since=outage,
         standby=Standby(**status._asdict()) if status else None,
+        last_audit=_last_audit(full=False),
+        last_full_audit=_last_audit(full=True),
     )
+
+
+def _last_audit(full: bool) -> LastAudit | None:
+    run = audit_runs.last_complete(full=full)
+    return LastAudit.model_validate(run, from_attributes=True) if run else None
 
 
 def _web_machines(now: datetime) -> list[WebMachine]:

@@ -53,6 +53,15 @@ class MarketGauges(Collector):
         yield _gauge("machine_silent_seconds", silence, "machine", _seconds_silent(state.workers.machines))
         if state.standby:
             yield from _standby_gauges(state.standby)
+        yield from _audit_gauges({"last": state.last_audit, "last_full": state.last_full_audit})
+
+
+def _audit_gauges(audits: dict[str, health.LastAudit | None]) -> Iterator[GaugeMetricFamily]:
+    runs = {name: run for name, run in audits.items() if run}
+    ages = {name: int((shared_now() - run.finished_at).total_seconds()) for name, run in runs.items()}
+    yield _gauge("audit_age_seconds", "Since the audit finished.", "run", ages)
+    yield _gauge("audit_checked", "ESI IDs that it checked.", "run", {name: runs[name].checked for name in runs})
+    yield _gauge("audit_broken", "ESI IDs that it found broken.", "run", {name: runs[name].broken for name in runs})
 
 
 def _standby_gauges(found: health.Standby) -> Iterator[GaugeMetricFamily]:

@@ -1,5 +1,6 @@
 """Builds the demo's made-up market, by playing a script of the past few weeks through the hub as the clock moves."""
 
+import logging
 from dataclasses import replace
 from datetime import datetime
 from itertools import starmap
@@ -14,6 +15,7 @@ from registration.hub.premise_import import Import
 from registration.hub.sweep import sweep
 from registration.hub.unit_of_work import unit_of_work
 from registration.models import MarketSettings, Order, Participant, Premise
+from registration.operations.oversight import audit_runs
 from registration.rules import engine, premise_attributes, state
 from registration.rules.calendar import DAY, market_instant
 from registration.rules.case import Refused
@@ -39,6 +41,8 @@ from registration.sandbox.sample import (
 )
 from registration.sandbox.sample.companies import RETAILER, SIMULATED, WIRES
 from registration.sandbox.sample.script import MORNING, Scene, Script
+
+logger = logging.getLogger(__name__)
 
 SEED = 15
 AUTHORS = {
@@ -106,6 +110,7 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
         naesb.exchange_files()
         x12.add_x12_files()
         extracts.make_files()
+        list(audit_runs.Run(logger.warning).of_everything())
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)
     return unexpected
