@@ -303,9 +303,9 @@ def customer_keys_are_right(records: PremiseRecords) -> Faults:
     if records.premise is None:
         return
     updates = customer_index.of_updates(records.all(LogEntry), records.all(ServiceChange), records.premise.tdsp)
-    if not (updates or records.all(Order) or records.customer_keys):
-        return
     orders = {order.reference: order for order in records.all(Order)}
+    if not (updates or orders or records.customer_keys):
+        return
     customers = customer_index.of_orders(orders.values())
     own_order = {each.number: each.order for each in customers}
     customers += updates
