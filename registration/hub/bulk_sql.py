@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import UTC, date, datetime
 from decimal import Decimal
-from functools import cache, wraps
+from functools import cache, partial
 from itertools import repeat
 from operator import attrgetter, itemgetter
 from types import NoneType, UnionType
@@ -15,12 +15,13 @@ from django.db import connection, models
 from pydantic_core import to_json
 
 from registration.chunks import chunks
-from registration.database.prepared import Parameter, Statement, derived
-from registration.hub.row_reader import RowReader
+from registration.database.prepared import Compiled, Parameter, PreparedQuery, Statement, derived
+from registration.database.row_reader import RowReader, fetch
 
 P = ParamSpec("P")
 R = TypeVar("R")
 ROWS_ADAPTED_AT_ONCE = 200
+MIN_ROWS_COPIED = 10
 IMMUTABLE_TYPES = (str, int, date, Decimal, NoneType)
 
 
@@ -52,46 +53,36 @@ def _is_mutable(hint: Any) -> bool:
 
 
 @cache
-def _reader(row_type: type, model: type[models.Model]) -> RowReader[Any]:
-    return RowReader(row_type, model, columns(row_type))
+def _select(model: type[models.Model], row_type: type) -> tuple[str, RowReader[Any]]:
+    """Return a SELECT up to its FROM, and what makes its rows. Compiling it takes longer than running it."""
+    compiler = model._base_manager.values_list(*columns(row_type)).query.get_compiler(connection=connection)
+    head = compiler.as_sql()[0].partition(" FROM ")[0]
+    hints = get_type_hints(row_type)
+    return head, RowReader(compiler, row_type, [hints[name] for name in columns(row_type)])
+
+
+def _compile(row_type: type[R], queryset: "models.QuerySet[Any]") -> Compiled[R]:
+    head, reader = _select(queryset.model, row_type)  # type: ignore[arg-type]
+    query = queryset.query.clone()
+    query.clear_select_clause()
+    sql, parameters = query.get_compiler(connection=connection).as_sql()
+    return head + sql.removeprefix("SELECT"), parameters, reader
 
 
 def read(row_type: type[R], queryset: "models.QuerySet[Any]") -> list[R]:
     """Return a queryset's rows as instances of a dataclass."""
     if queryset.query.is_empty():
         return []
-    reader: RowReader[R] = _reader(row_type, queryset.model)  # type: ignore[arg-type]
     try:
-        return reader.fetch(*reader.sql(queryset))
+        sql, parameters, reader = _compile(row_type, queryset)
     except EmptyResultSet:
         return []
+    return reader.rows(fetch(sql, parameters)[0])
 
 
-def prepared(row_type: type[R]) -> Callable[[Callable[P, "models.QuerySet[Any]"]], Callable[P, list[R]]]:
-    """Turn a function that builds a queryset into one that reads its rows, and that compiles the SQL only once.
-
-    The function is called once, with a `Parameter` for each positional argument. So it may only pass those to a
-    filter or to `indexed_lookups`, and must depend on nothing else that changes, such as the time. A keyword argument
-    is passed as it is, and each of its values gets its own SQL. If the first argument is empty, no query is made.
-    """
-
-    def decorate(build: Callable[P, "models.QuerySet[Any]"]) -> Callable[P, list[R]]:
-        @cache
-        def compiled(length: int, **variant: Any) -> tuple[RowReader[R], Statement]:
-            queryset = build(*(Parameter(itemgetter(at)) for at in range(length)), **variant)  # type: ignore[arg-type]
-            reader: RowReader[R] = _reader(row_type, queryset.model)  # type: ignore[arg-type]
-            return reader, Statement(build.__name__.strip("_"), *reader.sql(queryset))
-
-        @wraps(build)
-        def reading(*arguments: P.args, **variant: P.kwargs) -> list[R]:
-            if arguments and not arguments[0]:
-                return []
-            reader, statement = compiled(len(arguments), **variant)  # type: ignore[arg-type]
-            return reader.fetch(*statement.bound(arguments))
-
-        return reading
-
-    return decorate
+def prepared(row_type: type[R]) -> Callable[[Callable[P, "models.QuerySet[Any]"]], PreparedQuery[P, R]]:
+    """Make a `PreparedQuery` that reads instances of a dataclass, of a function that builds a queryset."""
+    return lambda build: PreparedQuery(build, partial(_compile, row_type))
 
 
 def pairs_table(pairs: Iterable[tuple[str, Any]], second: str = "text") -> tuple[str, list[Any]]:
@@ -118,15 +109,25 @@ def write(model: type[models.Model], rows: Sequence[Any], on_conflict: str = "")
     """
     if not rows:
         return
-    if not on_conflict:
+    if connection.vendor == "postgresql" and (on_conflict or _is_too_small_to_copy(model, rows)):
+        with connection.cursor() as cursor:
+            cursor.execute(*_prepared_insert(model, names(rows[0]), on_conflict).bound([to_json(rows).decode()]))
+    elif on_conflict:
+        with connection.cursor() as cursor:
+            cursor.executemany(*statement(model, rows, on_conflict))
+    else:
         insert(model, names(rows[0]), rows)
-        return
-    sql, parameters = statement(model, rows, on_conflict)
-    with connection.cursor() as cursor:
-        if connection.vendor == "postgresql":
-            cursor.execute(sql, parameters[0])
-        else:
-            cursor.executemany(sql, parameters)
+
+
+def _is_too_small_to_copy(model: type[models.Model], rows: Sequence[Any]) -> bool:
+    """Return whether to send new rows as JSON, which takes one round trip where COPY takes two. It has no bytes."""
+    return len(rows) < MIN_ROWS_COPIED and "BinaryField" not in _field_types(model).values()
+
+
+@cache
+def _prepared_insert(model: type[models.Model], column_names: tuple[str, ...], on_conflict: str) -> Statement:
+    name = f"{'update' if 'DO UPDATE' in on_conflict else 'insert'}_{model._meta.model_name}"
+    return Statement(name, _insert_from_json(model, column_names, on_conflict), [Parameter(itemgetter(0))])
 
 
 def insert(model: type[models.Model], column_names: Sequence[str], rows: Iterable[Any]) -> None:
@@ -143,22 +144,26 @@ def insert(model: type[models.Model], column_names: Sequence[str], rows: Iterabl
 def statement(model: type[models.Model], rows: Sequence[Any], on_conflict: str) -> tuple[str, list[Sequence[Any]]]:
     """Return an INSERT, and its parameters for each time that it is to be run."""
     column_names = names(rows[0])
-    tail = f"ON CONFLICT {on_conflict}" if on_conflict else ""
-    if connection.vendor != "postgresql":
-        sql, parameters = _sqlite_statement(model, column_names, rows)
-        return f"{sql} {tail}", parameters
-    table = model._meta.db_table
-    quoted = _quoted(column_names)
-    source = f"SELECT {quoted} FROM json_populate_recordset(NULL::{table}, %s)"
-    return f"INSERT INTO {table} ({quoted}) {source} {tail}", [[to_json(rows).decode()]]
+    if connection.vendor == "postgresql":
+        return _insert_from_json(model, column_names, on_conflict), [[to_json(rows).decode()]]
+    return _sqlite_statement(model, column_names, rows, on_conflict)
+
+
+def _insert_from_json(model: type[models.Model], column_names: Sequence[str], on_conflict: str) -> str:
+    source = f"SELECT {_quoted(column_names)} FROM json_populate_recordset(NULL::{model._meta.db_table}, %s)"
+    return _insert_from(source, model, column_names, on_conflict)
 
 
 def _sqlite_statement(
-    model: type[models.Model], column_names: Sequence[str], rows: Iterable[Any]
+    model: type[models.Model], column_names: Sequence[str], rows: Iterable[Any], on_conflict: str = ""
 ) -> tuple[str, list[Sequence[Any]]]:
-    placeholders = ", ".join("%s" for _ in column_names)
-    sql = f"INSERT INTO {model._meta.db_table} ({_quoted(column_names)}) VALUES ({placeholders})"
+    sql = _insert_from(f"VALUES ({', '.join(['%s'] * len(column_names))})", model, column_names, on_conflict)
     return sql, list(_driver_values(model, column_names, rows, SQLITE_ADAPTERS))
+
+
+def _insert_from(source: str, model: type[models.Model], column_names: Sequence[str], on_conflict: str) -> str:
+    sql = f"INSERT INTO {model._meta.db_table} ({_quoted(column_names)}) {source}"
+    return f"{sql} ON CONFLICT {on_conflict}" if on_conflict else sql
 
 
 def rewrite(model: type[models.Model], rows: Sequence[Any], *key: str) -> None:

@@ -10,6 +10,7 @@ from operator import attrgetter
 from typing import TypeVar
 
 from registration import models
+from registration.database.prepared import RoundTrip
 from registration.hub import case_queries
 from registration.hub.counties import possible_counties
 from registration.hub.locks import LockedPremise
@@ -85,14 +86,21 @@ def load_cases(
             due_at=premise_lock.due_at,
             others=cases,
         )
-    for premise in case_queries.premises(cases):
+    with RoundTrip() as trip:
+        premises = trip.add(case_queries.premises, cases)
+        listings = trip.add(case_queries.launched_listings, cases)
+        obligations = trip.add(case_queries.open_obligations, cases)
+        disputes = trip.add(case_queries.open_disputes, cases)
+        exceptions = trip.add(case_queries.open_exceptions, cases, only_transactions=scope.only_transactions)
+        orders = trip.add(case_queries.open_orders, cases)
+    for premise in premises:
         cases[premise.esi_id].record = premise
         scope.parties.add(premise.tdsp)
-    _load_transition_premises(cases, scope)
-    _load_obligations(cases, scope)
+    _add_listings(cases, scope, listings)
+    _add_obligations(cases, scope, obligations)
     _load_log(cases, scope)
-    _load_disputes(cases, scope)
-    _load_open_business(cases, scope)
+    _add_disputes(cases, scope, disputes)
+    _load_open_business(cases, scope, exceptions, orders)
     _load_early_reconnects(cases, scope)
     _load_service_orders(cases, scope)
     _load_affected_usage(cases, scope)
@@ -129,9 +137,9 @@ def _involved_parties(cases: dict[str, Case], scope: LoadScope) -> set[str | Non
     return found
 
 
-def _load_transition_premises(cases: dict[str, Case], scope: LoadScope) -> None:
-    """Load each premise's entries in the transitions that have been launched."""
-    entries = sorted(case_queries.launched_listings(cases), key=lambda each: each.transition)
+def _add_listings(cases: dict[str, Case], scope: LoadScope, listings: list[state.TransitionPremise]) -> None:
+    """Add each premise's entries in the transitions that have been launched."""
+    entries = sorted(listings, key=lambda each: each.transition)
     if not entries:
         return
     unreached = models.Transition.objects.filter(pk__in={each.transition for each in entries if not each.handled})
@@ -164,8 +172,8 @@ def _load_log(cases: dict[str, Case], scope: LoadScope) -> None:
             case.holds.append(entry)
 
 
-def _load_disputes(cases: dict[str, Case], scope: LoadScope) -> None:
-    for dispute in _by_number(case_queries.open_disputes(cases)):
+def _add_disputes(cases: dict[str, Case], scope: LoadScope, disputes: list[state.Dispute]) -> None:
+    for dispute in _by_number(disputes):
         cases[dispute.esi_id].disputes.append(dispute)
         scope.references |= {(dispute.esi_id, each) for each in (dispute.order, dispute.regain) if each}
 
@@ -185,8 +193,8 @@ def _load_service_orders(cases: dict[str, Case], scope: LoadScope) -> None:
         scope.has_disconnects = True
 
 
-def _load_obligations(cases: dict[str, Case], scope: LoadScope) -> None:
-    for obligation in _by_number(case_queries.open_obligations(cases)):
+def _add_obligations(cases: dict[str, Case], scope: LoadScope, obligations: list[state.Obligation]) -> None:
+    for obligation in _by_number(obligations):
         cases[obligation.esi_id].obligations.append(obligation)
         scope.parties.add(obligation.party)
         if obligation.duty in (Duty.USAGE_ANSWER, Duty.USAGE, Duty.CUSTOMER_ANSWER):
@@ -194,10 +202,11 @@ def _load_obligations(cases: dict[str, Case], scope: LoadScope) -> None:
             scope.references.add((obligation.esi_id, obligation.order))
 
 
-def _load_open_business(cases: dict[str, Case], scope: LoadScope) -> None:
-    """Load the open exceptions and orders, and the reads and closed orders that something else names."""
+def _load_open_business(
+    cases: dict[str, Case], scope: LoadScope, exceptions: list[state.MarketException], orders: list[state.Order]
+) -> None:
+    """Add the open exceptions and orders, and load the reads and closed orders that something else names."""
     obligations = [each for case in cases.values() for each in case.obligations]
-    exceptions = case_queries.open_exceptions(cases, only_transactions=scope.only_transactions)
     for exception in _by_number(exceptions):
         cases[exception.esi_id].exceptions.append(exception)
     to_correct = {(each.esi_id, each.order) for each in obligations if each.duty == Duty.CORRECT_USAGE}
@@ -210,7 +219,6 @@ def _load_open_business(cases: dict[str, Case], scope: LoadScope) -> None:
     mentioned |= {(each.esi_id, each.order) for each in reads if each.order}
     conflicts = (each for each in exceptions if each.kind == ExceptionKind.HISTORY_CONFLICT)
     mentioned |= {(each.esi_id, str(each.order)) for each in conflicts}
-    orders = case_queries.open_orders(cases)
     for order in _add_orders(cases, orders, scope.references | mentioned):
         asked = (date.fromisoformat(each["requested_date"]) for each in order.awaited_date_changes)
         scope.add_dates(order.esi_id, [order.requested_date, order.scheduled_date, order.read_date, *asked])

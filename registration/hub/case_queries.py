@@ -1,4 +1,4 @@
-"""The queries that load cases. Each is compiled once, and finds its rows by an index."""
+"""The queries that load cases, and that storing them needs. Each is compiled once, and finds its rows by an index."""
 
 from collections.abc import Collection
 from datetime import date
@@ -6,6 +6,7 @@ from datetime import date
 from django.db.models import Q
 
 from registration import models
+from registration.database.prepared import values
 from registration.hub.bulk_sql import prepared
 from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises
 from registration.models.log import RECEIVED, WAITING
@@ -57,6 +58,11 @@ def named_orders(references: References) -> Rows:
     return named(models.Order.objects.all(), references)
 
 
+@values
+def order_ids(references: References) -> Rows:
+    return named(models.Order.objects.all(), references).values_list("id", "esi_id", "reference")
+
+
 @prepared(state.ServiceOrder)
 def open_service_orders(esi_ids: EsiIds) -> Rows:
     return of_premises(models.ServiceOrder.objects.open(), esi_ids)
@@ -78,6 +84,11 @@ def recent_changes(floors: Dates) -> Rows:
              ORDER BY anchor.start_date DESC LIMIT 1),
             pairs.b)"""
     return for_each_pair(models.ServiceChange.objects.all(), floors, "date", is_recent, index_order="start_date")
+
+
+@prepared(state.ServiceChange)
+def counting_changes(esi_ids: EsiIds) -> Rows:
+    return of_premises(models.ServiceChange.objects.filter(counts=True), esi_ids)
 
 
 @prepared(state.Csa)

@@ -9,7 +9,7 @@ from typing import Any
 from django.db.models import Model
 
 from registration import models
-from registration.hub import bulk_sql, customer_index, indexed_lookups, work_queue
+from registration.hub import bulk_sql, case_queries, customer_index, indexed_lookups, work_queue
 from registration.models.change_times import Revisable
 from registration.rules import customer_keys, history, state
 from registration.rules.case import Case
@@ -164,8 +164,7 @@ def _index_orders(
     added = {(each.esi_id, each.reference): _parties(each) - indexed.get(_key(each), set()) for each in orders}
     wanted = {key for key, crs in added.items() if crs}
     wanted |= {(each.esi_id, each.order) for each in customers if each.order and each.keys}
-    stored = indexed_lookups.named(models.Order.objects.all(), wanted).values_list("id", "esi_id", "reference")
-    ids = {(esi_id, reference): id_ for id_, esi_id, reference in stored}
+    ids = {(esi_id, reference): id_ for id_, esi_id, reference in case_queries.order_ids(wanted)}
     bulk_sql.write(
         models.OrderParty, [{"order_id": id_, "cr": cr} for key, id_ in ids.items() for cr in added.get(key, ())]
     )
@@ -181,10 +180,8 @@ def _fill_status_dates(premises: list[state.Premise]) -> None:
     if not premises:
         return
     counting: dict[str, list[state.ServiceChange]] = defaultdict(list)
-    rows = indexed_lookups.of_premises(
-        models.ServiceChange.objects.filter(counts=True), [each.esi_id for each in premises]
-    )
-    for change in sorted(bulk_sql.read(state.ServiceChange, rows), key=lambda each: each.start_date):
+    changes = case_queries.counting_changes([each.esi_id for each in premises])
+    for change in sorted(changes, key=lambda each: each.start_date):
         counting[change.esi_id].append(change)
     for premise in premises:
         premise.status_date = history.status_since(premise, counting[premise.esi_id]) or premise.created_date

@@ -4,12 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 from django.db.models import Q
 
 from registration import models
+from registration.database import prepared
 from registration.hub import bulk_sql, locks
+from registration.hub.indexed_lookups import Rows, esi_id_list
 from registration.models import (
     Holiday,
     MarketSettings,
@@ -22,6 +25,8 @@ from registration.rules.calendar import Calendar, default_holidays
 from registration.rules.market import Departure, Market, Moratorium, Party
 from registration.rules.terms import Ownership, PolrClass, Role, TransitionKind
 
+PARTY_COLUMNS = [name for name in bulk_sql.columns(Party) if name not in ("duns", "areas", "calendar")]
+
 
 def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[str | None] | None = None) -> Market:
     """Return the market, with its calendar and the participants that have these DUNS numbers.
@@ -29,9 +34,12 @@ def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[
     The POLRs matter only where a CR has left, so they are not loaded if none of the `involved` has.
     """
     parties = set(parties)
+    with prepared.RoundTrip() as trip:
+        listed_days = trip.add(_holidays)
+        launches = trip.add(_mass_transitions)
     holidays: dict[str | None, set[date]] = defaultdict(set)
     worked: dict[str | None, set[date]] = defaultdict(set)
-    for tdsp, day, is_worked in Holiday.objects.order_by().values_list("tdsp", "date", "worked"):
+    for tdsp, day, is_worked in listed_days:
         if is_worked:
             worked[tdsp].add(day)
         else:
@@ -39,20 +47,22 @@ def load_market(settings: MarketSettings, parties: Iterable[str], involved: set[
     calendar = Calendar(frozenset(holidays[None]), frozenset(settings.holiday_years))
     if not parties:
         return Market({}, calendar, renumbered_at=settings.renumbered_at)
-    departures = _departures()
+    departures = {cr: Departure(*rest) for cr, *rest in launches}
     departed = departures.keys() if involved is None else departures.keys() & involved
     shares = polr_shares() if departed or settings.edition != "current" else {}
     polrs = {key: polr for key, each in shares.items() if (polr := polr_allocation.largest(each))}
     parties |= {*polrs.values(), *(each.designated_cr for each in departures.values() if each.designated_cr)}
 
+    with prepared.RoundTrip() as trip:
+        participants = trip.add(_participants, parties)
+        links = trip.add(_areas, parties)
     areas: dict[str, set[str]] = defaultdict(set)
-    links = Participant.areas.through.objects.filter(from_participant__in=parties)
-    for cr, tdsp in links.values_list("from_participant", "to_participant"):
+    for cr, tdsp in links:
         areas[cr].add(tdsp)
     return Market(
         parties={
-            each.duns: _party(each, areas[each.duns], _own_calendar(calendar, holidays[each.duns], worked[each.duns]))
-            for each in Participant.objects.filter(duns__in=parties).order_by()
+            duns: _party(duns, values, areas[duns], _own_calendar(calendar, holidays[duns], worked[duns]))
+            for duns, *values in participants
         },
         calendar=calendar,
         departures=departures,
@@ -70,13 +80,29 @@ def load_moratoriums(since: date) -> tuple[Moratorium, ...]:
     return tuple(bulk_sql.read(Moratorium, rows))
 
 
-def _departures() -> dict[str, Departure]:
-    """Return the mass transition by which each CR left, unless the operator has let it back into the market."""
+@prepared.values
+def _holidays() -> Rows:
+    return Holiday.objects.order_by().values_list("tdsp", "date", "worked")
+
+
+@prepared.values
+def _mass_transitions() -> Rows:
+    """Return the mass transitions by which CRs left, but for CRs that the operator has let back into the market."""
     launched = Transition.objects.filter(
         kind=TransitionKind.MASS, launched_at__isnull=False, losing_cr__left_market=True
     )
-    rows = launched.order_by("launched_at").values_list("losing_cr", "id", "launched_at", "designated_cr")
-    return {cr: Departure(*rest) for cr, *rest in rows}  # type: ignore[arg-type]
+    return launched.order_by("launched_at").values_list("losing_cr", "id", "launched_at", "designated_cr")
+
+
+@prepared.values
+def _participants(parties: set[str]) -> Rows:
+    return Participant.objects.filter(duns__in=esi_id_list(parties)).order_by().values_list("duns", *PARTY_COLUMNS)
+
+
+@prepared.values
+def _areas(parties: set[str]) -> Rows:
+    links = Participant.areas.through.objects.filter(from_participant__in=esi_id_list(parties))
+    return links.values_list("from_participant", "to_participant")
 
 
 def polr_shares(without: str | None = None) -> dict[tuple[str, str], list[polr_allocation.Share]]:
@@ -111,32 +137,11 @@ def _own_calendar(market: Calendar, own: set[date], worked: set[date]) -> Calend
     return Calendar(market.holidays | own, market.listed_years, frozenset(worked))
 
 
-def _party(row: Participant, areas: set[str], calendar: Calendar) -> Party:
-    return Party(
-        duns=row.duns,
-        name=row.name,
-        role=Role(row.role),
-        registered=row.registered,
-        certified=row.certified,
-        barred=row.barred,
-        left_market=row.left_market,
-        areas=frozenset(areas),
-        prefixes=tuple(row.prefixes),
-        ownership=Ownership(row.ownership),
-        bill_presenters=tuple(row.bill_presenters),
-        bill_calculators=tuple(row.bill_calculators),
-        priority_codes=row.priority_codes,
-        same_day_cutoff=row.same_day_cutoff,
-        outside_ercot=row.outside_ercot,
-        reads_opt_out=row.reads_opt_out,
-        combines_delivery_points=row.combines_delivery_points,
-        simulated=row.simulated,
-        calendar=calendar,
-        standard_switch_reconnects=row.standard_switch_reconnects,
-        move_in_fee=row.move_in_fee,
-        self_selected_switch_fee=row.self_selected_switch_fee,
-        standard_switch_fee=row.standard_switch_fee,
-    )
+def _party(duns: str, values: list[Any], areas: set[str], calendar: Calendar) -> Party:
+    fields = dict(zip(PARTY_COLUMNS, values, strict=True))
+    fields |= {name: tuple(fields[name]) for name in ("prefixes", "bill_presenters", "bill_calculators")}
+    fields |= {"role": Role(fields["role"]), "ownership": Ownership(fields["ownership"])}
+    return Party(duns=duns, areas=frozenset(areas), calendar=calendar, **fields)
 
 
 def list_default_holidays() -> None:

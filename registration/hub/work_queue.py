@@ -18,7 +18,8 @@ def record(cases: list[Case], entries: list[LogEntry]) -> None:
     changed = {(each.esi_id, each.number): each for each in shown if each}
 
     resolving = [entry for entry in entries if work_queue.may_resolve(entry)]
-    stored = {(each.esi_id, each.number): each for each in _open_items(resolving)}
+    open_items = _open_items({entry.esi_id for entry in resolving}, {work_queue.cr_of(entry) for entry in resolving})
+    stored = {(each.esi_id, each.number): each for each in open_items}
     # By key and oldest first, so that a thousand entries on one premise are not each tried on a thousand items.
     queues: dict[Hashable, deque[WorkQueueItem]] = defaultdict(deque)
     for _, queue_item in sorted((stored | changed).items()):
@@ -32,12 +33,11 @@ def record(cases: list[Case], entries: list[LogEntry]) -> None:
     bulk_sql.rewrite(models.WorkQueueItem, list(changed.values()), "esi_id", "number")
 
 
-def _open_items(resolving: list[LogEntry]) -> list[WorkQueueItem]:
-    """Return the open items of these entries' own CRs on their premises."""
-    if not resolving:
-        return []
-    items = models.WorkQueueItem.objects.open().filter(cr__in={work_queue.cr_of(entry) for entry in resolving})
-    return bulk_sql.read(WorkQueueItem, indexed_lookups.of_premises(items, {entry.esi_id for entry in resolving}))
+@bulk_sql.prepared(WorkQueueItem)
+def _open_items(esi_ids: set[str], crs: set[str]) -> indexed_lookups.Rows:
+    """Return the open items of these CRs on these premises."""
+    items = models.WorkQueueItem.objects.open().filter(cr__in=indexed_lookups.esi_id_list(crs))
+    return indexed_lookups.of_premises(items, esi_ids)
 
 
 def _resolve(queue: deque[WorkQueueItem], entry: LogEntry, is_new: bool) -> list[WorkQueueItem]:

@@ -3,6 +3,7 @@
 from django.db import transaction
 
 from registration import log_context
+from registration.hub import bulk_sql
 from registration.models import WorkerTask
 
 
@@ -11,5 +12,5 @@ def wake(job: str) -> None:
 
     A failure here is only logged, because every job also runs each minute.
     """
-    task = WorkerTask(job=job, request_id=log_context.request_id.get() or "")
-    transaction.on_commit(lambda: WorkerTask.objects.bulk_create([task], ignore_conflicts=True), robust=True)
+    task = {"job": job, "request_id": log_context.request_id.get() or "", "cluster": ""}
+    transaction.on_commit(lambda: bulk_sql.write(WorkerTask, [task], on_conflict="DO NOTHING"), robust=True)

@@ -2,14 +2,14 @@
 
 import uuid
 from datetime import date, datetime, timedelta
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from django.core.exceptions import ValidationError
-from django.db import connection, models
+from django.db import DEFAULT_DB_ALIAS, connection, models
 from django.db.models.functions import Now
 from django.utils import timezone
 
-from registration.database import standby
+from registration.database import prepared, standby
 from registration.models.participants import Participant
 from registration.rules.calendar import default_holidays, market_date
 from registration.rules.edition import EDITIONS
@@ -92,10 +92,12 @@ class MarketSettings(models.Model):
     @classmethod
     def load(cls) -> "MarketSettings":
         """Read the settings, and measure this machine's clock against the database's."""
-        settings = cls.objects.annotate(database_now=Now()).first()
-        if settings is None:
+        found = _stored_settings()
+        if not found:
             return cls()
-        settings.clock_error = cls.last_clock_error = clock_error(settings.database_now)
+        *values, database_now = found[0]
+        settings = cls.from_db(DEFAULT_DB_ALIAS, _setting_names(), values)
+        settings.clock_error = cls.last_clock_error = clock_error(database_now)
         return settings
 
     @property
@@ -118,6 +120,16 @@ class MarketSettings(models.Model):
     def awaits_opening(self) -> bool:
         """Return whether there has been an import since the operator last declared the market open."""
         return self.imported_at is not None and (self.opened_at is None or self.opened_at < self.imported_at)
+
+
+def _setting_names() -> list[str]:
+    return [field.attname for field in MarketSettings._meta.concrete_fields]
+
+
+@prepared.values
+def _stored_settings() -> "models.QuerySet[Any]":
+    """Return the settings' one row, followed by the database's time."""
+    return MarketSettings.objects.values_list(*_setting_names(), Now())
 
 
 class Holiday(models.Model):

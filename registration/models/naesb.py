@@ -109,9 +109,9 @@ class NaesbEndpointQuerySet(Guarded["NaesbEndpoint"]):
     def shown_to(self, viewer: Viewer) -> models.Q | None:
         return models.Q(participant=viewer.duns) if viewer.is_admin else None
 
-    def ready(self) -> "NaesbEndpointQuerySet":
+    def ready(self, now: datetime | None = None) -> "NaesbEndpointQuerySet":
         """Return those that may be pushed to now, if there is something to push."""
-        now = shared_now()
+        now = now or shared_now()
         # A subquery and no join, so that an UPDATE checks the other conditions on the row that it has locked.
         stopped = models.Q(participant__in=Participant.objects.filter(switched_off=True))
         return self.filter(~stopped, active=True, next_try_at__lte=now).exclude(url="").exclude(pushing_until__gt=now)

@@ -28,9 +28,9 @@ class WebhookQuerySet(Guarded["Webhook"]):
     def shown_to(self, viewer: Viewer) -> models.Q | None:
         return models.Q(participant=viewer.duns) if viewer.is_admin else None
 
-    def ready(self) -> "WebhookQuerySet":
+    def ready(self, now: datetime | None = None) -> "WebhookQuerySet":
         """Return the webhooks that may be called now, if they have mail waiting."""
-        now = shared_now()
+        now = now or shared_now()
         # A subquery and no join, so that an UPDATE checks the other conditions on the row that it has locked.
         stopped = models.Q(participant__in=Participant.objects.filter(switched_off=True))
         return self.filter(~stopped, active=True, next_try_at__lte=now).exclude(calling_until__gt=now)

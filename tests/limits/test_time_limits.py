@@ -62,7 +62,7 @@ def test_a_write_that_is_stopped_halfway_stores_nothing(live_market, start_web):
     entries = LogEntry.objects.count()
     web = start_web(1)
     # The premise's lock row is written after the order and the log.
-    slow_down(web, 'DO UPDATE SET "last_number"')
+    slow_down(web, "EXECUTE update_premiselock" if connection.vendor == "postgresql" else 'SET "last_number"')
     body = live_market.body(ALPHA, "814_16", esi_id, requested_date="03-10")
     assert web.api(ALPHA).post("/api/v1/transactions/", body).status_code == 503
     assert (Order.objects.count(), LogEntry.objects.count()) == (0, entries)

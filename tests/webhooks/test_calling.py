@@ -1,6 +1,7 @@
 """When a webhook is called, and what follows."""
 
 import json
+import re
 import threading
 import time
 from datetime import timedelta
@@ -293,7 +294,7 @@ def test_a_batch_asks_once_and_wakes_a_worker_only_for_a_webhook(hook, mail, dja
         WorkerTask.objects.all().delete()
         with CaptureQueriesContext(connection) as made, django_capture_on_commit_callbacks(execute=True):
             mail(cr)
-        assert sum("registration_webhook" in query["sql"] for query in made) == 1
+        assert sum(bool(re.search("registration_webhook|EXECUTE ready_endpoints", each["sql"])) for each in made) == 1
         return [each.job for each in WorkerTask.objects.all()]
 
     assert woken(BETA) == [] and woken(ALPHA) == ["call_webhooks"]

@@ -1,9 +1,9 @@
-"""Turns a query's rows into dataclasses, for `bulk_sql`."""
+"""Turns what the driver returns into rows. It works column by column, which keeps the loops in C."""
 
 from collections.abc import Callable, Sequence
 from enum import Enum
 from functools import cache
-from typing import Any, Generic, TypeVar, get_args, get_type_hints
+from typing import Any, Generic, TypeVar, get_args
 
 import psycopg
 from django.db import connection, models
@@ -15,39 +15,39 @@ TIMESTAMP_LOADER = psycopg.adapters.get_loader(psycopg.adapters.types["timestamp
 
 
 class RowReader(Generic[R]):
-    """Selects a dataclass's columns from a model's table, and makes instances of what the driver returns."""
+    """Converts the values that a compiled query selects, and calls `make` with those of each row.
 
-    def __init__(self, row_type: type[R], model: type[models.Model], names: Sequence[str]) -> None:
-        self.row_type = row_type
-        compiler: Any = model._base_manager.values_list(*names).query.get_compiler(connection=connection)
-        self.select = compiler.as_sql()[0].partition(" FROM ")[0]
-        hints = get_type_hints(row_type)
+    `hints` has the type that is wanted of each column, which matters where it is an enum.
+    """
+
+    def __init__(self, compiler: Any, make: Callable[..., R], hints: Sequence[Any] = ()) -> None:
+        self.make = make
         self.converters = [
             (position, converter)
-            for position, (name, (column, _, _)) in enumerate(zip(names, compiler.select, strict=True))
-            for converter in _converters(column, hints[name])
+            for position, (column, _, _) in enumerate(compiler.select)
+            for converter in _converters(column, hints[position] if hints else None)
         ]
 
-    def sql(self, queryset: "models.QuerySet[Any]") -> tuple[str, Sequence[Any]]:
-        """Return the SQL and its parameters. The list of columns, which is slow to compile, is already made."""
-        query = queryset.query.clone()
-        query.clear_select_clause()
-        sql, parameters = query.get_compiler(connection=connection).as_sql()
-        return self.select + sql.removeprefix("SELECT"), parameters
-
-    def fetch(self, sql: str, parameters: Sequence[Any]) -> list[R]:
-        """Run the query, and convert its values column by column, which keeps the loops in C."""
-        with connection.cursor() as cursor:
-            if connection.vendor == "postgresql":
-                cursor.adapters.register_loader("timestamptz", TIMESTAMP_LOADER)
-            cursor.execute(sql, parameters)
-            rows = cursor.fetchall()
-        if not rows:
+    def rows(self, fetched: list[tuple[Any, ...]]) -> list[R]:
+        if not fetched:
             return []
-        by_column: list[Any] = list(zip(*rows, strict=True))
+        by_column: list[Any] = list(zip(*fetched, strict=True))
         for position, convert in self.converters:
             by_column[position] = _converted(by_column[position], convert)
-        return list(map(self.row_type, *by_column))
+        return list(map(self.make, *by_column))
+
+
+def fetch(sql: str, parameters: Sequence[Any], statements: int = 1) -> list[list[tuple[Any, ...]]]:
+    """Run SQL, and return what each of its statements gives, for a `RowReader`. SQLite takes only one at a time."""
+    with connection.cursor() as cursor:
+        if cursor.db.vendor == "postgresql":
+            cursor.adapters.register_loader("timestamptz", TIMESTAMP_LOADER)
+        cursor.execute(sql, parameters)
+        results = [cursor.fetchall()]
+        while len(results) < statements:
+            cursor.nextset()
+            results.append(cursor.fetchall())
+        return results
 
 
 def _converters(column: Any, hint: Any) -> list[Callable[[Any], Any]]:
