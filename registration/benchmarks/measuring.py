@@ -23,7 +23,7 @@ class Cost:
 
     count: int
     seconds: float
-    # This process's alone: a PostgreSQL server's work is not in it.
+    # That of the process and its children: a PostgreSQL server's work is not in it.
     cpu_seconds: float
     peak_mb: float
     # These two are set where each unit was timed by itself.
@@ -112,12 +112,18 @@ def _peak_mb() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
+def _cpu_seconds() -> float:
+    """Return the CPU time of this process, and of its children that have ended."""
+    children = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return time.process_time() + children.ru_utime + children.ru_stime
+
+
 def timed(work: Callable[[], object], count: int) -> Cost:
     """Do `count` units of work in this process, and return the cost."""
     start = time.perf_counter()
-    cpu_start = time.process_time()
+    cpu_start = _cpu_seconds()
     work()
-    return Cost(count, time.perf_counter() - start, time.process_time() - cpu_start, _peak_mb())
+    return Cost(count, time.perf_counter() - start, _cpu_seconds() - cpu_start, _peak_mb())
 
 
 def measure(work: Callable[[], object], count: int) -> Cost:

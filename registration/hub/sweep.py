@@ -19,7 +19,7 @@ from registration.rules.terms import ExceptionKind
 
 logger = logging.getLogger(__name__)
 
-CHUNK = 500
+CHUNK = 1000
 SET_ASIDE_FOR = timedelta(minutes=15)
 
 
@@ -29,10 +29,14 @@ def waiting() -> QuerySet[PremiseLock]:
     return PremiseLock.objects.filter(not_set_aside, due_at__isnull=False).order_by("due_at")
 
 
-def sweep(seconds: float = float("inf")) -> bool:
-    """Catch up every premise that is due. Return False if the time ran out first."""
+def sweep(seconds: float = float("inf"), *, from_the_end: bool = False) -> bool:
+    """Catch up every premise that is due. Return False if the time ran out first.
+
+    Two workers share a transition's list by starting at opposite ends. Where they meet, one waits for the other's
+    locks and then finds nothing left to do.
+    """
     stop_at = time.monotonic() + seconds
-    while due := _due():
+    while due := _due(from_the_end):
         if time.monotonic() > stop_at:
             return False
         for esi_id, error in isolate_failures.failures(due, _catch_up):
@@ -50,7 +54,7 @@ def unreached(now: datetime) -> QuerySet[TransitionPremise]:
     return TransitionPremise.objects.filter(transition__in=list(running), handled=False)
 
 
-def _due() -> list[str]:
+def _due(from_the_end: bool) -> list[str]:
     """Return the next chunk of ESI IDs to catch up: those with a due time first, and then a transition's."""
     now = MarketSettings.load().now
     if due := list(waiting().filter(BY_INDEX, due_at__lte=now).values_list("esi_id", flat=True)[:CHUNK]):
@@ -59,7 +63,8 @@ def _due() -> list[str]:
     set_aside_until = Subquery(PremiseLock.objects.filter(esi_id=OuterRef("esi")).values("set_aside_until"))
     real_now = shared_now()
     ready = unreached(now).filter(BY_INDEX, LessThanOrEqual(Coalesce(set_aside_until, real_now), real_now))
-    return list(ready.order_by("transition_id", "id").values_list("esi", flat=True)[:CHUNK])
+    ready = ready.order_by("transition_id", "id")
+    return list((ready.reverse() if from_the_end else ready).values_list("esi", flat=True)[:CHUNK])
 
 
 def _catch_up(esi_ids: list[str]) -> None:

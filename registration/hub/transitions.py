@@ -191,6 +191,7 @@ def launch(transition: Transition, author: Author, version: str | None = None) -
         transition.save()
         if transition.is_mass:
             _leave_market(transition, author)
+        workers.wake("sweep")
         workers.wake("run_transitions")
     return transition
 

@@ -184,9 +184,10 @@ def leave_nobody_behind(case: Case) -> None:
 
 def _far_off_drop(case: Case, listing: TransitionPremise, day: date) -> Order | None:
     """Return an acquisition's or a CR's own drop that is too far off to stand in for the transition's."""
-    horizon = _horizon(case, listing.kind, day)
-    others = (each for each in case.open_orders(Kind.DROP) if each.reference != listing.order and each.date > horizon)
-    return next(others, None) if history.expected_holder(case, horizon).cr == listing.losing_cr else None
+    for order in case.open_orders(Kind.DROP):
+        if order.reference != listing.order and order.date > (horizon := _horizon(case, listing.kind, day)):
+            return order if history.expected_holder(case, horizon).cr == listing.losing_cr else None
+    return None
 
 
 def _review_move_ins(case: Case) -> None:

@@ -2,6 +2,8 @@
 
 from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
+from importlib import import_module
+from threading import Barrier
 
 import pytest
 from django.db import connection, transaction
@@ -9,10 +11,11 @@ from django.test.utils import CaptureQueriesContext
 
 from registration import hub
 from registration.hub import bulk_sql, locks, transition_plans, transitions
-from registration.models import MarketSettings, Order, Participant, PolrShare, TransitionPremise
+from registration.models import MarketSettings, Order, Participant, PolrShare, TransitionPremise, WorkerTask
+from registration.operations.transitions import transition_worker
 from registration.rules import state
 from registration.rules.case import Refused
-from tests.hub.test_launching import assert_audited, draft
+from tests.hub.test_launching import assert_audited, draft, drops, status
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, TESTER, WIRES
 
 
@@ -97,6 +100,36 @@ def test_a_clerk_is_not_kept_waiting_while_the_list_is_written(live_market, monk
 
 # SQLite has one writer at a time.
 test_a_clerk_is_not_kept_waiting_while_the_list_is_written.__test__ = connection.vendor == "postgresql"
+
+
+def test_two_workers_take_different_premises_until_they_meet(live_market, monkeypatch):
+    esi_ids = [live_market.premise(cr=ALPHA) for _ in range(7)]
+    transition = transitions.launch(draft(live_market), TESTER)
+    assert {"sweep", "run_transitions"} <= set(WorkerTask.objects.values_list("job", flat=True))
+    sweep = import_module("registration.hub.sweep")
+    real = sweep._catch_up
+    both_have_chosen = Barrier(2, timeout=20)
+    taken = []
+
+    def catch_up(chunk):
+        taken.append(sorted(chunk))
+        if len(taken) <= 2:
+            both_have_chosen.wait()
+        real(chunk)
+
+    def work(job):
+        try:
+            return job(60)
+        finally:
+            connection.close()
+
+    monkeypatch.setattr(sweep, "CHUNK", 2)
+    monkeypatch.setattr(sweep, "_catch_up", catch_up)
+    with ThreadPoolExecutor(2) as threads:
+        assert all(threads.map(work, [hub.sweep, transition_worker.work]))
+    assert sorted(taken[:2]) == [esi_ids[:2], esi_ids[-2:]]
+    assert drops() == [(esi_id, GAMMA) for esi_id in esi_ids] and status(transition) == "in_progress"
+    assert_audited()
 
 
 def test_the_polrs_are_loaded_only_for_a_premise_of_a_cr_that_has_left(market):

@@ -1,6 +1,5 @@
 import pytest
 from django.contrib.auth import authenticate
-from django.core.management import call_command
 
 from portal.api.mailbox import message_body
 from portal.pages.lists import PAGE_SIZE
@@ -22,6 +21,7 @@ from registration.models import (
 )
 from registration.models.uploads import Upload
 from registration.operations import buildings, search
+from registration.operations.oversight import health
 from registration.operations.reports import missing_reads
 from registration.operations.work_queues import home_summaries
 from registration.rules.terms import CsaStatus, ExceptionKind, ServiceAction, Status
@@ -41,7 +41,8 @@ def test_it_is_a_working_market_with_something_of_everything(market):
     # Half an hour into the first business day after New Year, when the script has least room.
     now = instant("2027-01-04 08:31")
     assert sample.build(now) == []
-    call_command("audit")
+    last_audit = health.read().last_audit
+    assert last_audit.checked >= Premise.objects.count() and last_audit.first_broken == []
 
     assert Premise.objects.count() > 2000 and not LogEntry.objects.filter(as_of__gt=now).exists()
     assert values(Order, "status") == set(Status) and values(Csa, "status") == set(CsaStatus) - {CsaStatus.VOID}

@@ -1,6 +1,5 @@
 """Time `audit` on the whole market, and then on what some monthly reads have changed."""
 
-import resource
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import timedelta
@@ -22,13 +21,12 @@ MAX_BASELINE = 100_000
 
 
 def _cost(results: Callable[[audit_runs.Run], Iterator[audit.Result]]) -> Cost:
-    """Time one run, with the CPU time of its jobs."""
+    """Time one run, and count the premises that it checks."""
 
     def work() -> Cost:
         run = audit_runs.Run(lambda warning: check(False, f"the run is on record ({warning})"), JOBS)
         cost = timed(lambda: sum(1 for _ in results(run)), 0)
-        jobs = resource.getrusage(resource.RUSAGE_CHILDREN)
-        return replace(cost, count=run.checked, cpu_seconds=cost.cpu_seconds + jobs.ru_utime + jobs.ru_stime)
+        return replace(cost, count=run.checked)
 
     return in_child(work)()
 

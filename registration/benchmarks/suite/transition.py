@@ -8,7 +8,7 @@ from pathlib import Path
 from django.db import transaction
 
 from registration import hub
-from registration.benchmarks.measuring import Comparison, Cost, check, measure
+from registration.benchmarks.measuring import Comparison, Cost, check, in_child, measure
 from registration.benchmarks.scratch import AUTHOR, CRS, NOW, PREFIX, TDSP, analyze
 from registration.benchmarks.texas.traffic import PREMISE
 from registration.hub import bulk_sql, premise_import, transitions
@@ -51,9 +51,11 @@ def _serve(cr: str, numbers: range) -> None:
 
 
 def launch(transition: Transition) -> None:
-    """Launch the transition, and do the sweep that sends its drops."""
+    """Launch the transition, and send its drops from two processes, as the two workers that it wakes would."""
     transitions.launch(transition, AUTHOR)
+    other_worker = in_child(partial(hub.sweep, from_the_end=True))
     hub.sweep()
+    other_worker()
 
 
 def draft_for_new_cr(duns: str, numbers: range) -> Transition:

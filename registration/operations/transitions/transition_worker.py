@@ -15,7 +15,8 @@ logger = logging.getLogger(__name__)
 def work(seconds: float) -> bool:
     """Go on with any launch, and send the mail that is due. Return False if premises are still to be reached."""
     launching = Transition.objects.filter(status=TransitionStatus.LAUNCHING).exists()
-    finished = hub.sweep(seconds) if launching else True
+    # The sweep's own worker starts at the beginning.
+    finished = hub.sweep(seconds, from_the_end=True) if launching else True
     update_and_announce()
     party_mail.remind_of_contacts()
     return finished
