@@ -100,6 +100,7 @@ def mixed_work(market, esi_ids):
     draft = {"kind": "mass", "losing_cr": GAMMA, "designated_cr": BETA}
     route = f"/api/v1/transitions/{operator.post('/api/v1/transitions/', draft).json()['id']}/"
     assert operator.post(f"{route}launch/").status_code < 300
+    hub.sweep(from_the_end=True)
     hub.sweep()
     assert Order.objects.filter(esi=second).latest("number").kind == "drop"
 
