@@ -34,6 +34,12 @@ class Cost:
     def per_second(self) -> float:
         return self.count / self.seconds
 
+    def over(self, other: "Cost") -> float:
+        """Return the time for one unit over the other's, by the 95th percentile if there is one, or the mean."""
+        if self.p95_seconds and other.p95_seconds:
+            return self.p95_seconds / other.p95_seconds
+        return other.per_second / self.per_second
+
 
 @dataclass(frozen=True)
 class Comparison:
@@ -49,10 +55,7 @@ class Comparison:
 
     @property
     def ratio(self) -> float:
-        """Return the time for one unit over the baseline's, by the 95th percentile if there is one, or the mean."""
-        if self.cost.p95_seconds and self.baseline.p95_seconds:
-            return self.cost.p95_seconds / self.baseline.p95_seconds
-        return self.baseline.per_second / self.cost.per_second
+        return self.cost.over(self.baseline)
 
 
 def in_child(work: Callable[[], T]) -> Callable[[], T]:

@@ -78,3 +78,20 @@ def copy_of_market(suffix: str = "copy") -> Iterator[None]:
         yield
     finally:
         creation.destroy_test_db(original, verbosity=0)
+
+
+@contextmanager
+def empty_database() -> Iterator[str]:
+    """Make a database with no tables beside the one in use, for another version to migrate. Give its name."""
+    name = f"{connection.settings_dict['NAME']}_2"
+    # SQLite makes the file when it is opened, and it goes with the scratch market's folder.
+    if connection.vendor == "sqlite":
+        yield f"{name}_{secrets.token_hex(4)}"
+        return
+    with connection.cursor() as cursor:
+        cursor.execute(f"CREATE DATABASE {connection.ops.quote_name(name)}")
+    try:
+        yield name
+    finally:
+        with connection.cursor() as cursor:
+            cursor.execute(f"DROP DATABASE {connection.ops.quote_name(name)}")

@@ -1,6 +1,5 @@
 """Time many transactions on one ESI ID, as when a column is filled down, against as many on distinct ESI IDs."""
 
-import csv
 import io
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -14,10 +13,7 @@ from django.db import transaction
 from registration import hub
 from registration.benchmarks.measuring import Comparison, Cost, check, in_child, timed
 from registration.benchmarks.scratch import AUTHOR, CRS, NOW, PREFIX, TDSP
-from registration.benchmarks.texas import traffic
-from registration.formats.x12 import writing
-from registration.formats.x12.mapping import ERCOT, GROUP_OF, LAYOUTS
-from registration.formats.x12.writing import HUB, Address, Company, Envelope, Parties
+from registration.benchmarks.texas import traffic, x12_files
 from registration.models import Participant, Viewer
 from registration.models.uploads import Upload
 from registration.operations.uploads import processing, upload_actions
@@ -98,9 +94,9 @@ def _viewer(sender: str) -> Viewer:
     return Viewer("benchmark", Participant.objects.get(pk=sender))
 
 
-def _by_upload(sender: str, bodies: list[Body], text: str, preview: bool) -> Cost:
+def _by_upload(sender: str, bodies: list[Body], content: bytes, preview: bool) -> Cost:
     def send() -> None:
-        upload = upload_actions.receive(_viewer(sender), "filled-down", io.BytesIO(text.encode()), preview=preview)
+        upload = upload_actions.receive(_viewer(sender), "filled-down", io.BytesIO(content), preview=preview)
         processing.work(float("inf"))
         upload = Upload.objects.get(pk=upload.pk)
         check(upload.well_formed == len(bodies) and not upload.error, f"every row is read ({upload.error})")
@@ -109,43 +105,21 @@ def _by_upload(sender: str, bodies: list[Body], text: str, preview: bool) -> Cos
     return timed(send, len(bodies))
 
 
-def _as_csv(bodies: list[Body]) -> str:
-    rows = []
-    for body in bodies:
-        row = {name: value for name, value in body.items() if not isinstance(value, dict)}
-        row |= {f"customer_{name}": value for name, value in body.get("customer", {}).items()}
-        rows.append(row | body.get("premise", {}))
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(rows[0]))
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
 def _by_file(sender: str, bodies: list[Body]) -> Cost:
-    return _by_upload(sender, bodies, _as_csv(bodies), preview=False)
+    return _by_upload(sender, bodies, traffic.as_csv(bodies), preview=False)
 
 
 def _by_preview(sender: str, bodies: list[Body]) -> Cost:
     """Time a file's preview, and then confirm it, so that the next preview meets its rows."""
-    cost = _by_upload(sender, bodies, _as_csv(bodies), preview=True)
+    cost = _by_upload(sender, bodies, traffic.as_csv(bodies), preview=True)
     upload_actions.confirm(Upload.objects.latest("pk"), _viewer(sender))
     processing.work(float("inf"))
     return cost
 
 
 def _by_x12(sender: str, bodies: list[Body]) -> Cost:
-    cr = SERVING if sender == TDSP else sender
-    parties = Parties(_role(sender), HUB, Company(TDSP, "SAMPLE WIRES"), Company(cr, "SAMPLE ENERGY"))
-    name = LAYOUTS[bodies[0]["type"]].set
-    sets = [
-        writing.transaction_set(name, control, writing.segments(body, parties, NOW.date()))
-        for control, body in enumerate(bodies, 1)
-    ]
-    envelope = Envelope(Address.of(sender), Address.of(ERCOT), NOW, is_test=True)
-    control = Upload.objects.count() + 1
-    text = "".join(envelope.interchange(control, [envelope.group(GROUP_OF[name], control, sets)]))
-    return _by_upload(sender, bodies, text, preview=False)
+    steps = [traffic.Step(_role(sender), sender, body) for body in bodies]
+    return _by_upload(sender, bodies, x12_files.of_steps(steps, Upload.objects.count() + 1), preview=False)
 
 
 SendMethod = Callable[[str, list[Body]], Cost]

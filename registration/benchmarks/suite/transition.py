@@ -22,6 +22,7 @@ SIZES = {
     "failed": (12_000, "premises of a CR that fails"),
     "then_failed": (1_200, "premises of a second CR that fails, to show how the cost grows"),
 }
+FULL = {"failed": 120_000, "then_failed": 12_000}
 # One premise in so many has a move-out open, which launch must cancel.
 MOVE_OUT_EVERY = 20
 

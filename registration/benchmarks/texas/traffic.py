@@ -1,5 +1,7 @@
 """The transactions that CRs and TDSPs send about premises, in the proportions of the Texas market."""
 
+import csv
+import io
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from itertools import zip_longest
@@ -25,6 +27,7 @@ PREMISE = {
     "dlf_code": "A",
     "premise_type": "residential",
 }
+STREETS = [f"{name} {kind}" for name in ("OAK", "ELM", "PECAN", "CEDAR", "ALAMO") for kind in ("ST", "DR", "LN")]
 MONTH = timedelta(days=30)
 # A business day in Texas: the requests, the transactions around them, and the monthly reads.
 REQUESTS = 18_000
@@ -124,6 +127,20 @@ def batches(steps_by_premise: Iterable[list[Step]]) -> Iterator[list[Step]]:
     for some in chunks(steps_by_premise, BATCH_SIZE):
         for steps in zip_longest(*some):
             yield [step for step in steps if step]
+
+
+def as_csv(bodies: Sequence[dict[str, Any]]) -> bytes:
+    """Return transactions or premises that all have the same fields as a table with a header."""
+    rows = []
+    for body in bodies:
+        row = {name: value for name, value in body.items() if not isinstance(value, dict)}
+        row |= {f"customer_{name}": value for name, value in body.get("customer", {}).items()}
+        rows.append(row | body.get("premise", {}))
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(rows[0]))
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue().encode()
 
 
 def send(steps: Sequence[Step], outcome: Outcome = Outcome.ACCEPTED) -> None:
