@@ -207,7 +207,7 @@ def _utc_text(value: datetime | None) -> str | None:
 
 # By the field's type, what turns a value into one that the driver takes. No boolean column may be null.
 Adapters = dict[str, Callable[[Any], Any]]
-COPY_ADAPTERS: Adapters = {"JSONField": _json}
+COPY_ADAPTERS: Adapters = {"JSONField": _json, "DateTimeField": _text}
 SQLITE_ADAPTERS: Adapters = {
     "JSONField": _json,
     "BooleanField": int,
@@ -239,7 +239,11 @@ def _driver_values(
 
 def _adapted(values: list[Any], adapt: Callable[[Any], Any]) -> Iterable[Any]:
     first = values[0]
-    # Many columns are empty in every row.
+    # Many columns are empty in every row, and most of a batch's times are one object.
     if first in (None, []) and values.count(first) == len(values):
         return repeat(adapt(first), len(values))
+    if isinstance(first, datetime | None):
+        identities = list(map(id, values))
+        adapted = {key: adapt(value) for key, value in dict(zip(identities, values, strict=True)).items()}
+        return map(adapted.__getitem__, identities)
     return map(adapt, values)

@@ -53,8 +53,9 @@ def rows(cases: Iterable[Case]) -> Rows:
 
 def _pending(case: Case) -> list[tuple[date, str]]:
     """Return the date and kind of each open order."""
-    orders = case.orders.values()
-    return sorted((each.scheduled_date or each.requested_date, each.kind) for each in orders if not each.closed_at)
+    return (
+        sorted([(each.date, each.kind) for each in case.orders.values() if not each.closed_at]) if case.orders else []
+    )
 
 
 def differences(before: Rows, after: Rows) -> Iterator[tuple[str, str]]:

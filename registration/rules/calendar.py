@@ -16,6 +16,7 @@ SATURDAY = 5
 SUNDAY = 6
 
 
+@lru_cache(4096)
 def market_date(instant: datetime) -> date:
     """Return the date in Texas at that instant."""
     return instant.astimezone(CENTRAL).date()
@@ -30,6 +31,7 @@ def market_instant(day: date, clock: time = MIDNIGHT) -> datetime:
     return datetime.combine(day, clock, CENTRAL).astimezone(UTC)
 
 
+@lru_cache(4096)
 def format_date(day: date) -> str:
     """Return a date as it stands in a sentence."""
     return f"{day:%b} {day.day}, {day.year}"

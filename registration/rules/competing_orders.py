@@ -144,9 +144,11 @@ def send_due_notices(case: Case) -> None:
 
 def note_losers(case: Case) -> None:
     """Mark each scheduled switch and move-in with the CR that it is to take the premise from, and unmark the rest."""
+    # An order's own change comes after the day in question, so one list serves for all.
+    expected = history.expected_changes(case)
     for order in case.orders.values():
         is_coming = order.status == Status.SCHEDULED and order.kind in ENROLLMENTS
-        loser = history.loser(case, order, order.date) if is_coming else None
+        loser = history.holder(case, order.date - DAY, expected).cr if is_coming else None
         order.losing_cr = loser if loser != order.sender else None
 
 

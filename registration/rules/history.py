@@ -85,8 +85,12 @@ def holder(case: Case, day: date, changes: Iterable[ServiceChange] | None = None
 
 def expected_holder(case: Case, day: date, aside: Order | None = None) -> Holder:
     """Return who would serve on that day if every scheduled order, but one left aside, completed on its date."""
-    planned = [change_by(order, order.date) for order in case.scheduled_orders() if order is not aside]
-    return holder(case, day, case.changes + planned)
+    return holder(case, day, expected_changes(case, aside))
+
+
+def expected_changes(case: Case, aside: Order | None = None) -> list[ServiceChange]:
+    """Return the history with the change that each scheduled order, but one left aside, would make on its date."""
+    return case.changes + [change_by(order, order.date) for order in case.scheduled_orders() if order is not aside]
 
 
 def loser(case: Case, order: Order, day: date) -> str | None:

@@ -38,6 +38,8 @@ class Grounds:
 
 
 NO_GROUNDS = Grounds(None, None)
+# A CR may have given its request the reference of a dispute, or of a read, whose duties are not the order's.
+ORDER_DUTIES = frozenset(Duty).difference(DISPUTE_DUTIES, [Duty.CORRECT_USAGE])
 
 
 def window_opens(case: Case, order: Order) -> datetime:
@@ -62,8 +64,7 @@ def close(case: Case, order: Order, status: Status, grounds: Grounds = NO_GROUND
     still_owed = [Duty.CANCEL_ANSWER]
     if status == Status.COMPLETE:
         still_owed += [Duty.USAGE, Duty.USAGE_ANSWER, Duty.CUSTOMER_ANSWER]
-    # A CR may have given its request the reference of a dispute, or of a read.
-    case.release(order.reference, *set(Duty).difference(still_owed, DISPUTE_DUTIES, [Duty.CORRECT_USAGE]))
+    case.release(order.reference, *ORDER_DUTIES.difference(still_owed))
 
 
 def update_request(case: Case, order: Order, changes: dict[str, Any], author: Author) -> None:

@@ -1,8 +1,9 @@
 """A premise's attributes: changing them, keeping their history, and what a CR may see of them."""
 
-from dataclasses import replace
+from dataclasses import fields
 from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 from typing import Any
 
 from pydantic_core import to_jsonable_python
@@ -26,12 +27,18 @@ REQUIRED = (
     "dlf_code",
     "premise_type",
 )
+WITH_HISTORY = (*ATTRIBUTES, "tdsp", "status")
+_with_history = attrgetter(*WITH_HISTORY)
+_all_fields = attrgetter(*(each.name for each in fields(Premise)))
 
 
 def with_values(premise: Premise, values: dict[str, Any]) -> Premise:
     """Return a copy with these values, and what follows from them. None puts an attribute back to its default."""
-    blank = Premise(premise.esi_id, premise.tdsp)
-    new = replace(premise, **{name: getattr(blank, name) if value is None else value for name, value in values.items()})
+    # Several times as fast as `dataclasses.replace`.
+    new = Premise(*_all_fields(premise))
+    blank = Premise(premise.esi_id, premise.tdsp) if None in values.values() else None
+    for name, value in values.items():
+        setattr(new, name, getattr(blank, name) if value is None else value)
     followed_the_type = "premise_type" in values and premise.polr_class in (None, premise.premise_type)
     if values["polr_class"] is None if "polr_class" in values else followed_the_type:
         new.polr_class = new.premise_type
@@ -53,9 +60,7 @@ def update(case: Case, values: dict[str, Any], author: str, effective_date: date
     """Changes the premise, and keeps each change of an attribute with its date and author."""
     old = case.premise
     new = with_values(case.premise, values)
-    for name in (*ATTRIBUTES, "tdsp", "status"):
-        before = getattr(old, name)
-        after = getattr(new, name)
+    for name, before, after in zip(WITH_HISTORY, _with_history(old), _with_history(new), strict=True):
         if before != after:
             case.attribute_changes.append(
                 AttributeChange(
@@ -76,6 +81,8 @@ def update(case: Case, values: dict[str, Any], author: str, effective_date: date
 
 def as_json(value: Any) -> Any:
     """Return a value as JSON holds it."""
+    if type(value) in (str, bool):
+        return value
     return as_number(value) if isinstance(value, Decimal) else to_jsonable_python(value)
 
 

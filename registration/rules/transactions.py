@@ -128,11 +128,11 @@ class PremiseData(Fields):
 
     def given(self) -> dict[str, Any]:
         """Return the given fields, as the registry holds them."""
-        dumped = self.model_dump(exclude_none=True)
-        given = self.model_fields_set
-        if self.meters:
-            dumped["meters"] = [each.model_dump(mode="json", exclude_none=True) for each in self.meters]
-        return {name: dumped.get(name) for name in self.__dict__ if name in given}
+        names = self.model_fields_set
+        given = {name: value for name, value in self.__dict__.items() if name in names}
+        if lists := {name for name, value in given.items() if isinstance(value, list)}:
+            given |= self.model_dump(mode="json", include=lists, exclude_none=True)
+        return given
 
 
 class Read(Fields):

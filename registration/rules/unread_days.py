@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from datetime import date
-from itertools import pairwise
+from itertools import accumulate, pairwise
 
 from registration.rules.state import Usage
 
@@ -13,9 +13,15 @@ def periods(reads: Sequence[Usage], changes_of_cr: Iterable[date]) -> list[tuple
     `reads` are a premise's monthly and final ones.
     """
     days = sorted({*changes_of_cr, *(day for read in reads for day in (read.start_date, read.end_date))})
-    found = []
-    for start_date, end_date in pairwise(days):
-        covering = [read for read in reads if read.start_date <= start_date < read.end_date]
-        if covering and all(read.cancelled for read in covering):
-            found.append((start_date, end_date))
-    return found
+    # By how many the cancelled reads that cover a day, and the others, outnumber those of the day before.
+    more_cancelled = dict.fromkeys(days, 0)
+    more_standing = dict.fromkeys(days, 0)
+    for read in reads:
+        if read.start_date < read.end_date:
+            more = more_cancelled if read.cancelled else more_standing
+            more[read.start_date] += 1
+            more[read.end_date] -= 1
+    covering = zip(
+        pairwise(days), accumulate(more_cancelled.values()), accumulate(more_standing.values()), strict=False
+    )
+    return [period for period, cancelled, standing in covering if cancelled and not standing]

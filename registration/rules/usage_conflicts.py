@@ -1,5 +1,6 @@
 """Each day's usage stands once, with the CR that served that day. A read that breaks this is in doubt."""
 
+from bisect import bisect_left
 from collections.abc import Iterator
 from datetime import date
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 from registration.rules import history, unread_days
 from registration.rules.calendar import format_date
 from registration.rules.case import Case
-from registration.rules.state import Usage
+from registration.rules.state import ServiceChange, Usage
 from registration.rules.terms import ChangeKind, Duty, ExceptionKind, UsageKind
 
 MAX_READS_NAMED = 10
@@ -25,9 +26,13 @@ def served_during(case: Case, start_date: date, end_date: date) -> list[Span]:
 
     An import that names a CR that was unknown is no change: the days before it are taken for that CR's too.
     """
+    return _spans(case, history.fold(case.changes, case.floor), start_date, end_date)
+
+
+def _spans(case: Case, counting: list[ServiceChange], start_date: date, end_date: date) -> list[Span]:
     spans = [Span(start_date, None)]
     unknown = case.premise.energized_at_first
-    for change in history.fold(case.changes, case.floor):
+    for change in counting:
         imported = change.kind == ChangeKind.IMPORT
         span = Span(max(change.start_date, start_date), change.cr, imported and case.premise.energized_at_first)
         if change.start_date <= start_date:
@@ -49,8 +54,9 @@ def doubts(case: Case) -> dict[int, str]:
     found: dict[int, str] = {}
     for read, other in _overlaps(reads):
         found.setdefault(read.number, f"shares days with {other.reference}")
+    counting = history.fold(case.changes, case.floor)
     for read in reads:
-        for span in served_during(case, read.start_date, read.end_date):
+        for span in _spans(case, counting, read.start_date, read.end_date):
             # A read that came while the CR was unknown went to nobody, and rightly so.
             if span.cr != read.cr and not (read.cr is None and span.named_by_import):
                 went = "a CR that did not serve" if read.cr else "no CR, though one served"
@@ -79,12 +85,15 @@ def awaiting_replacement(case: Case) -> list[Usage]:
     if not cancelled or case.tdsp.reads_opt_out:
         return []
     standing = [each for each in case.usage if each.stands]
-    changes = [each.start_date for each in history.fold(case.changes, case.floor)]
+    counting = history.fold(case.changes, case.floor)
+    unread = unread_days.periods(cancelled + standing, [each.start_date for each in counting])
+    # A period lies wholly within a read or wholly outside it, so its first day tells which.
+    first_days = [period[0] for period in unread if _spans(case, counting, *period)[0].cr]
     return [
         read
         for read in cancelled
         if read.kind == UsageKind.MONTHLY
-        and any(served_during(case, *period)[0].cr for period in unread_days.periods([read, *standing], changes))
+        and bisect_left(first_days, read.start_date) < bisect_left(first_days, read.end_date)
     ]
 
 

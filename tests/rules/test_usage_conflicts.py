@@ -49,6 +49,16 @@ def test_the_job_of_a_read_in_doubt_lasts_until_its_days_are_sent_again(bench):
     assert owed(bench) == []
 
 
+def test_each_of_several_cancelled_reads_waits_only_for_its_own_days(bench):
+    periods = {"A": "start_date=02-12 end_date=02-16", "B": "start_date=02-16 end_date=02-20"}
+    periods["C"] = "start_date=02-20 end_date=02-27"
+    bench.play("; ".join(f"WIRES 867_03 {name} {period}" for name, period in periods.items()))
+    bench.play("done BETA move_in IN 02-10")
+    bench.play("; ".join(f"WIRES 867_03 cancels={name} {period}" for name, period in periods.items()))
+    bench.play("WIRES 867_03 start_date=02-16 end_date=02-22")
+    assert [each.order for each in bench.case.owed(None, "correct_usage")] == ["A", "C"]
+
+
 def test_days_that_no_cr_served_need_not_be_sent_again(bench):
     bench.premise().play(f"{FEB}; done BETA move_in IN 02-10; {CANCEL_FEB}")
     assert owed(bench) == ["correct_usage FEB"]
