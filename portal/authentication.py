@@ -39,14 +39,14 @@ def _find_token(request: HttpRequest) -> Token | None:
     """Return the bearer token. NAESB also takes one as a basic password, named by the DUNS number that it acts for."""
     scheme, _, credentials = request.headers.get("Authorization", "").partition(" ")
     if scheme.lower() == "bearer":
-        return Token.objects.named_by(credentials.strip())
+        return Token.named_by(credentials.strip())
     if scheme.lower() != "basic" or not is_naesb(request):
         return None
     try:
         duns, _, secret = base64.b64decode(credentials).decode().partition(":")
     except ValueError:
         return None
-    token = Token.objects.named_by(secret)
+    token = Token.named_by(secret)
     return token if token and token.participant_id and token.act_for(duns) else None
 
 

@@ -156,6 +156,7 @@ TEMPLATES = [
             "libraries": {"x12": "portal.ui.x12_tags", "shared_work": "portal.ui.shared_work_tags"},
             "builtins": [
                 "portal.ui.tags",
+                "portal.ui.menus",
                 "portal.pages.menu",
                 "portal.middleware.delegation",
                 "django.templatetags.static",
@@ -179,10 +180,11 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = "login"
 LOGIN_REDIRECT_URL = "home"
 LOGOUT_REDIRECT_URL = "login"
+SESSION_ENGINE = "portal.sessions"
 SESSION_COOKIE_AGE = 12 * 3600
 OTP_TOTP_ISSUER = "Switchyard"
 
-AUTHENTICATION_BACKENDS = ["portal.middleware.login_guards.LockOuts", "django.contrib.auth.backends.ModelBackend"]
+AUTHENTICATION_BACKENDS = ["portal.middleware.login_guards.LockOuts", "portal.middleware.login_guards.Passwords"]
 AXES_ENABLED = not DEMO
 # The pair is locked: by name alone anyone could lock anyone out, and by address alone one clerk a whole office.
 AXES_LOCKOUT_PARAMETERS = [["username", "ip_address"]]

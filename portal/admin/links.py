@@ -3,16 +3,16 @@
 from urllib.parse import urlencode
 
 from django.db.models import Model
-from django.urls import reverse
 
 from portal.ui import columns
 from portal.ui.tables import ESI_ID, link
+from portal.ui.urls import url_of
 from registration.models import Participant
 
 
 def url(name: str, *parts: object, **query: object) -> str:
     """Return the URL of one of the admin's routes, named without its prefix, as in `url("order_changelist")`."""
-    path = reverse(f"admin:registration_{name}", args=parts)
+    path = url_of(f"admin:registration_{name}", *parts)
     return f"{path}?{urlencode(query)}" if query else path
 
 

@@ -1,8 +1,11 @@
 """The admin's side menu, grouped by the operator's tasks."""
 
-from typing import Any, NamedTuple
+from functools import cache
+from typing import Any
 
 from django.urls import reverse
+
+from portal.ui.menus import Link
 
 MENU = {
     "Today": [
@@ -70,11 +73,9 @@ MENU = {
 }
 
 
-class Link(NamedTuple):
-    url: str
-    label: str
-    icon: str
-    current: bool = False
+@cache
+def _url(name: str) -> str:
+    return reverse(name)
 
 
 def groups(apps: list[dict[str, Any]], path: str) -> list[tuple[str, list[Link]]]:
@@ -85,19 +86,19 @@ def groups(apps: list[dict[str, Any]], path: str) -> list[tuple[str, list[Link]]
     allowed = {model["admin_url"]: model["name"] for app in apps for model in app["models"] if model["admin_url"]}
     found = {
         group: [
-            Link(reverse(name), label, icon)
+            Link(_url(name), label, icon)
             for name, label, icon in items
-            if not name.endswith("_changelist") or reverse(name) in allowed
+            if not name.endswith("_changelist") or _url(name) in allowed
         ]
         for group, items in MENU.items()
     }
     named = {link.url for links in found.values() for link in links}
     found["More"] = [Link(url, name, "table") for url, name in allowed.items() if url not in named]
-    index = reverse("admin:index")
+    index = _url("admin:index")
     above = [link.url for links in found.values() for link in links if link.url != index and path.startswith(link.url)]
     current = max(above, key=len, default=path)
     return [
-        (group, [link._replace(current=link.url == current) for link in links])
+        (group, [link._replace(current=True) if link.url == current else link for link in links])
         for group, links in found.items()
         if links
     ]

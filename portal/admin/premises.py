@@ -1,5 +1,6 @@
 """The admin's pages for premises: finding one, all that is known about it, and correcting its history."""
 
+from functools import partial
 from typing import Any
 
 from django import forms
@@ -21,6 +22,7 @@ from portal.admin.links import (
     url,
 )
 from portal.admin.record_page import RecordPage
+from portal.context_processors import market_of
 from portal.forms.fields import DateField
 from portal.ui import columns, field_labels, statuses
 from portal.ui.actions import Action
@@ -31,13 +33,15 @@ from registration import models
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
 from registration.models.base import starting_with
-from registration.operations import corrections, csas, customer_search, search
+from registration.operations import corrections, customer_search, search
+from registration.operations.premise_rows import MAX_ROWS, PremiseRows
 from registration.rules.calendar import format_date
 from registration.rules.case import Refused
 from registration.rules.premise_attributes import ATTRIBUTES
 from registration.rules.terms import PremiseStatus, Role
 
 NOBODY = "nobody"
+MAX_READS = 13
 IN_THE_ADDRESS = ("address", "address2", "city", "state", "zip")
 
 
@@ -136,6 +140,9 @@ class PremiseAdmin(RecordAdmin):
         found = queryset.filter(Q(esi_id__in=named) | beginning)
         return (found if found.exists() else search.by_address(queryset, text)), False
 
+    def get_object(self, request: HttpRequest, object_id: str, from_field: str | None = None) -> Premise | None:
+        return PremiseRows(viewer_of(request), object_id).premise(market_of(request).today)
+
     def change_view(self, request: HttpRequest, object_id: str, *args: Any, **kwargs: Any) -> HttpResponse:
         try:
             return super().change_view(request, object_id, *args, **kwargs)
@@ -157,19 +164,22 @@ class PremiseAdmin(RecordAdmin):
             ("Retired", row.retired_date),
             ("Master meter", row.subtract_from and premise_link(row.subtract_from)),
         ]
-        entries = models.LogEntry.objects.filter(esi_id=esi_id).order_by("-number")
+        related = PremiseRows(viewer_of(request), esi_id)
+        # One more than a table shows, so that it can tell whether there are more.
+        first = partial(related.of, limit=MAX_ROWS + 1)
+        entries = first(models.LogEntry)
         tables = [
             related_tables.service_history("Service history", row, viewer_of(request)),
-            _changes_not_counting(row),
-            related_tables.orders("Orders", models.Order.objects.filter(esi=row), esi_id, "No order has been filed."),
-            related_tables.obligations("Owed now", models.Obligation.objects.open().filter(esi=row), esi_id),
-            related_tables.exceptions(models.MarketException.objects.filter(esi_id=esi_id), esi_id),
-            _csas(row),
+            _changes_not_counting(related),
+            related_tables.orders("Orders", first(models.Order), esi_id, "No order has been filed."),
+            related_tables.obligations("Owed now", first(models.Obligation, "number", closed_at=None), esi_id),
+            related_tables.exceptions(first(models.MarketException), esi_id),
+            _csas(row, first(models.Csa)),
             related_tables.log("Timeline", entries, more_url=log_url(esi_id), limit=25, empty="Nothing has happened."),
-            _usage(row),
-            _subtract_meters(row),
+            _usage(row, first(models.Usage, limit=MAX_READS + 1)),
+            _subtract_meters(related),
             _attributes(row),
-            _attribute_changes(row),
+            _attribute_changes(related),
         ]
         page = RecordPage(row.street or esi_id, facts, tables=tables)
         if row.status != PremiseStatus.INACTIVE:
@@ -221,7 +231,8 @@ class PremiseAdmin(RecordAdmin):
                 with corrections.rehearsing(esi_id) as rehearsal:
                     interventions.correct_history(esi_id, author=author, **form.correction)
                     after = related_tables.service_history("After the correction", premise, viewer)
-                    page.tables += [after, _changes_not_counting(premise), action_pages.messages_table(rehearsal.sent)]
+                    not_counting = _changes_not_counting(PremiseRows(viewer, esi_id))
+                    page.tables += [after, not_counting, action_pages.messages_table(rehearsal.sent)]
                     context["warnings"] = rehearsal.warnings()
                 context |= {"button": "Correct the history", "previewed": action_pages.fingerprint(form, found=version)}
             except Refused as refusal:
@@ -229,8 +240,8 @@ class PremiseAdmin(RecordAdmin):
         return action_pages.render_form(self, request, page, context)
 
 
-def _changes_not_counting(premise: Premise) -> Table:
-    changes = ServiceChange.objects.filter(esi=premise, counts=False).select_related("cr").order_by("start_date")
+def _changes_not_counting(related: PremiseRows) -> Table:
+    changes = related.of(ServiceChange, "start_date", limit=None, counts=False)
     rows = [
         [
             each.start_date,
@@ -243,24 +254,24 @@ def _changes_not_counting(premise: Premise) -> Table:
     return Table.of_values("Changes that do not count", ["From", "Would be served by", "Because of", "Why not"], rows)
 
 
-def _csas(premise: Premise) -> Table:
+def _csas(premise: Premise, rows: list[models.Csa]) -> Table:
     shown = [columns.REFERENCE.linked(page_of), columns.CR, *columns.CSA_DATES, columns.STATUS, columns.LANDLORD]
-    rows = csas.with_open_orders(models.Csa.objects.filter(esi=premise).order_by("-number"))
+    for csa in rows:
+        csa.esi = premise
     return Table.first_rows("CSAs", shown, rows, more_url=url("csa_changelist", q=premise.esi_id))
 
 
-def _usage(premise: Premise) -> Table:
+def _usage(premise: Premise, rows: list[models.Usage]) -> Table:
     def kind(usage: models.Usage) -> str:
         return f"{usage.get_kind_display()}, cancelled" if usage.cancelled else usage.get_kind_display()
 
     shown = [Column("Kind", kind, link=page_of), *columns.USAGE_PERIOD, columns.KWH_OUT, Column("Sent to", "cr")]
-    rows = models.Usage.objects.filter(esi=premise).select_related("cr").order_by("-number")
-    return Table.first_rows("Usage", shown, rows, limit=13, more_url=url("usage_changelist", q=premise.esi_id))
+    return Table.first_rows("Usage", shown, rows, limit=MAX_READS, more_url=url("usage_changelist", q=premise.esi_id))
 
 
-def _subtract_meters(premise: Premise) -> Table:
+def _subtract_meters(related: PremiseRows) -> Table:
     shown = [Column("ESI ID", "esi_id", link=page_of), Column("Address", "street"), columns.STATUS]
-    return Table.first_rows("Subtract meters", shown, premise.subtract_meters(), limit=search.MAX_RESULTS)
+    return Table("Subtract meters", shown, related.subtract_meters(), "")
 
 
 def _attributes(premise: Premise) -> Table:
@@ -272,8 +283,8 @@ def _attributes(premise: Premise) -> Table:
     return Table.of_values("Attributes", ["Attribute", "Value"], rows)
 
 
-def _attribute_changes(premise: Premise) -> Table:
-    changes = models.AttributeChange.objects.filter(esi=premise).order_by("-number")
+def _attribute_changes(related: PremiseRows) -> Table:
+    changes = related.of(models.AttributeChange, limit=None)
     rows = [
         [
             each.changed_at,

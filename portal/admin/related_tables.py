@@ -9,7 +9,7 @@ from django.utils.html import format_html
 from portal.admin.links import ORDER_COLUMN, order_link, page_of, url
 from portal.ui import columns, field_labels, read_tables, statuses
 from portal.ui.tables import Column, Table
-from registration.models import LogEntry, MarketException, Obligation, Order, Premise, ServiceChange, Viewer
+from registration.models import Premise, ServiceChange, Viewer
 from registration.models.log import LogQuerySet
 from registration.operations.log_display import describe
 
@@ -17,38 +17,41 @@ WHAT_HAPPENED = Column("What happened", describe)
 LOG_STATUS = Column("Status", statuses.log_entry_status)
 SENDER = Column("Sender", lambda order: order.sender.name)
 ORDER_DATE = Column("Date", "date")
+LOG = [
+    columns.LOGGED_AS_OF,
+    Column("Type", lambda entry: entry.type if entry.type[0].isdigit() else entry.title, link=page_of),
+    WHAT_HAPPENED,
+    Column("By", lambda row: row.author if row.channel == "hub" else f"{row.author} ({row.get_channel_display()})"),
+    LOG_STATUS,
+]
+# A query, or rows that have been read already with their companies.
+Rows = QuerySet[Any] | list[Any]
 
 
-def log(title: str, entries: QuerySet[LogEntry], *, limit: int, empty: str = "", more_url: str = "") -> Table:
-    def author(entry: LogEntry) -> str:
-        return entry.author if entry.channel == "hub" else f"{entry.author} ({entry.get_channel_display()})"
-
-    shown = [
-        columns.LOGGED_AS_OF,
-        Column("Type", lambda entry: entry.type if entry.type[0].isdigit() else entry.title, link=page_of),
-        WHAT_HAPPENED,
-        Column("By", author),
-        LOG_STATUS,
-    ]
-    rows = cast(LogQuerySet, entries).with_short_bodies().select_related("sender", "recipient")
-    return Table.first_rows(title, shown, rows, limit=limit, empty=empty, more_url=more_url)
+def log(title: str, rows: Rows, *, limit: int, empty: str = "", more_url: str = "") -> Table:
+    if isinstance(rows, QuerySet):
+        rows = cast(LogQuerySet, rows).with_short_bodies().select_related("sender", "recipient")
+    return Table.first_rows(title, LOG, rows, limit=limit, empty=empty, more_url=more_url)
 
 
-def obligations(title: str, owed: QuerySet[Obligation], esi_id: str, empty: str = "") -> Table:
+def obligations(title: str, rows: Rows, esi_id: str, empty: str = "") -> Table:
     shown = [columns.DUTY.linked(page_of), ORDER_COLUMN, columns.OWED_BY, columns.DUE, columns.STATUS, columns.CLOSED]
-    rows = owed.select_related("party").order_by("number")
+    if isinstance(rows, QuerySet):
+        rows = rows.select_related("party").order_by("number")
     return Table.first_rows(title, shown, rows, empty=empty, more_url=url("obligation_changelist", q=esi_id))
 
 
-def exceptions(rows: QuerySet[MarketException], esi_id: str) -> Table:
+def exceptions(rows: Rows, esi_id: str) -> Table:
     shown = [columns.KIND.linked(page_of), columns.OPENED, columns.DETAIL, columns.STATUS]
-    more_url = url("marketexception_changelist", q=esi_id)
-    return Table.first_rows("Exceptions", shown, rows.order_by("-number"), more_url=more_url)
+    if isinstance(rows, QuerySet):
+        rows = rows.order_by("-number")
+    return Table.first_rows("Exceptions", shown, rows, more_url=url("marketexception_changelist", q=esi_id))
 
 
-def orders(title: str, rows: QuerySet[Order], esi_id: str, empty: str = "") -> Table:
+def orders(title: str, rows: Rows, esi_id: str, empty: str = "") -> Table:
     shown = [Column("Order", str, link=page_of), SENDER, ORDER_DATE, columns.STATUS, columns.CODE]
-    rows = rows.select_related("sender").order_by("-number")
+    if isinstance(rows, QuerySet):
+        rows = rows.select_related("sender").order_by("-number")
     return Table.first_rows(title, shown, rows, empty=empty, more_url=url("order_changelist", q=esi_id))
 
 

@@ -16,6 +16,19 @@ from portal.admin import billing, board, going_live, health, menu, reports
 class MarketAdminSite(admin.AdminSite):
     site_header = site_title = "Switchyard"
 
+    def __init__(self, name: str = "admin") -> None:
+        super().__init__(name)
+        self._app_lists: dict[object, list[Any]] = {}
+
+    def get_app_list(self, request: HttpRequest, app_label: str | None = None) -> list[Any]:
+        """Return the lists that the user may open. They follow from the user's access alone, so they are kept."""
+        if app_label or not self.has_permission(request):
+            return super().get_app_list(request, app_label)
+        shape = request.user.viewer.shape  # type: ignore[union-attr]
+        if shape not in self._app_lists:
+            self._app_lists[shape] = super().get_app_list(request)
+        return self._app_lists[shape]
+
     def each_context(self, request: HttpRequest) -> dict[str, Any]:
         context = super().each_context(request)
         return context | {"admin_menu": menu.groups(context["available_apps"], request.path)}

@@ -4,6 +4,7 @@ from datetime import date
 from typing import Any
 
 from django.db.models import QuerySet
+from django.http import Http404
 from django.shortcuts import get_object_or_404
 from django.urls import path
 from drf_spectacular.utils import extend_schema
@@ -15,9 +16,11 @@ from rest_framework.response import Response
 from portal import roles
 from portal.api.base import DetailRoute, ListRoute, PrefilteredListRoute, Route, RowSerializer, updated_at_field
 from portal.api.paging import Pagination
+from portal.context_processors import market_of
 from portal.filters.premises import CsaFilter, PremiseFilter, UsageFilter
-from registration.models import AttributeChange, Csa, MarketSettings, Premise, Usage, Viewer
+from registration.models import AttributeChange, Csa, Premise, Usage, Viewer
 from registration.operations import buildings, csas, page_sizes, search
+from registration.operations.premise_rows import PremiseRows, add_pending
 from registration.rules import premise_attributes
 
 
@@ -82,7 +85,13 @@ class PremiseRoute(Route):
         premises: Any = super().get_queryset()
         if self.swagger_fake_view:
             return premises  # type: ignore[no-any-return]
-        return premises.with_details(MarketSettings.load().today)  # type: ignore[no-any-return]
+        # The serializer gives only the companies' DUNS numbers.
+        return premises.with_companies(market_of(self.request).today).select_related(None)  # type: ignore[no-any-return]
+
+    def paginate_queryset(self, queryset: Any) -> Any:
+        premises = super().paginate_queryset(queryset)
+        add_pending(premises or [])
+        return premises
 
 
 class PremisePartRoute(Route):
@@ -103,6 +112,12 @@ class PremiseItem(PremiseRoute, DetailRoute):
     """Return one premise."""
 
     lookup_field = "esi_id"
+
+    def get_object(self) -> Premise:
+        premise = PremiseRows(self.viewer, self.kwargs["esi_id"]).premise(market_of(self.request).today)
+        if premise is None:
+            raise Http404
+        return premise
 
 
 class Siblings(PremiseRoute, PremisePartRoute, ListRoute):

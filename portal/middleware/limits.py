@@ -59,10 +59,10 @@ def _refusal(request: HttpRequest) -> HttpResponse | None:
             "A program can send 1,000 transactions in one batch."
         )
         return errors.refusal(request, 429, "Too many requests", advice, seconds)
-    has_file = caller and request.content_type == "multipart/form-data"
-    # The largest file, and the form around it.
-    max_with_file = receiving.MAX_BODY_BYTES if is_naesb(request) else MAX_BILLING_BYTES + MB
-    max_bytes = max_with_file if has_file else settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+    max_bytes = settings.DATA_UPLOAD_MAX_MEMORY_SIZE
+    if caller and request.content_type == "multipart/form-data":
+        # The largest file, and the form around it.
+        max_bytes = receiving.MAX_BODY_BYTES if is_naesb(request) else MAX_BILLING_BYTES + MB
     try:
         length = _length(request, max_bytes)
     except CUT_OR_DAMAGED as error:

@@ -8,8 +8,11 @@ from typing import Any
 from axes.backends import AxesStandaloneBackend
 from django.conf import settings
 from django.contrib import auth
+from django.contrib.auth.backends import ModelBackend
+from django.contrib.auth.middleware import get_user
 from django.contrib.auth.models import AnonymousUser
 from django.db import transaction
+from django.db.models import QuerySet
 from django.http import HttpRequest, HttpResponse
 from django.urls import reverse
 from django.utils import timezone
@@ -18,6 +21,7 @@ from django.utils.functional import SimpleLazyObject
 from portal import errors
 from portal.context_processors import market_of
 from portal.middleware.early_checks import View
+from registration.database.compiled import compiled
 from registration.models import User
 from registration.models.sign_on import IdentityProvider
 from registration.operations.setup import users
@@ -35,6 +39,18 @@ class LockOuts(AxesStandaloneBackend):
         """Refuse a locked-out log-in. A call from Python has no request, and so no address to lock out."""
         if request is not None:
             super().authenticate(request, **credentials)
+
+
+@compiled(same_plan=True)
+def _user_with_company(user_id: int) -> QuerySet[User]:
+    return User.objects.select_related("participant").filter(pk=user_id)  # type: ignore[no-any-return]
+
+
+class Passwords(ModelBackend):
+    """Django's own backend, except that one query reads a session's user and their company."""
+
+    def get_user(self, user_id: int) -> User | None:
+        return next(filter(self.user_can_authenticate, _user_with_company(user_id)), None)
 
 
 def locked_out(request: HttpRequest, response: HttpResponse, credentials: Any) -> HttpResponse:
@@ -115,8 +131,7 @@ def require_second_factor(get_response: View) -> View:
         return AnonymousUser()
 
     def middleware(request: Any) -> HttpResponse:
-        user = request.user
-        request.user = SimpleLazyObject(lambda: effective_user(request, user))
+        request.user = SimpleLazyObject(lambda: effective_user(request, get_user(request)))
         return get_response(request)
 
     return middleware

@@ -2,11 +2,8 @@
 
 from collections.abc import Callable
 from datetime import datetime
-from itertools import compress
 from typing import Any, NamedTuple
 
-from django.db import connection
-from django.db.models import Model
 from django.utils.functional import cached_property
 
 from portal.pages.base import Page
@@ -14,23 +11,16 @@ from portal.ui import columns, statuses
 from portal.ui.pills import Colour
 from portal.ui.tables import Column, Table
 from registration.models import (
-    AttributeChange,
-    Csa,
     Dispute,
     DisputeEvent,
     LogEntry,
     MarketException,
     Obligation,
-    Order,
-    ServiceOrder,
-    Usage,
     Viewer,
 )
-from registration.models.disputes import PARTIES
 from registration.operations import disputes
 from registration.operations.log_display import describe
-
-MAX_ROWS = 25
+from registration.operations.premise_rows import MAX_ROWS, PremiseRows
 
 
 class Moment(NamedTuple):
@@ -62,55 +52,22 @@ def _repeats_a_receipt(entry: LogEntry) -> bool:
     return not entry.sender_id and ("rejected_reference" in entry.body or entry.type == "814_21")
 
 
-# The models that these pages read, each with the relations to join.
-RELATED_MODELS: dict[type[Model], tuple[str, ...]] = {
-    AttributeChange: (),
-    Csa: ("cr",),
-    Dispute: ("turn", *PARTIES),
-    DisputeEvent: ("party",),
-    LogEntry: ("sender", "recipient"),
-    MarketException: ("party",),
-    Obligation: ("about", "party"),
-    Order: ("sender",),
-    ServiceOrder: ("cr",),
-    Usage: (),
-}
-
-
 class DetailPage(Page):
     """A page about the premise whose ESI ID is in the URL, or about one of its orders."""
 
     @cached_property
-    def models_with_rows(self) -> set[type[Model]]:
-        """Return the related models that have any row about this premise.
-
-        Most have none, and one raw query finds that out much faster than an ORM query for each.
-        """
-        checks = ", ".join(f"EXISTS(SELECT 1 FROM {each._meta.db_table} WHERE esi_id = %s)" for each in RELATED_MODELS)
-        with connection.cursor() as cursor:
-            cursor.execute(f"SELECT {checks}", [self.kwargs["esi_id"]] * len(RELATED_MODELS))
-            return set(compress(RELATED_MODELS, cursor.fetchone()))
-
-    def related(self, model: Any, order_by: str = "-number", limit: int = MAX_ROWS, **filters: Any) -> list[Any]:
-        """Return the model's first rows about this premise that the viewer may see."""
-        if model not in self.models_with_rows:
-            return []
-        rows = model.objects.visible_to(self.viewer).filter(esi_id=self.kwargs["esi_id"], **filters)
-        if model is LogEntry:
-            rows = rows.with_short_bodies()
-        if joins := RELATED_MODELS[model]:
-            rows = rows.select_related(*joins)
-        return list(rows.order_by(order_by)[:limit])
+    def related(self) -> PremiseRows:
+        return PremiseRows(self.viewer, self.kwargs["esi_id"])
 
     def timeline(self, its_disputes: list[Dispute], **filters: Any) -> dict[str, Any]:
         """Return the context of `parts/timeline.html`: log entries and dispute events, newest first."""
-        entries = self.related(LogEntry, **filters)
+        entries = self.related.of(LogEntry, **filters)
         moments = [_log_moment(each, self.viewer) for each in entries if not _repeats_a_receipt(each)]
         by_reference = {each.reference: each for each in its_disputes}
         has_more = len(entries) == MAX_ROWS
         # Dispute events go back only as far as the log entries that are shown.
         oldest_number = entries[-1].number if has_more else 0
-        events = self.related(DisputeEvent, reference__in=by_reference, number__gt=oldest_number)
+        events = self.related.of(DisputeEvent, reference__in=tuple(by_reference), number__gt=oldest_number)
         moments += [_dispute_moment(each, by_reference[each.reference], self.viewer) for each in events]
         return {"moments": sorted(moments, reverse=True), "has_more": has_more}
 
@@ -124,10 +81,10 @@ class DetailPage(Page):
 
     def obligations_and_exceptions(self, **filters: Any) -> tuple[list[Obligation], list[Table]]:
         """Return the open obligations, and the tables that show them and the open exceptions."""
-        owed = self.related(Obligation, "due_at", closed_at=None, **filters)
+        owed = self.related.of(Obligation, "due_at", closed_at=None, **filters)
         return owed, self.tables(
             ("Who owes what by when", columns.obligations, owed),
-            ("Open exceptions", columns.exceptions, self.related(MarketException, closed_at=None, **filters)),
+            ("Open exceptions", columns.exceptions, self.related.of(MarketException, closed_at=None, **filters)),
         )
 
 

@@ -1,11 +1,12 @@
 """The side menu. A link shows if its page would admit the viewer, so the menu names no roles of its own."""
 
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 from django import template
 from django.urls import resolve, reverse
 
+from portal.ui.menus import Link
 from registration.models import MarketSettings, Viewer
 
 # Each link is a URL name, a label and an icon. The first group is always shown, and the others fold.
@@ -53,15 +54,6 @@ MENU = {
     ],
     "Settings": [("company", "Company", "users"), ("account", "Your account", "user")],
 }
-
-
-class Link(NamedTuple):
-    """A link in the menu. It is `current` on its own page and on those below it."""
-
-    url: str
-    label: str
-    icon: str
-    current: bool
 
 
 @cache

@@ -74,12 +74,12 @@ class OrderPage(DetailPage):
         visible = Order.objects.visible_to(viewer).select_related("esi", "sender", "gainer", "tdsp")
         order = get_object_or_404(visible, esi=self.kwargs["esi_id"], reference=reference)
         owed, tables = self.obligations_and_exceptions(order=reference)
-        disputes = self.related(Dispute, order=reference)
+        disputes = self.related.of(Dispute, order=reference)
         tables += self.tables(("Disputes", columns.disputes, disputes))
         details = {"requested_date": order.requested_date, "TDSP": order.tdsp.name}
         if self.market.edition == "2002":
             # The hub gave it only in its message to the TDSP, so a CR finds none.
-            for sent in self.related(LogEntry, "number", limit=1, order=reference, recipient=order.tdsp_id):
+            for sent in self.related.of(LogEntry, "number", limit=1, order=reference, recipient=order.tdsp_id):
                 details["first_available_date"] = sent.body.get("first_available_date")
         if order.gainer and order.shows_gainer(viewer):
             details["gaining CR"] = order.gainer.name

@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.db.models import QuerySet
-from django.shortcuts import get_object_or_404
+from django.http import Http404
 from django.urls import path
 from django.utils.functional import cached_property
 
@@ -59,12 +59,14 @@ class PremisePage(DetailPage):
 
     @cached_property
     def premise(self) -> Premise:
-        premises = Premise.objects.visible_to(self.viewer).with_details(self.market.today)
-        return get_object_or_404(premises, pk=self.kwargs["esi_id"])
+        premise = self.related.premise(self.market.today)
+        if premise is None:
+            raise Http404
+        return premise
 
     @cached_property
     def csas(self) -> list[Csa]:
-        csas = self.related(Csa)
+        csas: list[Csa] = self.related.of(Csa)
         for csa in csas:
             csa.esi = self.premise
         return csas
@@ -75,15 +77,15 @@ class PremisePage(DetailPage):
     def context(self) -> dict[str, Any]:
         viewer = self.viewer
         premise = self.premise
-        disputes = self.related(Dispute)
+        disputes = self.related.of(Dispute)
         _, tables = self.obligations_and_exceptions()
         tables += self.tables(
             ("Disputes", columns.disputes, disputes),
-            ("Service orders", columns.service_orders, self.related(ServiceOrder)),
-            ("Orders", columns.orders, self.related(Order)),
+            ("Service orders", columns.service_orders, self.related.of(ServiceOrder)),
+            ("Orders", columns.orders, self.related.of(Order)),
             ("CSAs", columns.csas, self.csas),
         )
-        readings = self.related(Usage, order_by="-end_date", limit=3 * charts.MAX_BARS, cancelled=False)
+        readings = self.related.of(Usage, order_by="-end_date", limit=3 * charts.MAX_BARS, cancelled=False)
         return {
             "title": premise.street or premise.esi_id,
             "premise": premise,
@@ -94,8 +96,8 @@ class PremisePage(DetailPage):
             "in_doubt": any(read.in_doubt for read in readings),
             "facts": list(facts(self._attributes())),
             "changes": self._changes(),
-            "subtract_meters": premise.subtract_meters()[: search.MAX_RESULTS],
-            "siblings": search.first_siblings(Premise.objects.visible_to(viewer), [premise]),
+            "subtract_meters": self.related.subtract_meters(),
+            "siblings": search.first_siblings(viewer, self.market.today, [premise]),
         } | self.timeline(disputes)
 
     def _attributes(self) -> dict[str, Any]:
@@ -117,7 +119,7 @@ class PremisePage(DetailPage):
 
     def _changes(self) -> list[tuple[AttributeChange, str, Any, Any]]:
         """Return each change to the registry data, with the attribute's label and its old and new values."""
-        changes = self.related(AttributeChange)
+        changes = self.related.of(AttributeChange)
         return [(each, label_of(each.name), in_words(each.old), in_words(each.new)) for each in changes]
 
 

@@ -10,6 +10,7 @@ from django.urls import reverse
 from django.utils.html import format_html
 
 from portal.forms import FORMS
+from portal.ui.urls import url_of
 from registration.models import Csa, Obligation, Order, Premise, ServiceOrder, Viewer, WorkQueueItem
 from registration.rules import acknowledgements
 from registration.rules.codes import Code
@@ -48,7 +49,7 @@ class Action(NamedTuple):
 
 def form_url(name: str, **query: object) -> str:
     """Return the URL of a transaction's form, with these initial values."""
-    path = reverse("request" if FORMS[name].role == Role.CR else "answer", args=[name])
+    path = url_of("request" if FORMS[name].role == Role.CR else "answer", name)
     return f"{path}?{urlencode(query)}" if query else path
 
 
@@ -76,7 +77,7 @@ def on_premise(viewer: Viewer, premise: Premise, csas: list[Csa], edition: str) 
     if cr_may_file:
         actions.append(to_dispute(esi_id=premise.esi_id))
     else:
-        actions.append(Action("Ask a CR", reverse("ask-about-premise", args=[premise.esi_id])))
+        actions.append(Action("Ask a CR", url_of("ask-about-premise", premise.esi_id)))
     return actions
 
 
@@ -210,7 +211,7 @@ def on_queue_item(queue_item: WorkQueueItem) -> Action | None:
         WorkQueueKind.DISCONNECTED: "Reconnect",
         WorkQueueKind.TERMINATED: "Move-out",
     }
-    return Action(labels.get(queue_item.kind, "Send again"), reverse("resend", args=[queue_item.pk]))
+    return Action(labels.get(queue_item.kind, "Send again"), url_of("resend", queue_item.pk))
 
 
 FORM_FOR_DUTY = {
@@ -235,7 +236,7 @@ FORM_FOR_DUTY_ON_A_MOVE_OUT = {
 
 
 def to_correct_reads(esi_id: str) -> Action:
-    return Action("Put the reads right", reverse("read-corrections", args=[esi_id]))
+    return Action("Put the reads right", url_of("read-corrections", esi_id))
 
 
 def to_meet(owed: Obligation) -> Action:
@@ -245,7 +246,7 @@ def to_meet(owed: Obligation) -> Action:
     if owed.duty == Duty.MOVE_OUT:
         return Action("Move-out", form_url("move-out", esi_id=owed.esi_id))
     if owed.duty in DISPUTE_DUTIES:
-        return Action("Take your turn", reverse("dispute", args=[owed.esi_id, owed.order]))
+        return Action("Take your turn", url_of("dispute", owed.esi_id, owed.order))
     if deadline := acknowledgements.DEADLINES.get(Duty(owed.duty)):
         return Action(
             "Acknowledge", form_url("acknowledge", esi_id=owed.esi_id, order=owed.order, type=deadline.transaction)

@@ -14,6 +14,7 @@ from portal.ui.pills import Colour, Pill, Pills
 from portal.ui.statuses import status_of
 from portal.ui.tables import ESI_ID, Column, Getter, premise_url
 from portal.ui.tags import show
+from portal.ui.urls import url_of
 from registration.models import (
     Access,
     Dispute,
@@ -37,15 +38,15 @@ from registration.rules.text import join_words
 
 
 def order_url(order: Order) -> str:
-    return reverse("order", args=[order.esi_id, order.reference])
+    return url_of("order", order.esi_id, order.reference)
 
 
 def dispute_url(dispute: Dispute | DisputeEvent) -> str:
-    return reverse("dispute", args=[dispute.esi_id, dispute.reference])
+    return url_of("dispute", dispute.esi_id, dispute.reference)
 
 
 def entry_url(entry: LogEntry) -> str:
-    return reverse("entry", args=[entry.pk])
+    return url_of("entry", entry.pk)
 
 
 def notes_url(row: Any) -> str:
@@ -54,7 +55,7 @@ def notes_url(row: Any) -> str:
 
 def find_url(text: str) -> str:
     """Return the URL of a search, to link to an ESI ID that may not be in the registry."""
-    return f"{reverse('find')}?q={text}"
+    return f"{url_of('find')}?q={text}"
 
 
 ANY_ESI_ID = replace(ESI_ID, link=lambda row: find_url(row.esi_id))
@@ -387,7 +388,7 @@ def usage(viewer: Viewer) -> list[Column]:
         *USAGE_PERIOD,
         replace(KWH_OUT, in_export=False),
         Column("kW", "kw"),
-        REFERENCE.linked(lambda read: reverse("usage-entry", args=[read.pk])),
+        REFERENCE.linked(lambda read: url_of("usage-entry", read.pk)),
         Column("Estimated", "estimated", on_page=False),
         Column("Cancelled", "cancelled", on_page=False),
         Column("In doubt", "in_doubt", on_page=False),

@@ -14,8 +14,6 @@ from registration.operations.shared_work import claimed_lists, notes
 from registration.operations.shared_work.claim_and_note_targets import ABOUT
 from registration.rules.calendar import market_date
 
-NOTES_SHOWN = 5
-
 register = template.Library()
 
 
@@ -59,7 +57,7 @@ def notes_on(context: Any, row: Any) -> dict[str, Any]:
     """Draw the company's latest notes on a premise, an order or an item, with a form to add one."""
     if context["viewer"].role not in roles.SENDERS:
         return {}
-    latest, has_more = read_page(notes.on(context["viewer"], row), NOTES_SHOWN)
+    latest, has_more = read_page(notes.latest_on(context["viewer"], row), notes.SHOWN)
     card = {"notes": latest, "has_more": has_more, "url": notes_url(row), "about": ABOUT[type(row)]}
     return _common(context) | card | {"max_length": notes.MAX_CHARACTERS}
 
@@ -67,7 +65,7 @@ def notes_on(context: Any, row: Any) -> dict[str, Any]:
 @register.inclusion_tag("shared_work/notes_to_read.html", takes_context=True)
 def notes_at(context: Any, esi_id: str) -> dict[str, Any]:
     """Draw the company's latest notes at a premise, for a clerk who is about to send something there."""
-    return {"notes": notes.at_premise(context["viewer"], esi_id)[:NOTES_SHOWN]}
+    return {"notes": notes.at_premise(context["viewer"], esi_id)[: notes.SHOWN]}
 
 
 @register.filter

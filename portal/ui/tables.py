@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from operator import attrgetter, itemgetter
 from typing import Any, NamedTuple, Self
 
 from django.db.models import QuerySet
 from django.http import StreamingHttpResponse
-from django.urls import reverse
 from django.utils.html import format_html
+from django.utils.safestring import mark_safe
 
 from portal.ui.paging import read_page
 from portal.ui.pills import Pill, Pills
-from portal.ui.tags import show
+from portal.ui.tags import escaped, show
+from portal.ui.urls import url_of
 from registration.database.keyset import KeysetRows
 from registration.formats.downloads import table_download
 from registration.operations import search
@@ -21,7 +23,7 @@ Getter = Callable[[Any], Any]
 
 
 def link(url: str, text: object) -> str:
-    return format_html('<a href="{}">{}</a>', url, text)
+    return mark_safe(f'<a href="{escaped(url)}">{escaped(text)}</a>')
 
 
 @dataclass(frozen=True)
@@ -65,14 +67,14 @@ class Column:
         """Return what a page has in this row's cell. `addresses` is what `addresses_in` returns for its table."""
         cell = show(self.value_of(row))
         if cell and self.code:
-            cell = format_html('<span class="code">{}</span>', cell)
+            cell = f'<span class="code">{cell}</span>'
         if cell and self.link and (url := self.link(row)):
-            cell = link(url, cell)
+            cell = link(url, mark_safe(cell))
         if self.address_of and (address := addresses.get(self.address_of(row))):
-            cell = format_html("{}<small>{}</small>", cell, address)
+            cell = f"{cell}<small>{escaped(address)}</small>"
         if self.under and (under := self.under(row)):
-            cell = format_html("{}<small>{}</small>", cell, show(under))
-        return cell
+            cell = f"{cell}<small>{show(under)}</small>"
+        return mark_safe(cell)
 
 
 def addresses_in(columns: Iterable[Column], rows: Sequence[Any]) -> dict[str, str]:
@@ -95,6 +97,16 @@ class Row(NamedTuple):
     cells: list[tuple[str, str]]
     selectable: bool = False
     name: str = ""
+
+    @property
+    def html(self) -> str:
+        """Return the cells as `td` elements. A template's loop would take five times as long."""
+        return mark_safe("".join(f"{_cell_start(label, not cell)}<div>{cell}</div></td>" for label, cell in self.cells))
+
+
+@lru_cache(maxsize=1000)
+def _cell_start(label: str, is_blank: bool) -> str:
+    return format_html('<td data-label="{}" class="blank">' if is_blank else '<td data-label="{}">', label)
 
 
 class Table:
@@ -152,7 +164,7 @@ def columns_of_values(labels: Sequence[str]) -> list[Column]:
 
 
 def premise_url(row: Any) -> str:
-    return reverse("premise", args=[row.esi_id])
+    return url_of("premise", row.esi_id)
 
 
 # With no link and no sort. It may name a premise that is not in the registry, and then has no address.

@@ -1,5 +1,6 @@
 """The template tags and filters that every template has."""
 
+import html
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -10,10 +11,12 @@ from django.contrib import messages
 from django.contrib.messages.storage.base import Message
 from django.templatetags.static import static
 from django.utils.html import conditional_escape, format_html
+from django.utils.safestring import mark_safe
 from django.utils.timezone import localtime
 
 from portal.ui.pills import Colour, Pill, Pills
 from portal.ui.statuses import outages, outcome_colour, status_of
+from portal.ui.urls import url_of
 from registration.models import Premise, Viewer
 from registration.rules.calendar import format_date
 from registration.rules.checks import cite
@@ -22,6 +25,7 @@ register = template.Library()
 register.filter(cite)
 register.filter(outages)
 register.filter(outcome_colour)
+register.simple_tag(url_of)
 
 MESSAGE_COLOURS = {
     messages.INFO: Colour.BLUE,
@@ -62,21 +66,28 @@ def icon(name: str) -> str:
     )
 
 
+def escaped(value: object) -> str:
+    """Return a value as HTML, as Django's `conditional_escape` does. That spends most of its time on lazy texts."""
+    return mark_safe(html.escape(value)) if type(value) is str else conditional_escape(value)  # type: ignore[arg-type]
+
+
 @register.filter
 def show(value: object) -> str:
     """Return the HTML of any value: a time, a date, a flag, a quantity, a pill or text."""
+    if isinstance(value, str):
+        return escaped(value)
     if isinstance(value, Pill | Pills):
         return value.__html__()
     if isinstance(value, datetime):
         local = localtime(value)
-        return format_html("<time>{}, {}</time>", format_date(local.date()), f"{local:%H:%M}")
+        return mark_safe(f"<time>{format_date(local.date())}, {local:%H:%M}</time>")
     if isinstance(value, date):
-        return format_html("<time>{}</time>", format_date(value))
+        return mark_safe(f"<time>{format_date(value)}</time>")
     if isinstance(value, bool):
         return "Yes" if value else "No"
     if isinstance(value, Decimal):
         return f"{value.normalize():,f}"
-    return "" if value is None else conditional_escape(value if isinstance(value, str) else str(value))
+    return "" if value is None else escaped(str(value))
 
 
 @register.filter

@@ -64,6 +64,10 @@ class Statement:
         if connection.vendor == "postgresql":
             sql = f"EXECUTE {self._prepared_name()}{self.after_name}"
             return sql, [each.value_in(arguments) for each in self.changing]
+        return self.filled(arguments)
+
+    def filled(self, arguments: Sequence[Any]) -> tuple[str, list[Any]]:
+        """Return the SQL itself and all its parameters, for the database to plan for these arguments."""
         values = [each.value_in(arguments) if isinstance(each, Parameter) else each for each in self.parameters]
         adapt = connection.ops.adapt_datetimefield_value
         return self.sql, [adapt(each) if isinstance(each, datetime) else each for each in values]

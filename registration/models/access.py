@@ -5,6 +5,7 @@ import secrets
 from copy import copy
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from operator import attrgetter
 from typing import Any, ClassVar
 
 from django.contrib.auth.models import AbstractUser, UserManager
@@ -12,6 +13,8 @@ from django.core.exceptions import ValidationError
 from django.db import models
 from django.utils.functional import cached_property
 
+from registration.database.compiled import compiled
+from registration.database.prepared import Parameter, derived
 from registration.models.base import Guarded
 from registration.models.market import shared_now
 from registration.models.participants import Participant
@@ -94,6 +97,16 @@ class Viewer:
 
     def author(self, channel: Channel) -> Author:
         return Author(self.name, channel)
+
+    @property
+    def shape(self) -> tuple[object, ...]:
+        """Return what viewers have in common if they can share a `compiled` query."""
+        return self.role, self.is_operator, self.access, self.is_delegate
+
+    def stand_in(self, viewer: Parameter) -> "Viewer":
+        """Return the viewer that a `compiled` query is built for. It has only this one's `shape`."""
+        company = self.participant and Participant(duns=derived(viewer, attrgetter("duns")), role=self.participant.role)
+        return Viewer("", company, self.is_operator, self.access, self.is_delegate)
 
 
 class DelegationQuerySet(Guarded["Delegation"]):
@@ -319,9 +332,10 @@ class TokenQuerySet(Guarded["Token"]):
         live = self.filter(revoked_at=None).exclude(expires_at__lte=shared_now())
         return live.exclude(participant__switched_off=True)
 
-    def named_by(self, secret: str) -> "Token | None":
-        """Return the token that has this secret, whether or not it still works."""
-        return self.select_related("participant").filter(digest=_digest(secret)).first()
+
+@compiled(same_plan=True)
+def _token_with_company(digest: str) -> "models.QuerySet[Token]":
+    return Token.objects.select_related("participant").filter(digest=digest)
 
 
 def _digest(secret: str) -> str:
@@ -351,6 +365,11 @@ class Token(Requester, models.Model):
 
     def __str__(self) -> str:
         return f"token {self.hint}" + (f" ({self.name})" if self.name else "")
+
+    @staticmethod
+    def named_by(secret: str) -> "Token | None":
+        """Return the token that has this secret, whether or not it still works."""
+        return next(iter(_token_with_company(_digest(secret))), None)
 
     @property
     def viewer(self) -> Viewer:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeVar
 from django.db import models
 from django.db.backends.base.base import BaseDatabaseWrapper
 
+from registration.database.prepared import derived
 from registration.rules.terms import Term
 
 if TYPE_CHECKING:
@@ -24,7 +25,7 @@ class Identifier(models.CharField[Any, Any]):
 
 def starting_with(field: str, prefix: str) -> models.Q:
     """Return a prefix filter for an `Identifier`. It is a range, which both databases answer from the index."""
-    return models.Q(**{f"{field}__gte": prefix, f"{field}__lt": prefix + "\x7f"})
+    return models.Q(**{f"{field}__gte": prefix, f"{field}__lt": derived(prefix, "{}\x7f".format)})
 
 
 def any_but(field: str, usual: Term) -> models.Q:

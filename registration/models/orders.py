@@ -8,7 +8,7 @@ from django.db import models
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, PremiseRow, numbered, term, text
 from registration.models.change_times import Revisable, revised_index
-from registration.models.participants import Participant
+from registration.models.participants import Participant, company_details
 from registration.rules import default_tdsp_answers
 from registration.rules.tdsp_answers import missing_to_serve
 from registration.rules.terms import OPEN, Kind, Status
@@ -33,6 +33,12 @@ class OrderQuerySet(Guarded["Order"]):
 
     def open(self) -> "OrderQuerySet":
         return self.filter(IS_OPEN)
+
+    def pending(self) -> "OrderQuerySet":
+        """Return the open orders as a premise's `pending` lists them."""
+        return (
+            self.open().select_related("gainer").defer(*company_details("gainer")).order_by("requested_date", "number")
+        )
 
 
 class PotentialLossQuerySet(Guarded["Order"]):

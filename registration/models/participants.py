@@ -189,6 +189,12 @@ class Participant(models.Model):
                     raise ValidationError({"prefixes": f"{prefix} overlaps a prefix of {other.name}. Use another."})
 
 
+def company_details(*companies: str) -> list[str]:
+    """Return the fields to defer where these relations are joined only for a company's name and role."""
+    fields = [each.name for each in Participant._meta.concrete_fields if each.name not in ("duns", "name", "role")]
+    return [f"{company}__{field}" for company in companies for field in fields]
+
+
 class ContactQuerySet(Guarded["Contact"]):
     def shown_to(self, viewer: "Viewer") -> models.Q:
         return models.Q(participant=viewer.duns)

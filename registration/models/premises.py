@@ -6,6 +6,7 @@ from typing import NamedTuple
 from django.db import models
 from django.db.models.functions import Upper
 
+from registration.database.compiled import compiled
 from registration.models.access import Viewer
 from registration.models.base import (
     UNCHECKED,
@@ -20,7 +21,7 @@ from registration.models.base import (
     text,
 )
 from registration.models.orders import Order
-from registration.models.participants import Participant
+from registration.models.participants import Participant, company_details
 from registration.rules.terms import ChangeKind, CsaStatus, PolrClass, PremiseStatus, PremiseType, ServiceAction
 
 
@@ -57,19 +58,20 @@ class PremiseQuerySet(Guarded["Premise"]):
         return self.filter(tdsp=viewer.duns) if viewer.is_tdsp else self.filter(cr=viewer.duns)
 
     def with_details(self, today: date) -> "PremiseQuerySet":
-        """Add `pending`, the open orders, and `csa_cr`, the DUNS number of the CR whose CSA is in force."""
+        """Add `pending`, the open orders, to what `with_companies` adds."""
+        pending = models.Prefetch("order_set", Order.objects.pending(), to_attr="pending")
+        return self.with_companies(today).prefetch_related(pending)  # type: ignore[no-redef]
+
+    def with_companies(self, today: date) -> "PremiseQuerySet":
+        """Join the TDSP and the CR, and add `csa_cr`, the DUNS number of the CR whose CSA is in force."""
         in_force = Csa.objects.filter(
             models.Q(end_date=None) | models.Q(end_date__gt=today),
             esi=models.OuterRef("pk"),
             status__in=[CsaStatus.PENDING, CsaStatus.ACTIVE],
             start_date__lte=today,
         )
-        pending = Order.objects.open().select_related("gainer").order_by("requested_date", "number")
-        return (
-            self.select_related("tdsp", "cr")  # type: ignore[no-redef]
-            .prefetch_related(models.Prefetch("order_set", pending, to_attr="pending"))
-            .annotate(csa_cr=models.Subquery(in_force.order_by("-start_date").values("cr")[:1]))
-        )
+        csa_cr = models.Subquery(in_force.order_by("-start_date").values("cr")[:1])
+        return self.select_related("tdsp", "cr").annotate(csa_cr=csa_cr)  # type: ignore[no-redef]
 
 
 class Period(NamedTuple):
@@ -212,10 +214,6 @@ class Premise(models.Model):
         """Return whether any of its meters has no type, dials or role, which a gaining CR is to be told."""
         return any(name not in meter for meter in self.meters for name in ("meter_type", "dials", "role"))
 
-    def subtract_meters(self) -> "PremiseQuerySet":
-        """Return the premises whose use is subtracted from this one's."""
-        return Premise.objects.filter(subtract_from=self.esi_id).order_by("search_address", "esi_id")
-
     def shows_cr(self, viewer: Viewer, cr: str | None) -> bool:
         """Return whether the viewer may know that this CR is tied to the premise: the operator, TDSP and CR may."""
         return viewer.is_among(self.tdsp_id, cr)
@@ -229,13 +227,19 @@ class Premise(models.Model):
 
     def periods(self, viewer: Viewer) -> list[Period]:
         """Return the periods of service, oldest first. A CR sees only its own."""
-        changes = list(ServiceChange.objects.filter(esi=self, counts=True).select_related("cr").order_by("start_date"))
+        changes = _counting_changes(self.esi_id)
         ends = [*(change.start_date for change in changes[1:]), None]
         return [
             Period(change, end)
             for change, end in zip(changes, ends, strict=False)
             if self.shows_cr(viewer, change.cr_id)
         ]
+
+
+@compiled(same_plan=True)
+def _counting_changes(esi_id: str) -> "models.QuerySet[ServiceChange]":
+    changes = ServiceChange.objects.filter(esi=esi_id, counts=True).order_by("start_date")
+    return changes.select_related("cr").defer(*company_details("cr"))
 
 
 class MeterNumber(models.Model):

@@ -5,15 +5,18 @@ Every query starts from the viewer's own part of the index, so no answer or dela
 
 from functools import reduce
 from operator import or_
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, QuerySet
 
+from registration.database.compiled import Constant, compiled
 from registration.models import CustomerKey, Order, Viewer
 from registration.rules import customer_keys
 
 # Up to so many orders are looked up first and then named by id, which leaves the database no bad plan to choose.
 FEW_ORDERS = 500
+# The keys that a customer must all have.
+Reading = tuple[str, ...]
 
 
 class Matches(NamedTuple):
@@ -26,20 +29,20 @@ class Matches(NamedTuple):
 
 def narrow(orders: QuerySet[Order], viewer: Viewer, text: str) -> QuerySet[Order]:
     """Return those of the orders whose customer matches the text, and may be seen by the viewer."""
-    readings = _readings(viewer, text)
-    ids = _newest_orders(readings, FEW_ORDERS + 1)
+    readings = _readings(text)
+    ids = _newest_orders(viewer, readings, None, FEW_ORDERS + 1)
     if len(ids) <= FEW_ORDERS:
         return orders.filter(pk__in=ids)
-    return orders.filter(pk__in=reduce(or_, readings).values("order"))
+    return orders.filter(pk__in=reduce(or_, (_keys(viewer, each, None) for each in readings)).values("order"))
 
 
 def newest(viewer: Viewer, text: str, zip5: str | None, limit: int) -> Matches:
     """Return the newest orders whose customer matches, and the premises that match without an order."""
-    readings = [keys.filter(Q(esi__zip5=zip5) if zip5 else Q()) for keys in _readings(viewer, text)]
+    readings = _readings(text)
     if not readings:
         return Matches([], [])
-    first, *others = (keys.filter(order=None).values_list("esi", flat=True) for keys in readings)
-    return Matches(_newest_orders(readings, limit), list(first.union(*others, all=True)[:limit]))
+    esi_ids = _without_an_order(viewer, readings, zip5, Constant(limit))
+    return Matches(_newest_orders(viewer, readings, zip5, limit), esi_ids)
 
 
 def is_in_request(order: Order, text: str) -> bool:
@@ -48,21 +51,35 @@ def is_in_request(order: Order, text: str) -> bool:
     return any(map(keys.issuperset, customer_keys.of_search(text)))
 
 
-def _readings(viewer: Viewer, text: str) -> list[QuerySet[CustomerKey]]:
-    """Return the viewer's matching keys for each way to read the text."""
-    readings: list[QuerySet[CustomerKey]] = []
-    for first, *others in customer_keys.of_search(text):
-        same_customer = CustomerKey.objects.filter(esi=OuterRef("esi"), number=OuterRef("number"))
-        has_the_others = [Exists(same_customer.filter(key=key)) for key in others]
-        readings.append(CustomerKey.objects.visible_to(viewer).filter(*has_the_others, key=first))
-    return readings
+def _readings(text: str) -> tuple[Reading, ...]:
+    """Return each way to read the text."""
+    return tuple(map(tuple, customer_keys.of_search(text)))
 
 
-def _newest_orders(readings: list[QuerySet[CustomerKey]], limit: int) -> list[int]:
+def _keys(viewer: Viewer, reading: Reading, zip5: str | None) -> QuerySet[CustomerKey]:
+    """Return the viewer's keys that match."""
+    first, *others = reading
+    same_customer = CustomerKey.objects.filter(esi=OuterRef("esi"), number=OuterRef("number"))
+    has_the_others = [Exists(same_customer.filter(key=key)) for key in others]
+    keys = CustomerKey.objects.visible_to(viewer).filter(*has_the_others, key=first)
+    return keys.filter(esi__zip5=zip5) if zip5 else keys
+
+
+def _newest_orders(viewer: Viewer, readings: tuple[Reading, ...], zip5: str | None, limit: int) -> list[int]:
     """Return the ids of the newest matching orders. Each reading has its own query, which an index gives in order."""
-    ids: set[int] = set()
-    for keys in readings:
-        ids.update(
-            keys.filter(order__isnull=False).order_by("-order_id").values_list("order", flat=True).distinct()[:limit]
-        )
+    ids = {pk for each in readings for pk in _order_ids(viewer, each, zip5, Constant(limit))}
     return sorted(ids, reverse=True)[:limit]
+
+
+@compiled(same_plan=True)
+def _order_ids(viewer: Viewer, reading: Reading, zip5: str | None, limit: Constant[int]) -> QuerySet[Any, Any]:
+    keys = _keys(viewer, reading, zip5).filter(order__isnull=False)
+    return keys.order_by("-order_id").values_list("order", flat=True).distinct()[: limit.value]
+
+
+@compiled(same_plan=True)
+def _without_an_order(
+    viewer: Viewer, readings: tuple[Reading, ...], zip5: str | None, limit: Constant[int]
+) -> QuerySet[Any, Any]:
+    first, *others = (_keys(viewer, each, zip5).filter(order=None).values_list("esi", flat=True) for each in readings)
+    return first.union(*others, all=True)[: limit.value]

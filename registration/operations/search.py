@@ -10,11 +10,15 @@ from typing import Any
 from django.db.models import Case, Q, QuerySet, When
 from django.db.models.functions import Length
 
+from registration.database.compiled import compiled
+from registration.database.prepared import derived
 from registration.hub import indexed_lookups
 from registration.models import LogEntry, MeterNumber, Order, Premise, Viewer
 from registration.models.base import starting_with
 from registration.models.log import RECEIVED
+from registration.models.participants import company_details
 from registration.operations import buildings, customer_search, page_sizes
+from registration.operations.premise_rows import add_pending
 from registration.rules import address_likeness, addresses, roads
 from registration.rules.terms import Outcome
 
@@ -32,6 +36,10 @@ HOUSE_LETTERS = "ABCDEF"
 SHOWN = 50
 # What a spreadsheet makes of a long number.
 ROUNDED = re.compile(r"\d\.\d+E\+\d+", re.IGNORECASE)
+# Where to search: in all that a viewer may see, for which the queries are compiled, or in some premises.
+Among = Viewer | QuerySet[Premise]
+# The ZIP and the street address of each.
+Buildings = tuple[tuple[str, str], ...]
 
 
 @dataclass
@@ -51,38 +59,71 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     """Search by an ESI ID or its beginning, an address, a customer, a meter number or a reference."""
     if ROUNDED.fullmatch(text):
         return Found(advice="A spreadsheet has rounded that ESI ID. Format its column as text, and copy it again.")
-    premises = Premise.objects.visible_to(viewer).with_details(today)
     code = re.sub(r"^\W*ESI\W*ID|[^A-Z0-9]", "", text.upper())
-    found = Found(_by_identifier(premises, text, code))
+    found = _premises_found(viewer, today, text, code, zip5)
+    is_an_address = found.premises and len(text.split()) > 2 and re.match(r"\d+ +\w*[a-z]", text, re.IGNORECASE)
+    if not is_an_address:
+        found.orders = _with_reference(viewer, code)
+        _add_customers(found, viewer, today, text, zip5)
+        if _any_stopped(viewer, code):
+            found.transactions = page_sizes.page(_stopped(viewer, code).select_related("sender"), SHOWN).rows
+    add_pending([*found.premises, *found.siblings])
+    return found
+
+
+def _premises_found(viewer: Viewer, today: date, text: str, code: str, zip5: str | None) -> Found:
+    """Search by an ESI ID or its beginning, a meter number or an address."""
+    found = Found(_load(viewer, today, _by_identifier(text, code)))
     if not found.premises:
-        found.premises = list(by_address(premises, text, zip5)[: SHOWN + 1])
+        found.premises = _load(viewer, today, _first_at_address(viewer, text, zip5, SHOWN + 1))
         if found.premises and not _spelled_alike(_normalized(text), found.premises[0].search_address):
             found.advice = "No address is spelled just so. Check that the closest is the one you mean."
     if len(found.premises) > SHOWN:
         found.premises.pop()
         found.advice = f"These are the first {SHOWN}. Add the unit, the city or the ZIP to narrow them."
     elif 0 < len(found.premises) <= 5:
-        found.siblings = first_siblings(premises, found.premises)
+        found.siblings = first_siblings(viewer, today, found.premises)
     elif not found.premises:
-        found = _by_unit_alone(premises, text, zip5)
-    if found.premises and len(text.split()) > 2 and re.match(r"\d+ +\w*[a-z]", text, re.IGNORECASE):
-        # It is an address, and so no reference or customer.
-        return found
-    orders = Order.objects.visible_to(viewer).select_related("esi", "sender")
-    found.orders = list(orders.filter(reference=code)[:SHOWN])
-    _add_customers(found, viewer, orders, premises, text, zip5)
-    stopped = LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=code).exclude(outcome=Outcome.ACCEPTED)
-    found.transactions = page_sizes.page(stopped.select_related("sender"), SHOWN).rows
+        found = _by_unit_alone(viewer, today, text, zip5)
     return found
 
 
-def _add_customers(
-    found: Found, viewer: Viewer, orders: "QuerySet[Order]", premises: "QuerySet[Premise]", text: str, zip5: str | None
-) -> None:
+def _load(viewer: Viewer, today: date, esi_ids: list[str]) -> list[Premise]:
+    """Return the premises with these ESI IDs, in the same order."""
+    found = {each.esi_id: each for each in _with_esi_ids(viewer, today, esi_ids)} if esi_ids else {}
+    return [found[esi_id] for esi_id in esi_ids if esi_id in found]
+
+
+@compiled(same_plan=True)
+def _with_esi_ids(viewer: Viewer, today: date, esi_ids: list[str]) -> QuerySet[Premise]:
+    premises = Premise.objects.visible_to(viewer).with_companies(today).defer(*company_details("tdsp", "cr"))
+    return premises.filter(pk__in=indexed_lookups.esi_id_list(esi_ids))
+
+
+def _orders(viewer: Viewer) -> QuerySet[Order]:
+    return Order.objects.visible_to(viewer).select_related("esi", "sender")
+
+
+@compiled(same_plan=True)
+def _with_reference(viewer: Viewer, reference: str) -> QuerySet[Order]:
+    return _orders(viewer).filter(reference=reference)[:SHOWN]
+
+
+def _stopped(viewer: Viewer, reference: str) -> QuerySet[LogEntry]:
+    return LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=reference).exclude(outcome=Outcome.ACCEPTED)
+
+
+@compiled()
+def _any_stopped(viewer: Viewer, reference: str) -> QuerySet[Any, Any]:
+    # With a limit of one, PostgreSQL might hope to meet a match early in some longer index.
+    return _stopped(viewer, reference).values_list("pk")[: SHOWN + 1]
+
+
+def _add_customers(found: Found, viewer: Viewer, today: date, text: str, zip5: str | None) -> None:
     """Add the orders and premises of the customers with that name, phone or account number."""
     matches = customer_search.newest(viewer, text, zip5, SHOWN + 1)
-    theirs = list(orders.filter(pk__in=matches.order_ids[:SHOWN]).order_by("-id"))
-    updated = list(premises.filter(pk__in=matches.esi_ids[:SHOWN]).order_by("esi_id"))
+    theirs = list(_orders(viewer).filter(pk__in=matches.order_ids[:SHOWN]).order_by("-id")) if matches.order_ids else []
+    updated = _load(viewer, today, sorted(set(matches.esi_ids[:SHOWN])))
     found.orders += [order for order in theirs if order not in found.orders]
     found.premises += [premise for premise in updated if premise not in found.premises]
     advice = [found.advice]
@@ -93,17 +134,17 @@ def _add_customers(
     found.advice = " ".join(filter(None, advice)) or None
 
 
-def _by_unit_alone(premises: "QuerySet[Premise]", text: str, zip5: str | None) -> Found:
+def _by_unit_alone(viewer: Viewer, today: date, text: str, zip5: str | None) -> Found:
     """Retry an address that found nothing: its unit without the words that follow, or else the building's units."""
     text, zip5 = _split_off_zip(text, zip5)
     whole = _normalized(text)
     unit = UP_TO_THE_UNIT.match(whole)
     if unit is None:
         return Found()
-    if units := list(by_address(premises, unit[0], zip5)[:SHOWN]):
+    if units := _load(viewer, today, _first_at_address(viewer, unit[0], zip5, SHOWN)):
         advice = f"That unit exists, but “{whole[unit.end() :].strip().title()}” is not in its address. Check the city."
-        return Found(units, first_siblings(premises, units), advice=advice)
-    others = list(by_address(premises, addresses.building(whole), zip5)[:SHOWN])
+        return Found(units, first_siblings(viewer, today, units), advice=advice)
+    others = _load(viewer, today, _first_at_address(viewer, addresses.building(whole), zip5, SHOWN))
     if not others:
         return Found()
     return Found(siblings=others, advice="There is no such unit. These are the ones at that address.")
@@ -130,7 +171,12 @@ def addresses_of(esi_ids: Iterable[str | None]) -> dict[str, str]:
 
 def is_esi_id(viewer: Viewer, text: str) -> bool:
     """Return whether the text is the whole ESI ID of a premise that the viewer may see."""
-    return text.isalnum() and Premise.objects.visible_to(viewer).filter(pk=text).exists()
+    return text.isalnum() and bool(_known(viewer, text))
+
+
+@compiled(same_plan=True)
+def _known(viewer: Viewer, esi_id: str) -> QuerySet[Any, Any]:
+    return Premise.objects.visible_to(viewer).filter(pk=esi_id).values_list("pk")
 
 
 def _normalized(text: str) -> str:
@@ -142,51 +188,86 @@ def _spelled_alike(typed: str, address: str) -> bool:
     return address.startswith(typed) or typed.startswith(f"{address} ")
 
 
-def _by_identifier(premises: "QuerySet[Premise]", text: str, code: str) -> list[Premise]:
-    """Return the premises with that meter number, or whose ESI ID is or begins with `code`."""
-    metered = MeterNumber.objects.filter(number__in=[text.upper(), code]).values_list("esi", flat=True)[: SHOWN + 1]
-    esi_ids = list(metered)
+def _by_identifier(text: str, code: str) -> list[str]:
+    """Return the first ESI IDs that have that meter number, or that are or begin with `code`."""
+    esi_ids = _metered((text.upper(), code))
     if len(code) >= 8:
-        begun = Premise.objects.filter(starting_with("esi_id", code)).order_by("esi_id")
-        esi_ids += begun.values_list("esi_id", flat=True)[: SHOWN + 1]
-    if code in esi_ids:
-        esi_ids = [code]
-    return list(premises.filter(esi_id__in=esi_ids).order_by("esi_id")[: SHOWN + 1]) if esi_ids else []
+        esi_ids += _begun_esi_ids(code)
+    return [code] if code in esi_ids else sorted(set(esi_ids))[: SHOWN + 1]
 
 
-def by_address(premises: "QuerySet[Premise]", text: str, zip5: str | None = None) -> "QuerySet[Premise]":
+@compiled(same_plan=True)
+def _metered(numbers: tuple[str, ...]) -> QuerySet[Any, Any]:
+    return MeterNumber.objects.filter(number__in=numbers).values_list("esi", flat=True)[: SHOWN + 1]
+
+
+@compiled()
+def _begun_esi_ids(code: str) -> QuerySet[Any, Any]:
+    begun = Premise.objects.filter(starting_with("esi_id", code)).order_by("esi_id")
+    return begun.values_list("esi_id", flat=True)[: SHOWN + 1]
+
+
+def by_address(premises: QuerySet[Premise], text: str, zip5: str | None = None) -> QuerySet[Premise]:
     """Return the premises at an address, best match first. A word may have a typo, but a number may not."""
-    text, zip5 = _split_off_zip(text, zip5)
-    wanted = _normalized(text)
-    if not wanted:
-        return premises.none()
-    nearby = premises.filter(zip5=zip5) if zip5 else premises
-    begun = _starting_with_address(nearby, wanted)
-    if any(map(str.isdigit, wanted.split()[-1])) or wanted.split()[-2:-1] == [addresses.UNIT]:
-        # Unit 2 is not the beginning of unit 21.
-        begun = begun.filter(Q(search_address=wanted) | starting_with("search_address", f"{wanted} "))
-    rows = begun.values_list("search_address", "esi_id")[: MAX_RESULTS + 1]
-    found = [esi_id for _, esi_id in sorted(rows, key=lambda row: buildings.natural_key(row[0]))]
-    if len(found) > MAX_RESULTS:
-        # A large building: each of its units matches as well as the next, so none is left out.
-        return begun.order_by("search_address", "esi_id")
-    if not found and (road := addresses.as_a_road(wanted)):
-        found = list(_starting_with_address(nearby, f"{road} ").values_list("esi_id", flat=True)[:MAX_RESULTS])
-    found = found or _similar(nearby, wanted.split(), within_zip=bool(zip5))
+    found = _at_address(premises, text, zip5)
+    if isinstance(found, QuerySet):
+        return found
     rank = Case(*(When(esi_id=esi_id, then=index) for index, esi_id in enumerate(found)), default=0)
     return premises.filter(esi_id__in=found).order_by(rank)
 
 
-def _starting_with_address(premises: "QuerySet[Premise]", *prefixes: str) -> "QuerySet[Premise]":
+def _first_at_address(viewer: Viewer, text: str, zip5: str | None, count: int) -> list[str]:
+    found = _at_address(viewer, text, zip5)
+    return list((found.values_list("esi_id", flat=True) if isinstance(found, QuerySet) else found)[:count])
+
+
+def _at_address(among: Among, text: str, zip5: str | None) -> list[str] | QuerySet[Premise]:
+    """Return the ESI IDs at an address, best match first, or the premises themselves if they are too many to rank."""
+    text, zip5 = _split_off_zip(text, zip5)
+    wanted = _normalized(text)
+    if not wanted:
+        return []
+    # Unit 2 is not the beginning of unit 21.
+    is_whole = any(map(str.isdigit, wanted.split()[-1])) or wanted.split()[-2:-1] == [addresses.UNIT]
+    rows = _first_begun(among, zip5, wanted, is_whole)
+    if len(rows) > MAX_RESULTS:
+        # A large building: each of its units matches as well as the next, so none is left out.
+        return _begun(among, zip5, wanted, is_whole).order_by("search_address", "esi_id")
+    found = [esi_id for _, esi_id in sorted(rows, key=lambda row: buildings.natural_key(row[0]))]
+    if not found and (road := addresses.as_a_road(wanted)):
+        found = [esi_id for _, esi_id in _first_begun(among, zip5, f"{road} ", False)[:MAX_RESULTS]]
+    return found or _similar(among, zip5, wanted.split())
+
+
+def _nearby(among: Among, zip5: str | None) -> QuerySet[Premise]:
+    premises = Premise.objects.visible_to(among) if isinstance(among, Viewer) else among
+    return premises.filter(zip5=zip5) if zip5 else premises
+
+
+def _is_at(address: str) -> Q:
+    """Match this address, and any that adds whole words to it."""
+    return Q(search_address=address) | starting_with("search_address", derived(address, "{} ".format))
+
+
+def _begun(among: Among, zip5: str | None, prefix: str, is_whole: bool) -> QuerySet[Premise]:
+    begun = _starting_with_address(_nearby(among, zip5), prefix)
+    return begun.filter(_is_at(prefix)) if is_whole else begun
+
+
+@compiled()
+def _first_begun(among: Among, zip5: str | None, prefix: str, is_whole: bool) -> QuerySet[Any, Any]:
+    return _begun(among, zip5, prefix, is_whole).values_list("search_address", "esi_id")[: MAX_RESULTS + 1]
+
+
+def _starting_with_address(premises: QuerySet[Premise], *prefixes: str) -> QuerySet[Premise]:
     begins = Q(*(starting_with("search_address", prefix) for prefix in prefixes), _connector=Q.OR)
     # To sort several ranges, SQLite would read the whole index.
     return premises.filter(begins).order_by(*["search_address"] if len(prefixes) == 1 else [])
 
 
-def _similar(premises: "QuerySet[Premise]", words: list[str], within_zip: bool) -> list[str]:
+def _similar(among: Among, zip5: str | None, words: list[str]) -> list[str]:
     """Return the ESI IDs whose addresses resemble these words, best match first."""
-    for candidates in _candidate_sets(premises, words, within_zip):
-        rows = candidates.values_list("esi_id", "search_address", "city")[:MAX_CANDIDATES]
+    for rows in _candidate_sets(among, zip5, words):
         every = ((address_likeness.score(words, address, city), address, esi_id) for esi_id, address, city in rows)
         if scored := [row for row in every if row[0]]:
             scored.sort(key=lambda row: (-row[0], buildings.natural_key(row[1])))
@@ -194,21 +275,31 @@ def _similar(premises: "QuerySet[Premise]", words: list[str], within_zip: bool) 
     return []
 
 
-def _candidate_sets(premises: "QuerySet[Premise]", words: list[str], within_zip: bool) -> list["QuerySet[Premise]"]:
-    """Return sets of candidates that an index finds, smallest first."""
+def _candidate_sets(among: Among, zip5: str | None, words: list[str]) -> Iterator[Iterable[tuple[str, str, str]]]:
+    """Yield sets of candidates that an index finds, smallest first."""
     if len(words) > 1 and all(map(str.isdigit, words)):
         # It is a phone or an account number.
-        return []
+        return
     if words[0][0].isdigit() and len(words) > 1:
-        beginnings = [] if within_zip else [*_streets_meant(words), [f"{words[0]} {words[1][0]}"]]
+        beginnings = [] if zip5 else [*_streets_meant(words), [f"{words[0]} {words[1][0]}"]]
         number = address_likeness.split_house_letter(words)[0]
         related = [f"{number}{letter} " for letter in HOUSE_LETTERS] if number == words[0] else [f"{number} "]
-        return [_starting_with_address(premises, *each) for each in (*beginnings, [f"{words[0]} "], related)]
-    if within_zip and words[0] in roads.KINDS and words[1:]:
-        return [premises.filter(search_address__contains=f" {words[1]}")]
-    if within_zip and len(longest := max(words, key=len)) >= 3:
-        return [premises.filter(Q(search_address__contains=longest[:3]) | Q(search_address__contains=longest[-3:]))]
-    return []
+        for each in (*beginnings, [f"{words[0]} "], related):
+            yield _begun_candidates(among, zip5, tuple(each))
+    elif zip5 and words[0] in roads.KINDS and words[1:]:
+        yield _candidates(_nearby(among, zip5).filter(search_address__contains=f" {words[1]}"))
+    elif zip5 and len(longest := max(words, key=len)) >= 3:
+        has_an_end = Q(search_address__contains=longest[:3]) | Q(search_address__contains=longest[-3:])
+        yield _candidates(_nearby(among, zip5).filter(has_an_end))
+
+
+def _candidates(premises: QuerySet[Premise]) -> QuerySet[Any, Any]:
+    return premises.values_list("esi_id", "search_address", "city")[:MAX_CANDIDATES]
+
+
+@compiled()
+def _begun_candidates(among: Among, zip5: str | None, prefixes: tuple[str, ...]) -> QuerySet[Any, Any]:
+    return _candidates(_starting_with_address(_nearby(among, zip5), *prefixes))
 
 
 def _streets_meant(words: list[str]) -> Iterator[list[str]]:
@@ -221,16 +312,30 @@ def _streets_meant(words: list[str]) -> Iterator[list[str]]:
         yield [" ".join(words[:3])]
 
 
-def siblings(premises: "QuerySet[Premise]", of: list[Premise]) -> "QuerySet[Premise]":
+def siblings(premises: QuerySet[Premise], of: list[Premise]) -> QuerySet[Premise]:
     """Return the other units and meters at the street addresses of these premises."""
-    same_building = Q(pk__in=[])
-    for zip5, building in {(each.zip5, buildings.street_of(each)) for each in of}:
-        same_building |= Q(zip5=zip5) & (Q(search_address=building) | starting_with("search_address", f"{building} "))
-    own: list[Any] = [each.esi_id for each in of]
-    return premises.filter(same_building).exclude(esi_id__in=own).order_by("search_address", "esi_id")
+    return _others_in(premises, *_buildings_and_esi_ids(of)).order_by("search_address", "esi_id")
 
 
-def first_siblings(premises: "QuerySet[Premise]", of: list[Premise]) -> list[Premise]:
+def first_siblings(viewer: Viewer, today: date, of: list[Premise]) -> list[Premise]:
     """Return as many of the siblings as a page shows, with unit 2 before unit 10."""
-    shortest = siblings(premises, of).order_by(Length("search_address"), "search_address", "esi_id")[:SHOWN]
+    shortest = _load(viewer, today, _shortest_siblings(viewer, *_buildings_and_esi_ids(of)))
     return sorted(shortest, key=lambda each: buildings.natural_key(each.search_address))
+
+
+def _buildings_and_esi_ids(premises: list[Premise]) -> tuple[Buildings, tuple[str, ...]]:
+    found = {(each.zip5, buildings.street_of(each)) for each in premises}
+    return tuple(sorted(found)), tuple(each.esi_id for each in premises)
+
+
+def _others_in(premises: QuerySet[Premise], places: Buildings, own: tuple[str, ...]) -> QuerySet[Premise]:
+    same_building = Q(pk__in=[])
+    for zip5, street in places:
+        same_building |= Q(zip5=zip5) & _is_at(street)
+    return premises.filter(same_building).exclude(esi_id__in=own)
+
+
+@compiled()
+def _shortest_siblings(viewer: Viewer, places: Buildings, own: tuple[str, ...]) -> QuerySet[Any, Any]:
+    others = _others_in(Premise.objects.visible_to(viewer), places, own).values_list("esi_id", flat=True)
+    return others.order_by(Length("search_address"), "search_address", "esi_id")[:SHOWN]

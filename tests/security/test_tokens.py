@@ -31,11 +31,11 @@ def test_a_token_works_until_the_day_chosen(market, way):
     else:
         call_command("create_token", "--duns", ALPHA, "--expires-in-days", "30", stdout=(printed := io.StringIO()))
         secret = printed.getvalue().strip()
-    token = Token.objects.working().named_by(secret)
+    token = Token.named_by(secret)
     assert round((token.expires_at - timezone.now()) / timedelta(hours=1)) == 30 * 24
     assert call(secret).status_code == 200
     Token.objects.filter(pk=token.pk).update(expires_at=timezone.now())
-    assert (call(secret).status_code, Token.objects.working().named_by(secret)) == (401, None)
+    assert (call(secret).status_code, token in Token.objects.working()) == (401, False)
     assert "That token expired on" in call(secret).json()["detail"]
     assert [each["id"] for each in market.api(ALPHA).get(TOKENS, {"live": "false"}).json()["results"]] == [token.pk]
 

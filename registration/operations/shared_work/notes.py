@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from django.db.models import QuerySet
 from pydantic import BeforeValidator, StringConstraints
 
+from registration.database.compiled import compiled
 from registration.models import MarketSettings, Note, Premise, Viewer
 from registration.operations.shared_work.claim_and_note_targets import stands_for, subject_of
 from registration.rules.case import Refused
@@ -13,6 +14,8 @@ from registration.rules.fields import ADVICE, Fields
 
 MAX_CHARACTERS = 2000
 MAX_AT_A_PREMISE = 500
+# So many are shown on the page of what they are about.
+SHOWN = 5
 REPEATS_WITHIN = timedelta(minutes=1)
 PARAGRAPHS = rf"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]{{1,{MAX_CHARACTERS}}}$"
 ADVICE[PARAGRAPHS] = f"Use at most {MAX_CHARACTERS:,} characters of plain text."
@@ -34,11 +37,24 @@ def at_premise(viewer: Viewer, esi_id: str) -> QuerySet[Note]:
 
 def on(viewer: Viewer, row: Any) -> QuerySet[Note]:
     """Return the notes that a row's page shows, newest first. A premise's has all that were written there."""
-    notes = at_premise(viewer, row.esi_id)
+    return at_premise(viewer, row.esi_id).filter(**_about(row))
+
+
+def latest_on(viewer: Viewer, row: Any) -> list[Note]:
+    """Return the first `SHOWN` of the notes `on` a row, and one more if there is one."""
+    return _latest(viewer, row.esi_id, **_about(row))
+
+
+@compiled(same_plan=True)
+def _latest(viewer: Viewer, esi_id: str, **about: Any) -> QuerySet[Note]:
+    return at_premise(viewer, esi_id).filter(**about)[: SHOWN + 1]
+
+
+def _about(row: Any) -> dict[str, Any]:
     if isinstance(row, Premise):
-        return notes
+        return {}
     about, item = subject_of(row)
-    return notes.filter(about=about, item=item)
+    return {"about": about, "item": item}
 
 
 def add(viewer: Viewer, row: Any, given: NoteText) -> Note:
