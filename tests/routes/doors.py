@@ -110,7 +110,9 @@ class Caller:
         with CaptureQueriesContext(connection) as queries:
             assert self.knock(door, values).status_code == 200, door.name
         # Only PostgreSQL has advisory locks, and a page has one count for both databases.
-        return sum("SAVEPOINT" not in query["sql"] and "pg_advisory" not in query["sql"] for query in queries)
+        # PostgreSQL may get several prepared statements at once, where SQLite gets each by itself.
+        sent = [query["sql"] for query in queries]
+        return sum(sql.count("EXECUTE ") or 1 for sql in sent if "SAVEPOINT" not in sql and "pg_advisory" not in sql)
 
 
 class Provider(Caller):
