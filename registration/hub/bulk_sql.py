@@ -21,6 +21,7 @@ from registration.database.row_reader import RowReader, fetch
 P = ParamSpec("P")
 R = TypeVar("R")
 ROWS_ADAPTED_AT_ONCE = 200
+# Fewer are sent to PostgreSQL as JSON, which takes one round trip where COPY takes two.
 MIN_ROWS_COPIED = 10
 IMMUTABLE_TYPES = (str, int, date, Decimal, NoneType)
 
@@ -109,19 +110,14 @@ def write(model: type[models.Model], rows: Sequence[Any], on_conflict: str = "")
     """
     if not rows:
         return
-    if connection.vendor == "postgresql" and (on_conflict or _is_too_small_to_copy(model, rows)):
+    if connection.vendor == "postgresql" and (on_conflict or len(rows) < MIN_ROWS_COPIED):
         with connection.cursor() as cursor:
-            cursor.execute(*_prepared_insert(model, names(rows[0]), on_conflict).bound([to_json(rows).decode()]))
+            cursor.execute(*_prepared_insert(model, names(rows[0]), on_conflict).bound([_rows_as_json(rows)]))
     elif on_conflict:
         with connection.cursor() as cursor:
             cursor.executemany(*statement(model, rows, on_conflict))
     else:
         insert(model, names(rows[0]), rows)
-
-
-def _is_too_small_to_copy(model: type[models.Model], rows: Sequence[Any]) -> bool:
-    """Return whether to send new rows as JSON, which takes one round trip where COPY takes two. It has no bytes."""
-    return len(rows) < MIN_ROWS_COPIED and "BinaryField" not in _field_types(model).values()
 
 
 @cache
@@ -145,12 +141,20 @@ def statement(model: type[models.Model], rows: Sequence[Any], on_conflict: str) 
     """Return an INSERT, and its parameters for each time that it is to be run."""
     column_names = names(rows[0])
     if connection.vendor == "postgresql":
-        return _insert_from_json(model, column_names, on_conflict), [[to_json(rows).decode()]]
+        return _insert_from_json(model, column_names, on_conflict), [[_rows_as_json(rows)]]
     return _sqlite_statement(model, column_names, rows, on_conflict)
 
 
+def _rows_as_json(rows: Sequence[Any]) -> str:
+    return to_json(rows, bytes_mode="hex").decode()
+
+
 def _insert_from_json(model: type[models.Model], column_names: Sequence[str], on_conflict: str) -> str:
-    source = f"SELECT {_quoted(column_names)} FROM json_populate_recordset(NULL::{model._meta.db_table}, %s)"
+    binary = {name for name in column_names if _field_types(model)[name] == "BinaryField"}
+    values = [
+        f"""decode(encode("{name}", 'escape'), 'hex')""" if name in binary else f'"{name}"' for name in column_names
+    ]
+    source = f"SELECT {', '.join(values)} FROM json_populate_recordset(NULL::{model._meta.db_table}, %s)"
     return _insert_from(source, model, column_names, on_conflict)
 
 

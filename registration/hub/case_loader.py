@@ -105,7 +105,6 @@ def load_cases(
     _load_service_orders(cases, scope)
     _load_affected_usage(cases, scope)
     _load_history(cases, scope)
-    _load_csas(cases, scope)
     _load_subtract_meters(cases, scope)
     market = load_market(settings, scope.parties, _involved_parties(cases, scope) if scope.only_transactions else None)
     if scope.has_disconnects:
@@ -270,24 +269,22 @@ def _load_counties(cases: dict[str, Case]) -> None:
 
 
 def _load_history(cases: dict[str, Case], scope: LoadScope) -> None:
-    """Load the service changes since the last that counts before each case's floor, and the orders that made them."""
+    """Load the service changes and the CSAs that reach each case's floor, and the orders that made those changes."""
     for case in cases.values():
         case.floor = _history_floor(case, scope)
-    floors = [(esi_id, case.floor) for esi_id, case in cases.items()]
+    floors = {esi_id: case.floor for esi_id, case in cases.items()}
+    with RoundTrip() as trip:
+        changes = trip.add(case_queries.recent_changes, floors.items())
+        csas = trip.add(case_queries.relevant_csas, cases, min(floors.values(), default=date.max))
+    for csa in _by_number(csas):
+        cases[csa.esi_id].csas.append(csa)
+        scope.parties.add(csa.cr)
     named = {
         (esi_id, each.spared_by) for esi_id, case in cases.items() for each in case.open_orders() if each.spared_by
     }
-    for change in _by_number(case_queries.recent_changes(floors)):
+    for change in _by_number(changes):
         case = cases[change.esi_id]
         case.changes.append(change)
         if change.order and change.start_date >= case.floor:
             named.add((change.esi_id, change.order))
     _add_orders(cases, [], named)
-
-
-def _load_csas(cases: dict[str, Case], scope: LoadScope) -> None:
-    """Load the CSAs that are live, that covered a date in the scope, or that the TDSP may yet answer."""
-    floor = min((case.floor for case in cases.values()), default=date.max)
-    for csa in _by_number(case_queries.relevant_csas(cases, floor)):
-        cases[csa.esi_id].csas.append(csa)
-        scope.parties.add(csa.cr)

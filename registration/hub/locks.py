@@ -147,6 +147,9 @@ def lock_premise(esi_id: str) -> LockedPremise:
 def lock_premises(esi_ids: Iterable[str]) -> list[LockedPremise]:
     """Lock these premises, in ESI ID order so that two batches cannot deadlock. Hold the market's shared lock."""
     in_order = sorted(esi_ids)
+    # The row is usually there. Of several, those that are must not be locked first, which would be out of order.
+    if len(in_order) == 1 and (found := _locked(in_order)):
+        return found
     bulk_sql.write(PremiseLock, [{"esi_id": esi_id} for esi_id in in_order], on_conflict="DO NOTHING")
     return _locked(in_order)
 

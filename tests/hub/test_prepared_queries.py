@@ -9,6 +9,7 @@ from registration.database import prepared
 from registration.hub import bulk_sql, case_queries
 from registration.hub.indexed_lookups import esi_id_list
 from registration.models import LogEntry, Order, Participant, Premise
+from registration.models.mail import Attachment
 from registration.rules import state
 from tests.support.market import ALPHA, BETA, WIRES, instant
 
@@ -61,3 +62,10 @@ def test_a_round_trip_gives_each_query_its_own_rows_and_skips_those_with_nothing
     assert premises == bulk_sql.read(state.Premise, Premise.objects.filter(pk=esi_id))
     assert orders == bulk_sql.read(state.Order, Order.objects.filter(reference="SW"))
     assert (len(premises), len(orders), unnamed, disputes) == (1, 1, [], [])
+
+
+@pytest.mark.parametrize("count", [1, bulk_sql.MIN_ROWS_COPIED])
+def test_a_few_rows_are_stored_as_exactly_as_many(db, count):
+    row = {"name": "O'Sample\t\\N 100% \u00e9", "content_type": "", "data": b"\\x" + bytes(range(256))}
+    bulk_sql.write(Attachment, [row] * count)
+    assert [each | {"data": bytes(each["data"])} for each in Attachment.objects.values(*row)] == [row] * count
