@@ -41,11 +41,12 @@ class BackOffice:
         return json.loads(self.download(route))
 
     def post(self, route: str, body: object) -> Any:
-        return self._post(route, json.dumps(body).encode(), "application/json")
+        headers = self.headers | {"Content-Type": "application/json"}
+        return json.loads(self.site.request("POST", f"/api/v1/{route}", headers, json.dumps(body).encode()))
 
-    def _post(self, route: str, body: bytes, content_type: str) -> Any:
-        headers = self.headers | {"Content-Type": content_type}
-        return json.loads(self.site.request("POST", f"/api/v1/{route}", headers, body))
+    def post_form(self, path: str, form: dict[str, Any]) -> bytes:
+        headers = self.headers | {"Content-Type": MULTIPART_CONTENT}
+        return self.site.request("POST", path, headers, encode_multipart(BOUNDARY, form))
 
     def send_one(self, step: Step) -> None:
         _check_accepted([self.post("transactions/", step.body)])
@@ -58,7 +59,7 @@ class BackOffice:
         return x12_files.of_steps(steps, next(self.control_numbers))
 
     def post_file(self, content: bytes) -> Any:
-        return self._post("files/", encode_multipart(BOUNDARY, {"file": io.BytesIO(content)}), MULTIPART_CONTENT)
+        return json.loads(self.post_form("/api/v1/files/", {"file": io.BytesIO(content)}))
 
     def upload(self, content: bytes) -> None:
         self.wait_for(self.post_file(content))

@@ -1,7 +1,8 @@
 """A small market in a version's running sandbox, set up through its commands and its API."""
 
 import random
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime
 from itertools import groupby
 from pathlib import Path
@@ -77,6 +78,11 @@ class ServedMarket:
         """Send transactions that may go in any order, each by its sender's back office."""
         for sender, own in groupby(sorted(steps, key=lambda step: step.sender), lambda step: step.sender):
             self.offices[sender].send_batches(list(own))
+
+    def collect(self, collect: Callable[[BackOffice], int]) -> int:
+        """Have every back office empty its mailbox, all at once. Return how many messages there were."""
+        with ThreadPoolExecutor(len(self.offices)) as pool:
+            return sum(pool.map(collect, self.offices.values()))
 
 
 def street(premise: Served) -> str:

@@ -10,12 +10,13 @@ from registration.management.commands import benchmark
 from registration.management.commands.benchmark import BENCHMARKS, SIZES
 
 ENOUGH = {
-    "market_premises": 1500,
+    "market_premises": 2000,
     "market_orders": 10,
     "mix_requests": 10,
     "day_requests": 10,
     "small_orders": 10,
     "searches": 10,
+    "door_rows": 10,
     "stored_premises": 40,
 }
 

@@ -11,6 +11,7 @@ from pathlib import Path
 from django.conf import settings
 
 from registration.benchmarks import footprints
+from registration.benchmarks.back_offices import BackOffice
 from registration.benchmarks.footprints import Footprint
 from registration.benchmarks.measuring import check
 from registration.benchmarks.scratch import TDSP, using
@@ -48,7 +49,7 @@ def _footprint(market: ServedMarket, name: str, unit: str, one_round: Callable[[
 def _reads_by_api(market: ServedMarket, with_meter: bool) -> int:
     reads = market.next_reads(with_meter)
     market.send_batches(reads)
-    check(sum(each.collect_json() for each in market.offices.values()) == len(reads), "every read is collected")
+    check(market.collect(BackOffice.collect_json) == len(reads), "every read is collected")
     return len(reads)
 
 
@@ -59,7 +60,7 @@ def _reads_by_x12(market: ServedMarket) -> int:
     tdsp = market.offices[TDSP]
     for some in chunks(reads, READS_IN_A_FILE):
         tdsp.upload(tdsp.as_x12(some))
-    check(sum(each.collect_x12() for each in market.offices.values()) == len(reads), "every read is collected")
+    check(market.collect(BackOffice.collect_x12) == len(reads), "every read is collected")
     return len(reads)
 
 
@@ -85,8 +86,7 @@ def _move_ins(market: ServedMarket, shares: Iterator[list[traffic.Served]], numb
     ]
     for batch in traffic.batches(orders):
         market.send_batches(batch)
-    for office in market.offices.values():
-        office.collect_json()
+    market.collect(BackOffice.collect_json)
     return len(premises)
 
 

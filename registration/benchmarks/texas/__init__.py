@@ -11,7 +11,7 @@ from registration.benchmarks.texas.traffic import Served
 from registration.models import Csa, Order, Premise, PremiseLock, Usage
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
-SHARED_BY = ("pages", "search", "history", "mix", "day", "clerk", "audit")
+SHARED_BY = ("pages", "search", "history", "mix", "day", "doors", "clerk", "audit")
 SIZES = {
     "market_premises": (200_000, f"premises in the market that {', '.join(SHARED_BY)} share"),
     "market_orders": (24_000, "orders in that market"),
@@ -34,19 +34,21 @@ def copies() -> int:
     return int(Premise.objects.filter(pk__lt=f"{PREFIX}9").latest("pk").pk[len(PREFIX) : -4]) + 1
 
 
-def idle(count: int) -> list[Served]:
+def idle(count: int, tdsp: str | None = None) -> list[Served]:
     """Return premises with no order or CSA that no benchmark has used, spread over the market like a read cycle."""
     used = PremiseLock.objects.filter(esi_id=OuterRef("pk"), as_of__gte=NOW)
     busy = (
         Exists(used) | Exists(Order.objects.filter(esi=OuterRef("pk"))) | Exists(Csa.objects.filter(esi=OuterRef("pk")))
     )
     originals = Premise.objects.filter(~busy, pk__lt=f"{PREFIX}000001").order_by("read_cycle", "pk")
+    if tdsp:
+        originals = originals.filter(tdsp=tdsp)
     copy_count = copies()
     last_read = Usage.objects.filter(esi=OuterRef("pk")).order_by("-end_date").values("end_date")[:1]
     places = list(originals.values_list("pk", "tdsp", "cr", Subquery(last_read))[: math.ceil(count / copy_count)])
     check(len(places) * copy_count >= count, "the market has enough premises. Raise --market-premises")
     return [
-        Served(f"{PREFIX}{copy:06}{esi_id[-4:]}", tdsp, str(cr), copying.zip_of(copy), read_until)
+        Served(f"{PREFIX}{copy:06}{esi_id[-4:]}", own_tdsp, str(cr), copying.zip_of(copy), read_until)
         for copy in range(copy_count)
-        for esi_id, tdsp, cr, read_until in places
+        for esi_id, own_tdsp, cr, read_until in places
     ][:count]
