@@ -2,7 +2,6 @@
 
 from contextlib import suppress
 from dataclasses import replace
-from datetime import date
 from itertools import islice
 from operator import itemgetter
 from typing import Any
@@ -30,12 +29,10 @@ from registration.formats.x12.mapping import GROUP_OF
 from registration.models.uploads import EarlierOrders, RowOutcome, Upload, UploadRow
 from registration.operations.uploads import billing_contact_files, upload_actions, upload_rows
 from registration.operations.x12 import x12_leftovers
-from registration.rules.calendar import format_date
 from registration.rules.case import Refused
 from registration.rules.catalogue import TYPE_NAMES
 from registration.rules.fields import Malformed
 
-DATE_FIELDS = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
 WARNINGS_SHOWN = 20
 # A set that is not good X12 is known only by its ST01.
 TYPE_TITLES = TYPE_NAMES | {name: f"Unread {name}" for name in GROUP_OF} | {"997": "Functional acknowledgement"}
@@ -56,21 +53,6 @@ class ConfirmForm(forms.Form):
 
 def _premise_url(row: Any) -> str | None:
     return reverse("premise", args=[row.esi_id]) if row.outcome == RowOutcome.ACCEPTED else None
-
-
-def _summary(row: Any) -> str:
-    """Return enough of what the hub read for a clerk to recognize the row, and to check its dates."""
-    body = row.body or {}
-    parts = [body.get("customer", {}).get("name"), body.get("premise", {}).get("address")]
-    parts += [body.get(name) for name in ("order", "action", "status", "summary")]
-    parts += [format_date(date.fromisoformat(body[name])) for name in DATE_FIELDS if name in body]
-    if "kwh" in body:
-        parts.append(f"{body['kwh']:,} kWh")
-    if "kwh_out" in body:
-        parts.append(f"{body['kwh_out']:,} kWh out")
-    for read in body.get("reads", [])[:3]:
-        parts.append(f"{read['meter']} at {read['value']:,}" if "value" in read else read["meter"])
-    return " · ".join(filter(None, parts))
 
 
 def _remarks(row: UploadRow) -> str:
@@ -101,7 +83,7 @@ ESI_ID = PLAIN_ESI_ID.linked(_premise_url)
 SET = Column(
     "Set", lambda row: f"Set\u00a0{row.line}", link=lambda row: reverse("file-set", args=[row.upload_id, row.line])
 )
-TYPE = Column("Transaction", lambda row: TYPE_TITLES.get(row.type), under=_summary)
+TYPE = Column("Transaction", lambda row: TYPE_TITLES.get(row.type), under=upload_rows.summary)
 OUTCOME = Column("Outcome", lambda row: Pill(_outcome(row), _outcome_colour(row)))
 REASON = Column("Reason", upload_rows.explanation, under=lambda row: row.code)
 REMARKS = (

@@ -173,6 +173,7 @@ class UploadRow(models.Model):
     esi_id = models.CharField("ESI ID", max_length=36)
     reference = models.CharField(max_length=30)
     # The transaction without its reference, and a hash of that and the sender, by which identical rows are found.
+    # Once it is sent the log has it, and only its `summary` and its customer's name stay here.
     body = models.JSONField(null=True)
     digest = models.CharField(max_length=32)
     # For a switch, move-in or move-out, a hash of what stays the same when its ESI ID is corrected.

@@ -1,12 +1,13 @@
 """Uploading files and pasting reads in the portal."""
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.db import connection
 from django.test.utils import CaptureQueriesContext
 from playwright.sync_api import expect
 
 from registration.models import LogEntry, Order
-from registration.models.uploads import Upload
+from registration.models.uploads import Upload, UploadRow
 from registration.operations.uploads import processing
 from tests.support.browser import assert_usable
 from tests.support.files import as_csv, attached
@@ -98,3 +99,18 @@ def test_queries_do_not_grow_with_rows_or_files(market, confirmed):
             assert [client.get(each).status_code for each in (url, "/files/")] == [200, 200]
         made.append(len(queries))
     assert made[0] == made[1]
+
+
+def test_a_sent_row_keeps_only_the_summary_that_its_page_shows(market):
+    esi_id = market.premise(cr=ALPHA)
+    header = ["type", "esi_id", "start_date", "end_date", "kwh", "reads_meter", "reads_value"]
+    content = as_csv(header, ["867_03", esi_id, "2026-01-05", "2026-02-04", "1200.5", "M1", "4210"])
+    client = market.client(WIRES)
+    page = client.post("/files/", {"file": SimpleUploadedFile("reads.csv", content)}).url
+    summary = "Jan 5, 2026 · Feb 4, 2026 · 1,200.5 kWh · M1 at 4,210"
+    assert summary in client.get(page).text
+    client.post(page, {"action": "confirm"})
+    processing.work(60)
+    assert summary in client.get(page).text
+    assert UploadRow.objects.values_list("outcome", "body").get() == ("accepted", {"summary": summary})
+    assert f"867_03,{esi_id},2026-01-05,2026-02-04,1200.5,M1,4210" in client.get(f"{page}response/").getvalue().decode()

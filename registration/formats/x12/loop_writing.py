@@ -30,7 +30,10 @@ def write_loop(layout: Layout, loop: Loop, places: Iterable[Place], values: dict
             # A list that is not the item's own is written once, in the first loop.
             if place.at is None or (number and place.entry is not None and not place.of_item):
                 continue
-            for position, text in enumerate(_format_values(place, item if place.of_item else values)):
+            value = value_at(item if place.of_item else values, place.path)
+            if value is None and place.field:
+                continue
+            for position, text in enumerate(_format_values(place, value)):
                 if place.beside and (_kind(place.at), position) not in made:
                     continue
                 if text or not place.field:
@@ -40,9 +43,8 @@ def write_loop(layout: Layout, loop: Loop, places: Iterable[Place], values: dict
             yield from made.values()
 
 
-def _format_values(place: Place, values: Any) -> list[str]:
+def _format_values(place: Place, value: Any) -> list[str]:
     """Return the text of each segment to write for a place: one, or one for each entry of a list."""
-    value = value_at(values, place.path)
     if place.entry is None:
         return [format_value(place, value)]
     return [format_value(place, each.get(place.entry) if place.entry else each) for each in value or ()]

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import cache
 from typing import Any, NamedTuple
 
 from registration.formats.x12 import forwarded_segments, premise_data, usage_writing
@@ -67,8 +68,12 @@ def segments(message: dict[str, Any], parties: Parties, day: date) -> list[Segme
     if extras := message.get("segments"):
         written = forwarded_segments.add_segments(layout, written, extras)
     if parties.sender == HUB:
-        written = [[element.translate(PLAIN_QUOTES) for element in segment] for segment in written]
+        written = [each if "".join(each).isascii() else _with_plain_quotes(each) for each in written]
     return [part for segment in written for part in _split_long_text(segment)]
+
+
+def _with_plain_quotes(segment: Segment) -> Segment:
+    return [element.translate(PLAIN_QUOTES) for element in segment]
 
 
 def _split_long_text(segment: Segment) -> list[Segment]:
@@ -84,14 +89,25 @@ def unmapped_fields(message: dict[str, Any]) -> set[str]:
     layout = LAYOUTS.get(message["type"])
     if not layout:
         return {"type"}
-    placed = {place.field for _, places in _choose_places(layout, message) for place in places}
-    for loop in usage_loops(layout.type).values():
+    unplaced = set(_field_names(message)) - _always_placed(layout.type)
+    if unplaced:
+        unplaced -= {place.field for _, places in _choose_places(layout, message) for place in places}
+    return unplaced
+
+
+@cache
+def _always_placed(type_: str) -> set[str]:
+    """Return the fields of a type that have a place whatever their values, and those that need none."""
+    layout = LAYOUTS[type_]
+    places = [place for loop in layout.loops if not loop.usage for place in loop.places]
+    placed = {place.field for place in places if not (place.read_only or place.when or place.codes)}
+    for loop in usage_loops(type_).values():
         names = {place.field for place in loop.places}
-        if layout.type == "867_02":
+        if type_ == "867_02":
             names |= {name.removeprefix("reads[].") for name in names if loop.usage == "intervals"}
             names = {f"usage[].{name}" for name in names}
         placed |= names
-    return set(_field_names(message)) - placed - {"type", "segments[].loop", "segments[].text", *layout.left_out}
+    return placed | {"type", "segments[].loop", "segments[].text", *layout.left_out}
 
 
 def _field_names(value: Any, name: str = "") -> Iterator[str]:

@@ -15,7 +15,13 @@ from registration.models import MarketSettings, Participant, WorkQueueItem
 from registration.models.uploads import EarlierOrders, RowOutcome, Upload, UploadRow
 from registration.operations import page_sizes
 from registration.operations.repeats import corrected_requests, references
-from registration.operations.uploads import abandoned_orders, corrected_queue_items, repeated_rows, safety_net_addresses
+from registration.operations.uploads import (
+    abandoned_orders,
+    corrected_queue_items,
+    repeated_rows,
+    safety_net_addresses,
+    upload_rows,
+)
 from registration.operations.uploads.repeated_rows import Plan
 from registration.operations.uploads.upload_rows import Row
 from registration.operations.x12 import x12_leftovers, x12_mailbox
@@ -95,7 +101,7 @@ def preview_next(upload: Upload) -> bool:
         row.outcome = RowOutcome.UNSENT
         row.reference = reference
         row.sent_at = None
-    bulk_sql.rewrite(UploadRow, rows, "upload_id", "line")
+    upload_rows.store_outcomes(rows)
     x12_leftovers.note_on_file(upload, rows)
     counts.update(row.preview_outcome.value for row in rows if row.preview_outcome)
     counts["repeats"] += sum(row.repeat for row in rows)
@@ -121,12 +127,12 @@ def _process(upload: Upload, rows: list[Row], is_preview: bool) -> None:
         # A preview needs a round's effects only if another follows.
         if rows or not is_preview:
             this_round.send()
-            bulk_sql.rewrite(UploadRow, this_round.rows, "upload_id", "line")
+            upload_rows.store_outcomes(this_round.rows)
     for row in rows:
         _reject(row, Code.A13, TOO_MANY_ROUNDS)
     for row in acknowledgements:
         _acknowledge(upload, row, now)
-    bulk_sql.rewrite(UploadRow, rows + acknowledgements, "upload_id", "line")
+    upload_rows.store_outcomes(rows + acknowledgements)
 
 
 def _reject(row: Row, code: str | None, reason: str) -> None:

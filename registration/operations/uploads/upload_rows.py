@@ -4,14 +4,23 @@ import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime
+from datetime import date, datetime
+from functools import lru_cache
 from typing import Any
 
 from registration.formats.transaction_tables import EXTRA_CELLS_COLUMN, OUTCOME_COLUMNS, ParsedRow
 from registration.hub import bulk_sql
 from registration.models.uploads import RowOutcome, Upload, UploadRow
 from registration.operations.repeats.corrected_requests import OPEN_AN_ORDER
+from registration.rules.calendar import format_date
 from registration.rules.work_queue import concern
+
+DATE_FIELDS = ("requested_date", "scheduled_date", "read_date", "start_date", "end_date")
+# What judging a row can change.
+OUTCOME_FIELDS = (
+    *("reference", "body", "outcome", "reason", "code", "repeat", "sent_at"),
+    *("preview_outcome", "warnings", "earlier_order", "x12"),
+)
 
 
 @dataclass
@@ -69,6 +78,50 @@ def store(upload: Upload, parsed_rows: Sequence[ParsedRow]) -> None:
         for each in parsed_rows
     ]
     bulk_sql.write(UploadRow, rows)
+
+
+def store_outcomes(rows: Sequence[Row]) -> None:
+    """Store what became of rows that are stored already. Of a transaction that was sent, only a summary is kept."""
+    # An upsert is the quickest update of many rows. Its insert never happens, so it needs none of the cells.
+    values: list[dict[str, Any]] = [
+        {**vars(row), "cells": [], "body": _summarized(row.body) if row.sent_at else row.body} for row in rows
+    ]
+    changes = ", ".join(f'"{name}" = excluded."{name}"' for name in OUTCOME_FIELDS)
+    bulk_sql.write(UploadRow, values, f"(upload_id, line) DO UPDATE SET {changes}")
+
+
+def _summarized(body: dict[str, Any]) -> dict[str, Any]:
+    # The customer's name stays apart, since a later file's corrections are matched by it.
+    customer = {"customer": {"name": name}} if (name := body.get("customer", {}).get("name")) else {}
+    return customer | {"summary": _details(body)}
+
+
+def summary(row: Row | UploadRow) -> str:
+    """Return enough of what the hub read for a clerk to recognize the row, and to check its dates."""
+    body = row.body or {}
+    return _joined([body.get("customer", {}).get("name"), _details(body)])
+
+
+def _details(body: dict[str, Any]) -> str:
+    parts = [body.get("premise", {}).get("address")]
+    parts += [body.get(name) for name in ("order", "action", "status", "summary")]
+    parts += [_shown_date(body[name]) for name in DATE_FIELDS if name in body]
+    if "kwh" in body:
+        parts.append(f"{body['kwh']:,} kWh")
+    if "kwh_out" in body:
+        parts.append(f"{body['kwh_out']:,} kWh out")
+    for read in body.get("reads", [])[:3]:
+        parts.append(f"{read['meter']} at {read['value']:,}" if "value" in read else read["meter"])
+    return _joined(parts)
+
+
+@lru_cache(1024)
+def _shown_date(day: str) -> str:
+    return format_date(date.fromisoformat(day))
+
+
+def _joined(parts: list[str | None]) -> str:
+    return " · ".join(filter(None, parts))
 
 
 def explanation(row: Row | UploadRow) -> str | None:

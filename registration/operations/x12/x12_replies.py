@@ -109,5 +109,6 @@ def _verdicts(upload: Upload) -> Iterator[Verdict]:
     for start in range(0, upload.rows, 2000):
         for each in rows.filter(line__range=(start + 1, start + 2000)).order_by("line").values_list("x12", flat=True):
             assert each
-            faults = [Fault(*fault) for fault in each["faults"]]
-            yield Verdict(each["name"], each["control"], [fault for fault in faults if fault.codes], dict(each["tags"]))
+            faults = [Fault(*fault) for fault in each.get("faults", ())]
+            tags = dict(each.get("tags", ()))
+            yield Verdict(each["name"], each["control"], [fault for fault in faults if fault.codes], tags)

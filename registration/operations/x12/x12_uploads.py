@@ -110,7 +110,8 @@ def _row(upload: Upload, transaction_set: TransactionSet, private: re.Pattern[st
     stored = segments[:MAX_STORED_SEGMENTS]
     if faults:
         stored = [[printable(element, MAX_SEGMENT_LENGTH) for element in segment] for segment in stored]
-    tags = {fault.segment: segments[fault.segment - 1][0] for fault in faults if 0 < fault.segment <= len(segments)}
+        tags = {each.segment: segments[each.segment - 1][0] for each in faults if 0 < each.segment <= len(segments)}
+        more |= {"faults": faults, "tags": [(position, printable(tag)) for position, tag in tags.items()]}
     return Row(
         upload_id=upload.pk,
         line=transaction_set.number,
@@ -124,13 +125,7 @@ def _row(upload: Upload, transaction_set: TransactionSet, private: re.Pattern[st
         code=code,
         outcome=RowOutcome.INVALID if faults else RowOutcome.UNSENT,
         reason=" ".join(fault.described for fault in faults) or None,
-        x12={
-            "name": printable(transaction_set.name),
-            "control": printable(transaction_set.control),
-            "faults": faults,
-            "tags": [(position, printable(tag)) for position, tag in tags.items()],
-            **more,
-        },
+        x12={"name": printable(transaction_set.name), "control": printable(transaction_set.control), **more},
     )
 
 
@@ -215,7 +210,7 @@ def finish_reading(upload: Upload) -> None:
 
 def segments_with_faults(row: UploadRow) -> list[dict[str, Any]]:
     """Return a set's segments as they came, each with its elements, its faults, and what of it was not read."""
-    faults = [Fault(*each) for each in row.x12["faults"]] if row.x12 else []
+    faults = [Fault(*each) for each in row.x12.get("faults", ())] if row.x12 else []
     unread = x12_leftovers.unread_elements(row.x12)
     passed_on = x12_leftovers.positions_passed_on(row.x12)
     return [
