@@ -5,9 +5,11 @@ from importlib import import_module
 from typing import Any
 
 from django.apps import AppConfig
+from django.db import connections
 from django.db.backends.signals import connection_created
+from django.db.models.signals import post_migrate, pre_migrate
 
-from registration.database import standby
+from registration.database import log_view, standby
 
 
 class RegistrationConfig(AppConfig):
@@ -18,8 +20,23 @@ class RegistrationConfig(AppConfig):
         # Importing it connects `set_up`, which must come first.
         import_module("registration.database.connections")
         connection_created.connect(_renumber_if_restored)
+        pre_migrate.connect(_drop_log_view, sender=self)
+        post_migrate.connect(_create_log_view, sender=self)
         # At its usual pace the garbage collector searches a batch's rows many times over, for a quarter of its time.
         gc.set_threshold(50_000, 3, 3)
+
+
+def _drop_log_view(using: str, plan: list[Any], **_: Any) -> None:
+    if any(migration.app_label == "registration" for migration, _ in plan):
+        log_view.drop(connections[using])
+
+
+def _create_log_view(using: str, **_: Any) -> None:
+    # The migrations need the models, which cannot be imported until the apps are loaded.
+    from registration.management.base import is_migrated
+
+    if not log_view.exists(connections[using]) and is_migrated():
+        log_view.create(connections[using])
 
 
 def _renumber_if_restored(connection: Any, **_: Any) -> None:

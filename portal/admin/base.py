@@ -118,6 +118,10 @@ class MarketAdmin(admin.ModelAdmin[Any]):
         rows: Any = super().get_queryset(request)
         return rows.visible_to(viewer_of(request)) if hasattr(rows, "visible_to") else rows  # type: ignore[no-any-return]
 
+    def prefilter(self, request: HttpRequest, matching: Rows, count: int) -> Rows:
+        """Return the matching rows of an uncounted list. A subclass may return a quicker query with the same first."""
+        return matching
+
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:
         if not all(map(ID.fullmatch, request.POST.getlist(ACTION_CHECKBOX_NAME))):
             messages.error(request, "That selection is not of rows in this list. Tick them again.")

@@ -53,7 +53,7 @@ class UncountedList(FilteredList):
     def get_results(self, request: HttpRequest) -> None:
         page = min(max(self.page_num, 1), MAX_PAGES)
         try:
-            rows, has_next = read_page(self.queryset, self.list_per_page, page)
+            rows, has_next = read_page(self._prefiltered(request, page), self.list_per_page, page)
         except OverflowError as error:
             raise IncorrectLookupParameters(error) from error
         self.result_list = rows
@@ -65,3 +65,8 @@ class UncountedList(FilteredList):
         self.last_row = self.first_row + len(rows) - 1
         self.previous_url = self.get_query_string({PAGE_VAR: page - 1}) if page > 1 else None
         self.next_url = self.get_query_string({PAGE_VAR: page + 1}) if has_next else None
+
+    def _prefiltered(self, request: HttpRequest, page: int) -> QuerySet[Any]:
+        owner: Any = self.model_admin
+        # `read_page` reads one row past the page, to learn whether there is another.
+        return owner.prefilter(request, self.queryset, page * self.list_per_page + 1)  # type: ignore[no-any-return]

@@ -26,7 +26,7 @@ from portal.ui import columns, read_tables, statuses
 from portal.ui.actions import Action
 from registration.hub import resending
 from registration.models import LogEntry
-from registration.models.log import RECEIVED, SENT, UNACKNOWLEDGED, WAITING, LogQuerySet, having_type
+from registration.models.log import HELD, RECEIVED, SENT, UNACKNOWLEDGED, LogQuerySet
 from registration.operations.log_display import describe
 from registration.operations.work_queues import list_prefilters
 from registration.rules.catalogue import TYPE_NAMES
@@ -37,11 +37,11 @@ class KindFilter(admin.SimpleListFilter):
     title = parameter_name = "kind"
     KINDS = {
         "received": ("Received", RECEIVED),
-        "held": ("Held", WAITING),
+        "held": ("Held", HELD),
         "rejected": ("Rejected", Q(outcome="rejected")),
         "sent": ("Sent", SENT),
         "mailbox": ("Still in a mailbox", UNACKNOWLEDGED),
-        "admin": ("Done in the admin", Q(channel="admin")),
+        "admin": ("Done in the admin", Q(channel="admin", is_in_usage=False)),
     }
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
@@ -60,7 +60,7 @@ class TypeFilter(admin.SimpleListFilter):
         return [*((name, f"{name} {title}") for name, title in sorted(TYPE_NAMES.items())), *ACTS.items()]
 
     def queryset(self, request: HttpRequest, queryset: Rows) -> Rows:
-        return queryset.filter(having_type(str(self.value()))) if self.value() else queryset
+        return queryset.filter(type=self.value()) if self.value() else queryset
 
 
 class ResendForm(forms.Form):
@@ -88,6 +88,11 @@ class LogAdmin(RecordAdmin):
         entries = cast(LogQuerySet, super().get_queryset(request))
         is_one_entry = request.resolver_match is not None and "object_id" in request.resolver_match.kwargs
         return entries if is_one_entry else entries.with_short_bodies()
+
+    def prefilter(self, request: HttpRequest, matching: Rows, count: int) -> Rows:
+        if not any(name.startswith(("sender", "recipient")) for name in request.GET):
+            return matching
+        return list_prefilters.of_log(matching, count, matching, LogEntry.objects.all())
 
     def matching(self, word: str) -> Q:
         return Q(esi_id=word) | (RECEIVED & Q(reference=word))

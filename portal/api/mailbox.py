@@ -12,10 +12,10 @@ from rest_framework.response import Response
 
 from portal import roles
 from portal.api import paging
-from portal.api.base import ListRoute, Route, RowId
+from portal.api.base import PrefilteredListRoute, Route, RowId
 from portal.api.schema_messages import Message
 from portal.filters.log import InboxFilter
-from registration.models import LogEntry
+from registration.models import LogEntry, MailboxItem
 from registration.operations import page_sizes
 from registration.rules.fields import Fields
 
@@ -50,11 +50,11 @@ class Mailbox(Route):
         """List the oldest unacknowledged messages, up to 4 MB. For the next ones, acknowledge these and ask again."""
         asked = paging.whole_number(request, "limit", default=paging.MAX_LIMIT, minimum=1, maximum=10**9)
         limit = min(asked, paging.MAX_LIMIT)
-        page = page_sizes.page(LogEntry.objects.mailbox(self.viewer.duns), limit)
+        page = page_sizes.messages(MailboxItem.objects.of(self.viewer.duns), limit)
         return Response({"results": [message_body(entry) for entry in page.rows], "next": None, "more": page.has_more})
 
 
-class AllMessages(ListRoute):
+class AllMessages(PrefilteredListRoute):
     roles = roles.SENDERS
     queryset = LogEntry.objects.order_by("id")
     filterset_class = InboxFilter
@@ -78,7 +78,7 @@ class Acknowledge(Route):
     @extend_schema(request=Ids, responses=Acknowledged)
     def post(self, request: Request) -> Response:
         """Take messages out of the mailbox. They stay in the log."""
-        return Response({"acknowledged": LogEntry.objects.acknowledge(self.viewer.duns, self.body(Ids).ids)})
+        return Response({"acknowledged": MailboxItem.objects.acknowledge(self.viewer.duns, self.body(Ids).ids)})
 
 
 urlpatterns = [

@@ -1,12 +1,13 @@
 """Filters for the log and the inbox."""
 
 import django_filters as filters
-from django.db.models import Q
+from django.db.models import Q, Subquery
 
 from portal.filters.base import Code, DayOfInstant, Filter, Rows, Sort, YesNo
 from portal.filters.shared_work import AuthorFilter
 from portal.filters.updated_since import UpdatedSinceFilter
-from registration.models.log import NOT_A_MESSAGE, NOTED, READ, RECEIVED, SENT, WAITING, having_reference, having_type
+from registration.models import LogEntry, MailboxItem, Usage
+from registration.models.log import HELD, NOTED, READ, RECEIVED, SENT, having_author, having_reference
 from registration.operations.work_queues import list_prefilters
 from registration.rules.catalogue import TYPE_NAMES
 from registration.rules.interventions import ACTS
@@ -21,7 +22,6 @@ class LogFilter(AuthorFilter, UpdatedSinceFilter):
     reference = filters.CharFilter(method="with_reference", label="Reference")
     type = filters.ChoiceFilter(
         choices=[*((name, f"{name} {title}") for name, title in TYPE_NAMES.items()), *ACTS.items()],
-        method="of_type",
         label="Type",
     )
     outcome = filters.ChoiceFilter(choices=Outcome.choices(), method="with_outcome", label="Outcome")
@@ -31,7 +31,7 @@ class LogFilter(AuthorFilter, UpdatedSinceFilter):
 
     def by(self, author: str) -> Q:
         own = Q() if self.viewer.is_operator else Q(sender=self.viewer.duns)
-        return Q(NOT_A_MESSAGE, own, author=author)
+        return own & having_author(author)
 
     def parts(self) -> list[Q]:
         """Also split the operator's log three ways if a date is asked for, since each third has its own index."""
@@ -41,22 +41,28 @@ class LogFilter(AuthorFilter, UpdatedSinceFilter):
         return super().parts()
 
     def with_reference(self, rows: Rows, name: str, value: str) -> Rows:
-        return rows.filter(having_reference(value.upper()))
-
-    def of_type(self, rows: Rows, name: str, value: str) -> Rows:
-        return rows.filter(having_type(value))
+        in_rows = having_reference(value.upper())
+        if packed := Usage.objects.message_ids(value.upper()):
+            return rows.filter(id__in=[*packed, *LogEntry.objects.filter(in_rows).values_list("id", flat=True)])
+        return rows.filter(in_rows)
 
     def with_outcome(self, rows: Rows, name: str, value: str) -> Rows:
-        return rows.filter(WAITING if value == Outcome.HELD else Q(outcome=value))
+        return rows.filter(HELD if value == Outcome.HELD else Q(outcome=value))
 
     def filter_queryset(self, queryset: Rows) -> Rows:
         rows: Rows = super().filter_queryset(queryset)
         return rows.filter(**{self.only_side: self.viewer.duns}) if self.only_side else rows
 
     def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
-        if self.viewer.is_operator or not self.is_valid() or self.only_side:
+        if not self.is_valid() or not (sides := self.sides()):
             return super().prefilter(matching, all_rows, count)
-        return list_prefilters.of_log(matching, count, self.viewer.duns, self.filter_queryset(all_rows), self.parts())
+        return list_prefilters.of_log(matching, count, self.filter_queryset(all_rows), all_rows, sides, self.parts())
+
+    def sides(self) -> list[Q]:
+        """Return the halves of a company's log that can have matching entries, if an index of ids would not do."""
+        if self.form.cleaned_data.get("author") or self.form.cleaned_data.get("mine") or self.only_side:
+            return [Q()]
+        return [] if self.viewer.is_operator else [Q(sender=self.viewer.duns), Q(recipient=self.viewer.duns)]
 
     @property
     def only_side(self) -> str | None:
@@ -88,4 +94,18 @@ class InboxFilter(LogFilter):
         return queryset.none() if self.only_side == "sender" else Filter.filter_queryset(self, queryset)
 
     def is_acknowledged(self, rows: Rows, name: str, value: bool) -> Rows:
-        return rows.filter(acknowledged_at__isnull=not value)
+        if value:
+            return rows.filter(acknowledged_at__isnull=False)
+        oldest = MailboxItem.objects.filter(recipient=self.viewer.duns).order_by("entry_id").ids()[:1]
+        return rows.filter(acknowledged_at=None, id__gte=Subquery(oldest))
+
+    def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
+        asked = self.form.cleaned_data if self.is_valid() else {}
+        # These have few entries, and an index of their own.
+        if not asked or asked.get("esi_id") or asked.get("order"):
+            return matching
+        if asked.get("acknowledged") is not False:
+            return list_prefilters.of_log(matching, count, matching, all_rows)
+        if matching.query.order_by in (("id",), ("-id",)):
+            return list_prefilters.of_mailbox(matching, count, all_rows, self.viewer.duns, asked.get("type"))
+        return list_prefilters.unacknowledged(matching, self.viewer.duns)

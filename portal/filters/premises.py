@@ -6,6 +6,7 @@ from portal.filters.base import ZIP, Code, Filter, Rows, Sort, YesNo
 from portal.filters.updated_since import UpdatedSinceFilter
 from registration import models
 from registration.operations import csas, search
+from registration.operations.work_queues import list_prefilters
 
 
 class PremiseFilter(Filter):
@@ -71,3 +72,8 @@ class UsageFilter(UpdatedSinceFilter):
     class Meta:
         model = models.Usage
         fields = ("kind",)
+
+    def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
+        if not self.viewer.is_cr:
+            return super().prefilter(matching, all_rows, count)
+        return list_prefilters.of_usage(matching, count, all_rows, self.parts())

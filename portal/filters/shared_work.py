@@ -6,7 +6,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from portal.context_processors import market_of
 from portal.filters.base import Code, Filter, Rows, YesNo
 from registration.database.index_hints import without_index
-from registration.models import Claim, LogEntry, Viewer
+from registration.models import Claim, LogRow, Viewer
 from registration.models.log import NOT_A_MESSAGE, RECEIVED
 from registration.models.shared_work import About
 from registration.operations.shared_work import claimed_lists
@@ -22,7 +22,7 @@ def either(rows: Rows, condition: Q, wanted: bool) -> Rows:
 def requested_by(viewer: Viewer, author: str, sender_field: str, **more: object) -> Q:
     """Match the rows whose ESI ID, reference and sender are those of a transaction that this author sent."""
     by_author = Q(NOT_A_MESSAGE, author=author, **more) & (Q() if viewer.is_operator else Q(sender=viewer.duns))
-    received = LogEntry.objects.filter(RECEIVED)
+    received = LogRow.objects.filter(RECEIVED)
     # Each row's transaction is looked up by its reference. By its author, all that they sent would be read each time.
     own = received.filter(
         without_index(by_author & Q(sender=OuterRef(sender_field))),

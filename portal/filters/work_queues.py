@@ -74,7 +74,7 @@ class WorklistFilter(ClaimFilter, ObligationFilter):
         named = models.Participant.objects.filter(Q(duns=value) | Q(name__icontains=value), role=Role.CR)
         crs = list(named.values_list("duns", flat=True))
         same = {"esi_id": OuterRef("esi"), "reference": OuterRef("order")}
-        requests = models.LogEntry.objects.filter(RECEIVED, **same, sender__in=crs, outcome=Outcome.ACCEPTED)
+        requests = models.LogRow.objects.filter(RECEIVED, **same, sender__in=crs, outcome=Outcome.ACCEPTED)
         disputes = models.Dispute.objects.filter(Q(opener__in=crs) | Q(gainer__in=crs) | Q(loser__in=crs), **same)
         orders = Q(about__sender__in=crs) | Q(about__gainer__in=crs)
         return rows.filter(orders | Q(Exists(requests) | Exists(disputes), about__id=None))

@@ -13,8 +13,7 @@ from portal.pages.lists import ListPage
 from portal.ui import columns
 from portal.ui.tables import Column, Getter
 from portal.ui.tags import show
-from registration.models import LogEntry
-from registration.operations.work_queues import list_prefilters
+from registration.models import LogEntry, MailboxItem
 
 
 class Inbox(ListPage):
@@ -26,6 +25,7 @@ class Inbox(ListPage):
     lead = "Every message from the hub. Acknowledging one takes it out of your company’s mailbox, for the API too."
     queryset = LogEntry.objects.with_short_bodies().select_related("recipient").order_by("-id")
     filterset_class = InboxFilter
+    filterset: InboxFilter
     tabs = (("New", {"acknowledged": "false"}), ("All", {"acknowledged": ""}))
     empty = "No messages here. Answers, loss notices and reads arrive on their own."
 
@@ -37,9 +37,7 @@ class Inbox(ListPage):
         return self.queryset.filter(recipient=self.viewer.duns)
 
     def prefilter(self, count: int) -> QuerySet[Any]:
-        if self.filter_values.get("acknowledged") == "false" and "esi_id" in self.filter_values.get("sort", ""):
-            return list_prefilters.unacknowledged(self.matching, self.viewer.duns)
-        return self.matching
+        return self.filterset.prefilter(self.matching, self.queryset, count)
 
     def columns(self) -> list[Column]:
         viewer = self.viewer
@@ -63,7 +61,7 @@ class Inbox(ListPage):
 
     def post(self, request: HttpRequest) -> HttpResponseBase:
         ids = self.selected().values_list("id", flat=True)
-        return self.report_count(LogEntry.objects.acknowledge(self.viewer.duns, list(ids)), "acknowledged")
+        return self.report_count(MailboxItem.objects.acknowledge(self.viewer.duns, list(ids)), "acknowledged")
 
 
 urlpatterns = [path("inbox/", Inbox.as_view(), name="inbox")]

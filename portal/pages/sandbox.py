@@ -17,6 +17,7 @@ from portal import roles
 from portal.forms.stale_edits import GuardedForm
 from portal.pages.base import Page
 from registration.models import LogEntry, MarketSettings, Participant
+from registration.models.base import highest_id
 from registration.operations.setup import companies
 from registration.rules.case import Refused
 from registration.rules.terms import Role
@@ -84,7 +85,7 @@ class Sandbox(Page):
                 return self.save_tdsp_settings()
             if action == "to":
                 return self.move_to(TimeForm(request.POST))
-            last_message_id = self.last_message_id()
+            last_message_id = highest_id(LogEntry)
             if action in get_args(control.ClockStep):
                 control.step_clock(action)  # type: ignore[arg-type]
             elif action in ("stop", "run"):
@@ -98,7 +99,7 @@ class Sandbox(Page):
 
     def move_to(self, form: TimeForm) -> HttpResponseBase:
         if form.is_valid():
-            last_message_id = self.last_message_id()
+            last_message_id = highest_id(LogEntry)
             try:
                 control.move_clock(form.cleaned_data["to"])
                 return self.report_time(last_message_id)
@@ -121,11 +122,6 @@ class Sandbox(Page):
         simulator.work()
         messages.success(self.request, " ".join(["Saved.", *changes]) if changes else "Nothing was changed.")
         return self.go_back()
-
-    def last_message_id(self) -> int:
-        """Return the id of the newest message in the viewer's inbox, or 0."""
-        mine = LogEntry.objects.filter(recipient=self.viewer.duns).order_by("-id")
-        return mine.values_list("id", flat=True).first() or 0
 
     def report_time(self, last_message_id: int) -> HttpResponseBase:
         """Tell the user the market time and how many messages have come since that id, and go back."""

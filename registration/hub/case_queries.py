@@ -6,10 +6,12 @@ from datetime import date
 from django.db.models import Q
 
 from registration import models
-from registration.database.prepared import values
+from registration.database.index_hints import without_index
+from registration.database.prepared import RoundTrip, values
 from registration.hub.bulk_sql import prepared
-from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises
+from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises, with_ids
 from registration.models.log import RECEIVED, WAITING
+from registration.models.usage import HAS_ENTRY
 from registration.rules import state
 from registration.rules.terms import LIVE_CSA, CsaStatus, ExceptionKind, Outcome, UsageKind
 
@@ -100,13 +102,33 @@ def relevant_csas(esi_ids: EsiIds, floor: date) -> Rows:
 
 @prepared(state.LogEntry)
 def held_entries(esi_ids: EsiIds) -> Rows:
-    return of_premises(models.LogEntry.objects.filter(WAITING), esi_ids)
+    return of_premises(models.LogRow.objects.filter(WAITING), esi_ids)
+
+
+def received_entries(
+    references: References, parties: Collection[str], *, only_transactions: bool
+) -> list[state.LogEntry]:
+    """Return the transactions that used these references."""
+    with RoundTrip() as trip:
+        rows = trip.add(_received_rows, references, parties, only_transactions=only_transactions)
+        packed = trip.add(_packed_reads, references)
+    return rows + _entries([entry_id for (entry_id,) in packed])
+
+
+@values
+def _packed_reads(references: References) -> Rows:
+    """Return the id in the log of each transaction that is packed into its usage row."""
+    return named(models.Usage.objects.filter(without_index(HAS_ENTRY)), references).values_list("entry_id")
 
 
 @prepared(state.LogEntry)
-def received_entries(references: References, parties: Collection[str], *, only_transactions: bool) -> Rows:
-    """Return the transactions that used these references."""
-    received = models.LogEntry.objects.filter(RECEIVED)
+def _entries(ids: Collection[int]) -> Rows:
+    return with_ids(models.LogEntry.objects.all(), ids)
+
+
+@prepared(state.LogEntry)
+def _received_rows(references: References, parties: Collection[str], *, only_transactions: bool) -> Rows:
+    received = models.LogRow.objects.filter(RECEIVED)
     if only_transactions:
         # A rejection matters only to its sender, and another company could pile them up under an order's reference.
         received = received.filter(Q(outcome__in=[Outcome.ACCEPTED, Outcome.HELD]) | Q(sender__in=esi_id_list(parties)))

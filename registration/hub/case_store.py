@@ -9,13 +9,13 @@ from typing import Any
 from django.db.models import Model
 
 from registration import models
-from registration.hub import bulk_sql, case_queries, customer_index, indexed_lookups, work_queue
+from registration.hub import bulk_sql, case_queries, customer_index, indexed_lookups, log_store, work_queue
 from registration.models.change_times import Revisable
 from registration.rules import customer_keys, history, state
 from registration.rules.case import Case
 from registration.rules.terms import CsaStatus
 
-# The model that stores each kind of row that the rules work with.
+# The model from which to read each kind of row that the rules work with.
 TABLES: dict[type, type[Model]] = {
     state.Premise: models.Premise,
     state.Order: models.Order,
@@ -34,6 +34,8 @@ TABLES: dict[type, type[Model]] = {
 }
 # The columns that identify a row, where they are not the ESI ID and the row's number.
 KEYS: dict[type, tuple[str, ...]] = {state.Premise: ("esi_id",), state.TransitionPremise: ("esi_id", "transition")}
+# `log_store` writes the others.
+PLAIN_TABLES = {kind: model for kind, model in TABLES.items() if kind not in (state.LogEntry, state.Usage)}
 
 
 def _rows(case: Case) -> Iterator[Any]:
@@ -101,9 +103,10 @@ class Snapshot:
         # A row gives up its place in a unique index before another takes it.
         changed[state.ServiceChange].sort(key=lambda change: change.counts)
         changed[state.Csa].sort(key=lambda csa: csa.status == CsaStatus.ACTIVE)
-        for row_type, model in TABLES.items():
+        for row_type, model in PLAIN_TABLES.items():
             _update(model, changed[row_type], self.now, KEYS.get(row_type, ("esi_id", "number")))
-            _insert(model, new[row_type], self.now)
+        log_store.update(changed[state.LogEntry], changed[state.Usage], self.now)
+        _insert(new, self.now)
         _fill_status_dates([each for each in changed[state.Premise] if each.status_date is None])
         outdated = [each for each in changed[state.Order] if customer_index.source(each) != self.customers[_key(each)]]
         customer_index.remove(outdated)
@@ -115,28 +118,28 @@ class Snapshot:
         bulk_sql.rewrite(models.PremiseLock, [_lock_row(case) for case in self.cases], "esi_id")
 
 
-def insert_new(cases: list[Case], now: datetime, earlier_log: list[state.LogEntry]) -> None:
+def insert_new(cases: list[Case], now: datetime, earlier_log: list[log_store.PastEntry]) -> None:
     """Insert cases of which nothing is stored yet. It is quicker than a `Snapshot`, having nothing to compare.
 
-    `earlier_log` has entries that the caller has stored, whose customers are to be indexed with the cases' own.
+    `earlier_log` has the entries that they had in another market, which go before their own.
     """
-    new: dict[type, list[Any]] = defaultdict(list)
+    new: dict[type, list[Any]] = defaultdict(list, {state.LogEntry: list(earlier_log)})
     for case in cases:
         for row in chain(_rows(case), case.log):
             new[type(row)].append(row)
-    for row_type, model in TABLES.items():
-        _insert(model, new[row_type], now)
-    log = earlier_log + new[state.LogEntry]
-    customers = customer_index.of_orders(new[state.Order]) + _updated_occupants(cases, log)
+    _insert(new, now)
+    customers = customer_index.of_orders(new[state.Order]) + _updated_occupants(cases, new[state.LogEntry])
     _index_orders(new[state.Order], {}, customers)
     index_meters([premise for premise in new[state.Premise] if premise.meters])
     bulk_sql.write(models.PremiseLock, [_lock_row(case) for case in cases])
 
 
-def _insert(model: type[Model], rows: list[Any], now: datetime) -> None:
-    """Insert one table's rows, with the time if the table keeps it. A log entry has its time already."""
-    keeps_the_time = issubclass(model, Revisable) and model is not models.LogEntry
-    bulk_sql.write(model, bulk_sql.with_values(rows, created_at=now) if keeps_the_time else rows)
+def _insert(new: dict[type, list[Any]], now: datetime) -> None:
+    """Insert new rows of each kind, with the time if their table keeps it."""
+    for row_type, model in PLAIN_TABLES.items():
+        rows = new[row_type]
+        bulk_sql.write(model, bulk_sql.with_values(rows, created_at=now) if issubclass(model, Revisable) else rows)
+    log_store.insert(new[state.LogEntry], new[state.Usage], now)
 
 
 def _update(model: type[Model], rows: list[Any], now: datetime, key: tuple[str, ...]) -> None:

@@ -8,8 +8,7 @@ from django.db.models import Field, Model
 from django.utils.dateparse import parse_datetime
 
 from registration import models
-from registration.hub import bulk_sql
-from registration.rules import state
+from registration.hub.log_store import PastEntry
 from registration.rules.calendar import format_instant
 from registration.rules.case import Case
 from registration.rules.market_rows import Conflict, Line
@@ -30,7 +29,7 @@ MODELS: dict[str, type[Model]] = {
     "work_queue": models.WorkQueueItem,
 }
 # These name rows that an export does not have, or are the database's own.
-LEFT_OUT = ("id", "esi_id", "batch_id")
+LEFT_OUT = ("id", "esi_id", "batch_id", "is_in_usage", "read_author_id")
 
 
 @cache
@@ -70,10 +69,9 @@ def parse(case: Case, details: Line, transitions: dict[int, int]) -> Rows:
     return rows
 
 
-def updates(rows: Rows) -> list[state.LogEntry]:
-    """Return the 814_PCs in a premise's log, which the index of customers needs."""
-    entries = (row for row in rows[models.LogEntry] if row["type"] == "814_PC")
-    return [state.LogEntry(**{name: row[name] for name in bulk_sql.columns(state.LogEntry)}) for row in entries]
+def log_entries(rows: Rows) -> list[PastEntry]:
+    """Return a premise's log."""
+    return [PastEntry(**row) for row in rows[models.LogEntry]]
 
 
 def _row(case: Case, model: type[Model], given: dict[str, Any]) -> dict[str, Any]:

@@ -39,6 +39,16 @@ def of_premises(rows: Rows, esi_ids: Iterable[str]) -> Rows:
     return rows.filter(BY_INDEX, listed).order_by("esi_id")
 
 
+def with_ids(rows: Rows, ids: Iterable[int]) -> Rows:
+    """Return the rows with these ids, in no order."""
+    column = f"{rows.model._meta.db_table}.id"
+    if connection.vendor != "postgresql":
+        return rows.filter(_condition(f"{column} IN (SELECT value FROM json_each(%s))", derived(ids, json_list)))
+    as_text = derived(ids, lambda given: ",".join(map(str, given)))
+    listed = _condition(f"{column} = ANY((SELECT string_to_array(%s, ','))::bigint[])", as_text)
+    return rows.filter(BY_INDEX, listed).order_by("id")
+
+
 def named(rows: Rows, pairs: set[tuple[str, str]]) -> Rows:
     """Return the rows with these ESI IDs and references."""
     if not pairs:

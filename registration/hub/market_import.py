@@ -140,7 +140,7 @@ class MarketImport:
         known.update(indexed_lookups.of_premises(models.PremiseLock.objects.all(), chunk).values_list("pk", flat=True))
         earlier = set()
         if known:
-            entries = indexed_lookups.of_premises(models.LogEntry.objects.filter(type=log_entry.IMPORT_ACT), known)
+            entries = indexed_lookups.of_premises(models.LogRow.objects.filter(type=log_entry.IMPORT_ACT), known)
             earlier = {digest for digests in entries.values_list("body__rows", flat=True) for digest in digests}
         known.update(chunk.keys() - prepared.premises.keys())
         found: Chunk = {esi_id: [] for esi_id in sorted(known)}
@@ -198,7 +198,7 @@ class MarketImport:
 
 def _moved_on(chunk: Chunk) -> set[str]:
     """Return the premises on which the hub has accepted a transaction since an import loaded them."""
-    imports_here = models.LogEntry.objects.filter(esi_id=OuterRef("esi_id"), type=log_entry.IMPORT_ACT)
+    imports_here = models.LogRow.objects.filter(esi_id=OuterRef("esi_id"), type=log_entry.IMPORT_ACT)
     # An import logs the 650_01s that it loads, and one changes nothing until it is answered.
     accepted = models.LogEntry.objects.filter(outcome=Outcome.ACCEPTED).exclude(type="650_01")
     later = accepted.filter(Exists(imports_here.filter(number__lt=OuterRef("number"))))
@@ -274,12 +274,12 @@ def _scope(chunk: Chunk) -> LoadScope:
 
 def _insert(premises: list[NewPremise], now: datetime) -> None:
     """Insert new premises with all their rows."""
-    # First, so that the import's own entry is the last of each premise's log.
+    restored = [each.other_rows for each in premises if each.other_rows]
     for model in export_details.MODELS.values():
-        bulk_sql.write(model, [row for each in premises if each.other_rows for row in each.other_rows[model]])
+        if model is not models.LogEntry:
+            bulk_sql.write(model, [row for rows in restored for row in rows[model]])
     cases = [each.case for each in premises]
-    updates = [entry for each in premises if each.other_rows for entry in export_details.updates(each.other_rows)]
-    case_store.insert_new(cases, now, updates)
+    case_store.insert_new(cases, now, [entry for rows in restored for entry in export_details.log_entries(rows)])
     today = market_date(now)
     extract_changes.note(today, ((case.record.tdsp, case.esi_id) for case in cases if case.record))
     audit_notes.note(case.esi_id for case in cases)

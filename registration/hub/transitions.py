@@ -9,7 +9,7 @@ from datetime import date, datetime
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, Max, OuterRef, Q, QuerySet
+from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from registration import models
 from registration.chunks import chunks
@@ -20,6 +20,7 @@ from registration.hub.make_due import make_due
 from registration.hub.submissions import act
 from registration.hub.sweep import sweep
 from registration.models import Participant, Transition, TransitionPremise
+from registration.models.base import highest_id
 from registration.models.jobs import BackgroundJob, BackgroundJobQuerySet, JobKind
 from registration.rules import state, transitions
 from registration.rules.case import Refused
@@ -205,7 +206,7 @@ def _refuse_if_problems(plan: transition_plans.Plan) -> None:
 def _last_ids() -> list[int]:
     """Return the last id in each of `CHANGE_TABLES`. Nobody writes meanwhile, so later commits have higher ids."""
     locks.lock_market_exclusive()
-    last_ids = [model.objects.aggregate(last=Max("id"))["last"] or 0 for model in CHANGE_TABLES]
+    last_ids = [highest_id(model) for model in CHANGE_TABLES]
     # Rolling back releases the lock, which lets the writers in again.
     transaction.set_rollback(True)
     return last_ids

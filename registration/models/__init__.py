@@ -22,8 +22,9 @@ from registration.models.customer_keys import CustomerKey
 from registration.models.cycles import CycleDate, ReadSuspension
 from registration.models.disconnects import Moratorium, ServiceOrder
 from registration.models.disputes import Dispute, DisputeEvent, Evidence
-from registration.models.log import LogEntry
+from registration.models.log import LogEntry, LogRow, ReadAuthor
 from registration.models.mail import Digest, Mail, MailOutage
+from registration.models.mailboxes import MailboxItem
 from registration.models.market import CachedCount, Heartbeat, Holiday, HolidayReview, MarketSettings
 from registration.models.mergers import Merger
 from registration.models.notices import Notice, NoticeBatch
@@ -59,8 +60,10 @@ __all__ = [
     "Holiday",
     "HolidayReview",
     "LogEntry",
+    "LogRow",
     "Mail",
     "MailOutage",
+    "MailboxItem",
     "MarketException",
     "MarketSettings",
     "Merger",
@@ -76,6 +79,7 @@ __all__ = [
     "PolrShare",
     "Premise",
     "PremiseLock",
+    "ReadAuthor",
     "ReadSuspension",
     "Reconciliation",
     "SavedView",

@@ -72,6 +72,11 @@ class Guarded(models.QuerySet[M]):
         return None
 
 
+def highest_id(model: Any) -> int:
+    """Return the highest id that a model's rows have, or 0. SQLite would read the whole log to work out a `Max`."""
+    return model.objects.order_by("-id").values_list("id", flat=True).first() or 0
+
+
 class PremiseRow(models.Model):
     """A row that the rules made. Its number counts up within the premise, in order of receipt."""
 

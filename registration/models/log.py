@@ -1,15 +1,15 @@
-"""The log of everything that the hub received, sent and did, which is also the participants' mailboxes."""
+"""The log of everything that the hub received, sent and did."""
 
-from collections.abc import Iterable
+from datetime import datetime
 from typing import Any
 
 from django.db import models
 
-from registration.database.index_hints import BY_INDEX, leading, without_index
+from registration.database import log_view
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, term
 from registration.models.change_times import Revisable, revised_index
-from registration.models.market import MarketSettings
+from registration.models.mailboxes import MailboxItem
 from registration.models.participants import Participant
 from registration.rules.catalogue import TYPE_NAMES
 from registration.rules.interventions import ACTS
@@ -22,10 +22,10 @@ NOT_A_MESSAGE = models.Q(recipient=None)
 NOTED = models.Q(sender=None, recipient=None)
 UNACKNOWLEDGED = SENT & models.Q(acknowledged_at=None)
 WAITING = RECEIVED & models.Q(judged_at=None)
+# The outcome adds nothing, but tells the database that no monthly read need be looked at.
+HELD = WAITING & models.Q(outcome=Outcome.HELD.value)
 REJECTED = models.Q(outcome=Outcome.REJECTED.value)
-# Reads are three quarters of the log. A page of them fills quickly, so the indexes by type leave them out.
 READ = "867_03"
-NOT_A_READ = ~models.Q(type=READ)
 
 TYPES_WITH_PREMISE = ("814_04", "814_05", "814_14", "814_20", "814_22")
 PREMISE_LISTS = ("meters", "unmetered_devices", "delivery_points")
@@ -60,14 +60,38 @@ class WithoutMeters(models.Func):
         return self.as_sql(compiler, connection, template="json_remove(%(expressions)s, '$.reads')")
 
 
-def having_type(type_: str) -> models.Q:
-    """Return a filter by type. It repeats the indexes' condition, which SQLite cannot work out."""
-    return models.Q(type=type_) if type_ == READ else models.Q(type=type_) & NOT_A_READ
-
-
 def having_reference(reference: str) -> models.Q:
-    """Return a filter by reference, in two halves: senders' references and the hub's have an index each."""
-    return models.Q(RECEIVED, reference=reference) | models.Q(sender=None, reference=reference)
+    """Return a filter by reference, which misses the messages that are packed into usage rows.
+
+    Senders' references and the hub's have an index each.
+    """
+    either = models.Q(RECEIVED, reference=reference) | models.Q(sender=None, reference=reference)
+    return models.Q(either, reference=reference) & (models.Q(is_in_usage=False) | models.Q(outcome=Outcome.ACCEPTED))
+
+
+def having_author(name: str) -> models.Q:
+    """Return a filter by the user or token that sent or did something, in parts that have an index each."""
+    found = models.Q(NOT_A_MESSAGE, is_in_usage=False, author=name)
+    read_author = ReadAuthor.objects.filter(name=name).first()
+    return found | models.Q(read_author_id=read_author.pk) if read_author else found
+
+
+class ReadAuthorQuerySet(models.QuerySet["ReadAuthor"]):
+    def ids_of(self, names: set[str]) -> dict[str, int]:
+        """Return each name's id, and add those that are new."""
+        return {name: self.get_or_create(name=name)[0].pk for name in sorted(names)}
+
+
+class ReadAuthor(models.Model):
+    """The name of a user or token that has sent monthly reads. Each read has only its id."""
+
+    id = models.AutoField(primary_key=True)
+    name = models.CharField(max_length=200, unique=True)
+
+    objects = ReadAuthorQuerySet.as_manager()
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class LogQuerySet(Guarded["LogEntry"]):
@@ -75,13 +99,12 @@ class LogQuerySet(Guarded["LogEntry"]):
         return models.Q(sender=viewer.duns) | models.Q(recipient=viewer.duns)
 
     def mailbox(self, duns: str) -> "LogQuerySet":
-        """Return a company's unacknowledged messages, oldest first.
+        """Return a company's unacknowledged messages, oldest first. For a page of a long mailbox, use `MailboxItem`."""
+        return self.filter(id__in=MailboxItem.objects.filter(recipient=duns).ids()).order_by("id")
 
-        A mailbox is emptied by acknowledging, and never paged by id: ids commit out of order, so a cursor would skip
-        messages.
-        """
-        # Only `log_mailbox` has this order.
-        return self.filter(leading("recipient", duns), UNACKNOWLEDGED).order_by("-recipient_id", "id")
+    def first_sent_at(self) -> datetime | None:
+        """Return the time of the earliest message."""
+        return self.filter(SENT).order_by("as_of").values_list("as_of", flat=True).first()
 
     def with_short_bodies(self) -> "LogQuerySet":
         """Load each body without its long lists. A list of entries shows a sentence for each, which needs none."""
@@ -96,18 +119,9 @@ class LogQuerySet(Guarded["LogEntry"]):
         )
         return self.defer("body").annotate(short_body=short_body)  # type: ignore[no-redef]
 
-    def acknowledge(self, duns: str, ids: Iterable[int]) -> int:
-        """Take these messages out of a company's mailbox, and return how many were in it."""
-        is_waiting = without_index(models.Q(recipient=duns, acknowledged_at=None))
-        return self.filter(BY_INDEX, is_waiting, id__in=ids).update(acknowledged_at=MarketSettings.load().now)
 
-
-class LogEntry(Revisable):
-    """A transaction that the hub received, a message that it sent, or something that it or the operator did.
-
-    An entry changes in only two ways: a held transaction gets its outcome, and a message is acknowledged. Only
-    the first sets `revised_at`, since every message is acknowledged.
-    """
+class EntryFields(Revisable):
+    """The fields of a log entry."""
 
     CREATED_FIELD = "logged_at"
 
@@ -130,26 +144,36 @@ class LogEntry(Revisable):
     service_change = models.JSONField(null=True)
     acknowledged_at = models.DateTimeField(null=True)
 
-    objects = LogQuerySet.as_manager()
+    class Meta:
+        abstract = True
+
+    def __str__(self) -> str:
+        return f"{self.type} {self.reference}"
+
+
+class LogRow(EntryFields):
+    """A log entry that has a row of its own, as all do but a monthly read's. Read the log through `LogEntry`.
+
+    A row changes only when a held transaction gets its outcome. Its `acknowledged_at` is set only if the message had
+    been acknowledged when the row was written, as in an import.
+    """
 
     class Meta:
-        verbose_name_plural = "log"
         indexes = (
             models.Index(fields=["reference", "esi_id"], condition=RECEIVED, name="log_reference"),
             models.Index(fields=["esi_id"], condition=WAITING, name="log_held"),
             models.Index(fields=["id"], condition=WAITING, name="log_held_id"),
             models.Index(fields=["sender", "id"], condition=RECEIVED, name="log_sender"),
             models.Index(fields=["recipient", "id"], condition=SENT, name="log_recipient"),
-            models.Index(fields=["-recipient", "id"], condition=UNACKNOWLEDGED, name="log_mailbox"),
             models.Index(fields=["as_of", "type"], condition=RECEIVED, name="log_received_at"),
             models.Index(fields=["as_of"], condition=SENT, name="log_sent_at"),
             models.Index(fields=["as_of"], condition=NOTED, name="log_noted_at"),
             models.Index(fields=["author", "id"], condition=NOT_A_MESSAGE, name="log_author"),
             models.Index(fields=["reference"], condition=models.Q(sender=None), name="log_hub_reference"),
             models.Index(fields=["order", "id"], condition=models.Q(order__isnull=False), name="log_order"),
-            models.Index(fields=["type", "id"], condition=NOT_A_READ, name="log_type"),
-            models.Index(fields=["sender", "type", "id"], condition=RECEIVED & NOT_A_READ, name="log_sender_type"),
-            models.Index(fields=["recipient", "type", "id"], condition=SENT & NOT_A_READ, name="log_recipient_type"),
+            models.Index(fields=["type", "id"], name="log_type"),
+            models.Index(fields=["sender", "type", "id"], condition=RECEIVED, name="log_sender_type"),
+            models.Index(fields=["recipient", "type", "id"], condition=SENT, name="log_recipient_type"),
             models.Index(fields=["id"], condition=REJECTED, name="log_rejected"),
             models.Index(fields=["sender", "id"], condition=REJECTED, name="log_sender_rejected"),
             models.Index(fields=["id"], condition=models.Q(channel=Channel.ADMIN.value), name="log_by_admin"),
@@ -157,8 +181,25 @@ class LogEntry(Revisable):
         )
         constraints = (numbered("log", "esi_id"),)
 
-    def __str__(self) -> str:
-        return f"{self.type} {self.reference}"
+
+class LogEntry(EntryFields):
+    """A transaction that the hub received, a message that it sent, or something that it or the operator did.
+
+    It is a read-only view of `LogRow` and of the monthly reads in `Usage`. A held transaction's outcome sets
+    `revised_at`. A message's acknowledgement does not, since every message is acknowledged.
+    """
+
+    id = models.BigIntegerField("ID", primary_key=True)
+    # These two only help a query to name an index.
+    is_in_usage = models.BooleanField()
+    read_author_id = models.IntegerField(null=True)
+
+    objects = LogQuerySet.as_manager()
+
+    class Meta:
+        managed = False
+        db_table = log_view.VIEW
+        verbose_name_plural = "log"
 
     def _set_body(self, body: dict[str, Any]) -> None:
         self.body = body

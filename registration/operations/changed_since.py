@@ -4,10 +4,11 @@ from datetime import datetime
 from typing import Any
 
 from django.db import connection
-from django.db.models import BigIntegerField, BooleanField, F, Func, Max, Q, QuerySet, Subquery
+from django.db.models import BigIntegerField, BooleanField, F, Func, Q, QuerySet, Subquery
 
 from registration.database.index_hints import without_index
 from registration.models import LogEntry, MarketSettings, Order, Usage
+from registration.models.base import highest_id
 from registration.models.change_times import IdCheckpoint
 
 MODELS = (LogEntry, Order, Usage)
@@ -15,7 +16,7 @@ MODELS = (LogEntry, Order, Usage)
 
 def take_checkpoint() -> None:
     """Record the highest ids, if they have risen. Without it `since` is as right, but reads more rows."""
-    last_ids = {each.__name__: each.objects.aggregate(last=Max("id", default=0))["last"] for each in MODELS}
+    last_ids = {each.__name__: highest_id(each) for each in MODELS}
     if last_ids != IdCheckpoint.objects.order_by("-taken_at", "-id").values_list("last_ids", flat=True).first():
         # The time is read after the ids, and a writer reads its time before it takes an id.
         IdCheckpoint.objects.create(taken_at=MarketSettings.load().now, last_ids=last_ids)

@@ -9,6 +9,7 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from registration.rules import entry_references
 from registration.rules.calendar import market_date
 from registration.rules.market import Market, Party
 from registration.rules.state import (
@@ -137,7 +138,7 @@ class Case:
     def write(self, type_: str, order: str | None, body: dict[str, Any], author: Author, **more: Any) -> LogEntry:
         """Add an entry to the log, and return it."""
         number = self.next_number()
-        reference = more.pop("reference", None) or self.hub_reference(number)
+        reference = more.pop("reference", None) or entry_references.make(self.now, self._digest(number))
         entry = LogEntry(
             esi_id=self.esi_id,
             number=number,
@@ -155,12 +156,16 @@ class Case:
         return entry
 
     def hub_reference(self, number: int) -> str:
-        """Return a reference that is unique in the market, and does not reveal how busy the premise is."""
+        """Return a reference for an order or a transaction that the hub makes."""
+        return f"H{self._digest(number)}"
+
+    def _digest(self, number: int) -> str:
+        """Return hexadecimal digits that are unique in the market, and do not reveal how busy the premise is."""
         seed = f"{self.esi_id} {number} {self.now.timestamp()}"
         # After a restore a number comes again, and so does the time of a deadline or of a stopped clock.
         if self.market.renumbered_at:
             seed += f" {self.market.renumbered_at.timestamp()}"
-        return "H" + hashlib.blake2b(seed.encode(), digest_size=10).hexdigest().upper()
+        return hashlib.blake2b(seed.encode(), digest_size=10).hexdigest().upper()
 
     def note(self, act: str, order: str | None, author: Author, /, **fields: Any) -> LogEntry:
         """Log something that is neither a transaction nor a message."""

@@ -89,7 +89,7 @@ def reset(now: datetime, edition: str = "current") -> None:
     with connection.cursor() as cursor:
         # DELETE, unlike TRUNCATE, lets readers go on, and leaves the id sequences alone.
         for model in apps.get_app_config("registration").get_models(include_auto_created=True):
-            if model not in kept:
+            if model._meta.managed and model not in kept:
                 cursor.execute(f"DELETE FROM {model._meta.db_table}")
     MarketSettings(
         sandbox=True,

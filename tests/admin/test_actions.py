@@ -3,7 +3,7 @@
 import pytest
 
 from portal.admin.links import page_of, url
-from registration.models import LogEntry, MarketException, Order, Premise, PremiseLock, ServiceChange
+from registration.models import LogEntry, MailboxItem, MarketException, Order, Premise, PremiseLock, ServiceChange
 from registration.operations.log_display import describe
 from registration.operations.oversight import audit
 from registration.rules import deadlines
@@ -125,7 +125,7 @@ def test_a_resent_message_is_a_new_entry_and_the_old_one_stands(market, staff, b
     (first,) = market.mailbox(WIRES)
     address = url("logentry_resend", ids=first.pk)
     assert "nothing to send" in staff.post(address, {"reason": "Lost."}, follow=True).text
-    LogEntry.objects.acknowledge(WIRES, [first.pk])
+    MailboxItem.objects.acknowledge(WIRES, [first.pk])
     before = list(LogEntry.objects.order_by("id").values())
     staff.post(address, {"reason": "Lost."})
     assert "nothing to send" in staff.post(address, {"reason": "Lost."}, follow=True).text
@@ -144,7 +144,7 @@ def test_messages_are_resent_in_bulk_and_in_their_order(market, staff):
     address = staff.post(url("logentry_changelist"), {"action": "resend_selected", "_selected_action": everything}).url
     assert "Sent 4 messages again. Left out 4" in staff.post(address, {"reason": "Restored."}, follow=True).text
     assert [each.type for each in market.mailbox(ALPHA)] == ["814_05", "867_04"]
-    LogEntry.objects.acknowledge(ALPHA, [each.pk for each in market.mailbox(ALPHA)])
+    MailboxItem.objects.acknowledge(ALPHA, [each.pk for each in market.mailbox(ALPHA)])
     answer = market.api(OPERATOR).post("/api/v1/transactions/resend/", {"ids": everything, "reason": "Again."})
     assert answer.json() == {"resent": 2}
 

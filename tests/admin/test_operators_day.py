@@ -4,7 +4,7 @@ from playwright.sync_api import expect
 
 from portal.admin.links import url
 from registration import tasks
-from registration.models import LogEntry, MarketException
+from registration.models import MailboxItem, MarketException
 from tests.support.browser import assert_usable
 from tests.support.market import ALPHA, BETA, GAMMA, OPERATOR, WIRES
 
@@ -27,7 +27,7 @@ def test_the_operator_chases_a_late_tdsp_and_puts_a_premise_right(visit, live_ma
     market = live_market
     esi_id = market.premise(ALPHA, address="12 PEÑA <script> ST")
     market.send(BETA, "814_01", esi_id, "SW1", requested_date="03-20")
-    LogEntry.objects.acknowledge(WIRES, [each.pk for each in market.mailbox(WIRES)])
+    MailboxItem.objects.acknowledge(WIRES, [each.pk for each in market.mailbox(WIRES)])
     market.at("03-05 09:00")
     page = visit(OPERATOR)
 

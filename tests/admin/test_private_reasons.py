@@ -3,7 +3,7 @@
 import pytest
 
 from registration.hub import mergers
-from registration.models import LogEntry, Mail, MarketException, ServiceChange
+from registration.models import LogEntry, Mail, MailboxItem, MarketException, ServiceChange
 from tests.support.billing import f1_contacts, launch
 from tests.support.mail import deliver
 from tests.support.market import ALPHA, BETA, COOP, GAMMA, OPERATOR, WIRES
@@ -119,7 +119,7 @@ def test_a_closing_note_is_read_by_staff_and_by_whoever_wrote_it(market, switch)
 
 def test_the_reasons_for_a_resend_and_a_merger_stay_with_the_operator(market, switch):
     request = last_message(WIRES, "814_03")
-    LogEntry.objects.acknowledge(WIRES, [request.pk])
+    MailboxItem.objects.acknowledge(WIRES, [request.pk])
     post(market, "transactions/resend", ids=[request.pk], reason=WORDS)
     post(market, f"orders/{switch.pk}/cancel", reason=WORDS)
     post(market, "mergers", old_tdsp=WIRES, new_tdsp=COOP, reason=WORDS)

@@ -1,6 +1,6 @@
 """Send again is offered only where it will work, and never repeats what has been called off."""
 
-from registration.models import LogEntry, MarketException
+from registration.models import LogEntry, MailboxItem, MarketException
 from tests.support.billing import launch
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES
 
@@ -9,7 +9,7 @@ ADMIN = "/admin/registration"
 
 def taken(duns, type_):
     message = LogEntry.objects.filter(recipient=duns, type=type_).latest("id")
-    LogEntry.objects.acknowledge(duns, [message.pk])
+    MailboxItem.objects.acknowledge(duns, [message.pk])
     return message
 
 

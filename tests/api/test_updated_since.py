@@ -4,7 +4,7 @@ import pytest
 from django.db import connection, transaction
 
 from registration import hub
-from registration.models import LogEntry, MarketSettings, Order, Usage
+from registration.models import MailboxItem, MarketSettings, Order, Usage
 from registration.operations import changed_since
 from tests.support.large_tables import copy_premise, queries_that_read_through, settled_premise
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES, instant
@@ -49,7 +49,7 @@ def test_new_rows_and_changed_rows_are_found_and_no_others(market, with_checkpoi
     assert market.premise() == unknown
     if with_checkpoints:
         changed_since.take_checkpoint()
-    LogEntry.objects.acknowledge(ALPHA, [each.pk for each in market.mailbox(ALPHA)])
+    MailboxItem.objects.acknowledge(ALPHA, [each.pk for each in market.mailbox(ALPHA)])
 
     for who in (ALPHA, WIRES, OPERATOR):
         api = market.api(who)
@@ -79,7 +79,8 @@ def test_a_hold_that_expires_while_the_workers_are_down_counts_from_when_that_wa
 
 def test_a_row_from_before_the_upgrade_is_found_once_it_changes(market):
     esi_id = market.premise(cr=ALPHA)
-    market.send(WIRES, "867_03", esi_id, "OLD", **READ)
+    # Naming the wrong CR keeps the read's entries in the log, so that its row need have no time.
+    market.send(WIRES, "867_03", esi_id, "OLD", cr=BETA, **READ)
     for model in (Order, Usage):
         model.objects.update(created_at=None, revised_at=None)
     api = market.api(ALPHA)

@@ -36,7 +36,7 @@ def test_the_operator_cancels_an_imported_order_and_sends_the_cancel_again(marke
     assert api.post(f"/api/v1/orders/{order.pk}/cancel/", {"reason": "A mistake."}).data["status"] == "cancelled"
     cancels = LogEntry.objects.filter(type="814_08")
     assert set(cancels.values_list("recipient", flat=True)) >= {TDSP, SECOND_CR}
-    cancels.update(acknowledged_at=order.received_at)
+    market.acknowledge_all(esi_id(1))
     again["ids"] = list(cancels.values_list("id", flat=True))
     assert api.post("/api/v1/transactions/resend/", again).data["resent"] == len(again["ids"])
     market.at("03-12 09:00")

@@ -10,6 +10,7 @@ from registration import hub
 from registration.hub import bulk_sql, interventions, transitions
 from registration.models import (
     LogEntry,
+    LogRow,
     MeterNumber,
     Moratorium,
     Obligation,
@@ -65,7 +66,7 @@ def orders(reference):
 
 
 def loss_notice():
-    return LogEntry.objects.filter(type="814_06")
+    return LogRow.objects.filter(type="814_06")
 
 
 def overlap():
@@ -86,7 +87,7 @@ DAMAGE = [
     (lambda: changes().update(counts=False), "not what the log folds to"),
     (lambda: changes("FIRST").update(struck=True), "not what the log folds to"),
     (lambda: changes().delete(), "is not in the history"),
-    (lambda: LogEntry.objects.filter(type="867_04", order="SW").delete(), "is not in the log"),
+    (lambda: LogRow.objects.filter(type="867_04", order="SW").delete(), "is not in the log"),
     (overlap, "Two service periods begin on Dec 1, 2025"),
     (lambda: Premise.objects.update(cr=ALPHA), f"its history ends with {BETA}"),
     (lambda: Premise.objects.update(cr=None, status="de_energized"), "leaves the power on"),
@@ -156,7 +157,7 @@ def test_it_catches_each_broken_promise(market):
         (lambda: february.update(cr=BETA), f"The read FEB went to {BETA}, but covers Feb 4, 2026"),
         (lambda: february.update(end_date=day("03-03")), "but covers Mar 2, 2026"),
         (lambda: february.update(in_doubt=True), "marked as in doubt"),
-        (lambda: LogEntry.objects.filter(type="correction").delete(), f"does not count, and {BETA} has not been told"),
+        (lambda: LogRow.objects.filter(type="correction").delete(), f"does not count, and {BETA} has not been told"),
         (lambda: orders("OUT").update(scheduled_date=day("2025-03-20")), "OUT is scheduled for Mar 20, 2025, before"),
         (lambda: orders("IN").update(read_date=day("03-01")), "IN is read on Mar 1, 2026, before"),
         (lambda: Premise.objects.update(special_needs=True), "does not confirm the health need"),
@@ -287,7 +288,7 @@ def test_it_rebuilds_each_damaged_history_and_logs_what_was_there(market, esi_id
 
 
 def test_it_rebuilds_nothing_that_is_sound_and_nothing_from_a_damaged_log(esi_id):
-    read = LogEntry.objects.filter(type="867_04", order="SW")
+    read = LogRow.objects.filter(type="867_04", order="SW")
     sound = state()
     for damage, arguments, words in [
         (list, [esi_id, "--mend", "Why"], "already agrees"),

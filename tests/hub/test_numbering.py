@@ -8,7 +8,7 @@ from django.utils import timezone
 
 from registration.hub import ids_after_restore
 from registration.models import MarketSettings
-from registration.models.interchanges import ControlNumbers, SentSet
+from registration.models.interchanges import ControlNumbers
 from registration.sandbox import control
 from tests.support.market import ALPHA, WIRES, Market, instant
 from tests.support.x12 import checked, collect, mailbox
@@ -52,14 +52,15 @@ def test_each_premises_messages_stay_in_order_when_numbers_are_short(market, res
     for esi_id in esi_ids:
         market.send(ALPHA, "650_01", esi_id, action="disconnect")
         market.send(ALPHA, "814_26", esi_id)
+    waiting = market.mailbox(WIRES)
     first = collect(market.api(WIRES), WIRES)
     second = collect(market.api(WIRES), WIRES)
     assert [number - restored_at for number in controls(first) + controls(second)] == [1, 1, 2, 2, 3]
     assert MarketSettings.load().real_now - MarketSettings.load().renumbered_at == timedelta(seconds=3)
     assert market.mailbox(WIRES) == []
     for esi_id, count in zip(esi_ids, (3, 2), strict=True):
-        sent = list(SentSet.objects.filter(entry__esi_id=esi_id).order_by("group", "control").values_list("entry"))
-        assert (sent, len(sent)) == (sorted(sent), count)
+        places = ["~".join(first + second).index(each.reference) for each in waiting if each.esi_id == esi_id]
+        assert (places, len(places)) == (sorted(places), count)
 
 
 def test_a_clock_that_was_set_back_holds_up_no_interchange(market, restored_at):

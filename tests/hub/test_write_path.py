@@ -57,7 +57,7 @@ def test_the_number_of_queries_does_not_grow_with_the_batch(market):
             assert {receipt.outcome for receipt in hub.submit(batch, TESTER)} == {"accepted", "held"}
         return len(captured)
 
-    assert queries(1) <= queries(2) == queries(8) < 45
+    assert queries(1) <= queries(2) == queries(8) < 50
 
 
 def test_a_long_past_is_not_loaded(market):

@@ -14,7 +14,7 @@ ROWS = Path(__file__).with_name("first_release.jsonl")
 FAULTY_ROWS = Path(__file__).with_name("version_1.jsonl")
 RENAMED = {"registration.docket": "registration.premiselock", "registration.setback": "registration.workqueueitem"}
 
-LOAD_AND_MIGRATE = """
+LOAD = """
 from pathlib import Path
 from unittest import mock
 from django.apps import apps
@@ -33,7 +33,9 @@ with mock.patch("django.core.serializers.python.apps", first), transaction.atomi
     with connection.cursor() as cursor:
         for statement in connection.ops.sequence_reset_sql(no_style(), first.get_models()):
             cursor.execute(statement)
+"""
 
+MIGRATE_AND_DUMP = """
 call_command("migrate", verbosity=0)
 with open("after.jsonl", "w") as out:
     for model in apps.get_app_config("registration").get_models():
@@ -42,7 +44,8 @@ with open("after.jsonl", "w") as out:
 """
 
 UPGRADE = (
-    LOAD_AND_MIGRATE.format(migration="0001_initial", rows="before.jsonl")
+    LOAD.format(migration="0001_initial", rows="before.jsonl")
+    + MIGRATE_AND_DUMP
     + """
 call_command("audit")
 
@@ -100,7 +103,8 @@ def test_a_database_of_the_first_release_opens_whole_and_its_open_switch_complet
 
 
 UPGRADE_FAULTY = (
-    LOAD_AND_MIGRATE.format(migration="0005_index_move_ins_at_risk_by_id", rows=str(FAULTY_ROWS))
+    LOAD.format(migration="0005_index_move_ins_at_risk_by_id", rows=str(FAULTY_ROWS))
+    + MIGRATE_AND_DUMP
     + """
 import json
 from registration import hub

@@ -1,3 +1,5 @@
+from django.db.models import Q
+
 from registration.models import LogEntry, Obligation
 from registration.operations.work_queues import home_summaries, list_prefilters
 from tests.support.market import ALPHA, BETA, GAMMA, WIRES
@@ -18,9 +20,9 @@ def test_a_prefiltered_list_begins_as_the_whole_list_does_at_every_length(market
     for count in range(1, 10):
         assert list(list_prefilters.of_worklist(worklist, count, market.today)[:count]) == list(worklist[:count])
         log = LogEntry.objects.visible_to(market.user(BETA).viewer).order_by("-id")
-        assert list(list_prefilters.of_log(log, count, BETA, LogEntry.objects.order_by("-id"))[:count]) == list(
-            log[:count]
-        )
+        whole = LogEntry.objects.order_by("-id")
+        sides = [Q(sender=BETA), Q(recipient=BETA)]
+        assert list(list_prefilters.of_log(log, count, whole, whole, sides)[:count]) == list(log[:count])
     for cr in (ALPHA, GAMMA):
         seen = Obligation.objects.visible_to(market.user(cr).viewer).order_by("-id")
         assert list(list_prefilters.owed_as_a_cr_sees_it(seen, 3, cr)[:3]) == list(seen[:3])

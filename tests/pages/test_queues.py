@@ -1,7 +1,7 @@
 """The work queue, the home page's lists, the worklist and the inbox."""
 
 from registration.hub import interventions, resending
-from registration.models import LogEntry, MarketException, Obligation, Order, Premise, WorkQueueItem
+from registration.models import LogEntry, MailboxItem, MarketException, Obligation, Order, Premise, WorkQueueItem
 from registration.operations.oversight import audit
 from tests.support.forms import Form
 from tests.support.market import ALPHA, BETA, COOP, CUSTOMER, PREMISE, TESTER, WIRES, day
@@ -66,7 +66,7 @@ def test_a_resent_message_is_not_queued_again(market):
     market.send(ALPHA, "814_08", esi_id, order="KEPT")
     market.send(WIRES, "814_09", esi_id, order="KEPT", status="reject", code="A13")
     message = market.mailbox(ALPHA)[0]
-    LogEntry.objects.acknowledge(ALPHA, [message.id])
+    MailboxItem.objects.acknowledge(ALPHA, [message.id])
     resending.resend([LogEntry.objects.get(pk=message.pk)], "Lost", TESTER)
     assert len(market.mailbox(ALPHA)) == WorkQueueItem.objects.count() == 1
 

@@ -2,7 +2,7 @@ import pytest
 
 from registration import hub
 from registration.hub import resending
-from registration.models import LogEntry, MarketSettings
+from registration.models import LogEntry, MailboxItem, MarketSettings
 from registration.operations.reports.cycles import publish
 from registration.rules import hub_time_limits
 from registration.rules.calendar import Calendar
@@ -128,7 +128,7 @@ def test_the_2002_edition_judges_acknowledgements_even_once_it_is_gone(market):
 def test_a_message_that_is_sent_again_counts_once(market):
     esi_id = switch(market, "03-03")
     market.accept(esi_id, "SW")
-    LogEntry.objects.acknowledge(ALPHA, LogEntry.objects.values("id"))
+    MailboxItem.objects.acknowledge(ALPHA, LogEntry.objects.values_list("id", flat=True))
     assert resending.resend([LogEntry.objects.get(type="814_06")], "It was lost.", TESTER) == 1
     market.send(ALPHA, "814_07", esi_id, order="SW")
     report = lines(market)

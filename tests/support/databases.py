@@ -18,13 +18,14 @@ import psycopg
 from django.conf import settings
 
 ROOT = Path(__file__).parents[2]
+LOG_VIEW = ROOT / "registration/database/log_view.py"
 SQLITE_FILE = "switchyard.sqlite3"
 
 
 @cache
 def schema_fingerprint():
     """Return a hash of what decides a migrated database: the migrations, the apps and the libraries' versions."""
-    migrations = [path.read_text() for path in sorted(ROOT.glob("registration/migrations/*.py"))]
+    migrations = [path.read_text() for path in [*sorted(ROOT.glob("registration/migrations/*.py")), LOG_VIEW]]
     libraries = sorted(f"{each.name} {each.version}" for each in distributions() if "django" in each.name.lower())
     return hashlib.sha256(repr([migrations, settings.INSTALLED_APPS, libraries]).encode()).hexdigest()[:16]
 

@@ -8,6 +8,7 @@ from django.apps import apps
 from django.db import connection
 
 from registration import models, tasks
+from registration.hub.ids_after_restore import move_sequence
 from tests.support.market import ALPHA, WIRES, instant
 
 COPIES = 3000
@@ -33,8 +34,8 @@ def settled_premise(market):
     tasks.deliver()
     now = instant("03-02 09:00")
     # Rejections are rare in a market. The rows that they leave in other tables are kept.
-    models.LogEntry.objects.filter(esi_id=esi_id, outcome="rejected").delete()
-    models.LogEntry.objects.filter(esi_id=esi_id).exclude(recipient=None).update(acknowledged_at=now)
+    models.LogRow.objects.filter(esi_id=esi_id, outcome="rejected").delete()
+    market.acknowledge_all(esi_id)
     models.Notice.objects.update(status="posted")
     models.WorkQueueItem.objects.update(closed_at=now)
     models.MarketException.objects.update(closed_at=now)
@@ -46,25 +47,47 @@ def copy_premise(esi_id, block):
     suffix = "CAST(100000000 + n AS text)"
     copied = {
         "esi_id": f"'{esi_id[:7]}{block}' || {suffix}",
-        "reference": f"reference || {suffix}",
+        "reference": f"substr(reference, 1, 21) || {suffix}",
         "order": f'"order" || {suffix}',
         "search_address": f"{suffix} || search_address",
         "zip5": "CAST(76000 + n % 500 AS text)",
     }
     numbers = f"WITH RECURSIVE copies(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < {COPIES})"
     with connection.cursor() as cursor:
-        for model in premise_tables():
+        last_id = models.LogEntry.objects.latest("id").pk
+        first_id = models.LogEntry.objects.filter(esi_id=esi_id).earliest("id").pk
+
+        def new_id(column):
+            return f"{column} + n * {last_id - first_id + 1}"
+
+        def acknowledged(column):
+            return f"(SELECT acknowledged_at FROM registration_logentry entry WHERE entry.id = {table}.{column})"
+
+        for model in filter(lambda each: each._meta.managed, premise_tables()):
             table = model._meta.db_table
             own = {
+                models.LogRow: {"id": new_id("id"), "acknowledged_at": acknowledged("id")},
+                models.Usage: {
+                    "entry_id": new_id("entry_id"),
+                    "message_id": new_id("message_id"),
+                    "acknowledged_at": acknowledged("message_id"),
+                },
                 models.Notice: {"code": "NULL"},
                 models.CustomerKey: {"key": f'"key" || {suffix}'},
                 models.MeterNumber: {"number": f"number || {suffix}"},
             }.get(model, {})
-            names = [field.column for field in model._meta.concrete_fields if field.column != "id"]
+            names = [field.column for field in model._meta.concrete_fields if field.column != "id" or "id" in own]
             columns = ", ".join(f'"{name}"' for name in names)
             values = ", ".join((copied | own).get(name, f'"{name}"') for name in names)
             source = f"SELECT {values} FROM copies, {table} WHERE esi_id = '{esi_id}' ORDER BY n"
             cursor.execute(f"{numbers} INSERT INTO {table} ({columns}) {source}")
+        own_entries = f"SELECT id FROM registration_logentry WHERE esi_id = '{esi_id}'"
+        cursor.execute(
+            f"{numbers} INSERT INTO registration_mailboxitem (recipient, entry_id, type) "
+            f"SELECT recipient, {new_id('entry_id')}, type FROM copies, registration_mailboxitem "
+            f"WHERE entry_id IN ({own_entries})"
+        )
+        move_sequence(connection, cursor, "registration_logrow", models.LogEntry.objects.latest("id").pk)
         cursor.execute(
             "INSERT INTO registration_orderparty (order_id, cr) SELECT id, sender FROM registration_order "
             f"WHERE esi_id LIKE '{esi_id[:7]}{block}%'"

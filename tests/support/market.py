@@ -8,7 +8,7 @@ from rest_framework.test import APIClient
 
 from registration import hub
 from registration.hub.market_loader import list_default_holidays
-from registration.models import Access, LogEntry, MarketSettings, Order, Participant, Premise, Token, User
+from registration.models import Access, LogEntry, MailboxItem, MarketSettings, Order, Participant, Premise, Token, User
 from registration.rules.calendar import CENTRAL
 from registration.rules.catalogue import SENT_BY, parse
 from registration.rules.state import Author
@@ -91,8 +91,12 @@ class Market:
             self.send(cr, "814_16", esi_id, "FIRST", requested_date="2025-12-01", zip=data["zip"])
             self.accept(esi_id, "FIRST")
             self.send(tdsp, "867_04", esi_id, order="FIRST", read_date="2025-12-01")
-        LogEntry.objects.filter(esi_id=esi_id).exclude(recipient=None).update(acknowledged_at=instant("03-02 09:00"))
+        self.acknowledge_all(esi_id)
         return esi_id
+
+    def acknowledge_all(self, esi_id):
+        about_it = LogEntry.objects.filter(esi_id=esi_id).values_list("id", flat=True)
+        MailboxItem.objects.filter(entry_id__in=list(about_it)).acknowledge_all()
 
     def accept(self, esi_id, reference, scheduled_date=None):
         """The TDSP schedules the order, for its requested date unless another is given."""

@@ -13,7 +13,7 @@ from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from registration import tasks
-from registration.models import LogEntry, Mail, MarketSettings, WorkerTask
+from registration.models import Mail, MailboxItem, MarketSettings, WorkerTask
 from registration.models.webhooks import AllowedAddress, Webhook
 from registration.operations.webhooks import concurrent_calls, endpoints, http, webhook_delivery
 from registration.rules.case import Refused
@@ -74,7 +74,7 @@ def test_new_mail_makes_one_signed_call_that_says_nothing_of_it(hook, mail, call
     assert {name: call.headers[name] for name in expected} == expected == hook.attempts.get().headers
 
     assert calls() == []
-    LogEntry.objects.acknowledge(ALPHA, ids[:1])
+    MailboxItem.objects.acknowledge(ALPHA, ids[:1])
     assert calls() == []
     mail()
     assert calls()[0].headers["webhook-id"] != call.headers["webhook-id"]
@@ -84,10 +84,10 @@ def test_new_mail_makes_one_signed_call_that_says_nothing_of_it(hook, mail, call
 def test_a_message_that_commits_after_a_later_one_is_told_of(hook, mail, calls, monkeypatch, remembered):
     monkeypatch.setattr(webhook_delivery, "MAX_OLDEST_IDS", remembered)
     first, second, late, last = (mail() for _ in range(4))
-    LogEntry.objects.filter(pk=late).update(recipient=None)
+    MailboxItem.objects.filter(entry_id=late).delete()
     assert len(calls()) == 1
-    LogEntry.objects.acknowledge(ALPHA, [first, second, last])
-    LogEntry.objects.filter(pk=late).update(recipient=ALPHA)
+    MailboxItem.objects.acknowledge(ALPHA, [first, second, last])
+    MailboxItem.objects.create(recipient_id=ALPHA, entry_id=late)
     assert (len(calls()), len(calls())) == (1, 0)
 
 

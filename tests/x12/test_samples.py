@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 
-from registration.models import LogEntry, Premise, ServiceOrder, Usage
+from registration.models import MailboxItem, Premise, ServiceOrder, Usage
 from tests.support.market import ALPHA, PREMISE, WIRES
 from tests.support.messages import assert_declared
 from tests.support.x12 import collect, the_997, upload
@@ -28,7 +28,7 @@ def send(request, market):
         text = (SAMPLES / f"{name}.x12").read_text().replace("10999910000000001", esi_id)
         text = text.replace("010000001", ALPHA).replace("900000001", WIRES)
         sender, recipient = (ALPHA, WIRES) if text[35:44] == ALPHA else (WIRES, ALPHA)
-        LogEntry.objects.acknowledge(recipient, [each.pk for each in market.mailbox(recipient)])
+        MailboxItem.objects.acknowledge(recipient, [each.pk for each in market.mailbox(recipient)])
         record = upload(market.api(sender), text.translate(DELIMITERS[request.param]))
         assert (record["accepted"], the_997(market.api(sender), record)[-1]) == (1, "AK9*A*1*1*1"), record
         (entry,) = market.mailbox(recipient)

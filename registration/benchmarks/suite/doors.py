@@ -24,7 +24,8 @@ from registration.benchmarks.texas.traffic import Served, Step
 from registration.chunks import chunks
 from registration.formats.downloads import table_download
 from registration.hub.submissions import BATCH_SIZE
-from registration.models import LogEntry, Order, Premise
+from registration.models import MailboxItem, Order, Premise
+from registration.operations import page_sizes
 from registration.rules.terms import Role
 
 SIZES = {"door_rows": (2_000, "transactions in a large sending by each door; a small one has a hundredth as many")}
@@ -128,8 +129,8 @@ ONE_AT_A_TIME: dict[str, Door] = {HUB_ALONE: _each_by_the_hub, "JSON": _each_by_
 
 def _collect_from_the_hub(company: Company) -> int:
     collected = 0
-    while entries := list(LogEntry.objects.mailbox(company.duns)[:BATCH_SIZE]):
-        collected += LogEntry.objects.acknowledge(company.duns, [each.pk for each in entries])
+    while entries := page_sizes.messages(MailboxItem.objects.of(company.duns), BATCH_SIZE).rows:
+        collected += MailboxItem.objects.acknowledge(company.duns, [each.pk for each in entries])
     return collected
 
 
@@ -192,7 +193,7 @@ def _collecting(premises: list[Served]) -> Iterator[Comparison]:
         share = reads[turn :: len(MAILBOXES)]
         _by_the_hub(cr, share)()
         costs[name] = timed(partial(collect, cr), len(share))
-        check(not LogEntry.objects.mailbox(cr.duns)[:1], "the mailbox is emptied")
+        check(not MailboxItem.objects.of(cr.duns).exists(), "the mailbox is emptied")
     yield from _beside_the_hub("Collecting and acknowledging reads", "messages", costs)
 
 

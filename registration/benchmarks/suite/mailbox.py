@@ -11,7 +11,7 @@ from registration.benchmarks.measuring import Comparison, Cost, check, in_child,
 from registration.benchmarks.scratch import CRS, NOW, PREFIX, TDSP
 from registration.benchmarks.texas import traffic
 from registration.benchmarks.texas.traffic import Served, Step
-from registration.models import LogEntry, Participant, Token
+from registration.models import LogEntry, MailboxItem, Participant, Token
 from registration.rules.terms import Role
 from registration.rules.transactions import MAX_INTERVALS
 
@@ -31,7 +31,7 @@ def _fill(histories: int, intervals: int) -> None:
     heavy, *light = (f"{PREFIX}{number:010}" for number in range(histories + 1))
     traffic.create_served([heavy], WITH_HISTORIES, today - timedelta(60))
     traffic.create_served(light, WITH_READS, today - timedelta(60))
-    LogEntry.objects.exclude(recipient=None).update(acknowledged_at=NOW)
+    MailboxItem.objects.acknowledge_all()
     for batch in traffic.batches([traffic.monthly_read(Served(each, TDSP, "", ""), "READ", today)] for each in light):
         traffic.send(batch)
     # The shortest number that Python keeps as an object of its own, so the most memory for each byte of a page.

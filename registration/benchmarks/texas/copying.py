@@ -7,24 +7,31 @@ from typing import Any
 from django.apps import apps
 from django.core.management.color import no_style
 from django.db import ProgrammingError, connection, transaction
-from django.db.models import Model
+from django.db.models import Model, OuterRef, Subquery
 
 from registration.benchmarks.scratch import PREFIX
 from registration.benchmarks.texas.sample import COPY_MARK, NAMES, UNITS
-from registration.models import Order, OrderParty
+from registration.hub.ids_after_restore import move_sequence
+from registration.models import LogEntry, LogRow, MailboxItem, Order, OrderParty, Usage
+from registration.models.mailboxes import AcknowledgedRange
 
 # So many rows stay together in each copy, and so the ids still run with time.
 BLOCK = 50
 PLACE = "CAST(substr(t.esi_id, 14) AS integer)"
 BUILDING = f"CASE WHEN {PLACE} % 40 < {UNITS} THEN {PLACE} / 40 * 40 ELSE {PLACE} END"
 STREET = f"CAST(1 + (({BUILDING}) * 7 + c.n * 131) % 9973 AS text) || ' ' || c.street || ' '"
+
+
+def _copied_id(column: str) -> str:
+    return f"t.{column} / {BLOCK} * {BLOCK} * c.copies + c.n * {BLOCK} + t.{column} % {BLOCK}"
+
+
 # What differs in a copy `c` of the row `t`. An ESI ID is the prefix, six digits for the copy, and four for the place.
 COPIED = {
     "esi_id": f"'{PREFIX}' || c.code || substr(t.esi_id, 14)",
-    "reference": "t.reference || c.code",
+    "reference": "substr(t.reference, 1, 24) || c.code",
     "order": 't."order" || c.code',
-    "id": f"t.id / {BLOCK} * {BLOCK} * c.copies + c.n * {BLOCK} + t.id % {BLOCK}",
-    "order_id": f"t.order_id / {BLOCK} * {BLOCK} * c.copies + c.n * {BLOCK} + t.order_id % {BLOCK}",
+    **{column: _copied_id(column) for column in ("id", "order_id", "entry_id", "message_id")},
     "address": f"{STREET} || t.address",
     "search_address": f"{STREET} || t.search_address",
     "zip": "c.zip",
@@ -52,8 +59,10 @@ def multiply(copies: int) -> None:
     tables = [
         model
         for model in apps.get_app_config("registration").get_models()
-        if (model is OrderParty or "esi_id" in _columns(model)) and model._default_manager.exists()
+        if model in (OrderParty, MailboxItem) or (model._meta.managed and "esi_id" in _columns(model))
+        if model._default_manager.exists()
     ]
+    _note_acknowledgements_in_rows()
     streets = [name for name in NAMES.split() if name != "CREEK"]
     with transaction.atomic(), connection.cursor() as cursor:
         cursor.execute("CREATE TABLE copies (n bigint, copies bigint, code text, street text, zip text)")
@@ -66,7 +75,16 @@ def multiply(copies: int) -> None:
     with connection.cursor() as cursor:
         for sql in [*connection.ops.sequence_reset_sql(no_style(), tables), "DROP TABLE copies"]:
             cursor.execute(sql)
+        move_sequence(connection, cursor, LogRow._meta.db_table, LogEntry.objects.latest("id").pk)
     _vacuum()
+
+
+def _note_acknowledgements_in_rows() -> None:
+    """Move the time of each acknowledgement into its message's row, since a range of ids cannot be copied."""
+    for model, column in ((LogRow, "id"), (Usage, "message_id")):
+        entry = LogEntry.objects.filter(pk=OuterRef(column))
+        model.objects.update(acknowledged_at=Subquery(entry.values("acknowledged_at")))
+    AcknowledgedRange.objects.all().delete()
 
 
 def _vacuum() -> None:

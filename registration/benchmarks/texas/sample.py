@@ -13,7 +13,7 @@ from registration.benchmarks.texas import traffic
 from registration.benchmarks.texas.traffic import Served, Step
 from registration.hub.market_loader import load_market
 from registration.hub.premise_import import Import
-from registration.models import LogEntry, MarketSettings, Notice, Participant, PolrShare, User
+from registration.models import LogEntry, LogRow, MailboxItem, MarketSettings, Notice, Participant, PolrShare, User
 from registration.models.cycles import CycleDate
 from registration.models.notices import NoticeStatus
 from registration.rules.premise_import import ImportRow
@@ -92,7 +92,7 @@ def play(premises: int, orders: int) -> None:
             traffic.send(agenda[day])
     set_clock(NOW.date())
     hub.sweep()
-    _tidy(days[DAYS_OF_ORDERS - 2], read_dates[-1])
+    _tidy(days[DAYS_OF_ORDERS - 2])
 
 
 def _customer(number: int) -> dict[str, str]:
@@ -147,16 +147,11 @@ def _import(premises: int, choose: random.Random) -> list[Served]:
     return served
 
 
-def _tidy(recently: date, last_read: date) -> None:
-    """Mark as done what the workers and the companies would have done by now, and shorten the log.
-
-    The log keeps what the orders made and one day's monthly reads. At full size the rest would take longer to load than
-    all the benchmarks take to run.
-    """
+def _tidy(recently: date) -> None:
+    """Mark as done what the workers and the companies would have done by now, and drop the import's log entries."""
     since = datetime.combine(recently, NOW.timetz())
-    LogEntry.objects.filter(type="import").delete()
-    LogEntry.objects.filter(type="867_03", as_of__lt=datetime.combine(last_read, NOW.timetz())).exclude(
-        body__final=True
-    ).delete()
-    LogEntry.objects.filter(recipient__isnull=False, as_of__lte=since).update(acknowledged_at=F("as_of"))
+    LogRow.objects.filter(type="import").delete()
+    for duns in [*RETAILERS, *TDSPS]:
+        old = LogEntry.objects.mailbox(duns).filter(as_of__lte=since)
+        MailboxItem.objects.acknowledge(duns, old.values_list("id", flat=True))
     Notice.objects.update(status=NoticeStatus.POSTED, sent_at=F("made_at"))

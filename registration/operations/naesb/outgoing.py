@@ -59,7 +59,7 @@ def settle_files_with_nothing_to_push() -> None:
 
 def count_awaiting_997(duns: str) -> int:
     """Return how many pushed messages have had no 997, counting no further than the limit."""
-    return x12_mailbox.awaiting_997(duns).values("id")[:MAX_AWAITING_997].count()
+    return x12_mailbox.awaiting_997(duns).ids()[:MAX_AWAITING_997].count()
 
 
 def next_file(duns: str) -> OutgoingFile | None:

@@ -16,8 +16,7 @@ from django.db.models import Exists, OuterRef
 from registration.formats.naesb import forms, mime, openpgp, receipts
 from registration.formats.x12.mapping import ERCOT
 from registration.hub import locks
-from registration.models import LogEntry
-from registration.models.log import UNACKNOWLEDGED
+from registration.models import MailboxItem
 from registration.models.market import shared_now
 from registration.models.naesb import NaesbEndpoint, NaesbTransfer
 from registration.operations import secret_encryption
@@ -100,7 +99,7 @@ def claim_due(running: Sequence[concurrent_calls.Call], is_overtime: bool) -> li
     outgoing.settle_files_with_nothing_to_push()
     stop_at = time.monotonic() + MAX_CLAIM_SECONDS
     under_way = [each for each in running if isinstance(each, Push)]
-    has_mail = Exists(LogEntry.objects.filter(UNACKNOWLEDGED, recipient=OuterRef("participant")))
+    has_mail = Exists(MailboxItem.objects.filter(recipient=OuterRef("participant")))
     has_reply = Exists(outgoing.replies_owed().filter(participant=OuterRef("participant")))
     claimed: list[Push] = []
     for endpoint in NaesbEndpoint.objects.ready().filter(has_mail | has_reply).order_by("next_try_at"):

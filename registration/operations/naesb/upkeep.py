@@ -56,7 +56,7 @@ def _remind_of_overdue_997s() -> None:
     due = NaesbEndpoint.objects.filter(checked_997s_at__lt=now - OVERDUE_997)
     for endpoint in due.select_related("participant"):
         duns = endpoint.participant_id
-        oldest = x12_mailbox.awaiting_997(duns).values_list("id", flat=True).first()
+        oldest = x12_mailbox.awaiting_997(duns).ids().first()
         pushed_long_ago = SentSet.objects.filter(AWAITS_997, partner=duns, delivered_at__lt=now - OVERDUE_997)
         with transaction.atomic():
             is_mine = due.filter(pk=endpoint.pk).update(checked_997s_at=now)

@@ -5,12 +5,11 @@ from dataclasses import fields, is_dataclass
 from hashlib import sha256
 from typing import Any
 
-from django.db.models import Max
-
 from registration import models
 from registration.database import standby
 from registration.hub.market_loader import load_market
 from registration.models.audits import AuditNote, AuditRun
+from registration.models.base import highest_id
 from registration.models.market import MAX_CLOCK_NOISE
 
 # The changed ESI IDs are held in memory. With more than this, a full audit takes little longer.
@@ -33,7 +32,7 @@ def new_run() -> AuditRun:
 
 @standby.preferred
 def _last_log_id() -> int:
-    return int(models.LogEntry.objects.aggregate(last=Max("id", default=0))["last"])
+    return highest_id(models.LogEntry)
 
 
 def _as_text(value: Any) -> str:

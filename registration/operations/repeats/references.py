@@ -5,8 +5,7 @@ from collections import defaultdict
 from typing import Any
 
 from registration import models
-from registration.hub import bulk_sql, indexed_lookups
-from registration.models.log import RECEIVED
+from registration.hub import case_queries
 from registration.rules.state import LogEntry
 from registration.rules.terms import Outcome
 from registration.rules.transactions import Transaction
@@ -38,7 +37,7 @@ def is_attempt_under(reference: str, own: str) -> bool:
 
 def entries(sender: str, keys: set[Key]) -> dict[Key, LogEntry]:
     """Return the first thing that the sender sent under each of these references. Anything later was a DUP."""
-    found = bulk_sql.read(LogEntry, indexed_lookups.named(models.LogEntry.objects.filter(RECEIVED), keys))
+    found = case_queries.received_entries(keys, [sender], only_transactions=True)
     found.sort(key=lambda entry: entry.number, reverse=True)
     return {(entry.esi_id, entry.reference): entry for entry in found if entry.sender == sender}
 

@@ -346,7 +346,7 @@ class Standing:
     @cached_property
     def _forwarded_updates(self) -> dict[str, list[LogEntry]]:
         """The 814_PCs as the TDSP got them, since those say which order's customer each is about."""
-        return self._by_premise(LogEntry, models.LogEntry.objects.filter(type="814_PC", sender=None))
+        return self._by_premise(LogEntry, models.LogRow.objects.filter(type="814_PC", sender=None))
 
     @cached_property
     def _queue_items(self) -> dict[str, list[WorkQueueItem]]:

@@ -13,6 +13,7 @@ from registration.database import standby
 from registration.models import (
     Dispute,
     LogEntry,
+    LogRow,
     MarketException,
     MarketSettings,
     Obligation,
@@ -221,7 +222,7 @@ def _counts(now: datetime) -> Counts:
         set_aside=kinds[ExceptionKind.SWEEP_FAILED],
         files_processing=Upload.objects.filter(status=UploadStatus.PROCESSING).count(),
         mail=Post(**vars(backlog), server_down=backlog.outage is not None),
-        **LogEntry.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
+        **LogRow.objects.filter(WAITING).aggregate(held=Count("pk"), held_since=Min("as_of")),
     )
 
 

@@ -5,11 +5,8 @@ from collections.abc import Iterator
 from datetime import date, datetime, timedelta
 from typing import Any, NamedTuple
 
-from django.db.models import Min
-
 from registration.database import standby
 from registration.models import CachedCount, LogEntry, MarketSettings, Participant
-from registration.models.log import SENT
 from registration.operations.reports import cached_counts
 from registration.operations.reports.months import Days, Month
 from registration.operations.reports.timing_matrix import HUB, Line, TimingMatrix
@@ -26,7 +23,7 @@ class Report(NamedTuple):
 
 def counts_to_cache(market: MarketSettings) -> list[cached_counts.CountSpec]:
     """Return the counts to cache: each part of every month in the log, the latest first."""
-    first = LogEntry.objects.filter(SENT).aggregate(first=Min("as_of"))["first"]
+    first = LogEntry.objects.first_sent_at()
     month = Month.of(market.today)
     found = []
     while first and month.end_date > market_date(first):

@@ -5,14 +5,14 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Annotated, Any, Literal
 
-from django.db.models import Min, OuterRef, Q, QuerySet, Subquery
+from django.db.models import OuterRef, Q, QuerySet, Subquery
 from pydantic import AfterValidator, BaseModel, Field
 
 from registration.database import standby
 from registration.database.keyset import KeysetRows
 from registration.models import CachedCount, LogEntry, MarketSettings, Obligation
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.models.log import RECEIVED, SENT
+from registration.models.log import RECEIVED
 from registration.models.obligations import NOT_ON_TIME
 from registration.operations.reports import cached_counts, compliance, missing_reads, timing_matrix
 from registration.operations.reports.missing_reads import ReadDay
@@ -114,7 +114,7 @@ class LateItems:
 
 def counts_to_cache(market: MarketSettings) -> list[cached_counts.CountSpec]:
     """Return the counts to cache: the late reads of each cycle date in the months of the log, the latest first."""
-    first = LogEntry.objects.filter(SENT).aggregate(first=Min("as_of"))["first"]
+    first = LogEntry.objects.first_sent_at()
     if first is None:
         return []
     days = Days(Month.of(market_date(first)).start_date, market.today)

@@ -18,8 +18,7 @@ from django.db import transaction
 from django.db.models import Exists, OuterRef, Subquery
 
 from registration.hub import setup_changes
-from registration.models import LogEntry, MarketSettings
-from registration.models.log import UNACKNOWLEDGED
+from registration.models import MailboxItem, MarketSettings
 from registration.models.market import shared_now
 from registration.models.webhooks import Webhook, WebhookAttempt
 from registration.operations.mail import outbox
@@ -52,7 +51,7 @@ class Mailbox(NamedTuple):
 
     @classmethod
     def load(cls, duns: str) -> "Mailbox":
-        ids = LogEntry.objects.mailbox(duns).values_list("id", flat=True)
+        ids = MailboxItem.objects.of(duns).ids()
         oldest = list(ids[:MAX_OLDEST_IDS])
         if len(oldest) < MAX_OLDEST_IDS:
             return cls(max(oldest, default=0), oldest)
@@ -133,7 +132,7 @@ def claim_due(running: Sequence[concurrent_calls.Call], is_overtime: bool) -> li
 
 def _claim_due(max_calls: int, max_slow_calls: int) -> list[Call]:
     """Reserve for this worker the webhooks that have news to be told of, and return their calls."""
-    has_mail = Exists(LogEntry.objects.filter(UNACKNOWLEDGED, recipient=OuterRef("participant")))
+    has_mail = Exists(MailboxItem.objects.filter(recipient=OuterRef("participant")))
     last_attempt = WebhookAttempt.objects.filter(webhook=OuterRef("pk")).order_by("-id")
     ready = Webhook.objects.ready().filter(has_mail)
     with_last_time = ready.alias(last_milliseconds=Subquery(last_attempt.values("milliseconds")[:1]))

@@ -13,6 +13,7 @@ from registration.hub.market_loader import load_market
 from registration.models import (
     Dispute,
     LogEntry,
+    MailboxItem,
     MarketException,
     MarketSettings,
     Obligation,
@@ -24,7 +25,7 @@ from registration.models import (
     WorkQueueItem,
 )
 from registration.models.disconnects import IS_PREPAY
-from registration.models.log import WAITING
+from registration.models.log import HELD
 from registration.models.obligations import IS_ANSWER, is_urgent
 from registration.models.orders import IS_OPEN, MAY_BE_LATE
 from registration.operations.shared_work.claimed_lists import not_put_off
@@ -227,7 +228,7 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
     elif viewer.is_operator:
         figures = [
             figure("Late from TDSPs", owed.filter(late=True), "owed", "open=true&late=true", alarming=True),
-            figure("Held transactions", LogEntry.objects.filter(WAITING), "log", "outcome=held"),
+            figure("Held transactions", LogEntry.objects.filter(HELD), "log", "outcome=held"),
             figure("Overdue disputes", disputes.filter(overdue=True), "disputes", "overdue=true", alarming=True),
         ]
     else:
@@ -246,5 +247,5 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
         figures += [each for each in rare if each.number]
     figures.append(figure("Open exceptions", MarketException.objects.visible_to(viewer).open(), "exceptions"))
     if not viewer.is_operator:
-        figures.append(figure("New messages", LogEntry.objects.mailbox(viewer.duns), "inbox"))
+        figures.append(figure("New messages", MailboxItem.objects.of(viewer.duns), "inbox"))
     return figures

@@ -5,12 +5,14 @@ Each function takes the first rows of a few queries that do have an index, and n
 
 from collections.abc import Sequence
 from datetime import date
+from itertools import product
 from typing import Any
 
-from django.db.models import Q, QuerySet
+from django.db.models import Exists, Min, OuterRef, Q, QuerySet, Subquery
 
-from registration.database.index_hints import BY_INDEX
-from registration.models import LogEntry, OrderParty
+from registration.database.id_blocks import by_block
+from registration.database.index_hints import without_index
+from registration.models import MailboxItem, OrderParty
 from registration.models.log import UNACKNOWLEDGED
 from registration.rules.terms import Duty, Kind, Status
 
@@ -19,6 +21,7 @@ Rows = QuerySet[Any]
 MAX_PREFILTERED = 2000
 FEW_ORDERS = 30_000
 FEW_MESSAGES = 30_000
+UNSPLIT = (Q(),)
 UNSCHEDULED = (Status.IN_REVIEW, Status.PERMIT_PENDING, Status.CANCEL_PENDING)
 
 
@@ -45,26 +48,55 @@ def in_parts(rows: Rows, count: int, parts: Sequence[Q]) -> Rows:
     return _narrow(rows, count, *map(rows.filter, parts)) if len(parts) > 1 else rows
 
 
-def of_log(seen: Rows, count: int, duns: str, everyones: Rows, parts: Sequence[Q] = (Q(),)) -> Rows:
-    """Narrow a company's log to the first entries that it sent and the first that it received.
+def of_log(
+    seen: Rows, count: int, matching: Rows, whole: Rows, sides: Sequence[Q] = UNSPLIT, parts: Sequence[Q] = UNSPLIT
+) -> Rows:
+    """Narrow the log to the first entries of each of its `sides`, such as what a company sent and what it received.
 
-    `everyones` is the whole log with the same filter. If a query names the company twice, PostgreSQL expects too few
-    rows and sorts them all. `parts` split each side further, as in `in_parts`.
+    `matching` is everyone's log with the same filter, and `whole` with none. If a query names a company twice,
+    PostgreSQL expects too few rows and sorts them all. `parts` split each side further, as in `in_parts`.
     """
-    sides = (everyones.filter(sender=duns), everyones.filter(recipient=duns))
-    return _narrow(seen, count, *(side.filter(part) for side in sides for part in parts))
+    queries = []
+    for side, part in product(sides, parts):
+        rows = matching.filter(side, part)
+        # A company's monthly reads have another kind of index than its other entries.
+        queries += [rows.filter(is_in_usage=False), by_block(rows.filter(is_in_usage=True), whole.filter(part))]
+    return _narrow(seen, count, *queries)
+
+
+def of_usage(matching: Rows, count: int, whole: Rows, parts: Sequence[Q]) -> Rows:
+    """Narrow a CR's usage to its first rows. `whole` is everyone's, with no filter."""
+    return _narrow(matching, count, *(by_block(matching.filter(part), whole.filter(part)) for part in parts))
+
+
+def of_mailbox(messages: Rows, count: int, whole: Rows, duns: str, type_: str | None) -> Rows:
+    """Narrow a company's unacknowledged messages, of one type or any, to the first in order of id.
+
+    `whole` is the log with no filter.
+    """
+    if count > MAX_PREFILTERED:
+        return messages
+    first = Subquery(whole.order_by(*messages.query.order_by).values("id")[:1])
+    waiting = MailboxItem.objects.filter(Q(type=type_) if type_ else Q(), recipient=duns)
+    if messages.query.order_by == ("id",):
+        waiting = waiting.filter(entry_id__gte=first).order_by("entry_id")
+    else:
+        waiting = waiting.filter(entry_id__lte=first).order_by("-entry_id")
+    # Each is looked up in turn, until there are enough. A join could read the whole log.
+    matches = without_index(Q(Exists(messages.filter(pk=OuterRef("entry_id")))))
+    return messages.filter(pk__in=list(waiting.filter(matches).ids()[:count]))
 
 
 def unacknowledged(messages: Rows, duns: str | None = None) -> Rows:
-    """Return the messages that are in this company's mailbox, or in any, for a list in another order than a mailbox's.
+    """Return the messages that are in this company's mailbox, or in any, in whatever order they have.
 
-    PostgreSQL expects far more of them than there are, so a few are looked up first. Many soon turn up in any order.
+    A few are looked up by id. Many soon turn up among the entries that have come since the oldest.
     """
-    everyones = LogEntry.objects.filter(BY_INDEX, UNACKNOWLEDGED).order_by("-recipient_id", "id")
-    waiting = LogEntry.objects.mailbox(duns) if duns else everyones
-    ids = list(waiting.values_list("pk", flat=True)[: FEW_MESSAGES + 1])
-    messages = messages.filter(UNACKNOWLEDGED)
-    return messages if len(ids) > FEW_MESSAGES else messages.filter(pk__in=ids)
+    waiting = MailboxItem.objects.filter(recipient=duns) if duns else MailboxItem.objects.all()
+    ids = list(waiting.ids()[: FEW_MESSAGES + 1])
+    if len(ids) <= FEW_MESSAGES:
+        return messages.filter(pk__in=ids)
+    return messages.filter(UNACKNOWLEDGED, id__gte=waiting.aggregate(first=Min("entry_id", default=0))["first"])
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, duns: str) -> Rows:

@@ -8,15 +8,19 @@ from typing import Any
 
 from django.db import transaction
 from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
+from django.db.models.lookups import IsNull
 
+from registration.database.index_hints import BY_INDEX
 from registration.formats.x12 import acknowledgements, writing
 from registration.formats.x12.envelopes import parse_whole_number
 from registration.formats.x12.loop_writing import Segment
 from registration.formats.x12.mapping import ERCOT, GROUP_OF, LAYOUTS
 from registration.formats.x12.writing import HUB, Address, Company, Envelope, Parties
 from registration.hub import ids_after_restore, locks
-from registration.models import LogEntry, MarketSettings, Premise
+from registration.models import LogEntry, MailboxItem, MarketSettings, Premise
+from registration.models.flights import Flight
 from registration.models.interchanges import AWAITS_997, ControlNumbers, SentInterchange, SentSet
+from registration.models.mailboxes import MailboxQuerySet
 from registration.models.market import shared_now
 from registration.operations import page_sizes
 from registration.rules.calendar import CENTRAL, market_date
@@ -73,22 +77,28 @@ def refused(duns: str) -> QuerySet[SentSet]:
     """Return the last refusal of each message that the partner has not acknowledged since."""
     refusals = SentSet.objects.filter(partner=duns, refusal__isnull=False)
     later = refusals.filter(entry=OuterRef("entry"), pk__gt=OuterRef("pk"))
-    return refusals.filter(~Exists(later), entry__acknowledged_at=None).order_by("entry")
+    return refusals.filter(~Exists(later), _is_in_mailbox()).order_by("entry_id")
 
 
-def waiting(duns: str) -> QuerySet[LogEntry]:
+def _is_in_mailbox() -> IsNull:
+    """Return the filter that a set's message is unacknowledged. It looks each up, where a join could read them all."""
+    item = MailboxItem.objects.filter(recipient=OuterRef("partner"), entry_id=OuterRef("entry"))
+    return IsNull(Subquery(item.filter(BY_INDEX).ids()), False)
+
+
+def waiting(duns: str) -> MailboxQuerySet:
     """Return the unacknowledged messages that can go in an interchange, oldest first."""
-    aside = SentSet.objects.filter(partner=duns, entry=OuterRef("pk"), refusal__isnull=False, set_aside=True)
-    return LogEntry.objects.mailbox(duns).filter(~Exists(aside), ~_was_pushed(duns), type__in=LAYOUTS)
+    aside = SentSet.objects.filter(partner=duns, entry=OuterRef("entry_id"), refusal__isnull=False, set_aside=True)
+    return MailboxItem.objects.of(duns).filter(~Exists(aside), ~_was_pushed(duns), type__in=LAYOUTS)
 
 
 def _was_pushed(duns: str) -> Exists:
-    return Exists(SentSet.objects.filter(AWAITS_997, partner=duns, entry=OuterRef("pk")))
+    return Exists(SentSet.objects.filter(AWAITS_997, partner=duns, entry=OuterRef("entry_id")))
 
 
-def awaiting_997(duns: str) -> QuerySet[LogEntry]:
+def awaiting_997(duns: str) -> MailboxQuerySet:
     """Return the unacknowledged messages that the partner has signed for by NAESB."""
-    return LogEntry.objects.mailbox(duns).filter(_was_pushed(duns))
+    return MailboxItem.objects.of(duns).filter(_was_pushed(duns))
 
 
 def mark_delivered(interchange: SentInterchange) -> None:
@@ -110,8 +120,7 @@ def offer_again(duns: str) -> int:
 
 def has_mail(duns: str) -> bool:
     """Return whether any message waits for an interchange."""
-    # Not `exists`, for which PostgreSQL would scan the whole log in the hope of an early match.
-    return waiting(duns).values("id").first() is not None
+    return waiting(duns).ids().first() is not None
 
 
 class _TooFewNumbers(Exception):
@@ -142,7 +151,7 @@ def _open_interchange(duns: str, may_leave_groups_out: bool) -> SentInterchange 
     current = SentInterchange.objects.filter(partner=duns, closed_at=None).first()
     if current and not _close_if_done(current, market.now):
         return current
-    entries = page_sizes.page(waiting(duns).select_related("recipient"), MAX_MESSAGES).rows
+    entries = page_sizes.messages(waiting(duns), MAX_MESSAGES, "recipient").rows
     if not entries:
         return None
     groups = [list(run) for _, run in groupby(entries, _set_name)]
@@ -177,9 +186,7 @@ def _gather_by_set(entries: list[LogEntry]) -> list[list[LogEntry]]:
 
 def _close_if_done(interchange: SentInterchange, now: datetime) -> bool:
     """Close the interchange if each message has had its 997 or another acknowledgement. Return whether it did."""
-    # A subquery for each set, where a join could read the whole log.
-    acknowledged_at = Subquery(LogEntry.objects.filter(pk=OuterRef("entry")).values("acknowledged_at"))
-    if interchange.sets.alias(acknowledged_at=acknowledged_at).filter(answered_at=None, acknowledged_at=None).exists():
+    if interchange.sets.filter(_is_in_mailbox(), answered_at=None).exists():
         return False
     SentInterchange.objects.filter(pk=interchange.pk, closed_at=None).update(closed_at=now, text="")
     return True
@@ -246,9 +253,12 @@ def apply_997(duns: str, ack: dict[str, Any], now: datetime) -> str | None:
         each.refusal = refusals[each.control]
         each.set_aside = each.entry_id in refused_before
     SentSet.objects.bulk_update(returned, ["refusal", "set_aside"])
+    if not Flight.objects.filter(cr=duns).exists():
+        # Nothing reads an accepted set again but a test flight. One stays, to show that the group has been answered.
+        group.filter(refusal=None).exclude(pk=sets[0].pk).delete()
     group.update(answered_at=now)
     accepted = [each.entry_id for each in sets if each.control not in refusals]
-    LogEntry.objects.acknowledge(duns, accepted)
+    MailboxItem.objects.acknowledge(duns, accepted)
     SentInterchange.objects.filter(pk=sets[0].interchange_id).update(
         accepted=F("accepted") + len(accepted), refused=F("refused") + len(returned)
     )

@@ -1,7 +1,7 @@
 """What the sample retailer's back office has set up: a test flight that is under way, and a webhook."""
 
 from registration import hub
-from registration.models import LogEntry, MarketSettings, Participant
+from registration.models import LogEntry, MailboxItem, MarketSettings, Participant
 from registration.operations.webhooks import endpoints, webhook_delivery
 from registration.rules.catalogue import parse
 from registration.rules.state import Author
@@ -25,7 +25,7 @@ def set_up_back_office() -> None:
     hub.submit([hub.Submission(RETAILER, parse(Role.CR, each)) for each in sent], BACK_OFFICE)
     simulator.work()
     confirmed = LogEntry.objects.filter(esi_id=flight.premises["csa"])
-    LogEntry.objects.acknowledge(RETAILER, confirmed.values_list("id", flat=True))
+    MailboxItem.objects.acknowledge(RETAILER, confirmed.values_list("id", flat=True))
     # A sandbox logs the calls to such a name, and sends nothing.
     webhook = endpoints.add(retailer, "https://back-office.example.invalid/mail", BACK_OFFICE, name="Back office")
     endpoints.send_test(webhook)

@@ -4,8 +4,7 @@ from io import BytesIO
 
 from registration.formats import spreadsheets
 from registration.hub import interventions
-from registration.models import Access, LogEntry, MarketSettings, Notice, Participant, Premise, Viewer
-from registration.models.log import UNACKNOWLEDGED
+from registration.models import Access, LogEntry, MailboxItem, MarketSettings, Notice, Participant, Premise, Viewer
 from registration.operations import reconciliation
 from registration.operations.mail import alerts, bounces
 from registration.operations.notices import objections, printing, routing
@@ -35,7 +34,7 @@ def empty_mailboxes() -> list[Step]:
         {"type": ACKNOWLEDGEMENTS[type_].type, "esi_id": esi_id, "reference": f"ACK{number}", "order": order}
         for type_, esi_id, number, order in answered.values_list("type", "esi_id", "number", "order")
     ]
-    LogEntry.objects.filter(UNACKNOWLEDGED).update(acknowledged_at=MarketSettings.load().now)
+    MailboxItem.objects.acknowledge_all()
     return [Step(RIVAL, parse(Role.CR, reply), Outcome.ACCEPTED) for reply in replies]
 
 
