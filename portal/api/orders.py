@@ -131,7 +131,7 @@ class ObligationSerializer(RowSerializer):
         fields = ("id", "esi_id", "order", "duty", "party", "iteration", "since", "due_at", "late", "met", "closed_at")
 
 
-class Obligations(ListRoute):
+class Obligations(PrefilteredListRoute):
     """List who owes what by when. With `open=true&sort=due_at` it is a TDSP's worklist."""
 
     roles = roles.IN_THE_MARKET

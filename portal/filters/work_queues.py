@@ -1,15 +1,15 @@
 """Filters for the lists of work to do: exceptions, obligations, the worklist and the work queue."""
 
 import django_filters as filters
-from django.db.models import Exists, Func, OuterRef, Q, Value
-from django.db.models.functions import Replace, Upper
-from django.db.models.lookups import In
+from django.db.models import Exists, OuterRef, Q, Subquery
+from django.db.models.lookups import Exact
 
 from portal.filters.base import ZIP, Code, DayOfInstant, Filter, Rows, Sort, YesNo
 from portal.filters.shared_work import ClaimFilter, requested_by
 from registration import models
+from registration.database.index_hints import without_index
 from registration.models.log import RECEIVED
-from registration.operations.work_queues import home_summaries
+from registration.operations.work_queues import home_summaries, list_prefilters
 from registration.rules import service_orders
 from registration.rules.market import county_key
 from registration.rules.terms import Duty, ExceptionKind, Kind, Outcome, Role
@@ -42,6 +42,12 @@ class ObligationFilter(Filter):
     sort = Sort("id", "esi_id", "due_at")
     has_closed_rows = True
 
+    def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
+        """Return the matching rows, or a quicker query with the same first `count`. `all_rows` is every company's."""
+        if not self.viewer.is_cr or not self.is_valid():
+            return matching
+        return list_prefilters.owed_as_a_cr_sees_it(matching, count, self.viewer, self.filter_queryset(all_rows))
+
     def with_duty(self, rows: Rows, name: str, value: str) -> Rows:
         # A CR sees none of these, since a TDSP owes them on no order. The query would read them all to find that.
         if self.viewer.is_cr and value in (*service_orders.DUTIES.values(), Duty.CSA_ANSWER):
@@ -62,7 +68,7 @@ class WorklistFilter(ClaimFilter, ObligationFilter):
     open = None  # type: ignore[assignment]
     party = None
     cr = filters.CharFilter(method="for_cr", label="CR (name or DUNS)", max_length=120)
-    kind = filters.ChoiceFilter("about__kind", choices=Kind.choices(), label="Kind of order")
+    kind = filters.ChoiceFilter(method="on_kind", choices=Kind.choices(), label="Kind of order")
     county = filters.CharFilter(method="in_county", label="County", max_length=40)
     zip = filters.CharFilter(method="in_zip", label="ZIP", validators=[ZIP])
     due_from = DayOfInstant("due_at", "gte", sorts=False, label="Due from")
@@ -76,19 +82,21 @@ class WorklistFilter(ClaimFilter, ObligationFilter):
         same = {"esi_id": OuterRef("esi"), "reference": OuterRef("order")}
         requests = models.LogRow.objects.filter(RECEIVED, **same, sender__in=crs, outcome=Outcome.ACCEPTED)
         disputes = models.Dispute.objects.filter(Q(opener__in=crs) | Q(gainer__in=crs) | Q(loser__in=crs), **same)
-        orders = Q(about__sender__in=crs) | Q(about__gainer__in=crs)
-        return rows.filter(orders | Q(Exists(requests) | Exists(disputes), about__id=None))
+        orders = Q(order_sender__in=crs) | Q(order_gainer__in=crs)
+        return rows.filter(orders | Q(Exists(requests) | Exists(disputes), order_sender=None))
+
+    def on_kind(self, rows: Rows, name: str, value: str) -> Rows:
+        # Not a join, of which PostgreSQL would expect so few rows that it read them all before it took the first.
+        about = models.Order.objects.filter(esi=OuterRef("esi"), reference=OuterRef("order"))
+        return rows.filter(without_index(Q(Exact(Subquery(about.values("kind")), value))))
 
     def in_county(self, rows: Rows, name: str, value: str) -> Rows:
         """Select by county, which a TDSP may have written as `De Witt County` or as `DEWITT`."""
-        written: Func = Upper("esi__county")
-        for mark in " .-":
-            written = Replace(written, Value(mark))
         key = county_key(value)
-        return rows.filter(In(written, [key, f"{key}COUNTY"]))
+        return list_prefilters.owed_in_area(rows, self.viewer.duns, open_county=key) if key else rows.none()
 
     def in_zip(self, rows: Rows, name: str, value: str) -> Rows:
-        return rows.filter(esi__zip5=value[:5])
+        return list_prefilters.owed_in_area(rows, self.viewer.duns, open_zip=value[:5])
 
 
 class WorkQueueFilter(ClaimFilter):

@@ -11,7 +11,6 @@ from portal.pages.accept_selected import BulkAnswers
 from portal.ui import columns
 from portal.ui.tables import Column
 from registration.models import Obligation
-from registration.operations.work_queues import list_prefilters
 
 
 class Obligations(BulkAnswers):
@@ -23,6 +22,7 @@ class Obligations(BulkAnswers):
     verb = "answered"
     queryset = Obligation.objects.select_related("esi", "about__esi", "party").order_by("-id")
     filterset_class = ObligationFilter
+    filterset: ObligationFilter
     tabs = (("Open", {"open": "true"}), ("All", {"open": ""}))
     empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
 
@@ -30,9 +30,7 @@ class Obligations(BulkAnswers):
         return columns.obligations(self.viewer)
 
     def prefilter(self, count: int) -> QuerySet[Any]:
-        if not self.viewer.is_cr:
-            return self.matching
-        return list_prefilters.owed_as_a_cr_sees_it(self.matching, count, self.viewer.duns)
+        return self.filterset.prefilter(self.matching, self.queryset, count)
 
 
 urlpatterns = [path("owed/", Obligations.as_view(), name="owed")]

@@ -92,6 +92,7 @@ class Turns:
         processes = multiprocessing.get_context("fork")
         self._barrier = processes.Barrier(2)
         self._lock = processes.Lock()
+        self._numbers = processes.Array("q", 2)
 
     def in_child(self, work: Callable[[], T]) -> Callable[[], T]:
         def run() -> T:
@@ -101,6 +102,14 @@ class Turns:
                 self._barrier.abort()
 
         return in_child(run)
+
+    def least(self, number: int) -> int:
+        """Wait for the other process to give its number too, and return the smaller."""
+        with suppress(BrokenBarrierError):
+            self._numbers[self._barrier.wait()] = number
+            self._barrier.wait()
+            return min(self._numbers[:])  # type: ignore[no-any-return]
+        return number
 
     @contextmanager
     def take(self) -> Iterator[None]:

@@ -9,7 +9,7 @@ from typing import Any
 from django.db.models import Model
 
 from registration import models
-from registration.hub import bulk_sql, case_queries, customer_index, indexed_lookups, log_store, work_queue
+from registration.hub import bulk_sql, case_queries, customer_index, indexed_lookups, log_store, open_work, work_queue
 from registration.models.change_times import Revisable
 from registration.rules import customer_keys, history, state
 from registration.rules.case import Case
@@ -201,10 +201,15 @@ def index_meters(premises: list[state.Premise]) -> None:
 
 def _lock_row(case: Case) -> dict[str, Any]:
     """Return the values of a case's `PremiseLock` row."""
+    work = open_work.of(case.record, case.orders.values(), case.service_orders, case.obligations)
     return {
         "esi_id": case.esi_id,
         "last_number": case.last_number,
         "as_of": case.now,
         "due_at": case.due_at,
         "set_aside_until": None,
+        "open_tdsp": work.open_tdsp,
+        "open_zip": work.open_zip,
+        "open_county": work.open_county,
+        "visit_date": work.visit_date,
     }

@@ -9,6 +9,7 @@ from django.utils.dateparse import parse_datetime
 
 from registration import models
 from registration.hub.log_store import PastEntry
+from registration.rules import state
 from registration.rules.calendar import format_instant
 from registration.rules.case import Case
 from registration.rules.market_rows import Conflict, Line
@@ -72,6 +73,14 @@ def parse(case: Case, details: Line, transitions: dict[int, int]) -> Rows:
 def log_entries(rows: Rows) -> list[PastEntry]:
     """Return a premise's log."""
     return [PastEntry(**row) for row in rows[models.LogEntry]]
+
+
+def move_obligations(rows: Rows, case: Case) -> None:
+    """Move the obligations to the restored case, whose lock row tells of them. An older export lacks their CRs."""
+    for row in rows[models.Obligation]:
+        case.obligations.append(state.Obligation(**row))
+        case.obligations[-1].name_crs_of(case.orders.get(row["order"]))
+    rows[models.Obligation] = []
 
 
 def _row(case: Case, model: type[Model], given: dict[str, Any]) -> dict[str, Any]:

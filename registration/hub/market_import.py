@@ -158,6 +158,7 @@ class MarketImport:
             restore_from_export.restore(
                 premise.case, [line for line in lines if line is not details], details, self.author
             )
+            export_details.move_obligations(premise.other_rows, premise.case)
         except Conflict as conflict:
             premise.problems.append(conflict.problem)
 

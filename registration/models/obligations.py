@@ -16,6 +16,8 @@ UNCLOSED = models.Q(closed_at=None)
 NOT_ON_TIME = models.Q(late=True) | models.Q(met=False)
 READS = (Duty.COMPLETING_READ, Duty.INITIAL_READ, Duty.FINAL_READ, Duty.USAGE)
 IS_ANSWER = ~models.Q(duty__in=[each.value for each in READS])
+HAS_SENDER = models.Q(order_sender__isnull=False)
+HAS_GAINER = models.Q(order_gainer__isnull=False)
 IS_RECONNECT = models.Q(duty=Duty.RECONNECT.value)
 
 
@@ -28,13 +30,17 @@ def is_urgent(today: date) -> models.Q:
 
 class ObligationQuerySet(Guarded["Obligation"]):
     def shown_to(self, viewer: Viewer) -> models.Q:
-        shown = models.Q(party=viewer.duns)
-        if viewer.is_cr:
-            # What another CR owes on its order would name that CR.
-            own_order = models.Q(about__sender=viewer.duns) | models.Q(about__gainer=viewer.duns)
-            private = [*acknowledgements.DEADLINES, *DISPUTE_DUTIES, Duty.CORRECT_USAGE, Duty.MOVE_OUT]
-            shown |= own_order & ~models.Q(duty__in=private)
-        return shown
+        return models.Q(*self.parts_shown_to(viewer), _connector=models.Q.OR)
+
+    @staticmethod
+    def parts_shown_to(viewer: Viewer) -> list[models.Q]:
+        """Return each way in which a company may see an obligation. Each has an index of its own."""
+        owes = models.Q(party=viewer.duns)
+        if not viewer.is_cr:
+            return [owes]
+        # What another CR owes on its order would name that CR.
+        public = ~models.Q(duty__in=[*acknowledgements.DEADLINES, *DISPUTE_DUTIES, Duty.CORRECT_USAGE, Duty.MOVE_OUT])
+        return [owes, models.Q(order_sender=viewer.duns) & public, models.Q(order_gainer=viewer.duns) & public]
 
     def open(self) -> "ObligationQuerySet":
         return self.filter(UNCLOSED)
@@ -57,6 +63,9 @@ class Obligation(PremiseRow):
     late = models.BooleanField()
     met = models.BooleanField()
     closed_at = models.DateTimeField(null=True)
+    # Copies from `about`. The gainer is null if it is the sender.
+    order_sender = models.ForeignKey(Participant, db_column="order_sender", null=True, related_name="+", **UNCHECKED)
+    order_gainer = models.ForeignKey(Participant, db_column="order_gainer", null=True, related_name="+", **UNCHECKED)
 
     objects = ObligationQuerySet.as_manager()
 
@@ -75,6 +84,10 @@ class Obligation(PremiseRow):
             models.Index(fields=["duty", "id"], name="obligation_duty"),
             models.Index(fields=["id", "party"], condition=models.Q(late=True), name="obligation_ever_late"),
             models.Index(fields=["party", "due_at", "id"], condition=NOT_ON_TIME, name="obligation_not_on_time"),
+            models.Index(fields=["order_sender", "id"], condition=HAS_SENDER, name="obligation_sender"),
+            models.Index(fields=["order_sender", "id"], condition=UNCLOSED, name="obligation_open_sender"),
+            models.Index(fields=["order_gainer", "id"], condition=HAS_GAINER, name="obligation_gainer"),
+            models.Index(fields=["order_gainer", "id"], condition=UNCLOSED & HAS_GAINER, name="obligation_open_gainer"),
         )
         constraints = (numbered("obligation"),)
 

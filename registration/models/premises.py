@@ -24,6 +24,8 @@ from registration.models.orders import Order
 from registration.models.participants import Participant, company_details
 from registration.rules.terms import ChangeKind, CsaStatus, PolrClass, PremiseStatus, PremiseType, ServiceAction
 
+HAS_WORK = models.Q(open_tdsp__isnull=False)
+
 
 class PremiseLock(models.Model):
     """The row that the hub locks to work on one ESI ID, and that says when the sweep must next visit it.
@@ -39,10 +41,20 @@ class PremiseLock(models.Model):
     due_at = models.DateTimeField(null=True)
     # After a sweep of this premise fails, it is not tried again until then. This is real time, not market time.
     set_aside_until = models.DateTimeField(null=True)
+    # The premise's TDSP, ZIP and `county_key`, while anything is owed or scheduled there. See `hub.open_work`.
+    open_tdsp = Identifier(max_length=13, null=True)
+    open_zip = Identifier(max_length=5, null=True)
+    open_county = models.TextField(null=True)
+    # The first date of its scheduled orders and open service orders.
+    visit_date = models.DateField(null=True)
 
     class Meta:
         db_table = "registration_docket"
-        indexes = (models.Index(fields=["due_at"], condition=models.Q(due_at__isnull=False), name="docket_due"),)
+        indexes = (
+            models.Index(fields=["due_at"], condition=models.Q(due_at__isnull=False), name="docket_due"),
+            models.Index(fields=["open_tdsp", "open_zip", "visit_date"], condition=HAS_WORK, name="docket_zip"),
+            models.Index(fields=["open_tdsp", "open_county"], condition=HAS_WORK, name="docket_county"),
+        )
 
     def __str__(self) -> str:
         return str(self.esi_id)

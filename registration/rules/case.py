@@ -222,6 +222,7 @@ class Case:
                 business_days=business_days,
             )
         )
+        self.obligations[-1].name_crs_of(self.orders.get(order))
 
     def owed(self, order: str | None = None, *duties: Duty) -> list[Obligation]:
         """Return the open obligations, for one order and some duties or for all."""

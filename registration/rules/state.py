@@ -252,6 +252,14 @@ class Obligation(Row):
     late: bool = False
     met: bool = False
     closed_at: datetime | None = None
+    # The CRs of the order that it is about, which never change. The gainer is left out if it is the sender.
+    order_sender: str | None = None
+    order_gainer: str | None = None
+
+    def name_crs_of(self, order: "Order | None") -> None:
+        """Copy the CRs from the order that it is about, so that a CR's obligations can be found without its orders."""
+        self.order_sender = order.sender if order else None
+        self.order_gainer = order.gainer if order and order.gainer != order.sender else None
 
 
 @dataclass(slots=True)

@@ -1,3 +1,4 @@
+import pytest
 from django.db.models import Q
 
 from registration.models import LogEntry, Obligation
@@ -24,5 +25,43 @@ def test_a_prefiltered_list_begins_as_the_whole_list_does_at_every_length(market
         sides = [Q(sender=BETA), Q(recipient=BETA)]
         assert list(list_prefilters.of_log(log, count, whole, whole, sides)[:count]) == list(log[:count])
     for cr in (ALPHA, GAMMA):
-        seen = Obligation.objects.visible_to(market.user(cr).viewer).order_by("-id")
-        assert list(list_prefilters.owed_as_a_cr_sees_it(seen, 3, cr)[:3]) == list(seen[:3])
+        viewer = market.user(cr).viewer
+        everyones = Obligation.objects.order_by("-id")
+        seen = everyones.visible_to(viewer)
+        assert list(list_prefilters.owed_as_a_cr_sees_it(seen, 3, viewer, everyones)[:3]) == list(seen[:3])
+
+
+@pytest.mark.parametrize("few", [0, 1000])
+def test_the_worklist_and_the_field_list_find_open_work_where_its_premise_is_now(market, monkeypatch, few):
+    monkeypatch.setattr(list_prefilters, "FEW_PREMISES", few)
+    moved, stays = market.premise(county="De Witt County"), market.premise(county="DALLAS")
+    for esi_id in (moved, stays):
+        market.send(ALPHA, "814_16", esi_id, "IN", requested_date="03-05")
+        market.accept(esi_id, "IN")
+    client = market.client(WIRES)
+
+    def listed(address):
+        page = client.get(address).text
+        return [each for each in (moved, stays) if each in page]
+
+    assert listed("/worklist/?work=later&county=dewitt") == [moved]
+    assert listed("/field-list/?date=2026-03-05&zip=75201") == [moved, stays]
+    market.send(WIRES, "814_20", moved, action="maintain", premise={"zip": "77001", "county": "HARRIS"})
+    assert listed("/worklist/?work=later&county=dewitt") == []
+    assert listed("/worklist/?work=later&county=Harris") == listed("/worklist/?work=later&zip=77001") == [moved]
+    assert listed("/field-list/?date=2026-03-05&zip=77001") == [moved]
+    assert listed("/field-list/?date=2026-03-05&zip=75201") == [stays]
+    assert listed("/field-list/?date=2026-03-04&zip=75201") == []
+
+
+def test_a_csas_cr_sees_what_is_owed_on_the_move_out_that_gives_it_the_premise(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(BETA, "814_18", esi_id, "CSA", action="establish")
+    market.send(ALPHA, "814_24", esi_id, "OUT", requested_date="03-10")
+
+    def owed(cr):
+        return [
+            each["order"] for each in market.api(cr).get("/api/v1/obligations/", {"open": "true"}).json()["results"]
+        ]
+
+    assert (owed(ALPHA), owed(BETA), owed(GAMMA)) == (["OUT"], ["OUT"], [])

@@ -9,7 +9,6 @@ from django.urls import URLResolver, get_resolver, reverse
 from portal.filters.base import Sort
 from registration.models.log import READ, LogEntry
 from registration.operations import changed_since
-from registration.operations.work_queues import list_prefilters
 from tests.support.large_tables import copy_premise, premise_tables, queries_that_read_through, settled_premise
 from tests.support.market import ALPHA, OPERATOR, WIRES
 
@@ -77,9 +76,7 @@ def every_question(market):
             yield from ((OPERATOR, address, {menu.name: value}) for value in some_of(menu.choices))
 
 
-def test_no_filter_or_sort_reads_a_large_table_through(market, monkeypatch):
-    # A small CR's obligations are found from its orders, up to this many. The copies stand for a large CR's.
-    monkeypatch.setattr(list_prefilters, "FEW_ORDERS", 100)
+def test_no_filter_or_sort_reads_a_large_table_through(market):
     copy_premise(settled_premise(market), block=1)
     changed_since.take_checkpoint()
     questions = list(RARE_IN_THE_LOG)

@@ -2,14 +2,19 @@
 
 import gc
 import logging
+import math
 import random
 import time
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from functools import partial
-from itertools import cycle, islice
+from itertools import chain
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any, NamedTuple
+from unittest.mock import patch
 from urllib.parse import urlencode
 
 from django.contrib import admin
@@ -21,7 +26,7 @@ from django.utils.module_loading import import_string
 from portal.admin import menu as admin_menu
 from registration.benchmarks import texas
 from registration.benchmarks.measuring import Comparison, Cost, Turns, check, measure, spread, timed
-from registration.benchmarks.scratch import NOW, PREFIX, copy_of_market, using
+from registration.benchmarks.scratch import CRS, NOW, PREFIX, copy_of_market, using
 from registration.benchmarks.texas.browsing import Browser
 from registration.models import MarketSettings, Order, Premise, User
 from registration.operations.reports import count_worker
@@ -29,15 +34,36 @@ from registration.operations.work_queues import home_summaries
 
 SIZES = {
     "small_premises": (40_000, "premises in the small market, which is the pages' baseline"),
-    "small_orders": (4_000, "orders in that market"),
+    "small_orders": (5_000, "orders in that market"),
     "views": (800, "page views in each market; with too few for all, some pages are left out"),
 }
-FULL = {"small_premises": 100_000, "small_orders": 10_000, "views": 3_700}
+FULL = {"small_premises": 100_000, "small_orders": 12_500, "views": 3_700}
 USERS = ("cr", "small-cr", "tdsp", "operator")
 # A page is viewed no more once it has had so many seconds, and one view is cut off after as many.
 MAX_SECONDS = 5
-# Each cost, by its user, its page's name and its target.
-Costs = dict[tuple[str, str, str], Cost]
+# A page with one address is timed in so many rounds, minutes apart, and its best round counts. A page that is slow in a
+# market is slow in every round, which a busy moment of the machine is not.
+ROUNDS = 3
+# What limits the rows on a page.
+PAGE_SIZES = (
+    "portal.pages.lists.PAGE_SIZE",
+    "portal.pages.field_list.FieldList.max_jobs",
+    "portal.admin.base.MarketAdmin.list_per_page",
+    "portal.admin.reports.PAGE_SIZE",
+)
+# The worklist's filters that are not about the obligation itself: with many matches, with few, and with none.
+WORKLIST_FILTERS = (f"cr={CRS[0]}", "cr=100000189", "county=Dallas", "county=Loving", "zip=75001", "kind=switch")
+
+
+class Timing(NamedTuple):
+    """What a page cost in one market, and how many rows it drew if it has only one address."""
+
+    cost: Cost
+    rows: int = 0
+
+
+# Each timing, by its user, its page's name and its target.
+Costs = dict[tuple[str, str, str], Timing]
 
 
 class Page(NamedTuple):
@@ -106,8 +132,8 @@ def _figures(username: str) -> Iterator[Page]:
         yield Page(username, url, [(url, "")])
 
 
-def _view(browser: Browser, url: str, words: str) -> None:
-    """Open a page, and give up on it once it has taken too long."""
+def _view(browser: Browser, url: str, words: str) -> int:
+    """Open a page, and return how many rows it has. Give up on it once it has taken too long."""
     stop_at = time.monotonic() + MAX_SECONDS
 
     def in_time(execute: Callable[..., Any], *query: Any) -> Any:
@@ -117,10 +143,13 @@ def _view(browser: Browser, url: str, words: str) -> None:
 
     try:
         with connection.execute_wrapper(in_time):
-            check(words in browser.open(url), f"{url} shows {words}")
+            text = browser.open(url)
     except OperationalError as error:
         if "statement timeout" not in str(error):
             raise
+        return 0
+    check(words in text, f"{url} shows {words}")
+    return text.count("<tr") - text.count("<thead")
 
 
 def _costs(views: int, turns: Turns) -> Costs:
@@ -129,6 +158,8 @@ def _costs(views: int, turns: Turns) -> Costs:
     # The menu opens it on a month that has hardly begun.
     last_month = f"{reverse('admin:compliance')}?month={NOW - timedelta(days=NOW.day):%Y-%m}"
     pages = [*listed.values(), Page("operator", last_month, [(last_month, "")])]
+    filtered = (f"{reverse('worklist')}?work=now&{each}" for each in WORKLIST_FILTERS)
+    pages += [Page("tdsp", url, [(url, "")]) for url in filtered]
     views_each = max(views // len(pages), 1)
     stride = max(len(pages) // views, 1)
     return time_pages([*_lookups(3 * views_each), *pages[::stride]], views_each, turns)
@@ -142,21 +173,61 @@ def time_pages(pages: list[Page], views_each: int, turns: Turns) -> Costs:
         with connection.cursor() as cursor:
             cursor.execute(f"SET statement_timeout = '{MAX_SECONDS}s'")
     browsers = {name: Browser(name) for name in USERS}
-    found = {}
     # As the web server does once it has started.
     gc.freeze()
-    # The first view compiles the templates, and is not counted unless it is the only one.
-    with_warm_up = views_each + 1 if views_each > 1 else 1
+    found = {}
+    repeated = []
     for page in pages:
-        costs: list[Cost] = []
-        with turns.take():
-            for url, words in islice(cycle(page.urls), max(with_warm_up, len(page.urls))):
-                costs.append(timed(partial(_view, browsers[page.user], url, words), 1))
-                if sum(cost.seconds for cost in costs) > MAX_SECONDS:
-                    break
-        if costs:
-            found[page.user, page.name, page.target] = spread(costs[1:] or costs)
-    return found
+        browser = browsers[page.user]
+        if len(page.urls) == 1 and views_each > 1:
+            repeated.append(RepeatedPage(page, browser, turns))
+        # The first view compiles the templates, and is not counted unless it is the only one.
+        elif costs := _time_views(browser, page.urls, turns):
+            found[page.user, page.name, page.target] = Timing(spread(costs[1:] or costs))
+    rounds = min(ROUNDS, views_each)
+    for each in repeated * rounds:
+        each.time_a_round(math.ceil(views_each / rounds))
+    return found | {(each.page.user, each.page.name, each.page.target): each.timing for each in repeated}
+
+
+def _time_views(browser: Browser, urls: list[tuple[str, str]], turns: Turns) -> list[Cost]:
+    costs: list[Cost] = []
+    with turns.take():
+        for url, words in urls:
+            costs.append(timed(partial(_view, browser, url, words), 1))
+            if sum(cost.seconds for cost in costs) > MAX_SECONDS:
+                break
+    return costs
+
+
+class RepeatedPage:
+    """A page with one address. In both markets it is cut to as many rows as it has in the one with fewer."""
+
+    def __init__(self, page: Page, browser: Browser, turns: Turns) -> None:
+        self.page = page
+        self.browser = browser
+        self.turns = turns
+        self.rounds: list[list[Cost]] = []
+        self.most_rows = turns.least(_view(browser, *page.urls[0]))
+        with self._cut():
+            self.rows = _view(browser, *page.urls[0])
+
+    @contextmanager
+    def _cut(self) -> Iterator[None]:
+        with ExitStack() as patches:
+            for name in PAGE_SIZES if self.most_rows else ():
+                patches.enter_context(patch(name, min(resolve_name(name), self.most_rows)))
+            yield
+
+    def time_a_round(self, views: int) -> None:
+        with self._cut():
+            self.rounds.append(_time_views(self.browser, self.page.urls * views, self.turns))
+
+    @property
+    def timing(self) -> Timing:
+        """Return the cost of all its views, with the lowest of the rounds' 95th percentiles."""
+        best = min(spread(costs).p95_seconds or 0 for costs in self.rounds)
+        return Timing(replace(spread(list(chain(*self.rounds))), p95_seconds=best), self.rows)
 
 
 def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Iterator[Comparison]:
@@ -164,13 +235,14 @@ def run(folder: Path, small_premises: int, small_orders: int, views: int) -> Ite
 
 
 def against_a_small_market(premises: int, orders: int, costs: Callable[[Turns], Costs]) -> Iterator[Comparison]:
-    """Build a small market, and time the same pages in it and in the large one, by turns."""
+    """Build a small market of the same sample, and time the same pages in it and in the large one, by turns."""
     large_market = connection.settings_dict["NAME"]
     turns = Turns()
+    size = texas.sample_size()
     # What the workers would have done.
     measure(count_worker.count, 1)
     with copy_of_market("small"):
-        measure(lambda: texas.fill(premises, orders), premises)
+        measure(lambda: texas.fill_like(size, premises, orders), premises)
         measure(count_worker.count, 1)
         small_result = turns.in_child(lambda: costs(turns))
         with using(large_market):
@@ -179,14 +251,16 @@ def against_a_small_market(premises: int, orders: int, costs: Callable[[Turns], 
             large = large_result()
         finally:
             small = small_result()
-    for (user, name, target), cost in large.items():
+    for (user, name, target), (cost, rows) in large.items():
         if baseline := small.get((user, name, target)):
-            cut_off = " (cut off)" if (cost.longest_seconds or 0) > MAX_SECONDS else ""
+            remark = f" ({rows} rows against {baseline.rows})" if rows != baseline.rows else ""
+            if (cost.longest_seconds or 0) > MAX_SECONDS:
+                remark = " (cut off)"
             yield Comparison(
-                name=f"{user}: {name}{cut_off}",
+                name=f"{user}: {name}{remark}",
                 unit="views",
                 cost=cost,
                 baseline_name="when small",
-                baseline=baseline,
+                baseline=baseline.cost,
                 target=target,
             )

@@ -29,6 +29,18 @@ def fill(premises: int, orders: int) -> None:
     copying.multiply(copies)
 
 
+def sample_size() -> tuple[int, int]:
+    """Return how many premises and orders the market's sample has."""
+    first_copy = {"esi_id__lt": f"{PREFIX}000001"}
+    return Premise.objects.filter(**first_copy).count(), Order.objects.filter(**first_copy).count()
+
+
+def fill_like(size: tuple[int, int], premises: int, orders: int) -> None:
+    """Fill the scratch market with the sample of another's `sample_size`, to these sizes or a little under."""
+    sample.play(*size)
+    copying.multiply(max(min(premises // size[0], orders // size[1]), 2))
+
+
 def copies() -> int:
     """Return how many copies of the sample the market has."""
     return int(Premise.objects.filter(pk__lt=f"{PREFIX}9").latest("pk").pk[len(PREFIX) : -4]) + 1

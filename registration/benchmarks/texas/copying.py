@@ -36,6 +36,7 @@ COPIED = {
     "search_address": f"{STREET} || t.search_address",
     "zip": "c.zip",
     "zip5": "c.zip",
+    "open_zip": "CASE WHEN t.open_zip IS NOT NULL THEN c.zip END",
 }
 # These queries give, for each index of a table, the SQL that drops it and the SQL that makes it again.
 INDEXES = {

@@ -24,7 +24,9 @@ from registration.hub.case_store import TABLES
 from registration.hub.counties import possible_counties
 from registration.hub.locks import LockedPremise
 from registration.hub.market_loader import load_market, load_moratoriums
+from registration.hub.open_work import OpenWork
 from registration.hub.sweep import unreached
+from registration.models.premises import HAS_WORK
 from registration.operations.oversight.invariants import INVARIANTS
 from registration.operations.oversight.premise_records import NUMBERED, CrNameFinder, PremiseRecords
 from registration.rules import state
@@ -162,6 +164,9 @@ def _load_records(lookups: Batch) -> dict[str, PremiseRecords]:
             by_esi_id[row.esi_id].rows[row_type].append(row)
     for premise_lock in bulk_sql.read(LockedPremise, models.PremiseLock.objects.filter(in_batch())):
         by_esi_id[premise_lock.esi_id].premise_lock = premise_lock
+    with_work = models.PremiseLock.objects.filter(in_batch(), HAS_WORK)
+    for esi_id, *work in with_work.values_list("pk", *bulk_sql.columns(OpenWork)):
+        by_esi_id[esi_id].open_work = OpenWork(*work)
     # The sweep comes for these whatever due time their lock rows have.
     for esi_id, starts_at in unreached(now).filter(in_batch()).values_list("esi_id", "starts_at"):
         lock = by_esi_id[esi_id].premise_lock

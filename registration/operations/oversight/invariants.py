@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic_core import to_json
 
-from registration.hub import customer_index, rebuild_history
+from registration.hub import customer_index, open_work, rebuild_history
 from registration.operations.oversight import promise_checks
 from registration.operations.oversight.premise_records import NUMBERED, Faults, PremiseRecords
 from registration.rules import engine, premise_attributes, transitions, unusable_sets
@@ -298,6 +298,19 @@ def indexes_are_right(records: PremiseRecords) -> Faults:
             yield "The address that search uses differs from its address."
 
 
+def open_work_can_be_found(records: PremiseRecords) -> Faults:
+    """Each obligation names the CRs of its order, and the lock row says where a premise with open work is."""
+    orders = {order.reference: order for order in records.all(Order)}
+    for stored in records.all(Obligation):
+        right = copy.copy(stored)
+        right.name_crs_of(orders.get(stored.order))
+        if right != stored:
+            yield f"{stored.duty.label} for {stored.order} names other CRs than its order does."
+    work = open_work.of(records.premise, orders.values(), records.all(ServiceOrder), records.all(Obligation))
+    if work != records.open_work:
+        yield "The field list and the worklist would look for its open work in the wrong area, or on the wrong day."
+
+
 def customer_keys_are_right(records: PremiseRecords) -> Faults:
     """The index of customers agrees with the orders and the 814_PCs, and leads no CR to another's order."""
     if records.premise is None:
@@ -399,6 +412,7 @@ INVARIANTS: tuple[Callable[[PremiseRecords], Faults], ...] = (
     transition_lists_agree_with_drops,
     nobody_is_left_behind,
     indexes_are_right,
+    open_work_can_be_found,
     customer_keys_are_right,
     lock_row_is_right,
     nothing_is_from_the_future,

@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 
 from registration.hub.case_store import TABLES
 from registration.hub.locks import LockedPremise
+from registration.hub.open_work import NOTHING_OPEN, OpenWork
 from registration.rules.edition import Edition
 from registration.rules.market import Market
 from registration.rules.market_import.log_entry import IMPORT_ACT
@@ -60,6 +61,7 @@ class PremiseRecords:
     names: CrNameFinder
     rows: dict[type, list[Any]] = field(default_factory=lambda: defaultdict(list))
     premise_lock: LockedPremise | None = None
+    open_work: OpenWork = NOTHING_OPEN
     meter_numbers: list[str] = field(default_factory=list)
     order_parties: set[tuple[str, str]] = field(default_factory=set)
     # Each is a row's number, the CR, the TDSP, the key, and the reference of the order that it finds.

@@ -1,17 +1,16 @@
 """Lists a TDSP's work in the field for one day, in the order of dispatch."""
 
-from collections import Counter
 from datetime import date, datetime
-from itertools import accumulate
 from typing import Any
 
-from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Exists, Func, IntegerField, OuterRef, Q, QuerySet, Subquery
 from django.db.models.fields.json import KT
 from pydantic import BaseModel, Field
 
 from registration.hub.counties import possible_counties
+from registration.hub.indexed_lookups import esi_id_list
 from registration.hub.market_loader import load_moratoriums
-from registration.models import Obligation, Order, Premise, ServiceOrder
+from registration.models import Obligation, Order, Premise, PremiseLock, ServiceOrder
 from registration.models.disconnects import IS_PREPAY
 from registration.operations.work_queues import job_notes
 from registration.rules import moratoriums, service_orders, state
@@ -83,14 +82,26 @@ def _service_orders(tdsp: str) -> QuerySet[ServiceOrder]:
     return ServiceOrder.objects.open().filter(tdsp=tdsp, action__in=FIELD_ACTIONS)
 
 
+def _to_visit(tdsp: str, day: date) -> QuerySet[PremiseLock]:
+    """Return the premises that may have a job by that day, in order of ZIP."""
+    return PremiseLock.objects.filter(open_tdsp=tdsp, visit_date__lte=day).order_by("open_zip")
+
+
 def last_zip(tdsp: str, day: date, max_jobs: int) -> str | None:
     """Return the ZIP in which the day's work reaches `max_jobs`, or None if no other ZIP comes after it."""
-    counts: Counter[str] = Counter()
-    for rows in (_orders(tdsp, day), _service_orders(tdsp).filter(requested_date__lte=day)):
-        counts.update(dict(rows.order_by().values_list("esi__zip5").annotate(Count("pk"))))
-    zips = sorted(counts)[:-1]
-    totals = accumulate(counts[each] for each in zips)
-    return next((each for each, total in zip(zips, totals, strict=True) if total >= max_jobs), None)
+
+    def count_here(rows: QuerySet[Any]) -> Subquery:
+        number = Func("pk", function="COUNT", output_field=IntegerField())
+        return Subquery(rows.filter(esi=OuterRef("pk")).values(found=number))
+
+    jobs_here = count_here(_orders(tdsp, day)) + count_here(_service_orders(tdsp).filter(requested_date__lte=day))
+    premises = _to_visit(tdsp, day).annotate(jobs=jobs_here).filter(jobs__gt=0).values_list("open_zip", "jobs")
+    total = 0
+    for zip5, count in premises[:max_jobs]:
+        total += count
+        if total >= max_jobs:
+            return zip5 if premises.filter(open_zip__gt=zip5)[:1] else None
+    return None
 
 
 def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | None = None) -> list[FieldJob]:
@@ -99,10 +110,14 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | N
     Emergencies come first, whatever their area or date, and then prepay reconnects, whatever their area.
     """
     in_zip = Q(esi__zip5=zip5) if zip5 else Q()
-    up_to_zip = Q(esi__zip5__lte=through_zip) if through_zip else Q()
-    orders = _orders(tdsp, day).filter(in_zip, up_to_zip)
-    in_range = up_to_zip | IS_PREPAY if through_zip else Q()
-    work = _service_orders(tdsp).filter(in_zip, (Q(requested_date__lte=day) & in_range) | Q(emergency=True))
+    orders = _orders(tdsp, day)
+    is_due = Q(requested_date__lte=day)
+    if zip5 or through_zip:
+        area = Q(open_zip=zip5) if zip5 else Q(open_zip__lte=through_zip)
+        in_area = Q(esi__in=esi_id_list(_to_visit(tdsp, day).filter(area).values_list("pk", flat=True)))
+        orders = orders.filter(in_area)
+        is_due &= in_area if zip5 else in_area | IS_PREPAY
+    work = _service_orders(tdsp).filter(in_zip, is_due | Q(emergency=True))
     # A list is printed ahead of its day, and the workers may be behind: it leaves out what the hub will call off.
     worked_on = max(day, today)
     competitors = Order.objects.open().filter(

@@ -9,17 +9,20 @@ from itertools import product
 from typing import Any
 
 from django.db.models import Exists, Min, OuterRef, Q, QuerySet, Subquery
+from django.db.models.lookups import Exact
 
 from registration.database.id_blocks import by_block
 from registration.database.index_hints import without_index
-from registration.models import MailboxItem, OrderParty
+from registration.hub.indexed_lookups import esi_id_list
+from registration.models import MailboxItem, PremiseLock, Viewer
 from registration.models.log import UNACKNOWLEDGED
+from registration.models.obligations import ObligationQuerySet
 from registration.rules.terms import Duty, Kind, Status
 
 Rows = QuerySet[Any]
 # For pages beyond this many rows, the list is not narrowed.
 MAX_PREFILTERED = 2000
-FEW_ORDERS = 30_000
+FEW_PREMISES = 1000
 FEW_MESSAGES = 30_000
 UNSPLIT = (Q(),)
 UNSCHEDULED = (Status.IN_REVIEW, Status.PERMIT_PENDING, Status.CANCEL_PENDING)
@@ -99,11 +102,20 @@ def unacknowledged(messages: Rows, duns: str | None = None) -> Rows:
     return messages.filter(UNACKNOWLEDGED, id__gte=waiting.aggregate(first=Min("entry_id", default=0))["first"])
 
 
-def owed_as_a_cr_sees_it(owed: Rows, count: int, duns: str) -> Rows:
-    """Narrow a CR's list to its own first obligations and the first on its orders.
+def owed_as_a_cr_sees_it(owed: Rows, count: int, viewer: Viewer, everyones: Rows) -> Rows:
+    """Narrow a CR's list to its own first obligations and the first on its orders. `everyones` is as in `of_log`."""
+    return _narrow(owed, count, *map(everyones.filter, ObligationQuerySet.parts_shown_to(viewer)))
 
-    A large CR's list is left alone, because its rows soon turn up among everyone's.
+
+def owed_in_area(owed: Rows, tdsp: str, **area: str) -> Rows:
+    """Return a TDSP's open obligations in one `open_zip` or `open_county`.
+
+    Those of a few premises are looked up. If there are many, they soon turn up in the list's own order.
     """
-    if OrderParty.objects.filter(cr=duns)[FEW_ORDERS:].exists():
-        return owed
-    return _narrow(owed, count, owed.filter(party=duns), owed.filter(about__parties__cr=duns))
+    there = PremiseLock.objects.filter(open_tdsp=tdsp, **area).values_list("pk", flat=True)
+    esi_ids = list(there[: FEW_PREMISES + 1])
+    if len(esi_ids) <= FEW_PREMISES:
+        return owed.filter(esi__in=esi_id_list(esi_ids))
+    [(column, wanted)] = area.items()
+    own = Subquery(PremiseLock.objects.filter(pk=OuterRef("esi")).values(column))
+    return owed.filter(without_index(Q(Exact(own, wanted))))

@@ -1,0 +1,36 @@
+"""Says where a premise is while something is open there, so that a TDSP's lists can find its work by area.
+
+The values are kept on the premise's lock row, which every commit writes anyway. They go when the work is done.
+"""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from datetime import date
+
+from registration.rules.market import county_key
+from registration.rules.state import Obligation, Order, Premise, ServiceOrder
+from registration.rules.terms import Status
+
+
+@dataclass(frozen=True, slots=True)
+class OpenWork:
+    """The columns of a `PremiseLock` that tell of open work."""
+
+    open_tdsp: str | None = None
+    open_zip: str | None = None
+    open_county: str | None = None
+    visit_date: date | None = None
+
+
+NOTHING_OPEN = OpenWork()
+
+
+def of(
+    premise: Premise | None, orders: Iterable[Order], work: Iterable[ServiceOrder], obligations: Iterable[Obligation]
+) -> OpenWork:
+    """Return what the lock row must have, given at least those of the premise's rows that are open."""
+    dates = [each.scheduled_date for each in orders if each.status == Status.SCHEDULED]
+    dates += [each.requested_date for each in work if each.closed_at is None]
+    if premise is None or not (dates or any(each.closed_at is None for each in obligations)):
+        return NOTHING_OPEN
+    return OpenWork(premise.tdsp, premise.zip5, county_key(premise.county), min(filter(None, dates), default=None))
