@@ -52,13 +52,13 @@ def add_order(tables: PremiseTables, line: Line) -> None:
     if order.kind == Kind.DROP and order.gainer and order.scheduled_date:
         # The TDSP's accept went to both, so both must hear if the drop is cancelled.
         order.notified = [order.sender, order.gainer]
+    case.orders[order.reference] = order
     if order.is_open:
         _owe_what_is_awaited(tables, order)
     else:
         order.closed_at = case.now
         order.has_initial_read = order.status == Status.COMPLETE and order.kind == Kind.MOVE_IN
         order.has_final_read = order.status == Status.COMPLETE and order.kind == Kind.MOVE_OUT
-    case.orders[order.reference] = order
     tables.new_orders.append(order)
     tables.sources[order.number] = line
 
