@@ -6,11 +6,15 @@ what its API then answered to each token. Never make them again.
 
 import gzip
 import json
+import re
 from pathlib import Path
 
 import pytest
 
+from registration.formats.x12 import reading
 from tests.operating.test_upgrade import LOAD
+from tests.support.x12 import an_interchange
+from tests.x12.test_reading_files import CR, parts
 
 pytestmark = pytest.mark.unmigrated
 
@@ -62,10 +66,10 @@ def as_the_release_had_it(now, then):
     return [{name: row[name] for name in old} for row, old in zip(now, then, strict=True)]
 
 
-def segments_lost(now, then):
-    """Return the segments of the release's interchange that a new one lacks. It may have more, and more elements."""
-    later = iter(now.split("~"))
-    return [old for old in then.split("~") if old[:3] != "SE*" and not any(each.startswith(old) for each in later)]
+def messages_in(interchange):
+    """Return the message in each set. A newly written 867 has a report type, which the release's lacked."""
+    texts = re.findall(r"ST\*\d{3}\*.*?~SE\*\d+\*\d+~", interchange)
+    return [reading.read_message(parts(an_interchange(CR, text))[0]) | {"report_type": None} for text in texts]
 
 
 def test_every_list_mailbox_and_interchange_reads_the_same_after_an_upgrade_that_was_stopped_once(product):
@@ -84,7 +88,7 @@ def test_every_list_mailbox_and_interchange_reads_the_same_after_an_upgrade_that
         for route, then in answers.items():
             now = found["answers"][secret][route]
             if isinstance(then, str):
-                assert (segments_lost(now, then), now.count("~ST*")) == ([], then.count("~ST*"))
+                assert messages_in(now) == messages_in(then) != []
                 unchanged_interchanges += now == then
             else:
                 assert as_the_release_had_it(now, then) == then, route
