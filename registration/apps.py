@@ -1,6 +1,5 @@
 """Sets the Django app up at start, and checks each new database connection for a restore."""
 
-import gc
 from importlib import import_module
 from typing import Any
 
@@ -9,6 +8,7 @@ from django.db import connections
 from django.db.backends.signals import connection_created
 from django.db.models.signals import post_migrate, pre_migrate
 
+from registration import garbage_collection
 from registration.database import log_view, standby
 
 
@@ -22,8 +22,7 @@ class RegistrationConfig(AppConfig):
         connection_created.connect(_renumber_if_restored)
         pre_migrate.connect(_drop_log_view, sender=self)
         post_migrate.connect(_create_log_view, sender=self)
-        # At its usual pace the garbage collector searches a batch's rows many times over, for a quarter of its time.
-        gc.set_threshold(50_000, 3, 3)
+        garbage_collection.set_pace()
 
 
 def _drop_log_view(using: str, plan: list[Any], **_: Any) -> None:

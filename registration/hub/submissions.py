@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
+from registration import garbage_collection
 from registration.hub.case_loader import LoadScope
 from registration.hub.unit_of_work import unit_of_work
 from registration.rules import engine
@@ -30,6 +31,7 @@ def _scope_of(submissions: Iterable[Submission]) -> LoadScope:
     return scope
 
 
+@garbage_collection.put_off()
 def submit(submissions: Sequence[Submission], author: Author) -> list[Receipt]:
     """Judge up to `BATCH_SIZE` transactions in order, in one commit. Each must be parsed for its sender's role."""
     if not submissions:
@@ -45,6 +47,7 @@ def submit_one(sender: str, transaction: Transaction, author: Author) -> Receipt
     return submit([Submission(sender, transaction)], author)[0]
 
 
+@garbage_collection.put_off()
 def preview_all(submissions: Sequence[Submission], author: Author) -> list[previews.Preview]:
     """Return what `submit` would do with each transaction, and what each would conflict with. Store nothing."""
     if not submissions:

@@ -9,6 +9,7 @@ from django.db.models import OuterRef, Q, QuerySet, Subquery
 from django.db.models.functions import Coalesce
 from django.db.models.lookups import LessThanOrEqual
 
+from registration import garbage_collection
 from registration.database.index_hints import BY_INDEX
 from registration.hub import audit_notes, isolate_failures, locks
 from registration.hub.case_loader import LoadScope
@@ -67,6 +68,7 @@ def _due(from_the_end: bool) -> list[str]:
     return list((ready.reverse() if from_the_end else ready).values_list("esi", flat=True)[:CHUNK])
 
 
+@garbage_collection.put_off()
 def _catch_up(esi_ids: list[str]) -> None:
     """Load and store these premises. The unit of work catches them up by itself."""
     with unit_of_work(LoadScope(set(esi_ids))):
