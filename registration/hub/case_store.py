@@ -89,8 +89,11 @@ class Snapshot:
         }
         self.meters = {case.esi_id: _meter_numbers(case.record) for case in self.cases}
 
-    def store(self, log: list[state.LogEntry]) -> None:
-        """Insert the new rows and log entries, update the changed rows, and update the tables derived from them."""
+    def store(self, log: list[state.LogEntry]) -> list[Case]:
+        """Insert the new rows and log entries, update the changed rows, and update the tables derived from them.
+
+        Return the cases in which the premise, an order or the history has changed. A monthly read's is not among them.
+        """
         new: dict[type, list[Any]] = defaultdict(list, {state.LogEntry: sorted(log, key=lambda entry: entry.as_of)})
         changed: dict[type, list[Any]] = defaultdict(list)
         others = (row for case in self.cases for row in _rows(case) if not isinstance(row, state.LogEntry))
@@ -116,6 +119,9 @@ class Snapshot:
         index_meters([each for each in premises if _meter_numbers(each) != self.meters[each.esi_id]])
         work_queue.record(self.cases, [entry for entry in self.holds if entry.judged_at] + log)
         bulk_sql.rewrite(models.PremiseLock, [_lock_row(case) for case in self.cases], "esi_id")
+        kinds = (state.Premise, state.Order, state.ServiceChange)
+        esi_ids = {row.esi_id for kind in kinds for row in chain(new[kind], changed[kind])}
+        return [case for case in self.cases if case.esi_id in esi_ids]
 
 
 def insert_new(cases: list[Case], now: datetime, earlier_log: list[log_store.PastEntry]) -> None:

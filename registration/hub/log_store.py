@@ -3,11 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from operator import attrgetter
+from operator import attrgetter, itemgetter
 
 from django.db import connection
 
 from registration import models
+from registration.database.prepared import Parameter, Statement
 from registration.hub import bulk_sql, indexed_lookups, monthly_reads
 from registration.hub.ids_after_restore import move_sequence
 from registration.models.log import READ
@@ -16,6 +17,12 @@ from registration.rules import state
 LOG_TABLE = models.LogRow._meta.db_table
 ENTRY_COLUMNS = bulk_sql.columns(state.LogEntry)
 _entry_values = attrgetter(*ENTRY_COLUMNS)
+NEXT_IDS = Statement(
+    "next_ids",
+    "SELECT nextval(counter) FROM CAST(pg_get_serial_sequence(%s, 'id') AS regclass) AS counter, "
+    "generate_series(1, %s::integer)",
+    [LOG_TABLE, Parameter(itemgetter(0))],
+)
 
 
 @dataclass(slots=True)
@@ -76,11 +83,7 @@ def _take_ids(count: int) -> Sequence[int]:
         return []
     with connection.cursor() as cursor:
         if connection.vendor == "postgresql":
-            cursor.execute(
-                "SELECT nextval(counter) FROM CAST(pg_get_serial_sequence(%s, 'id') AS regclass) AS counter, "
-                "generate_series(1, %s)",
-                [LOG_TABLE, count],
-            )
+            cursor.execute(*NEXT_IDS.bound([count]))
             return [each for (each,) in cursor.fetchall()]
         # SQLite forgets the sequence when a migration rebuilds the table, so the entries are looked at too.
         cursor.execute(

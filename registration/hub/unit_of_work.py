@@ -66,11 +66,11 @@ def unit_of_work(scope: LoadScope, store: bool = True) -> Iterator[UnitOfWork]:
         if not store:
             transaction.set_rollback(True)
             return
-        snapshot.store(log)
+        altered = snapshot.store(log)
         wake_webhooks.wake_for(log)
-        changed = extract_changes.differences(extract_rows, extract_changes.rows(unit.cases.values()))
+        changed = extract_changes.differences(extract_rows, extract_changes.rows(altered))
         extract_changes.note(market_date(now), changed)
-        changed = book_changes.differences(histories, book_changes.histories(unit.cases.values()))
+        changed = book_changes.differences(histories, book_changes.histories(altered))
         book_changes.note(market_date(now), changed)
         if any(case.notices or case.dispute_events or case.service_orders for case in unit.cases.values()):
             workers.wake("deliver")

@@ -5,7 +5,7 @@ from typing import Any
 
 from django.db import models
 
-from registration.database import log_view
+from registration.database import log_view, prepared
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, term
 from registration.models.change_times import Revisable, revised_index
@@ -79,7 +79,13 @@ def having_author(name: str) -> models.Q:
 class ReadAuthorQuerySet(models.QuerySet["ReadAuthor"]):
     def ids_of(self, names: set[str]) -> dict[str, int]:
         """Return each name's id, and add those that are new."""
-        return {name: self.get_or_create(name=name)[0].pk for name in sorted(names)}
+        known = {name: id_ for each in names for name, id_ in _read_author(each)}
+        return known | {name: self.get_or_create(name=name)[0].pk for name in sorted(names - known.keys())}
+
+
+@prepared.values
+def _read_author(name: str) -> "models.QuerySet[Any]":
+    return ReadAuthor.objects.filter(name=name).values_list("name", "id")
 
 
 class ReadAuthor(models.Model):
