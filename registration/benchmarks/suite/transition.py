@@ -1,5 +1,6 @@
 """Time a mass transition's launch until every drop is stored, against one of another size."""
 
+import gc
 from collections.abc import Iterator
 from datetime import timedelta
 from functools import partial
@@ -54,6 +55,8 @@ def _serve(cr: str, numbers: range) -> None:
 def launch(transition: Transition) -> None:
     """Launch the transition, and send its drops from two processes, as the two workers that it wakes would."""
     transitions.launch(transition, AUTHOR)
+    # Or each process would copy and collect all that the benchmark's set-up left in memory.
+    gc.freeze()
     other_worker = in_child(partial(hub.sweep, from_the_end=True))
     hub.sweep()
     other_worker()
