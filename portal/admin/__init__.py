@@ -2,6 +2,7 @@
 
 from portal.admin import (  # noqa: F401
     access_records,
+    archives,
     calendar,
     companies,
     cycles,

@@ -72,6 +72,8 @@ class MarketAdmin(admin.ModelAdmin[Any]):
     list_columns: Sequence[Column | str] = ()
     # What to say when the list has no rows at all: how one comes to be here.
     when_empty = ""
+    # Whether `archive` takes rows out of this list, which then says so.
+    lacks_archived_rows = False
 
     class Media:
         css = {"all": ["admin-records.css"]}

@@ -78,6 +78,7 @@ class ExceptionAdmin(RecordAdmin):
         columns.STATUS,
     )
     list_filter = (OpenFilter, "kind", ("party", CompanyFilter))
+    lacks_archived_rows = True
     list_select_related = ("party",)
     actions = ("close_selected",)
     reference_field = "order"

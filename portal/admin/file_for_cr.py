@@ -22,7 +22,7 @@ from portal.forms.base import Section
 from portal.ui.actions import Action
 from registration.hub import interventions
 from registration.models import LogEntry, MarketSettings, Order, Participant, Premise
-from registration.operations.repeats.references import is_same
+from registration.operations.repeats.references import REPEATS_AN_ARCHIVED, is_same
 from registration.rules.terms import Kind, Outcome, Role
 from registration.rules.transactions import Transaction
 
@@ -107,5 +107,8 @@ def _file(request: HttpRequest, cr: Participant, transaction: Transaction) -> Ht
     message = f"Filed for {cr.name} as {receipt.reference}, and {receipt.outcome}.{once}"
     messages.add_message(request, levels[receipt.outcome], message)
     same_reference = LogEntry.objects.filter(sender=cr, esi_id=receipt.esi_id, reference=receipt.reference)
-    entry = next(each for each in same_reference.filter(type=receipt.type) if is_same(each, transaction))
+    entry = next((each for each in same_reference.filter(type=receipt.type) if is_same(each, transaction)), None)
+    if entry is None:
+        messages.info(request, REPEATS_AN_ARCHIVED)
+        return redirect("admin:registration_premise_change", receipt.esi_id)
     return redirect(page_of(entry))

@@ -81,6 +81,7 @@ class LogAdmin(RecordAdmin):
     list_select_related = ("sender", "recipient")
     actions = ("resend_selected",)
     reference_field = "order"
+    lacks_archived_rows = True
     search_help_text = "A whole ESI ID, a sender’s reference, or an ESI ID and then an order’s reference."
     when_empty = "Everything that the hub receives, sends and does appears here."
 

@@ -68,6 +68,7 @@ MENU = {
         ("admin:registration_marketsettings_changelist", "Settings", "settings"),
         ("admin:health", "Health", "refresh"),
         ("admin:audit", "Audit a premise", "git-compare"),
+        ("admin:registration_archive_changelist", "Archives", "download"),
         ("admin:django_q_failure_changelist", "Failed tasks", "circle-x"),
     ],
 }

@@ -18,12 +18,14 @@ from portal.admin.links import (
     url,
 )
 from portal.admin.record_page import Facts, RecordPage
+from portal.context_processors import market_of
 from portal.ui import columns
 from portal.ui.actions import Action
 from portal.ui.statuses import status_of
 from portal.ui.tables import Column
 from registration.hub import interventions
 from registration.models import Dispute, LogEntry, MarketException, Obligation, Order
+from registration.models.archives import archived_before
 from registration.operations import customer_search
 from registration.rules.codes import MEANINGS
 from registration.rules.interventions import ASK_ERCOT, CancelCause
@@ -113,7 +115,9 @@ class OrderAdmin(RecordAdmin):
             related_tables.fields("The request", row.request),
         ]
         actions = self.actions_on(row) if row.is_open else []
-        return RecordPage(str(row), self.facts(row), tables=tables, actions=actions, stored=row.request)
+        page = RecordPage(str(row), self.facts(row), tables=tables, actions=actions, stored=row.request)
+        page.archived_before = archived_before(row.esi_id, market_of(request))
+        return page
 
     def actions_on(self, order: Order) -> list[Action]:
         return [Action("Cancel as ERCOT", url("order_cancel", order.pk)), *file_for_cr.offered_on_order(order)]

@@ -32,6 +32,7 @@ from portal.ui.tables import Column, Table
 from registration import models
 from registration.hub import interventions
 from registration.models import Participant, Premise, ServiceChange
+from registration.models.archives import archived_before
 from registration.models.base import starting_with
 from registration.operations import corrections, customer_search, search
 from registration.operations.premise_rows import MAX_ROWS, PremiseRows
@@ -182,6 +183,7 @@ class PremiseAdmin(RecordAdmin):
             _attribute_changes(related),
         ]
         page = RecordPage(row.street or esi_id, facts, tables=tables)
+        page.archived_before = archived_before(esi_id, market_of(request))
         if row.status != PremiseStatus.INACTIVE:
             page.actions = [
                 *file_for_cr.offered_on_premise(row),

@@ -77,6 +77,7 @@ class ObligationAdmin(RecordAdmin):
         columns.CLOSED,
     )
     list_filter = (OpenFilter, "late", ("party", CompanyFilter), "duty")
+    lacks_archived_rows = True
     list_select_related = ("party",)
     reference_field = "order"
     search_help_text = "A whole ESI ID, with or without an order’s reference after it."
@@ -119,6 +120,7 @@ class UsageAdmin(RecordAdmin):
     )
     list_filter = ("kind",)
     list_select_related = ("cr",)
+    lacks_archived_rows = True
     when_empty = "Usage appears here when a TDSP sends a history, a monthly read or a final read."
 
     def record_page(self, request: HttpRequest, row: Usage) -> RecordPage:

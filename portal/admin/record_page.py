@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
 from typing import Any
 
 from portal.ui.actions import Action
@@ -26,6 +27,8 @@ class RecordPage:
     links: list[Action] = field(default_factory=list)
     # The JSON that the tables summarize, which is shown whole and folded.
     stored: dict[str, Any] | None = None
+    # Its tables lack rows from before this day.
+    archived_before: date | None = None
 
     @property
     def stored_json(self) -> str:

@@ -1,5 +1,7 @@
 """The record of changes to the set-up, and the base of the pages that make them."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 from django.contrib import admin, messages
@@ -41,6 +43,15 @@ def history_table(row: Any) -> Table:
     return Table.first_rows("Changes", shown, changes, empty="No change is on record.", more_url=more_url)
 
 
+def _unless_refused(request: HttpRequest, view: Callable[[], Any]) -> Any:
+    """Return what a view that removes rows returns or, if their operation refuses, go back and say why."""
+    try:
+        return view()
+    except Refused as refusal:
+        messages.error(request, f"Nothing was changed. {refusal}")
+        return redirect(request.get_full_path())
+
+
 class SetupAdmin(MarketAdmin):
     """Django's pages for editing a row, which leave the storing and the recording to the row's operation."""
 
@@ -75,6 +86,12 @@ class SetupAdmin(MarketAdmin):
             reason = " ".join(refusal.messages) if isinstance(refusal, ValidationError) else refusal
             messages.error(request, f"Nothing was saved. {reason}")
             return redirect(request.get_full_path())
+
+    def delete_view(self, request: HttpRequest, *args: Any, **options: Any) -> Any:
+        return _unless_refused(request, partial(super().delete_view, request, *args, **options))
+
+    def response_action(self, request: HttpRequest, *args: Any, **options: Any) -> Any:
+        return _unless_refused(request, partial(super().response_action, request, *args, **options))
 
     def _log_nothing(self, *args: Any, **options: Any) -> Any:
         """Skip Django's own log, because the operation has recorded the change."""

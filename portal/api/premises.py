@@ -8,7 +8,7 @@ from django.http import Http404
 from django.shortcuts import get_object_or_404
 from django.urls import path
 from drf_spectacular.utils import extend_schema
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 from rest_framework import serializers
 from rest_framework.request import Request
 from rest_framework.response import Response
@@ -19,6 +19,7 @@ from portal.api.paging import Pagination
 from portal.context_processors import market_of
 from portal.filters.premises import CsaFilter, PremiseFilter, UsageFilter
 from registration.models import AttributeChange, Csa, Premise, Usage, Viewer
+from registration.models.archives import archived_before
 from registration.operations import buildings, csas, page_sizes, search
 from registration.operations.premise_rows import PremiseRows, add_pending
 from registration.rules import premise_attributes
@@ -159,6 +160,9 @@ class Period(BaseModel):
 class Periods(BaseModel):
     results: list[Period]
     next: str | None
+    archived_before: date | None = Field(
+        description="If set, the log, usage, obligations and exceptions lack closed rows from before this day."
+    )
 
 
 class History(PremisePartRoute):
@@ -171,7 +175,8 @@ class History(PremisePartRoute):
             Period(cr=change.cr_id, start_date=change.start_date, end_date=end, kind=change.kind, number=change.number)
             for change, end in self.premise.periods(self.viewer)
         ]
-        return Response(Periods(results=periods, next=None).model_dump(mode="json"))
+        before = archived_before(esi_id, market_of(request))
+        return Response(Periods(results=periods, next=None, archived_before=before).model_dump(mode="json"))
 
 
 class AttributeChangeSerializer(RowSerializer):

@@ -1,6 +1,7 @@
 """Gathers the API's URLs. Each topic lists its own at the foot of its module."""
 
 from portal.api import (
+    archives,
     billing,
     book,
     calendar,
@@ -45,6 +46,7 @@ from portal.api import (
 
 app_name = "api"
 urlpatterns = [
+    *archives.urlpatterns,
     *billing.urlpatterns,
     *book.urlpatterns,
     *calendar.urlpatterns,

@@ -26,7 +26,7 @@ _ABOUT_NO_CUSTOMER = """
     delegations add-delegation act-for api:delegations api:delegation api:clients
     sign-on signed-on company-sign-on edit-sign-on api:sign-on api:staff-sign-on
     api:going-live api:opening api:sample-tables admin:going_live admin:open_market admin:registration_import_sample
-    api:claims
+    api:claims api:archives api:archive api:archive-files
     admin:health admin:jsi18n admin:app_list
     admin:password_change admin:password_change_done admin:auth_user_password_change
 """
@@ -45,6 +45,7 @@ ADMIN_TABLES_ABOUT_NO_CUSTOMER = tuple(
         "polrshare",
         "setupchange",
         "identityprovider",
+        "archive",
     )
 )
 # A POST to these is answered with a receipt or a preview of what the caller itself sent. The log names its author.

@@ -113,6 +113,7 @@ class MissingReads(CycleList):
     empty = "No read is missing. Reads are owed only for the cycle dates that you have published."
     queryset = Premise.objects.all()
     filterset_class = MissingReadFilter
+    lacks_archived_rows = True
 
     def columns(self) -> list[Column]:
         return [

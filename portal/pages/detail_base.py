@@ -18,6 +18,7 @@ from registration.models import (
     Obligation,
     Viewer,
 )
+from registration.models.archives import archived_before
 from registration.operations import disputes
 from registration.operations.log_display import describe
 from registration.operations.premise_rows import MAX_ROWS, PremiseRows
@@ -69,7 +70,8 @@ class DetailPage(Page):
         oldest_number = entries[-1].number if has_more else 0
         events = self.related.of(DisputeEvent, reference__in=tuple(by_reference), number__gt=oldest_number)
         moments += [_dispute_moment(each, by_reference[each.reference], self.viewer) for each in events]
-        return {"moments": sorted(moments, reverse=True), "has_more": has_more}
+        before = archived_before(self.kwargs["esi_id"], self.market)
+        return {"moments": sorted(moments, reverse=True), "has_more": has_more, "archived_before": before}
 
     def tables(self, *listed: tuple[str, Callable[[Viewer], list[Column]], list[Any]]) -> list[Table]:
         """Return a table for each (title, columns, rows) that has rows."""

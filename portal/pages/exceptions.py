@@ -31,6 +31,7 @@ class Exceptions(ListPage):
     lead = "What is late or does not add up. Most close themselves once it is put right."
     queryset = MarketException.objects.select_related("party").order_by("-id")
     filterset_class = ExceptionFilter
+    lacks_archived_rows = True
     tabs = (("Open", {"open": "true"}), ("All", {"open": ""}))
     empty = "No exceptions: nothing is late, and nothing conflicts."
 

@@ -46,6 +46,8 @@ class ListPage(Page):
     filterset_class: type[Filter]
     # The text for a list with no rows at all. It should say how a row gets here.
     empty = ""
+    # Whether `archive` takes rows out of this list, which then says so.
+    lacks_archived_rows = False
     # Each tab's label and filter. The first is what the list opens with.
     tabs: Sequence[tuple[str, dict[str, str]]] = ()
 

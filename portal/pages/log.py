@@ -39,6 +39,7 @@ class Log(ListPage):
     lead = "Everything that was sent and received, newest first."
     queryset = LogEntry.objects.with_short_bodies().select_related("sender", "recipient").order_by("-id")
     filterset_class = LogFilter
+    lacks_archived_rows = True
     filterset: LogFilter
     empty = "Nothing has been sent or received yet."
 

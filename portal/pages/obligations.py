@@ -23,6 +23,7 @@ class Obligations(BulkAnswers):
     queryset = Obligation.objects.select_related("esi", "about__esi", "party").order_by("-id")
     filterset_class = ObligationFilter
     filterset: ObligationFilter
+    lacks_archived_rows = True
     tabs = (("Open", {"open": "true"}), ("All", {"open": ""}))
     empty = "Nothing is owed. A TDSP owes an answer to each request, and a read for each scheduled order."
 

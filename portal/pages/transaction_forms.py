@@ -22,7 +22,7 @@ from registration.models.log import RECEIVED
 from registration.operations import read_copies, search
 from registration.operations.repeats import corrected_requests
 from registration.operations.repeats.forms import Sending, SpentReference, prepare
-from registration.operations.repeats.references import is_same
+from registration.operations.repeats.references import REPEATS_AN_ARCHIVED, is_same
 from registration.operations.work_queues import job_notes
 from registration.rules.case import Refused
 from registration.rules.terms import ServiceCause
@@ -179,7 +179,10 @@ class SendPage(Page):
         same_reference = LogEntry.objects.visible_to(self.viewer).filter(
             RECEIVED, esi_id=transaction.esi_id, reference=transaction.reference, type=transaction.type
         )
-        receipt = next(entry for entry in same_reference if is_same(entry, transaction))
+        receipt = next((entry for entry in same_reference if is_same(entry, transaction)), None)
+        if receipt is None:
+            messages.info(self.request, REPEATS_AN_ARCHIVED)
+            return redirect("premise", transaction.esi_id)
         return redirect(reverse("entry", args=[receipt.pk], query=worklist_filter(self.request)))
 
 

@@ -20,6 +20,7 @@ class UsageList(ListPage):
     title = "Usage"
     queryset = Usage.objects.order_by("-id")
     filterset_class = UsageFilter
+    lacks_archived_rows = True
     filterset: UsageFilter
     empty = "No usage yet. Monthly reads, final reads and usage histories show here as the TDSP sends them."
 

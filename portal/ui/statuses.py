@@ -7,6 +7,7 @@ from typing import Any
 from portal.ui.pills import Colour, Pill, Pills
 from registration import models
 from registration.models.access_records import AccessRecord
+from registration.models.archives import Archive, ArchiveStatus
 from registration.models.going_live import Import, ImportState
 from registration.models.jobs import BackgroundJob, JobStatus
 from registration.models.mail import Mail
@@ -239,6 +240,12 @@ COLOURS: dict[type, dict[Any, Colour]] = {
     },
     TokenState: {TokenState.ACTIVE: GREEN, TokenState.STOPPED: RED, TokenState.EXPIRED: GREY, TokenState.REVOKED: GREY},
     MergerStatus: {MergerStatus.IN_PROGRESS: BLUE, MergerStatus.STUCK: RED, MergerStatus.COMPLETE: GREEN},
+    ArchiveStatus: {
+        ArchiveStatus.UNFINISHED: AMBER,
+        ArchiveStatus.ARCHIVED: GREEN,
+        ArchiveStatus.PARTLY_BACK: BLUE,
+        ArchiveStatus.BACK: GREY,
+    },
     Progress: {Progress.NOT_BEGUN: GREY, Progress.UNDER_WAY: BLUE, Progress.PASSED: GREEN},
     Turn: {Turn.DONE: GREEN, Turn.TO_SEND: AMBER, Turn.TO_ACKNOWLEDGE: AMBER, Turn.AWAITED: BLUE, Turn.LATER: GREY},
 }
@@ -281,6 +288,7 @@ STATUS_FIELDS: dict[type, tuple[str, type]] = {
     models.Token: ("state", TokenState),
     models.Delegation: ("state", TokenState),
     UploadRow: ("outcome", RowOutcome),
+    Archive: ("status", ArchiveStatus),
     BackgroundJob: ("status", JobStatus),
     Import: ("state", ImportState),
     Mail: ("status", Mail.Status),

@@ -96,6 +96,9 @@ def load_cases(
     for premise in premises:
         cases[premise.esi_id].record = premise
         scope.parties.add(premise.tdsp)
+    if partly_archived := [each.esi_id for each in premise_locks if each.archived_before]:
+        for archived in case_queries.archived(partly_archived):
+            cases[archived.esi_id].archived = archived
     _add_listings(cases, scope, listings)
     _add_obligations(cases, scope, obligations)
     _load_log(cases, scope)

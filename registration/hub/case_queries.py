@@ -10,6 +10,7 @@ from registration.database.index_hints import without_index
 from registration.database.prepared import RoundTrip, values
 from registration.hub.bulk_sql import prepared
 from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises, with_ids
+from registration.models.archives import ArchivedPremise
 from registration.models.log import RECEIVED, WAITING
 from registration.models.usage import HAS_ENTRY
 from registration.rules import state
@@ -27,6 +28,11 @@ CLOSED_ONLY_BY_HAND = (ExceptionKind.REJECTED_RESPONSE, ExceptionKind.CR_MISMATC
 @prepared(state.Premise)
 def premises(esi_ids: EsiIds) -> Rows:
     return of_premises(models.Premise.objects.all(), esi_ids)
+
+
+@prepared(state.Archived)
+def archived(esi_ids: EsiIds) -> Rows:
+    return of_premises(ArchivedPremise.objects.all(), esi_ids)
 
 
 @prepared(state.TransitionPremise)

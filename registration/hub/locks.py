@@ -7,7 +7,7 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 
 from django.db import OperationalError, connection, transaction
 
@@ -37,6 +37,7 @@ class LockedPremise:
     last_number: int
     as_of: datetime | None
     due_at: datetime | None
+    archived_before: date | None
 
 
 @contextmanager

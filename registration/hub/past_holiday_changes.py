@@ -14,8 +14,8 @@ from registration.hub.market_loader import load_market
 from registration.models import CachedCount, HolidayReview, MarketException, MarketSettings, Obligation
 from registration.models.cycles import YEARS
 from registration.rules import acknowledgements, deadlines, state
-from registration.rules.calendar import DAY, market_instant
-from registration.rules.case import Case
+from registration.rules.calendar import DAY, format_date, market_instant
+from registration.rules.case import Case, Refused
 from registration.rules.edition import EDITIONS
 from registration.rules.market import Market
 from registration.rules.terms import Duty
@@ -29,10 +29,17 @@ EXCUSED = "Excused: a holiday was declared afterwards, so this was not late."
 def start(day: date) -> None:
     """Start the review of a day. Call it in the transaction that edits the holiday.
 
-    It reviews the first chunk of obligations itself, and leaves the rest to the workers.
+    It reviews the first chunk of obligations itself, and leaves the rest to the workers. Raise `Refused` if some of
+    them are archived.
     """
+    settings = MarketSettings.load()
+    if day.year in YEARS and settings.archived_before and day < settings.archived_before:
+        raise Refused(
+            f"What was owed around {format_date(day)} is archived, so it cannot be judged again. "
+            "Have ERCOT bring the archive back before that day's holiday is changed."
+        )
     # A stored holiday may be in any year, even one that is too early to work out a due time in.
-    if day.year in YEARS and day <= MarketSettings.load().today:
+    if day.year in YEARS and day <= settings.today:
         review, _ = HolidayReview.objects.update_or_create(date=day, defaults={"last_obligation": 0})
         _review_a_chunk(review)
         workers.wake("clean_up")

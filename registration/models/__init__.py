@@ -2,6 +2,7 @@
 
 from registration.models import (  # noqa: F401
     access_records,
+    archives,
     audits,
     billing,
     books,

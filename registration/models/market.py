@@ -77,6 +77,8 @@ class MarketSettings(models.Model):
     # When `import_market` last loaded anything, and when the operator last declared the market open.
     imported_at = models.DateTimeField(null=True, editable=False)
     opened_at = models.DateTimeField(null=True, editable=False)
+    # The latest day before which any premise's rows are archived.
+    archived_before = models.DateField(null=True, editable=False)
 
     # Measured when the row is loaded, so that a machine with a wrong clock still tells the database's time.
     clock_error = timedelta(0)

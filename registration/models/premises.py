@@ -47,6 +47,8 @@ class PremiseLock(models.Model):
     open_county = models.TextField(null=True)
     # The first date of its scheduled orders and open service orders.
     visit_date = models.DateField(null=True)
+    # Rows from before this day are archived, and it has an `ArchivedPremise`. Only `hub.archived_rows` writes it.
+    archived_before = models.DateField(null=True)
 
     class Meta:
         db_table = "registration_docket"

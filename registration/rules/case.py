@@ -14,6 +14,7 @@ from registration.rules.calendar import market_date
 from registration.rules.market import Market, Party
 from registration.rules.state import (
     HUB,
+    Archived,
     AttributeChange,
     Author,
     Csa,
@@ -55,6 +56,7 @@ class Case:
     floor: date = date.min
 
     record: Premise | None = None
+    archived: Archived | None = None
     orders: dict[str, Order] = field(default_factory=dict)
     changes: list[ServiceChange] = field(default_factory=list)
     received: dict[str, list[LogEntry]] = field(default_factory=dict)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from datetime import date
 
-from registration.rules import disconnects, history, history_conflicts
+from registration.rules import archived, disconnects, history, history_conflicts
 from registration.rules.calendar import format_date
 from registration.rules.case import Case, Refused
 from registration.rules.history import Holder
@@ -70,6 +70,9 @@ def _check(case: Case, correction: Correction) -> None:
         raise Refused(f"{cr.name} is not authorized in the area of {case.tdsp.name}. Check the CR, or add that area.")
     if correction.strike not in (None, *(change.number for change in case.changes if not change.struck)):
         raise Refused("That change is not in this history, or has been struck out already.")
+    struck = [change.start_date for change in case.changes if change.number == correction.strike]
+    for day in filter(None, [start_date, *struck]):
+        archived.refuse_if_closed(case, day)
 
 
 def _log(

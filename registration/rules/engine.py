@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from registration.rules import (
+    archived,
     catalogue,
     competing_orders,
     continuous_service,
@@ -34,6 +35,8 @@ from registration.rules.terms import ExceptionKind, Outcome
 from registration.rules.transactions import Request, Transaction
 
 REQUEST_TYPES = {name for name, each in catalogue.SENT_BY["cr"].items() if issubclass(each, Request)}
+ALREADY_SENT = "Your company has already sent something else as {} for this ESI ID. Send it with a new reference."
+TAKEN = "The reference {} is taken on this ESI ID. Send it with a new reference."
 
 
 @dataclass(frozen=True)
@@ -65,6 +68,8 @@ def receive(case: Case, edition: Edition, sender: str, transaction: Transaction,
     namesakes = case.received.setdefault(transaction.reference, [])
     if namesakes and (earlier := _sent_before(case, sender, transaction, content)):
         return _receipt(earlier, earlier.body.get("segments", []), repeat=True)
+    if case.archived and _is_archived(case, sender, transaction, content):
+        return Receipt(transaction.type, transaction.reference, case.esi_id, Outcome.ACCEPTED, [], repeat=True)
     logged = len(case.log)
     entry = case.write(
         transaction.type, transaction.subject, content, author, sender=sender, reference=transaction.reference
@@ -89,6 +94,12 @@ def _sent_before(case: Case, sender: str, transaction: Transaction, content: dic
     for entry in case.received[transaction.reference][len(by_content) :]:
         by_content.setdefault(_content_key(entry.sender, entry.type, entry.body), entry)
     return by_content.get(_content_key(sender, transaction.type, content))
+
+
+def _is_archived(case: Case, sender: str, transaction: Transaction, content: dict[str, Any]) -> bool:
+    """Return whether this transaction repeats an archived one exactly. Only those that were accepted are archived."""
+    namesakes = archived.namesakes(case, transaction.reference)
+    return any(each.is_from(sender) and each.has_content(transaction.type, content) for each in namesakes)
 
 
 def _content_key(sender: str | None, type_: str, content: dict[str, Any]) -> str:
@@ -138,23 +149,26 @@ def _reason(code: Code, sentence: str, rule: str, process: Process) -> dict[str,
 
 def reference_is_new(case: Case, entry: LogEntry) -> str | None:
     """The reference is new to the sender on this premise and, for a request, no accepted request bears it."""
+    is_request = entry.type in REQUEST_TYPES
     for other in case.received[entry.reference]:
         if other.sender == entry.sender:
             if other.number < entry.number:
-                return (
-                    f"Your company has already sent something else as {entry.reference} for this ESI ID. "
-                    "Send it with a new reference."
-                )
-        elif other.outcome == Outcome.ACCEPTED and {entry.type, other.type} <= REQUEST_TYPES:
-            return f"The reference {entry.reference} is taken on this ESI ID. Send it with a new reference."
+                return ALREADY_SENT.format(entry.reference)
+        elif other.outcome == Outcome.ACCEPTED and is_request and other.type in REQUEST_TYPES:
+            return TAKEN.format(entry.reference)
+    for digest in archived.namesakes(case, entry.reference):
+        if digest.is_from(entry.sender):
+            return ALREADY_SENT.format(entry.reference)
+        if is_request and digest.is_request:
+            return TAKEN.format(entry.reference)
     # An imported order has no request in the log, and a transition's drop bears a reference of the hub's.
-    if entry.type in REQUEST_TYPES and (order := case.orders.get(entry.reference)):
+    if is_request and (order := case.orders.get(entry.reference)):
         if order.sender == entry.sender:
             return (
                 f"The hub already has your {order.kind.noun} {order.reference}, which is {order.status.label.lower()} "
                 "and stays so. Send this with a new reference only if it is another request."
             )
-        return f"The reference {entry.reference} is taken on this ESI ID. Send it with a new reference."
+        return TAKEN.format(entry.reference)
     return None
 
 

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from registration.rules import (
+    archived,
     continuous_service,
     disconnects,
     esi_id_maintenance,
@@ -152,6 +153,10 @@ def _check(case: Case, row: ImportRow) -> None:
         raise Refused(
             f"{format_date(_start(case, row))} is after today. A CR that is yet to serve must send a request."
         )
+    if row.cr and case.archived and premise and not premise.history_from_orders:
+        for day in _days_from(case, _start(case, row)):
+            if history.holder(case, day) != Holder(row.cr, True):
+                archived.refuse_if_closed(case, day)
     tdsp = case.market.parties[row.tdsp] if row.tdsp else case.tdsp
     if premise and values.get("split_from", premise.split_from) != premise.split_from:
         raise Refused("`split_from` is set only when an ESI ID is created. Leave it empty.")
@@ -220,10 +225,15 @@ def _set_status(case: Case, row: ImportRow, author: Author) -> None:
         _serve_from(case, _start(case, row), Holder(row.cr, True), author)
 
 
+def _days_from(case: Case, start: date) -> list[date]:
+    """Return a day, and each later one on which the history has a change."""
+    return sorted({start, *(change.start_date for change in case.changes if change.start_date > start)})
+
+
 def _serve_from(case: Case, start: date, holder: Holder, author: Author) -> None:
     """Enter the row's CR in the history, in place of what earlier imports said about later days."""
     served = case.premise.cr
-    for day in sorted({start, *(change.start_date for change in case.changes if change.start_date > start)}):
+    for day in _days_from(case, start):
         if history.holder(case, day) != holder:
             entry = case.note("import", None, author, start_date=day, cr=holder.cr)
             change = ServiceChange(

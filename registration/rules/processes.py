@@ -1,6 +1,7 @@
 """The table of processes: the checks that each transaction must pass, in order, and its effect if it does."""
 
 from registration.rules import (
+    archived,
     cancels_and_date_changes,
     continuous_service,
     customer_updates,
@@ -31,6 +32,7 @@ ENROLLMENT = (
 )
 OWN_ORDER = (hold(cancels_and_date_changes.sender_has_the_order), cancels_and_date_changes.order_can_be_amended)
 OWN_PREMISE = (requests.esi_id_exists, tdsp_answers.premise_is_the_senders)
+ANY_READ = (*OWN_PREMISE, archived.days_are_not_archived)
 OWN_PREMISE_IN_USE = (hold(requests.esi_id_exists), tdsp_answers.premise_is_the_senders, requests.esi_id_is_not_retired)
 PREMISE_DATA = (
     esi_id_maintenance.no_required_field_is_emptied,
@@ -434,7 +436,7 @@ PROCESSES = {
         title="Initial read",
         sender=Role.TDSP,
         section="15.1.1.7 and 15.1.4.7",
-        checks=(*OWN_PREMISE, tdsp_answers.order_exists, reads.order_takes_this_read, reads.read_date_is_possible),
+        checks=(*ANY_READ, tdsp_answers.order_exists, reads.order_takes_this_read, reads.read_date_is_possible),
         effect=reads.take_initial_read,
         rejection_opens_exception=True,
     ),
@@ -443,7 +445,7 @@ PROCESSES = {
         sender=Role.TDSP,
         section="15.1.1.7 and 15.1.5.6",
         checks=(
-            *OWN_PREMISE,
+            *ANY_READ,
             tdsp_answers.order_exists,
             reads.order_takes_this_read,
             reads.read_date_is_possible,
@@ -457,7 +459,7 @@ PROCESSES = {
         sender=Role.TDSP,
         section="15.3",
         checks=(
-            *OWN_PREMISE,
+            *ANY_READ,
             usage.period_is_over,
             usage.period_has_one_cr,
             usage.days_are_not_read_yet,
@@ -470,7 +472,7 @@ PROCESSES = {
         title="Cancel of a read",
         sender=Role.TDSP,
         section="15.3",
-        checks=(*OWN_PREMISE, usage.cancelled_read_exists, usage.read_still_stands, usage.cancel_repeats_the_read),
+        checks=(*ANY_READ, usage.cancelled_read_exists, usage.read_still_stands, usage.cancel_repeats_the_read),
         effect=reads.cancel_read,
         rejection_opens_exception=True,
     ),

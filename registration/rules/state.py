@@ -131,6 +131,17 @@ class Premise:
 
 
 @dataclass(slots=True)
+class Archived:
+    """What the hub remembers of a premise's archived rows."""
+
+    esi_id: str
+    # The day on which the last archived read ends.
+    reads_until: date | None
+    # One for each accepted transaction, end to end. See `rules.archived`.
+    digests: bytes
+
+
+@dataclass(slots=True)
 class Row:
     """A row that belongs to a premise. `number` counts up within the premise, in order of receipt."""
 

@@ -2,7 +2,7 @@
 
 from datetime import date, timedelta
 
-from registration.rules import orders, premise_attributes
+from registration.rules import archived, orders, premise_attributes
 from registration.rules.calendar import format_date
 from registration.rules.case import Case
 from registration.rules.checks import check
@@ -43,6 +43,11 @@ def order_exists(transaction: Transaction, sender: Party, case: Case) -> str | N
     """The order or request named exists."""
     reference = transaction.subject
     if reference not in case.orders and not accepted_request(case, reference, "814_18", "814_26", "814_PC", "650_01"):
+        if any(each.is_request for each in archived.namesakes(case, reference)):
+            return (
+                f"The request {reference} was closed long ago, and is archived. "
+                f"Check the order. If it is right, {archived.ASK_ERCOT}"
+            )
         return f"There is no order {reference} on ESI ID {case.esi_id}. Use the `order` of the message that you got."
     return None
 

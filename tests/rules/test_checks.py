@@ -138,7 +138,7 @@ def test_the_cases_make_every_check_fail():
         failed |= {reason["rule"] for entry in bench.log for reason in entry.reasons}
     tested_apart = {"sender_is_registered", "sender_is_in_the_market", "sender_may_enroll_here"}
     tested_apart |= {"kind_can_be_cancelled", "split_is_allowed", "delivery_points_belong_together"}
-    tested_apart.add("master_meter_stays_one")
+    tested_apart |= {"master_meter_stays_one", "days_are_not_archived"}
     checks = [check for process in CURRENT.processes.values() for check in process.checks]
     # Each of these modules has its cases in its topic's own tests.
     modules = (

@@ -66,7 +66,8 @@ class ExportSummary:
 def export_market(folder: Path, made_up_people: bool, progress: Callable[[int], object]) -> ExportSummary:
     """Write the market to a new or empty folder. `progress` is called with each number of premises written.
 
-    The folder appears only once it is whole. Raise `Refused` if it is in use, or if a transition is being launched.
+    The folder appears only once it is whole. Raise `Refused` if it is in use, if a transition is being launched, or if
+    anything is archived.
     """
     if folder.exists() and (not folder.is_dir() or any(folder.iterdir())):
         raise Refused(f"{folder} is not an empty folder. Give a new one, so that two exports are never mixed.")
@@ -79,6 +80,11 @@ def export_market(folder: Path, made_up_people: bool, progress: Callable[[int], 
         with read_only_snapshot(), ExitStack() as files:
             if models.Transition.objects.filter(status=TransitionStatus.LAUNCHING).exists():
                 raise Refused("A transition is being launched. Export the market once it is in progress.")
+            if before := models.MarketSettings.load().archived_before:
+                raise Refused(
+                    f"History before {before} is archived, and an export would lack it. "
+                    "Bring it back first, with `switchyard archive --bring-back FOLDER`."
+                )
             export = _Export(unfinished, files, MadeUpPeople() if made_up_people else None)
             export.write_setup()
             for batch in esi_id_ranges.ranges(BATCH_SIZE):

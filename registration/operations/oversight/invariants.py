@@ -125,7 +125,8 @@ def orders_agree_with_the_log(records: PremiseRecords) -> Faults:
     if not orders:
         return
     imported_by = {reference: entry for entry in records.imports for reference in entry.body.get("orders", ())}
-    for order in orders.values():
+    archived = records.archived_orders
+    for order in (each for each in orders.values() if each.reference not in archived):
         entries = entries_by_order[order.reference]
         if entry_of_import := imported_by.get(order.reference):
             entries = [each for each in entries if each.number > entry_of_import.number]
@@ -211,12 +212,13 @@ def losers_were_told(records: PremiseRecords) -> Faults:
     told |= {(cr, order.reference) for order in records.all(Order) for cr in order.excused}
     for entry in records.imports:
         told |= {(cr, name) for name, order in entry.body.get("orders", {}).items() for cr in order["notified"]}
+    archived = records.archived_orders
     unread = [order.date for order in records.all(Order) if order.status == Status.SCHEDULED]
     for before, change in pairwise(records.changes_that_count):
         taken = change.kind in (ChangeKind.SWITCH, ChangeKind.MOVE_IN) and before.cr not in (None, change.cr)
         # An order between the two that is yet to be read is the one expected to take it from that CR.
         forestalled = any(before.start_date <= day < change.start_date for day in unread)
-        if taken and not forestalled and (before.cr, change.order) not in told:
+        if taken and not forestalled and (before.cr, change.order) not in told and change.order not in archived:
             yield (
                 f"{before.cr} lost it on {format_date(change.start_date)} to the order {change.order}, "
                 "and got no 814_06."

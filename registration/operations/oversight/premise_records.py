@@ -11,10 +11,11 @@ from typing import Any, TypeVar
 from registration.hub.case_store import TABLES
 from registration.hub.locks import LockedPremise
 from registration.hub.open_work import NOTHING_OPEN, OpenWork
+from registration.rules.calendar import market_date
 from registration.rules.edition import Edition
 from registration.rules.market import Market
 from registration.rules.market_import.log_entry import IMPORT_ACT
-from registration.rules.state import LogEntry, Premise, Row, ServiceChange
+from registration.rules.state import LogEntry, Order, Premise, Row, ServiceChange
 from registration.rules.terms import Role
 
 R = TypeVar("R")
@@ -85,6 +86,14 @@ class PremiseRecords:
     def imports(self) -> list[LogEntry]:
         """Return the entries of `import_market`, which have the state that no transaction in the log made."""
         return [entry for entry in self.all(LogEntry) if entry.type == IMPORT_ACT]
+
+    @property
+    def archived_orders(self) -> set[str]:
+        """Return the references of the orders whose log entries may be in an archive."""
+        before = self.premise_lock and self.premise_lock.archived_before
+        if not before:
+            return set()
+        return {each.reference for each in self.all(Order) if each.closed_at and market_date(each.closed_at) < before}
 
     @property
     def is_due(self) -> bool:

@@ -6,11 +6,14 @@ from typing import Any
 
 from registration import models
 from registration.hub import case_queries
+from registration.rules import archived
+from registration.rules.codes import Code
 from registration.rules.state import LogEntry
 from registration.rules.terms import Outcome
 from registration.rules.transactions import Transaction
 from registration.rules.unmapped_segments import without_segments
 
+REPEATS_AN_ARCHIVED = "This was accepted long ago, and its receipt is now archived. Nothing was done again."
 # An ESI ID and a reference.
 Key = tuple[str, str]
 
@@ -36,10 +39,20 @@ def is_attempt_under(reference: str, own: str) -> bool:
 
 
 def entries(sender: str, keys: set[Key]) -> dict[Key, LogEntry]:
-    """Return the first thing that the sender sent under each of these references. Anything later was a DUP."""
+    """Return the first thing that the sender sent under each of these references. Anything later was a DUP.
+
+    One that is archived is left out, so the same reference goes to the hub, which knows a repeat of it.
+    """
     found = case_queries.received_entries(keys, [sender], only_transactions=True)
     found.sort(key=lambda entry: entry.number, reverse=True)
-    return {(entry.esi_id, entry.reference): entry for entry in found if entry.sender == sender}
+    first = {(entry.esi_id, entry.reference): entry for entry in found if entry.sender == sender}
+    duplicates = {key for key, entry in first.items() if entry.reasons and entry.reasons[0]["code"] == Code.DUP}
+    if duplicates:
+        digests = {each.esi_id: each.digests for each in case_queries.archived({esi_id for esi_id, _ in duplicates})}
+        for esi_id, reference in duplicates:
+            if any(each.is_from(sender) for each in archived.bearing(digests.get(esi_id, b""), reference)):
+                del first[esi_id, reference]
+    return first
 
 
 def attempts(sender: str, keys: set[Key]) -> dict[Key, list[LogEntry]]:

@@ -26,7 +26,7 @@ def counts_to_cache(market: MarketSettings) -> list[cached_counts.CountSpec]:
     first = LogEntry.objects.first_sent_at()
     month = Month.of(market.today)
     found = []
-    while first and month.end_date > market_date(first):
+    while first and month.end_date > market_date(first) and not month.why_archived(market.archived_before):
         found += [_count_spec(days, market) for days in reversed(month.parts(market.today))]
         month = Month.of(month.start_date - DAY)
     return found

@@ -117,7 +117,7 @@ def counts_to_cache(market: MarketSettings) -> list[cached_counts.CountSpec]:
     first = LogEntry.objects.first_sent_at()
     if first is None:
         return []
-    days = Days(Month.of(market_date(first)).start_date, market.today)
+    days = Days(max(Month.of(market_date(first)).start_date, market.archived_before or date.min), market.today)
     due = timing_matrix.read_days_due(CycleDate.objects.all(), days, market)
     return [_count_spec(read_day, due_at, market) for read_day, due_at in due]
 

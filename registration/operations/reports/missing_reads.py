@@ -127,11 +127,11 @@ def owing(read_day: ReadDay, suspensions: Iterable[ReadSuspension]) -> QuerySet[
 
 
 def _due(market: MarketSettings, calendars: dict[str, Calendar], through: date | None = None) -> QuerySet[CycleDate]:
-    """Return the cycle dates whose reads are due, up to `through` if it is given."""
+    """Return the cycle dates whose reads are due, up to `through` if it is given. Leave out archived days."""
     due = Q(pk=None)
     for duns, calendar in calendars.items():
         due |= Q(tdsp=duns, read_date__lte=min(cycles.last_date_due(calendar, market.now), through or date.max))
-    return CycleDate.objects.filter(due)
+    return CycleDate.objects.filter(due, read_date__gte=market.archived_before or date.min)
 
 
 def counts_to_cache(market: MarketSettings) -> list[cached_counts.CountSpec]:

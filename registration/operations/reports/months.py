@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import date, datetime
 
 from registration.models.cycles import YEARS
-from registration.rules.calendar import DAY, market_instant
+from registration.rules.calendar import DAY, format_date, market_instant
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,16 @@ class Month:
     @property
     def days(self) -> Days:
         return Days(self.start_date, self.end_date)
+
+    def why_archived(self, before: date | None) -> str | None:
+        """Return why the month cannot be counted, if rows from before that day are archived and it has such days."""
+        if before is None or before <= self.start_date:
+            return None
+        first = Month.of(before - DAY).end_date
+        return (
+            f"History before {format_date(before)} is archived, so the figures for {self.name} would be wrong. "
+            f"Choose {Month(first)} or later, or ask ERCOT to bring the archive back."
+        )
 
     def parts(self, today: date) -> list[Days]:
         """Split the month into parts to count: each day that is over, and then the rest of the month."""

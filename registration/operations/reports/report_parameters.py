@@ -1,6 +1,7 @@
 """The parameters of each report. A page, its export and its API route all read their query string through these."""
 
 import re
+from datetime import date
 from typing import Any
 
 import django_filters as filters
@@ -12,6 +13,7 @@ from registration.operations.reports import missing_reads
 from registration.operations.reports.allocation import Among, Basis
 from registration.operations.reports.months import Month
 from registration.operations.reports.timing_matrix import LineKey
+from registration.rules.calendar import format_date
 from registration.rules.terms import Role
 
 WITH_THOUSANDS_COMMAS = re.compile(r"[0-9]{1,3}(,[0-9]{3})+(\.[0-9]*)?")
@@ -23,11 +25,18 @@ class MonthChoice(forms.Form):
     month = forms.CharField(required=False, widget=forms.TextInput({"type": "month", "placeholder": "2026-03"}))
 
     def clean_month(self) -> Month:
-        today = MarketSettings.load().today
+        market = MarketSettings.load()
         try:
-            return Month.parse(self.cleaned_data["month"] or Month.of(today), today)
+            month = Month.parse(self.cleaned_data["month"] or Month.of(market.today), market.today)
         except ValueError as error:
             raise forms.ValidationError(str(error)) from None
+        if self.counts_archived_rows() and (refusal := month.why_archived(market.archived_before)):
+            raise forms.ValidationError(refusal)
+        return month
+
+    def counts_archived_rows(self) -> bool:
+        """Return whether the report is made from the tables that `archive` takes rows from."""
+        return True
 
 
 class ComplianceChoices(MonthChoice):
@@ -94,6 +103,9 @@ class AllocationChoices(MonthChoice):
     basis = forms.ChoiceField(label="By", choices=Basis.choices(), required=False)
     among = forms.ChoiceField(choices=Among.choices(), required=False)
 
+    def counts_archived_rows(self) -> bool:
+        return self.data.get("basis") != Basis.PREMISES
+
     def clean_basis(self) -> Basis:
         return Basis(self.cleaned_data["basis"] or "transactions")
 
@@ -105,6 +117,17 @@ def tdsps(request: Any) -> QuerySet[Participant]:
     """Return the TDSPs that the request's viewer may choose: all for the operator, and otherwise only its own."""
     every = Participant.objects.filter(role=Role.TDSP)
     return every.filter(duns=request.viewer.duns) if request and not request.viewer.is_operator else every
+
+
+class MissingReadChoices(forms.Form):
+    def clean_through(self) -> date | None:
+        through: date | None = self.cleaned_data["through"]
+        if through and (before := MarketSettings.load().archived_before) and through < before:
+            raise forms.ValidationError(
+                f"History before {format_date(before)} is archived, so earlier cycle dates are not checked. "
+                "Give a later date, or ask ERCOT to bring the archive back."
+            )
+        return through
 
 
 class MissingReadFilter(filters.FilterSet):  # type: ignore[misc]
@@ -122,6 +145,7 @@ class MissingReadFilter(filters.FilterSet):  # type: ignore[misc]
     class Meta:
         model = Premise
         fields = ()
+        form = MissingReadChoices
 
     def filter_queryset(self, queryset: QuerySet[Any]) -> QuerySet[Any]:
         missing = missing_reads.premises(self.request.viewer, self.form.cleaned_data["through"])

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from datetime import date, datetime
 
+from registration.rules import archived
 from registration.rules.calendar import OPENING, format_date, market_instant
 from registration.rules.case import Case
 from registration.rules.edition import Edition
@@ -95,6 +96,7 @@ class PremiseTables:
         if (
             reference in case.orders
             or case.received.get(reference)
+            or archived.namesakes(case, reference)
             or any(each.reference == reference for each in others)
         ):
             raise Conflict(

@@ -1,5 +1,7 @@
 """Takes one premise's rows, table by table."""
 
+from registration.rules import archived
+from registration.rules.case import Refused
 from registration.rules.market_import import (
     csa_rows,
     due_notices,
@@ -10,7 +12,7 @@ from registration.rules.market_import import (
     usage_rows,
 )
 from registration.rules.market_import.premise_tables import PremiseTables
-from registration.rules.market_rows import PREMISES, Problem
+from registration.rules.market_rows import PREMISES, Conflict, Line, Problem
 
 
 def add_rows(tables: PremiseTables) -> list[Problem]:
@@ -22,6 +24,9 @@ def add_rows(tables: PremiseTables) -> list[Problem]:
         advice = "Add it to the premises, or correct the ESI ID."
         unknown = f"ESI ID {case.esi_id} is neither among the premises nor in the registry. {advice}"
         return tables.problems or [Problem(line.table, line.number, unknown) for line in tables.lines]
+    if case.archived:
+        for table in (PREMISES, "orders", "history", "usage"):
+            tables.each(table, _check_days_are_open)
     had_orders = case.premise.history_from_orders
     tables.each("csas", csa_rows.add_csa, "start_date")
     tables.each("orders", order_rows.add_order, "received_date")
@@ -40,3 +45,15 @@ def add_rows(tables: PremiseTables) -> list[Problem]:
         del case.log[first_entry:]
         log_entry.finish(tables)
     return tables.problems
+
+
+def _check_days_are_open(tables: PremiseTables, line: Line) -> None:
+    """Raise `Conflict` if a row could change who served, or what was used, on a day that an archived read covers."""
+    if line.table == PREMISES and (tables.case.changes or "cr" not in line.values):
+        return
+    try:
+        for column in ("start_date", "requested_date", "scheduled_date", "read_date"):
+            if day := line.values.get(column):
+                archived.refuse_if_closed(tables.case, day)
+    except Refused as refusal:
+        raise Conflict(line, str(refusal)) from None

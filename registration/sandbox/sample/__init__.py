@@ -31,6 +31,7 @@ from registration.sandbox.sample import (
     extracts,
     failing_retailer,
     naesb,
+    old_reads,
     premise_addresses,
     routine,
     service_orders,
@@ -110,6 +111,7 @@ def build(now: datetime | None = None, edition: str = "current") -> list[Receipt
         naesb.exchange_files()
         x12.add_x12_files()
         extracts.make_files()
+        old_reads.archive_and_bring_back()
         list(audit_runs.Run(logger.warning).of_everything())
         if now is None:
             MarketSettings.objects.update(clock_stopped_at=None)

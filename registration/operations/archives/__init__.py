@@ -1,0 +1,1 @@
+"""Moves old, closed history into files, checks those files, and brings the history back."""
