@@ -36,7 +36,9 @@ class Notes(Page):
         about, key = self.kwargs["about"], self.kwargs["key"]
         if about != About.PREMISE and not is_id(key):
             raise Http404
-        return get_object_or_404(claim_and_note_targets.visible(about, self.viewer), pk=key)
+        rows = claim_and_note_targets.visible(about, self.viewer)
+        # Only a join gives None for an obligation that is about no order, such as a usage request's.
+        return get_object_or_404(rows.select_related("about") if about == About.WORKLIST else rows, pk=key)
 
     def actions(self) -> list[Action]:
         row = self.row

@@ -1,7 +1,7 @@
 import pytest
 
 from portal.ui.columns import dispute_url, notes_url, order_url
-from registration.models import Note, Premise
+from registration.models import Note, Obligation, Premise
 from registration.operations.shared_work import notes
 from tests.support.desks import Desk, hold_dispute, owed_answer, rejection
 from tests.support.market import ALPHA, BETA, OPERATOR, WIRES
@@ -25,6 +25,11 @@ def test_a_note_is_seen_by_its_own_company_alone(market, ann, bob):
         client = market.client(who)
         assert [url for url in elsewhere if "Private" in client.get(url).text] == []
     assert not Note.objects.visible_to(market.user(OPERATOR).viewer)
+
+
+def test_a_job_that_is_about_no_order_has_a_page_of_notes(market, wes):
+    market.send(ALPHA, "814_26", market.premise(ALPHA), "HISTORY")
+    assert "order=HISTORY" in wes.reads(notes_url(Obligation.objects.get(duty="usage_answer")))
 
 
 def test_an_items_note_is_on_its_list_and_its_form(market, ann, bob, wes):
