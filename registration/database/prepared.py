@@ -77,6 +77,8 @@ class Statement:
 
         The driver can prepare statements too, but it forgets them at each rollback, and so at each preview.
         """
+        # As `cursor()` would, or the statement might be run on another connection than it was prepared on.
+        connection.close_if_health_check_failed()
         connection.ensure_connection()
         driver = connection.connection
         names = _names.setdefault(driver, {})

@@ -3,7 +3,7 @@
 from datetime import timedelta
 
 import pytest
-from django.db import DatabaseError, connection, transaction
+from django.db import DatabaseError, connection, connections, transaction
 
 from registration.database import prepared
 from registration.hub import bulk_sql, case_queries
@@ -47,6 +47,28 @@ def test_a_query_that_was_first_run_in_a_failed_transaction_runs_again(market):
         query([ALPHA], "", role="cr")
         cursor.execute("SELECT no_such_column")
     assert query([BETA], "", role="cr") == [(BETA, [])]
+
+
+def test_a_request_that_finds_its_connection_dead_prepares_its_first_query_on_the_new_one(db):
+    query, usual = named_query(), connections["default"]
+    own = connections["default"] = connections.create_connection("default")
+    own.settings_dict = own.settings_dict | {"CONN_MAX_AGE": 600, "CONN_HEALTH_CHECKS": True}
+    try:
+        query([ALPHA], "", role="cr")
+        # As at the end of a request.
+        own.close_if_unusable_or_obsolete()
+        with usual.cursor() as cursor:
+            cursor.execute("SELECT pg_terminate_backend(%s, 10000)", [own.connection.info.backend_pid])
+        assert query([ALPHA], "", role="cr") == []
+    finally:
+        own.close()
+        connections["default"] = usual
+
+
+# SQLite has no server to lose.
+test_a_request_that_finds_its_connection_dead_prepares_its_first_query_on_the_new_one.__test__ = (
+    connection.vendor == "postgresql"
+)
 
 
 def test_a_round_trip_gives_each_query_its_own_rows_and_skips_those_with_nothing_to_find(

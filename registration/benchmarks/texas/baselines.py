@@ -101,7 +101,9 @@ def _prepared(write: Write) -> tuple[str, Any]:
     columns = ", ".join(f'"{name}"' for name in write.rows[0])
     with connection.cursor() as cursor:
         source = f"SELECT {columns} FROM json_populate_recordset(NULL::{table}, %s)"
-        with cursor.copy(f"COPY ({source}) TO STDOUT", [to_json(list(map(_with_bytes_as_text, write.rows))).decode()]) as copy:
+        with cursor.copy(
+            f"COPY ({source}) TO STDOUT", [to_json(list(map(_with_bytes_as_text, write.rows))).decode()]
+        ) as copy:
             return f"COPY {table} ({columns}) FROM STDIN", b"".join(copy)
 
 
