@@ -46,15 +46,18 @@ class SortColumn(NamedTuple):
 class KeysetRows:
     """The rows of a queryset, in its order. They are model instances, or the tuples of `values_list`.
 
-    `convert` turns each batch of them into the rows that are wanted.
+    `convert` turns each batch of them into the rows that are wanted. Ties go by primary key. Say that an order has
+    none if its index lacks that key, or each query may sort all the rows that are left.
     """
 
-    def __init__(self, queryset: QuerySet[Any, Any], convert: Callable[[list[Any]], Iterable[Any]] = list) -> None:
+    def __init__(
+        self, queryset: QuerySet[Any, Any], convert: Callable[[list[Any]], Iterable[Any]] = list, has_ties: bool = True
+    ) -> None:
         self.convert = convert
         self.use_standby = False
         self.columns: list[SortColumn] = []
         ordering = []
-        for number, term in enumerate(_unique_ordering(queryset)):
+        for number, term in enumerate(_unique_ordering(queryset, has_ties)):
             alias = f"keyset_{number}"
             queryset = queryset.annotate(**{alias: term.expression})
             ordering.append(OrderBy(F(alias), term.descending, term.nulls_first, term.nulls_last))
@@ -107,7 +110,7 @@ class KeysetRows:
         return Batch(list(self.convert(found)), [getattr(found[-1], column.alias) for column in self.columns])
 
 
-def _unique_ordering(queryset: QuerySet[Any, Any]) -> list[OrderBy]:
+def _unique_ordering(queryset: QuerySet[Any, Any], has_ties: bool) -> list[OrderBy]:
     """Return the queryset's ordering, with ties going by primary key."""
     options = queryset.model._meta
     terms = []
@@ -119,6 +122,8 @@ def _unique_ordering(queryset: QuerySet[Any, Any]) -> list[OrderBy]:
                 return terms
         else:
             terms.append(term if isinstance(term, OrderBy) else OrderBy(term))  # type: ignore[arg-type]
+    if not has_ties:
+        return terms
     return [*terms, OrderBy(F("pk"), descending=bool(terms) and terms[-1].descending)]
 
 

@@ -1,13 +1,16 @@
 """The whole book, and a day's changes, as files."""
 
 import pytest
+from django.db import transaction
 
 from registration.database import keyset
 from registration.hub import interventions
 from registration.models import MarketSettings, ServiceChange
 from registration.models.jobs import BackgroundJob
+from registration.operations.books import files
 from registration.operations.jobs import instant_limits, worker
 from tests.support.files import sheet_rows
+from tests.support.large_tables import COPIES, copy_premise, queries_that_read_through
 from tests.support.market import ALPHA, BETA, GAMMA, TESTER, day
 
 HEADER = "esi_id,start_date,end_date"
@@ -59,3 +62,12 @@ def test_a_day_whose_changes_are_not_known_is_refused(market, date, advice):
     assert advice in market.api(ALPHA).get("/api/v1/book/file/", {"date": date}).json()["errors"]["date"]
     page = market.client(ALPHA).get("/book/", {"date": date, "export": "csv"})
     assert advice in page.context["form"].errors["date"][0]
+
+
+def test_no_query_for_the_whole_book_reads_all_that_is_left_of_it(market, monkeypatch):
+    copy_premise(market.premise(cr=ALPHA), block=1)
+    monkeypatch.setattr(keyset, "BATCH_SIZE", 100)
+    rows = files.download(ALPHA, None, "csv", MarketSettings.load())
+    with transaction.atomic(), queries_that_read_through() as slow:
+        assert len(lines(rows)) == 1 + 1 + COPIES
+    assert not slow

@@ -46,7 +46,7 @@ def _whole(cr: str) -> KeysetRows:
     later = ServiceChange.objects.filter(esi=OuterRef("esi"), counts=True, start_date__gt=OuterRef("start_date"))
     end_date = Subquery(later.order_by("start_date").values("start_date")[:1])
     rows = periods.beginnings(cr).annotate(end_date=end_date).order_by("esi_id", "start_date")
-    return KeysetRows(rows.values_list(*HEADER))
+    return KeysetRows(rows.values_list(*HEADER), has_ties=False)
 
 
 def _changed_on(cr: str, day: date) -> Iterator[tuple[Any, ...]]:
