@@ -12,6 +12,7 @@ from registration.management.commands.benchmark import BENCHMARKS, SIZES
 ENOUGH = {
     "market_premises": 2000,
     "market_orders": 10,
+    "market_days": 60,
     "mix_requests": 10,
     "day_requests": 10,
     "small_orders": 10,

@@ -7,7 +7,7 @@ from django.db.models import Exists, OuterRef, Subquery
 from registration.benchmarks.measuring import check
 from registration.benchmarks.scratch import NOW, PREFIX
 from registration.benchmarks.texas import copying, sample
-from registration.benchmarks.texas.traffic import Served
+from registration.benchmarks.texas.traffic import MONTH, Served
 from registration.models import Csa, Order, Premise, PremiseLock, Usage
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
@@ -15,17 +15,18 @@ SHARED_BY = ("pages", "search", "history", "mix", "day", "doors", "clerk", "audi
 SIZES = {
     "market_premises": (200_000, f"premises in the market that {', '.join(SHARED_BY)} share"),
     "market_orders": (24_000, "orders in that market"),
+    "market_days": (30, "days of monthly reads behind each of its premises, in whole months of 30"),
 }
 FULL = {"market_premises": 8_000_000, "market_orders": 1_000_000}
 MAX_PLAYED = 4000
 MIN_COPIES = 5
 
 
-def fill(premises: int, orders: int) -> None:
+def fill(premises: int, orders: int, days_of_reads: int = 30) -> None:
     """Fill the scratch market, which must have no premises, to these sizes or a little under."""
     copies = max(math.ceil(premises / MAX_PLAYED), MIN_COPIES)
     played = premises // copies
-    sample.play(played, min(max(orders // copies, 1), played // 2))
+    sample.play(played, min(max(orders // copies, 1), played // 2), max(days_of_reads // MONTH.days, 1))
     copying.multiply(copies)
 
 

@@ -42,12 +42,12 @@ PREMISE = {
     "station_name": "STATION 1",
     "power_region": "ERCOT",
     "ams_indicator": "AMSR",
-    "start_date": date(2025, 1, 6),
 }
+START_DATE = date(2025, 1, 6)
 
 
-def play(premises: int, orders: int) -> None:
-    """Import the premises, and send their orders and reads. Leave the clock at `NOW`, with nothing due."""
+def play(premises: int, orders: int, months: int) -> None:
+    """Import the premises, and send their orders and months of reads. Leave the clock at `NOW`, with nothing due."""
     _register()
     calendar = load_market(MarketSettings.load(), ()).calendar
     choose = random.Random(1)
@@ -60,8 +60,8 @@ def play(premises: int, orders: int) -> None:
         for tdsp in TDSPS
         for cycle, day in enumerate(read_dates)
     )
-    set_clock(days[0])
-    served = _import(premises, choose)
+    set_clock(days[0] - traffic.MONTH * (months - 1))
+    served = _import(premises, choose, min(START_DATE, days[0] - traffic.MONTH * months))
     busy = set(choose.sample(range(premises), orders))
 
     agenda: dict[date, list[Step]] = defaultdict(list)
@@ -75,6 +75,7 @@ def play(premises: int, orders: int) -> None:
         # One answer in 20 is late, and one request in 10 is first sent with the wrong ZIP.
         agenda[days[start + (3 if turn % 20 == 19 else 0)]].append(answer)
         agenda[days[start + 4]] += rest
+        _add_earlier_reads(agenda, served[number], days[start + 4], months)
         if turn % 10 == 0:
             wrong = request.body | {"reference": f"W{number}", "zip": "79999"}
             refused[days[start]].append(request._replace(body=wrong))
@@ -82,17 +83,25 @@ def play(premises: int, orders: int) -> None:
         day = read_dates[number % CYCLES]
         if number not in busy:
             agenda[day].append(traffic.monthly_read(premise, f"M{number}", day))
+            _add_earlier_reads(agenda, premise, day, months)
         if number not in busy and number % 200 == 0:
             csa = {"type": "814_18", "esi_id": premise.esi_id, "reference": f"C{number}", "action": "establish"}
             agenda[day].append(Step(Role.CR, premise.cr, csa | {"zip": premise.zip5}))
-    for day in days[:DAYS_OF_ORDERS]:
-        if agenda[day]:
+    for day in sorted(agenda):
+        if day < NOW.date():
             set_clock(day)
             traffic.send(refused[day], Outcome.REJECTED)
             traffic.send(agenda[day])
     set_clock(NOW.date())
     hub.sweep()
     _tidy(days[DAYS_OF_ORDERS - 2])
+
+
+def _add_earlier_reads(agenda: dict[date, list[Step]], premise: Served, last_read: date, months: int) -> None:
+    """Add the monthly reads that, with the premise's last read, make up so many months."""
+    for ago in range(1, months):
+        day = last_read - traffic.MONTH * ago
+        agenda[day].append(traffic.monthly_read(premise, f"M{day:%y%m%d}X{premise.esi_id[-4:]}", day))
 
 
 def _customer(number: int) -> dict[str, str]:
@@ -127,7 +136,7 @@ def set_clock(day: date) -> None:
     MarketSettings.objects.update(clock_stopped_at=datetime.combine(day, NOW.timetz()))
 
 
-def _import(premises: int, choose: random.Random) -> list[Served]:
+def _import(premises: int, choose: random.Random, start_date: date) -> list[Served]:
     """Import the premises with their CRs. Each address is only a street, to which a copy adds its house number."""
     tdsps = choose.choices(list(TDSPS), weights=list(TDSPS.values()), k=premises)
     crs = choose.choices(list(RETAILERS), weights=list(RETAILERS.values()), k=premises)
@@ -139,6 +148,7 @@ def _import(premises: int, choose: random.Random) -> list[Served]:
             "address": streets[number // 40 % len(streets)],
             "address2": f"APT {number % 40 + 1}" if number % 40 < UNITS else None,
             "read_cycle": f"{number % CYCLES:02}",
+            "start_date": start_date,
             "meters": [{"number": f"M{number}X"}],
         }
         rows.append(ImportRow(number, esi_id, tdsp, PremiseStatus.ACTIVE, PREMISE | own, cr))

@@ -96,7 +96,7 @@ class Command(BaseCommand):
             with copy_of_market():
                 premises = sizes["market_premises"]
                 orders = sizes["market_orders"]
-                cost = measure(lambda: texas.fill(premises, orders), premises)
+                cost = measure(lambda: texas.fill(premises, orders, sizes["market_days"]), premises)
                 self._print(
                     f"\nA market of {premises:,} premises and {orders:,} orders, built in {cost.seconds:,.0f} s"
                 )
