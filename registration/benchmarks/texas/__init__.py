@@ -2,13 +2,14 @@
 
 import math
 
-from django.db.models import Exists, OuterRef, Subquery
+from django.db.models import Count, Exists, OuterRef, Subquery
 
 from registration.benchmarks.measuring import check
 from registration.benchmarks.scratch import NOW, PREFIX
 from registration.benchmarks.texas import copying, sample
 from registration.benchmarks.texas.traffic import MONTH, Served
 from registration.models import Csa, Order, Premise, PremiseLock, Usage
+from registration.rules.terms import UsageKind
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
 SHARED_BY = ("pages", "search", "history", "mix", "day", "doors", "clerk", "audit")
@@ -30,13 +31,15 @@ def fill(premises: int, orders: int, days_of_reads: int = 30) -> None:
     copying.multiply(copies)
 
 
-def sample_size() -> tuple[int, int]:
-    """Return how many premises and orders the market's sample has."""
+def sample_size() -> tuple[int, int, int]:
+    """Return how many premises, orders and months of reads the market's sample has."""
     first_copy = {"esi_id__lt": f"{PREFIX}000001"}
-    return Premise.objects.filter(**first_copy).count(), Order.objects.filter(**first_copy).count()
+    reads = Usage.objects.filter(**first_copy, kind=UsageKind.MONTHLY).values("esi").annotate(count=Count("pk"))
+    months = max(reads.values_list("count", flat=True))
+    return Premise.objects.filter(**first_copy).count(), Order.objects.filter(**first_copy).count(), months
 
 
-def fill_like(size: tuple[int, int], premises: int, orders: int) -> None:
+def fill_like(size: tuple[int, int, int], premises: int, orders: int) -> None:
     """Fill the scratch market with the sample of another's `sample_size`, to these sizes or a little under."""
     sample.play(*size)
     copying.multiply(max(min(premises // size[0], orders // size[1]), 2))
