@@ -9,14 +9,14 @@ from django.utils.html import format_html
 
 from portal import roles
 from portal.filters.log import InboxFilter
-from portal.pages.lists import ListPage
+from portal.pages.lists import LongListPage
 from portal.ui import columns
 from portal.ui.tables import Column, Getter
 from portal.ui.tags import show
 from registration.models import LogEntry, MailboxItem
 
 
-class Inbox(ListPage):
+class Inbox(LongListPage):
     """The list of a company's messages. A post acknowledges the ticked ones."""
 
     roles = roles.SENDERS
@@ -25,7 +25,6 @@ class Inbox(ListPage):
     lead = "Every message from the hub. Acknowledging one takes it out of your company’s mailbox, for the API too."
     queryset = LogEntry.objects.with_short_bodies().select_related("recipient").order_by("-id")
     filterset_class = InboxFilter
-    filterset: InboxFilter
     tabs = (("New", {"acknowledged": "false"}), ("All", {"acknowledged": ""}))
     empty = "No messages here. Answers, loss notices and reads arrive on their own."
 
@@ -35,9 +34,6 @@ class Inbox(ListPage):
         This leaves out `visible_to`, with which PostgreSQL would expect too few rows and sort them all.
         """
         return self.queryset.filter(recipient=self.viewer.duns)
-
-    def prefilter(self, count: int) -> QuerySet[Any]:
-        return self.filterset.prefilter(self.matching, self.queryset, count)
 
     def columns(self) -> list[Column]:
         viewer = self.viewer

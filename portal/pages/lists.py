@@ -1,6 +1,6 @@
 """The base class of the list pages, which filter, sort, page and export their rows."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from typing import Any, NamedTuple
 
 from django.contrib import messages
@@ -15,6 +15,7 @@ from portal.filters.base import Filter
 from portal.pages.base import Page
 from portal.ui.paging import read_page
 from portal.ui.tables import Column, Getter, Head, Table, download
+from registration.database.keyset import KeysetRows, PrefilteredRows
 from registration.formats.downloads import FORMATS
 from registration.formats.url_parameters import BadQuery
 from registration.models import SavedView
@@ -65,6 +66,10 @@ class ListPage(Page):
         """Return the matching rows. A subclass may return a quicker query with the same first `count` rows."""
         return self.matching
 
+    def in_batches(self, rows: QuerySet[Any], convert: Callable[[list[Any]], Iterable[Any]]) -> KeysetRows:
+        """Return what reads the rows for an export."""
+        return KeysetRows(rows, convert)
+
     def selectable(self) -> Getter | None:
         """Return a function that says which rows get a checkbox, or None if the list has no bulk action."""
         return None
@@ -108,7 +113,7 @@ class ListPage(Page):
         if export_format not in FORMATS or not self.filterset.is_valid():
             return self.show()
         name = f"{slugify(self.title)}-{self.market.today}"
-        return download(name, export_format, self.columns(), self.matching)
+        return download(name, export_format, self.columns(), self.matching, self.in_batches)
 
     def context(self) -> dict[str, Any]:
         if "sort" in self.filterset.errors:
@@ -157,6 +162,20 @@ class ListPage(Page):
         direction = {column.sort: "ascending", f"-{column.sort}": "descending"}.get(self.filter_values.get("sort", ""))
         sort = f"-{column.sort}" if direction == "ascending" else column.sort
         return Head(column.label, _query_string(self.filter_values.dict() | {"sort": sort}), direction)
+
+
+class LongListPage(ListPage):
+    """A list of the log or of usage, of which no one index has a company's rows in order. Its filter narrows it."""
+
+    filterset: Any
+
+    def prefilter(self, count: int) -> QuerySet[Any]:
+        return self.filterset.prefilter(self.matching, self.queryset, count)  # type: ignore[no-any-return]
+
+    def in_batches(self, rows: QuerySet[Any], convert: Callable[[list[Any]], Iterable[Any]]) -> KeysetRows:
+        if rows.query.order_by not in (("id",), ("-id",)):
+            return KeysetRows(rows, convert)
+        return PrefilteredRows(rows, convert, self.queryset, self.filterset.prefilter)
 
 
 def is_id(text: str) -> bool:

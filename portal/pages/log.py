@@ -3,7 +3,7 @@
 from typing import Any
 
 from django.contrib import messages
-from django.db.models import Q, QuerySet
+from django.db.models import Q
 from django.http import HttpRequest, HttpResponseBase, QueryDict
 from django.shortcuts import get_object_or_404, redirect
 from django.urls import path, reverse
@@ -11,7 +11,7 @@ from django.urls import path, reverse
 from portal import roles
 from portal.filters.log import LogFilter
 from portal.pages.base import Page
-from portal.pages.lists import ListPage
+from portal.pages.lists import LongListPage
 from portal.ui import actions, columns, read_tables
 from portal.ui.field_labels import facts
 from portal.ui.tables import Column, download
@@ -31,7 +31,7 @@ from registration.rules.terms import Outcome, ServiceStatus
 from registration.rules.text import in_a_sentence
 
 
-class Log(ListPage):
+class Log(LongListPage):
     """The list of the log entries that the viewer may see."""
 
     roles = roles.IN_THE_MARKET
@@ -40,14 +40,10 @@ class Log(ListPage):
     queryset = LogEntry.objects.with_short_bodies().select_related("sender", "recipient").order_by("-id")
     filterset_class = LogFilter
     lacks_archived_rows = True
-    filterset: LogFilter
     empty = "Nothing has been sent or received yet."
 
     def columns(self) -> list[Column]:
         return columns.log(self.viewer)
-
-    def prefilter(self, count: int) -> QuerySet[Any]:
-        return self.filterset.prefilter(self.matching, self.queryset, count)
 
 
 def _title(entry: LogEntry) -> str:

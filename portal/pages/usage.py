@@ -7,13 +7,13 @@ from django.urls import path
 
 from portal import roles
 from portal.filters.premises import UsageFilter
-from portal.pages.lists import ListPage
+from portal.pages.lists import LongListPage
 from portal.ui import columns
 from portal.ui.tables import Column
 from registration.models import Usage
 
 
-class UsageList(ListPage):
+class UsageList(LongListPage):
     """The list of the usage that the viewer may see."""
 
     roles = roles.IN_THE_MARKET
@@ -21,14 +21,10 @@ class UsageList(ListPage):
     queryset = Usage.objects.order_by("-id")
     filterset_class = UsageFilter
     lacks_archived_rows = True
-    filterset: UsageFilter
     empty = "No usage yet. Monthly reads, final reads and usage histories show here as the TDSP sends them."
 
     def columns(self) -> list[Column]:
         return columns.usage(self.viewer)
-
-    def prefilter(self, count: int) -> QuerySet[Any]:
-        return self.filterset.prefilter(self.matching, self.queryset, count)
 
     def rows(self) -> QuerySet[Any]:
         """Return a TDSP's rows by premise, and anyone else's newest first.

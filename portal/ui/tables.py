@@ -172,12 +172,18 @@ PLAIN_ESI_ID = Column("ESI ID", "esi_id", code=True, address_of=attrgetter("esi_
 ESI_ID = replace(PLAIN_ESI_ID, sort="esi_id", link=premise_url)
 
 
-def download(name: str, form: str, columns: Iterable[Column], rows: Iterable[Any]) -> StreamingHttpResponse:
-    """Return an export of these rows. A queryset is read in short queries."""
+def download(
+    name: str,
+    form: str,
+    columns: Iterable[Column],
+    rows: Iterable[Any],
+    in_batches: Callable[[Any, Any], KeysetRows] = KeysetRows,
+) -> StreamingHttpResponse:
+    """Return an export of these rows. A queryset is read in short queries, by `in_batches`."""
     exported = [column for column in columns if column.in_export]
 
     def values(some: Iterable[Any]) -> Iterable[list[Any]]:
         return ([column.exported(row) for column in exported] for row in some)
 
-    table = KeysetRows(rows, values) if isinstance(rows, QuerySet) else values(rows)
+    table = in_batches(rows, values) if isinstance(rows, QuerySet) else values(rows)
     return table_download(name, form, [column.label for column in exported], table)

@@ -17,6 +17,8 @@ BATCH_SIZE = 2000
 
 # A row's values in the columns by which its list is sorted.
 Key = Sequence[Any]
+Rows = QuerySet[Any]
+Prefilter = Callable[[Rows, Rows, int], Rows]
 
 
 class Batch(NamedTuple):
@@ -108,6 +110,30 @@ class KeysetRows:
             width = len(self.columns)
             return Batch(list(self.convert([row[:-width] for row in found])), found[-1][-width:])
         return Batch(list(self.convert(found)), [getattr(found[-1], column.alias) for column in self.columns])
+
+
+class PrefilteredRows(KeysetRows):
+    """The rows of a queryset in order of primary key, where a prefilter can find each batch by index.
+
+    `prefilter` is given the rows that are left, the same stretch of `whole`, and how many of the first are wanted.
+    """
+
+    def __init__(
+        self, queryset: Rows, convert: Callable[[list[Any]], Iterable[Any]], whole: Rows, prefilter: Prefilter
+    ) -> None:
+        super().__init__(queryset, convert)
+        [key] = self.columns
+        # A prefilter knows an order by its names.
+        self.matching, self.whole = (
+            each.annotate(**{key.alias: F("pk")}).order_by(*queryset.query.order_by) for each in (queryset, whole)
+        )
+        self.prefilter = prefilter
+
+    def _read(self, condition: Q) -> tuple[Batch | None, bool]:
+        narrowed = self.prefilter(self.matching.filter(condition), self.whole.filter(condition), BATCH_SIZE)
+        found = list(narrowed[:BATCH_SIZE])
+        # A short batch may not be the last: a row can stop matching between the prefilter's query and this one.
+        return self._batch(found) if found else None, bool(found)
 
 
 def _unique_ordering(queryset: QuerySet[Any, Any], has_ties: bool) -> list[OrderBy]:
