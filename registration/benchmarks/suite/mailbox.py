@@ -11,7 +11,7 @@ from registration.benchmarks.measuring import Comparison, Cost, check, in_child,
 from registration.benchmarks.scratch import CRS, NOW, PREFIX, TDSP
 from registration.benchmarks.texas import traffic
 from registration.benchmarks.texas.traffic import Served, Step
-from registration.models import LogEntry, MailboxItem, Participant, Token
+from registration.models import LogRow, MailboxItem, Participant, Token
 from registration.rules.terms import Role
 from registration.rules.transactions import MAX_INTERVALS
 
@@ -44,11 +44,12 @@ def _fill(histories: int, intervals: int) -> None:
     history = {"type": "867_02", "esi_id": heavy, "reference": "USE", "order": "FIRST", "usage": [period]}
     traffic.send([Step(Role.TDSP, TDSP, history)])
     # Copied, since sending each would take far longer than what is measured.
-    message = LogEntry.objects.mailbox(WITH_HISTORIES).get()
+    message = LogRow.objects.get(pk=MailboxItem.objects.of(WITH_HISTORIES).ids().get())
     for _ in range(histories - 1):
         message.pk = None
         message.number += 1
         message.save()
+        MailboxItem.objects.create(recipient_id=WITH_HISTORIES, entry_id=message.pk, type=message.type)
 
 
 def _collect(url: str, cr: str) -> None:
