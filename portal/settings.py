@@ -159,7 +159,6 @@ TEMPLATES = [
                 "portal.ui.menus",
                 "portal.pages.menu",
                 "portal.middleware.delegation",
-                "django.templatetags.static",
                 "django.contrib.humanize.templatetags.humanize",
             ],
         },

@@ -97,7 +97,7 @@ class PremisePage(DetailPage):
             "facts": list(facts(self._attributes())),
             "changes": self._changes(),
             "subtract_meters": self.related.subtract_meters(),
-            "siblings": search.first_siblings(viewer, self.market.today, [premise]),
+            "siblings": search.siblings_in_brief(viewer, [premise]),
         } | self.timeline(disputes)
 
     def _attributes(self) -> dict[str, Any]:

@@ -23,9 +23,12 @@ from registration.rules.checks import cite
 
 register = template.Library()
 register.filter(cite)
+register.filter(format_date)
 register.filter(outages)
 register.filter(outcome_colour)
 register.simple_tag(url_of)
+# Django's own tag, with each address worked out once.
+register.simple_tag(cache(static), name="static")
 
 MESSAGE_COLOURS = {
     messages.INFO: Colour.BLUE,

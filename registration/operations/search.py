@@ -36,6 +36,10 @@ HOUSE_LETTERS = "ABCDEF"
 SHOWN = 50
 # What a spreadsheet makes of a long number.
 ROUNDED = re.compile(r"\d\.\d+E\+\d+", re.IGNORECASE)
+IN_BRIEF = (
+    *("address", "address2", "search_address", "status", "switch_hold"),
+    *("premise_type", "metered_service_type", "metered_service_description"),
+)
 # Where to search: in all that a viewer may see, for which the queries are compiled, or in some premises.
 Among = Viewer | QuerySet[Premise]
 # The ZIP and the street address of each.
@@ -319,7 +323,12 @@ def siblings(premises: QuerySet[Premise], of: list[Premise]) -> QuerySet[Premise
 
 def first_siblings(viewer: Viewer, today: date, of: list[Premise]) -> list[Premise]:
     """Return as many of the siblings as a page shows, with unit 2 before unit 10."""
-    shortest = _load(viewer, today, _shortest_siblings(viewer, *_buildings_and_esi_ids(of)))
+    return _load(viewer, today, [each.esi_id for each in siblings_in_brief(viewer, of)])
+
+
+def siblings_in_brief(viewer: Viewer, of: list[Premise]) -> list[Premise]:
+    """Return the `first_siblings`, with only the fields that tell one from another."""
+    shortest = _shortest_siblings(viewer, *_buildings_and_esi_ids(of))
     return sorted(shortest, key=lambda each: buildings.natural_key(each.search_address))
 
 
@@ -336,6 +345,6 @@ def _others_in(premises: QuerySet[Premise], places: Buildings, own: tuple[str, .
 
 
 @compiled()
-def _shortest_siblings(viewer: Viewer, places: Buildings, own: tuple[str, ...]) -> QuerySet[Any, Any]:
-    others = _others_in(Premise.objects.visible_to(viewer), places, own).values_list("esi_id", flat=True)
+def _shortest_siblings(viewer: Viewer, places: Buildings, own: tuple[str, ...]) -> QuerySet[Premise]:
+    others = _others_in(Premise.objects.visible_to(viewer), places, own).only(*IN_BRIEF)
     return others.order_by(Length("search_address"), "search_address", "esi_id")[:SHOWN]
