@@ -26,7 +26,7 @@ from portal.ui import columns, read_tables, statuses
 from portal.ui.actions import Action
 from registration.hub import resending
 from registration.models import LogEntry
-from registration.models.log import HELD, RECEIVED, SENT, UNACKNOWLEDGED, LogQuerySet
+from registration.models.log import HELD, IN_OWN_ROW, RECEIVED, SENT, UNACKNOWLEDGED, LogQuerySet
 from registration.operations.log_display import describe
 from registration.operations.work_queues import list_prefilters
 from registration.rules.catalogue import TYPE_NAMES
@@ -41,7 +41,7 @@ class KindFilter(admin.SimpleListFilter):
         "rejected": ("Rejected", Q(outcome="rejected")),
         "sent": ("Sent", SENT),
         "mailbox": ("Still in a mailbox", UNACKNOWLEDGED),
-        "admin": ("Done in the admin", Q(channel="admin", is_in_usage=False)),
+        "admin": ("Done in the admin", Q(IN_OWN_ROW, channel="admin")),
     }
 
     def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
@@ -91,9 +91,11 @@ class LogAdmin(RecordAdmin):
         return entries if is_one_entry else entries.with_short_bodies()
 
     def prefilter(self, request: HttpRequest, matching: Rows, count: int) -> Rows:
-        if not any(name.startswith(("sender", "recipient")) for name in request.GET):
-            return matching
-        return list_prefilters.of_log(matching, count, matching, LogEntry.objects.all())
+        if any(name.startswith(("sender", "recipient")) for name in request.GET):
+            return list_prefilters.in_blocks(matching, count, matching, LogEntry.objects.all())
+        if request.GET.get("type"):
+            return list_prefilters.of_everyones_log(matching, count, LogEntry.objects.all())
+        return matching
 
     def matching(self, word: str) -> Q:
         return Q(esi_id=word) | (RECEIVED & Q(reference=word))

@@ -16,6 +16,7 @@ from portal.api.base import PrefilteredListRoute, Route, RowId
 from portal.api.schema_messages import Message
 from portal.filters.log import InboxFilter
 from registration.models import LogEntry, MailboxItem
+from registration.models.log import sent_to
 from registration.operations import page_sizes
 from registration.rules.fields import Fields
 
@@ -63,7 +64,7 @@ class AllMessages(PrefilteredListRoute):
     def get_queryset(self) -> QuerySet[Any]:
         """Return the messages to the caller. As in the inbox, `visible_to` would only mislead the query planner."""
         rows = self.queryset.all()
-        return rows.none() if self.swagger_fake_view else rows.filter(recipient=self.viewer.duns)
+        return rows.none() if self.swagger_fake_view else rows.filter(sent_to(self.viewer))
 
     @extend_schema(responses=Message)
     def get(self, request: Request, *args: Any, **kwargs: Any) -> Response:

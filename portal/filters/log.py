@@ -1,5 +1,7 @@
 """Filters for the log and the inbox."""
 
+from collections.abc import Sequence
+
 import django_filters as filters
 from django.db.models import Q, Subquery
 
@@ -7,7 +9,7 @@ from portal.filters.base import Code, DayOfInstant, Filter, Rows, Sort, YesNo
 from portal.filters.shared_work import AuthorFilter
 from portal.filters.updated_since import UpdatedSinceFilter
 from registration.models import LogEntry, MailboxItem, Usage
-from registration.models.log import HELD, NOTED, READ, RECEIVED, SENT, having_author, having_reference
+from registration.models.log import HELD, NOTED, READ, RECEIVED, SENT, having_author, having_reference, sent_by, sent_to
 from registration.operations.work_queues import list_prefilters
 from registration.rules.catalogue import TYPE_NAMES
 from registration.rules.interventions import ACTS
@@ -54,15 +56,17 @@ class LogFilter(AuthorFilter, UpdatedSinceFilter):
         return rows.filter(**{self.only_side: self.viewer.duns}) if self.only_side else rows
 
     def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
-        if not self.is_valid() or not (sides := self.sides()):
+        asked = self.form.cleaned_data if self.is_valid() else {}
+        sides: Sequence[Q]
+        if self.only_side or asked.get("author") or asked.get("mine"):
+            sides = list_prefilters.UNSPLIT
+        elif asked and not self.viewer.is_operator:
+            sides = [sent_by(self.viewer), sent_to(self.viewer)]
+        elif asked.get("type") or asked.get("order"):
+            return list_prefilters.of_everyones_log(matching, count, all_rows, self.parts())
+        else:
             return super().prefilter(matching, all_rows, count)
-        return list_prefilters.of_log(matching, count, self.filter_queryset(all_rows), all_rows, sides, self.parts())
-
-    def sides(self) -> list[Q]:
-        """Return the halves of a company's log that can have matching entries, if an index of ids would not do."""
-        if self.form.cleaned_data.get("author") or self.form.cleaned_data.get("mine") or self.only_side:
-            return [Q()]
-        return [] if self.viewer.is_operator else [Q(sender=self.viewer.duns), Q(recipient=self.viewer.duns)]
+        return list_prefilters.in_blocks(matching, count, self.filter_queryset(all_rows), all_rows, sides, self.parts())
 
     @property
     def only_side(self) -> str | None:
@@ -105,7 +109,7 @@ class InboxFilter(LogFilter):
         if not asked or asked.get("esi_id") or asked.get("order"):
             return matching
         if asked.get("acknowledged") is not False:
-            return list_prefilters.of_log(matching, count, matching, all_rows)
+            return list_prefilters.in_blocks(matching, count, matching, all_rows)
         if matching.query.order_by in (("id",), ("-id",)):
             return list_prefilters.of_mailbox(matching, count, all_rows, self.viewer.duns, asked.get("type"))
         return list_prefilters.unacknowledged(matching, self.viewer.duns)

@@ -76,4 +76,4 @@ class UsageFilter(UpdatedSinceFilter):
     def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
         if not self.viewer.is_cr:
             return super().prefilter(matching, all_rows, count)
-        return list_prefilters.of_usage(matching, count, all_rows, self.parts())
+        return list_prefilters.in_blocks(matching, count, matching, all_rows, parts=self.parts())

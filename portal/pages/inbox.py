@@ -14,6 +14,7 @@ from portal.ui import columns
 from portal.ui.tables import Column, Getter
 from portal.ui.tags import show
 from registration.models import LogEntry, MailboxItem
+from registration.models.log import sent_to
 
 
 class Inbox(LongListPage):
@@ -33,7 +34,7 @@ class Inbox(LongListPage):
 
         This leaves out `visible_to`, with which PostgreSQL would expect too few rows and sort them all.
         """
-        return self.queryset.filter(recipient=self.viewer.duns)
+        return self.queryset.filter(sent_to(self.viewer))
 
     def columns(self) -> list[Column]:
         viewer = self.viewer

@@ -22,6 +22,8 @@ ALLOW = FORBID.replace("'off'", "'on'")
 # What SQLite is told of every table, whatever it holds.
 ASSUMED_ROWS = 1_000_000
 ASSUMED_ROWS_IF_PARTIAL = 100_000
+# Partial indexes that leave few rows out.
+NEARLY_WHOLE = ("usage_entry", "usage_message", "usage_sender", "usage_author", "usage_recipient")
 
 
 def leading(field: str, value: str) -> models.Q:
@@ -80,7 +82,8 @@ def _assumed_statistics(cursor: Any) -> set[tuple[str, str, str]]:
     )
     counts: dict[tuple[str, str], list[int]] = {}
     for table, index, is_partial, column in cursor.fetchall():
-        rows = counts.setdefault((table, index), [ASSUMED_ROWS_IF_PARTIAL if is_partial else ASSUMED_ROWS])
+        is_small = is_partial and index not in NEARLY_WHOLE
+        rows = counts.setdefault((table, index), [ASSUMED_ROWS_IF_PARTIAL if is_small else ASSUMED_ROWS])
         rows.append(max(rows[-1] // _distinct_values(fields.get((table, column))), 1))
     return {(table, index, " ".join(map(str, [*rows, "noskipscan"]))) for (table, index), rows in counts.items()}
 

@@ -12,6 +12,7 @@ from django.db.models.expressions import RawSQL
 
 from registration.database.index_hints import BY_INDEX, MARK
 from registration.database.prepared import derived
+from registration.database.small_indexes import Hash
 from registration.hub.bulk_sql import json_list, pairs_table
 
 Rows = QuerySet[Any]
@@ -56,7 +57,10 @@ def named(rows: Rows, pairs: set[tuple[str, str]]) -> Rows:
     column = f"{rows.model._meta.db_table}.reference"
     # With a plain equals sign, PostgreSQL would know that any index gives the order of the references.
     is_named = f"{column} = ANY(ARRAY[pairs.b])" if connection.vendor == "postgresql" else f"{column} = pairs.b"
-    has_index = any(index.fields[:1] == ["reference"] for index in rows.model._meta.indexes)
+    is_usage = rows.model._meta.model_name == "usage"
+    if is_usage and connection.vendor == "postgresql":
+        is_named += f" AND {Hash.function}({rows.model._meta.db_table}.esi_id) = {Hash.function}(pairs.a)"
+    has_index = is_usage or any(index.fields[:1] == ["reference"] for index in rows.model._meta.indexes)
     possible = derived(pairs, lambda given: [pair for pair in given if "," not in pair[1]])
     return for_each_pair(rows, possible, "text", is_named, index_order="reference" if has_index else "number")
 

@@ -13,6 +13,16 @@ CHANNELS = [
     ("simulator", "Simulator"),
     ("hub", "Hub"),
 ]
+REPLACED_INDEXES = (
+    "log_sender",
+    "log_recipient",
+    "log_author",
+    "log_order",
+    "log_type",
+    "log_sender_type",
+    "log_recipient_type",
+    "log_sender_rejected",
+)
 UNCHECKED = {
     "db_constraint": False,
     "db_index": False,
@@ -80,9 +90,7 @@ class Migration(migrations.Migration):
         ),
         migrations.RemoveIndex("logrow", "log_mailbox"),
         # Their successors are made once the reads have been packed, which is quicker and leaves them smaller.
-        migrations.RemoveIndex("logrow", "log_type"),
-        migrations.RemoveIndex("logrow", "log_sender_type"),
-        migrations.RemoveIndex("logrow", "log_recipient_type"),
+        *(migrations.RemoveIndex("logrow", name) for name in REPLACED_INDEXES),
         migrations.RemoveConstraint("usage", "usage_number"),
         migrations.RemoveIndex("usage", "usage_end"),
         migrations.RemoveIndex("usage", "usage_cr"),

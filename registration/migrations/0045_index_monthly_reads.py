@@ -1,10 +1,10 @@
-"""Indexes usage for its own lists and for the log, and the log by every type."""
+"""Indexes usage for its own lists and for the log, and the log by blocks of ids."""
 
 import django.db.models.functions.text
 import django.db.models.lookups
 from django.db import migrations, models
 
-import registration.database.id_blocks
+import registration.database.small_indexes
 
 
 class Migration(migrations.Migration):
@@ -15,20 +15,71 @@ class Migration(migrations.Migration):
     operations = [
         migrations.AddIndex(
             model_name="logrow",
-            index=models.Index(fields=["type", "id"], name="log_type"),
-        ),
-        migrations.AddIndex(
-            model_name="logrow",
             index=models.Index(
-                condition=models.Q(("sender__isnull", False)), fields=["sender", "type", "id"], name="log_sender_type"
+                models.F("sender"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("sender__isnull", False)),
+                name="log_sender",
             ),
         ),
         migrations.AddIndex(
             model_name="logrow",
             index=models.Index(
+                models.F("recipient"),
+                registration.database.small_indexes.Block("id"),
                 condition=models.Q(("recipient__isnull", False)),
-                fields=["recipient", "type", "id"],
+                name="log_recipient",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(
+                models.F("author"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("recipient", None)),
+                name="log_author",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(
+                models.F("order"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("order__isnull", False)),
+                name="log_order",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(models.F("type"), registration.database.small_indexes.Block("id"), name="log_type"),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(
+                models.F("sender"),
+                models.F("type"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("sender__isnull", False)),
+                name="log_sender_type",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(
+                models.F("recipient"),
+                models.F("type"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("recipient__isnull", False)),
                 name="log_recipient_type",
+            ),
+        ),
+        migrations.AddIndex(
+            model_name="logrow",
+            index=models.Index(
+                models.F("sender"),
+                registration.database.small_indexes.Block("id"),
+                condition=models.Q(("outcome", "rejected")),
+                name="log_sender_rejected",
             ),
         ),
         migrations.AddIndex(
@@ -37,11 +88,13 @@ class Migration(migrations.Migration):
         ),
         migrations.AddIndex(
             model_name="usage",
-            index=models.Index(fields=["reference", "esi"], name="usage_reference"),
+            index=models.Index(
+                models.F("reference"), registration.database.small_indexes.Hash("esi"), name="usage_reference"
+            ),
         ),
         migrations.AddIndex(
             model_name="usage",
-            index=models.Index(models.F("cr"), registration.database.id_blocks.Block("id"), name="usage_cr"),
+            index=models.Index(models.F("cr"), registration.database.small_indexes.Block("id"), name="usage_cr"),
         ),
         migrations.AddIndex(
             model_name="usage",
@@ -59,7 +112,7 @@ class Migration(migrations.Migration):
             model_name="usage",
             index=models.Index(
                 models.F("sender"),
-                registration.database.id_blocks.Block("entry_id"),
+                registration.database.small_indexes.Block("entry_id"),
                 condition=models.Q(("entry_id__isnull", False)),
                 name="usage_sender",
             ),
@@ -68,7 +121,7 @@ class Migration(migrations.Migration):
             model_name="usage",
             index=models.Index(
                 models.F("read_author"),
-                registration.database.id_blocks.Block("entry_id"),
+                registration.database.small_indexes.Block("entry_id"),
                 condition=models.Q(("entry_id__isnull", False)),
                 name="usage_author",
             ),
@@ -77,7 +130,7 @@ class Migration(migrations.Migration):
             model_name="usage",
             index=models.Index(
                 models.F("cr"),
-                registration.database.id_blocks.Block("message_id"),
+                registration.database.small_indexes.Block("message_id"),
                 condition=models.Q(("message_id__isnull", False)),
                 name="usage_recipient",
             ),

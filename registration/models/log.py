@@ -6,6 +6,7 @@ from typing import Any
 from django.db import models
 
 from registration.database import log_view, prepared
+from registration.database.small_indexes import Block
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Guarded, Identifier, numbered, term
 from registration.models.change_times import Revisable, revised_index
@@ -25,6 +26,7 @@ WAITING = RECEIVED & models.Q(judged_at=None)
 # The outcome adds nothing, but tells the database that no monthly read need be looked at.
 HELD = WAITING & models.Q(outcome=Outcome.HELD.value)
 REJECTED = models.Q(outcome=Outcome.REJECTED.value)
+IN_OWN_ROW = models.Q(is_in_usage=False)
 READ = "867_03"
 
 TYPES_WITH_PREMISE = ("814_04", "814_05", "814_14", "814_20", "814_22")
@@ -66,14 +68,24 @@ def having_reference(reference: str) -> models.Q:
     Senders' references and the hub's have an index each.
     """
     either = models.Q(RECEIVED, reference=reference) | models.Q(sender=None, reference=reference)
-    return models.Q(either, reference=reference) & (models.Q(is_in_usage=False) | models.Q(outcome=Outcome.ACCEPTED))
+    return models.Q(either, reference=reference) & (IN_OWN_ROW | models.Q(outcome=Outcome.ACCEPTED))
 
 
 def having_author(name: str) -> models.Q:
     """Return a filter by the user or token that sent or did something, in parts that have an index each."""
-    found = models.Q(NOT_A_MESSAGE, is_in_usage=False, author=name)
+    found = models.Q(NOT_A_MESSAGE, IN_OWN_ROW, author=name)
     read_author = ReadAuthor.objects.filter(name=name).first()
     return found | models.Q(read_author_id=read_author.pk) if read_author else found
+
+
+def sent_by(viewer: Viewer) -> models.Q:
+    """Return the filter for a company's transactions. It says so if no monthly read can be among them."""
+    return models.Q(sender=viewer.duns) & (models.Q() if viewer.is_tdsp else IN_OWN_ROW)
+
+
+def sent_to(viewer: Viewer) -> models.Q:
+    """Return the filter for a company's messages. It says so if no monthly read can be among them."""
+    return models.Q(recipient=viewer.duns) & (models.Q() if viewer.is_cr else IN_OWN_ROW)
 
 
 class ReadAuthorQuerySet(models.QuerySet["ReadAuthor"]):
@@ -102,7 +114,7 @@ class ReadAuthor(models.Model):
 
 class LogQuerySet(Guarded["LogEntry"]):
     def shown_to(self, viewer: Viewer) -> models.Q:
-        return models.Q(sender=viewer.duns) | models.Q(recipient=viewer.duns)
+        return sent_by(viewer) | sent_to(viewer)
 
     def mailbox(self, duns: str) -> "LogQuerySet":
         """Return a company's unacknowledged messages, oldest first. For a page of a long mailbox, use `MailboxItem`."""
@@ -169,19 +181,19 @@ class LogRow(EntryFields):
             models.Index(fields=["reference", "esi_id"], condition=RECEIVED, name="log_reference"),
             models.Index(fields=["esi_id"], condition=WAITING, name="log_held"),
             models.Index(fields=["id"], condition=WAITING, name="log_held_id"),
-            models.Index(fields=["sender", "id"], condition=RECEIVED, name="log_sender"),
-            models.Index(fields=["recipient", "id"], condition=SENT, name="log_recipient"),
+            models.Index("sender", Block("id"), condition=RECEIVED, name="log_sender"),
+            models.Index("recipient", Block("id"), condition=SENT, name="log_recipient"),
             models.Index(fields=["as_of", "type"], condition=RECEIVED, name="log_received_at"),
             models.Index(fields=["as_of"], condition=SENT, name="log_sent_at"),
             models.Index(fields=["as_of"], condition=NOTED, name="log_noted_at"),
-            models.Index(fields=["author", "id"], condition=NOT_A_MESSAGE, name="log_author"),
+            models.Index("author", Block("id"), condition=NOT_A_MESSAGE, name="log_author"),
             models.Index(fields=["reference"], condition=models.Q(sender=None), name="log_hub_reference"),
-            models.Index(fields=["order", "id"], condition=models.Q(order__isnull=False), name="log_order"),
-            models.Index(fields=["type", "id"], name="log_type"),
-            models.Index(fields=["sender", "type", "id"], condition=RECEIVED, name="log_sender_type"),
-            models.Index(fields=["recipient", "type", "id"], condition=SENT, name="log_recipient_type"),
+            models.Index("order", Block("id"), condition=models.Q(order__isnull=False), name="log_order"),
+            models.Index("type", Block("id"), name="log_type"),
+            models.Index("sender", "type", Block("id"), condition=RECEIVED, name="log_sender_type"),
+            models.Index("recipient", "type", Block("id"), condition=SENT, name="log_recipient_type"),
             models.Index(fields=["id"], condition=REJECTED, name="log_rejected"),
-            models.Index(fields=["sender", "id"], condition=REJECTED, name="log_sender_rejected"),
+            models.Index("sender", Block("id"), condition=REJECTED, name="log_sender_rejected"),
             models.Index(fields=["id"], condition=models.Q(channel=Channel.ADMIN.value), name="log_by_admin"),
             revised_index("log"),
         )

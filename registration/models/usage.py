@@ -4,8 +4,8 @@ from django.db import models
 from django.db.models.functions import Length
 from django.db.models.lookups import Exact
 
-from registration.database.id_blocks import Block
 from registration.database.index_hints import without_index
+from registration.database.small_indexes import Block, Hash
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Identifier, PremiseRow, any_but, quantity, term, text
 from registration.models.change_times import Revisable, revised_index
@@ -106,7 +106,7 @@ class Usage(PremiseRow, Revisable):
         # No constraint makes a row's number unique, which would add an eighth to its size. `audit` checks that.
         indexes = (
             models.Index(fields=["esi", "end_date"], name="usage_end"),
-            models.Index(fields=["reference", "esi"], name="usage_reference"),
+            models.Index("reference", Hash("esi"), name="usage_reference"),
             models.Index("cr", Block("id"), name="usage_cr"),
             models.Index(fields=["esi"], condition=models.Q(in_doubt=True), name="usage_in_doubt"),
             models.Index(fields=["id", "cr"], condition=models.Q(cancelled=True), name="usage_cancelled"),

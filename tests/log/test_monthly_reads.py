@@ -7,7 +7,7 @@ import pytest
 from django.db import connection, transaction
 
 from registration import hub
-from registration.database import id_blocks
+from registration.database import small_indexes
 from registration.hub import monthly_reads
 from registration.hub.ids_after_restore import move_sequence
 from registration.models import LogEntry, LogRow, Usage
@@ -125,7 +125,7 @@ def test_lists_are_whole_and_in_order_across_blocks_of_ids(market):
 
 def _next_edge():
     last = max(LogEntry.objects.latest("id").pk, Usage.objects.latest("id").pk)
-    return (last // id_blocks.BLOCK_SIZE + 2) * id_blocks.BLOCK_SIZE
+    return (last // small_indexes.BLOCK_SIZE + 2) * small_indexes.BLOCK_SIZE
 
 
 def test_a_company_whose_reads_are_few_or_old_does_not_read_through_everyone_elses(market):

@@ -23,7 +23,7 @@ def test_a_prefiltered_list_begins_as_the_whole_list_does_at_every_length(market
         log = LogEntry.objects.visible_to(market.user(BETA).viewer).order_by("-id")
         whole = LogEntry.objects.order_by("-id")
         sides = [Q(sender=BETA), Q(recipient=BETA)]
-        assert list(list_prefilters.of_log(log, count, whole, whole, sides)[:count]) == list(log[:count])
+        assert list(list_prefilters.in_blocks(log, count, whole, whole, sides)[:count]) == list(log[:count])
     for cr in (ALPHA, GAMMA):
         viewer = market.user(cr).viewer
         everyones = Obligation.objects.order_by("-id")

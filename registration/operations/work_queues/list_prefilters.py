@@ -11,11 +11,11 @@ from typing import Any
 from django.db.models import Exists, Min, OuterRef, Q, QuerySet, Subquery
 from django.db.models.lookups import Exact
 
-from registration.database.id_blocks import by_block
 from registration.database.index_hints import without_index
+from registration.database.small_indexes import by_block
 from registration.hub.indexed_lookups import esi_id_list
 from registration.models import MailboxItem, PremiseLock, Viewer
-from registration.models.log import UNACKNOWLEDGED
+from registration.models.log import IN_OWN_ROW, UNACKNOWLEDGED
 from registration.models.obligations import ObligationQuerySet
 from registration.rules.terms import Duty, Kind, Status
 
@@ -51,25 +51,22 @@ def in_parts(rows: Rows, count: int, parts: Sequence[Q]) -> Rows:
     return _narrow(rows, count, *map(rows.filter, parts)) if len(parts) > 1 else rows
 
 
-def of_log(
+def in_blocks(
     seen: Rows, count: int, matching: Rows, whole: Rows, sides: Sequence[Q] = UNSPLIT, parts: Sequence[Q] = UNSPLIT
 ) -> Rows:
-    """Narrow the log to the first entries of each of its `sides`, such as what a company sent and what it received.
+    """Narrow a list whose index is by blocks of ids to the first rows of each side, such as sent and received.
 
-    `matching` is everyone's log with the same filter, and `whole` with none. If a query names a company twice,
+    `matching` is everyone's list with the same filter, and `whole` with none. If a query names a company twice,
     PostgreSQL expects too few rows and sorts them all. `parts` split each side further, as in `in_parts`.
     """
-    queries = []
-    for side, part in product(sides, parts):
-        rows = matching.filter(side, part)
-        # A company's monthly reads have another kind of index than its other entries.
-        queries += [rows.filter(is_in_usage=False), by_block(rows.filter(is_in_usage=True), whole.filter(part))]
+    queries = (by_block(matching.filter(side, part), whole.filter(part)) for side, part in product(sides, parts))
     return _narrow(seen, count, *queries)
 
 
-def of_usage(matching: Rows, count: int, whole: Rows, parts: Sequence[Q]) -> Rows:
-    """Narrow a CR's usage to its first rows. `whole` is everyone's, with no filter."""
-    return _narrow(matching, count, *(by_block(matching.filter(part), whole.filter(part)) for part in parts))
+def of_everyones_log(matching: Rows, count: int, whole: Rows, parts: Sequence[Q] = UNSPLIT) -> Rows:
+    """Narrow the log of one type or order. The log's own rows have an index by blocks for each, and reads need none."""
+    in_rows = (by_block(matching.filter(IN_OWN_ROW, part), whole.filter(part)) for part in parts)
+    return _narrow(matching, count, *in_rows, *(matching.filter(~IN_OWN_ROW, part) for part in parts))
 
 
 def of_mailbox(messages: Rows, count: int, whole: Rows, duns: str, type_: str | None) -> Rows:

@@ -1,8 +1,4 @@
-"""Lets an index of a company's monthly reads give them in order of id, in a sixth of the usual space.
-
-PostgreSQL stores equal keys of an index once. An id makes every key different, so such an index holds the id's block
-instead. A query that is ordered by block and then by id walks that index, and sorts one block at a time.
-"""
+"""Expressions that make the indexes of the log and of usage smaller on PostgreSQL. On SQLite they change nothing."""
 
 from typing import Any
 
@@ -13,14 +9,27 @@ from django.db.models import lookups
 BLOCK_SIZE = 2048
 
 
-class Block(models.Func):
-    """The block in which an id lies. SQLite would gain nothing, so there each id is its own block."""
+class PostgresqlOnly(models.Func):
+    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
+        return self.as_sql(compiler, connection, template="%(expressions)s")
+
+
+class Hash(PostgresqlOnly):
+    """Four bytes that stand for a text. A query that uses their index must compare the text too."""
+
+    function = "hashtext"
+    output_field = models.IntegerField()
+
+
+class Block(PostgresqlOnly):
+    """The block in which an id lies.
+
+    PostgreSQL stores the equal keys of an index once, and an id would make every key different. A query that is ordered
+    by block and then by id walks an index of blocks, and sorts one block at a time.
+    """
 
     template = f"(%(expressions)s / {BLOCK_SIZE})"
     output_field = models.BigIntegerField()
-
-    def as_sqlite(self, compiler: Any, connection: Any, **extra: Any) -> Any:
-        return self.as_sql(compiler, connection, template="%(expressions)s")
 
 
 def by_block(rows: models.QuerySet[Any], within: models.QuerySet[Any]) -> models.QuerySet[Any]:
