@@ -68,7 +68,7 @@ call_command("audit")
 
 def rows_of(path):
     rows = map(json.loads, path.read_text().splitlines())
-    return {(RENAMED.get(row["model"], row["model"]), row["pk"]): row["fields"] for row in rows}
+    return {(RENAMED.get(row["model"], row["model"]), str(row["pk"])): row["fields"] for row in rows}
 
 
 def changes(rows, product):
@@ -83,7 +83,7 @@ def changes(rows, product):
 
 
 def test_a_database_of_the_first_release_opens_whole_and_its_open_switch_completes(product):
-    notice_mail = rows_of(ROWS)["registration.mail", 1]
+    notice_mail = rows_of(ROWS)["registration.mail", "1"]
     unsent = {2: {"notice": None, "private": True}, 3: {"notice": None}, 4: {}, 5: {"bulk": True}}
     lines = ROWS.read_text().splitlines()
     for pk, fields in unsent.items():
@@ -96,7 +96,7 @@ def test_a_database_of_the_first_release_opens_whole_and_its_open_switch_complet
     # An e-mail's `bulk` has become its `priority`, and a premise with a scheduled switch is due for a sweep.
     assert changes(before, product) == {("mail", "bulk"), ("premiselock", "due_at")}
     after = rows_of(product.folder / "after.jsonl")
-    assert [after["registration.mail", pk]["priority"] for pk in unsent] == [1, 2, 3, 4]
+    assert [after["registration.mail", str(pk)]["priority"] for pk in unsent] == [1, 2, 3, 4]
     audited = "Every invariant holds. ESI IDs checked: 2."
     books = ["2025-11-20/2025-12-01 2025-12-01/None", "2025-11-20/2025-12-01 2025-12-01/2026-03-02"]
     assert printed == [audited, "accepted", "complete 100000002", *books, "200 200 200 200", audited]

@@ -11,7 +11,7 @@ from registration.benchmarks.measuring import Comparison, Cost, check, in_child,
 from registration.benchmarks.scratch import NOW
 from registration.benchmarks.texas import traffic
 from registration.models import MarketSettings, Premise
-from registration.models.audits import AuditNote
+from registration.models.audits import AuditRun
 from registration.operations.oversight import audit, audit_runs
 
 SIZES = {"audit_reads": (5_000, "monthly reads between a full audit and one of what has changed")}
@@ -45,8 +45,7 @@ def run(folder: Path, audit_reads: int) -> Iterator[Comparison]:
     alone = measure(lambda: list(islice(audit.faults(), some)), some)
     full = _cost(audit_runs.Run.of_everything)
     check(full.count == premises, "every premise is checked")
-    # The copies of the sample differ from their log in small ways, and would all be checked again.
-    AuditNote.objects.all().delete()
+    check(not AuditRun.objects.latest("id").broken, "every invariant holds")
     yield Comparison(
         name=f"A full audit, in {JOBS} processes",
         unit="premises",

@@ -12,7 +12,7 @@ from django.db.models import Model, OuterRef, Subquery
 from registration.benchmarks.scratch import PREFIX
 from registration.benchmarks.texas.sample import COPY_MARK, NAMES, UNITS
 from registration.hub.ids_after_restore import move_sequence
-from registration.models import LogEntry, LogRow, MailboxItem, Order, OrderParty, Usage
+from registration.models import LogEntry, LogRow, MailboxItem, OrderParty, Usage
 from registration.models.mailboxes import AcknowledgedRange
 
 # So many rows stay together in each copy, and so the ids still run with time.
@@ -100,18 +100,24 @@ def _columns(model: type[Model]) -> list[Any]:
     return [field.column for field in model._meta.concrete_fields]
 
 
+def _json_with(column: str, old: str, new: str) -> str:
+    """Return SQL for a JSON column in which one text is replaced by another. Both are given as SQL."""
+    text = f"replace(CAST(t.{column} AS text), {old}, {new})"
+    return f"CAST({text} AS jsonb)" if connection.vendor == "postgresql" else text
+
+
 def _copy(model: type[Model]) -> None:
     """Replace a table's rows by their copies. Its indexes are dropped meanwhile, being far quicker to make afresh."""
     table = model._meta.db_table
     names = _columns(model)
     copied = dict(COPIED)
     if table.endswith("meternumber"):
-        copied["number"] = "t.number || c.code"
+        copied["number"] = f"replace(t.number, '{COPY_MARK}', c.code)"
     if table.endswith("customerkey"):
         copied["key"] = f"replace(t.key, '{COPY_MARK}', c.code)"
-    if model is Order:
-        request = f"replace(CAST(t.request AS text), '{COPY_MARK}', c.code)"
-        copied["request"] = f"CAST({request} AS jsonb)" if connection.vendor == "postgresql" else request
+    copied |= {name: _json_with(name, f"'{COPY_MARK}'", "c.code") for name in ("request", "body", "meters")}
+    order = """'"' || coalesce(t."order", '-')"""
+    copied["service_change"] = _json_with("service_change", f"""{order} || '"'""", f"""{order} || c.code || '"'""")
     columns = ", ".join(f'"{name}"' for name in names)
     values = ", ".join(copied.get(name, f't."{name}"') for name in names)
     insert = f"INSERT INTO {table} ({columns}) SELECT {values} FROM copies c CROSS JOIN originals t"

@@ -13,7 +13,7 @@ from registration.benchmarks.texas import traffic
 from registration.benchmarks.texas.traffic import Served, Step
 from registration.hub.market_loader import load_market
 from registration.hub.premise_import import Import
-from registration.models import LogEntry, LogRow, MailboxItem, MarketSettings, Notice, Participant, PolrShare, User
+from registration.models import LogEntry, MailboxItem, MarketSettings, Notice, Participant, PolrShare, User
 from registration.models.cycles import CycleDate
 from registration.models.notices import NoticeStatus
 from registration.rules.premise_import import ImportRow
@@ -28,7 +28,7 @@ NAMES = "OAK ELM PECAN MESQUITE CEDAR BLUEBONNET LONGHORN PRAIRIE RANCH CREEK LA
 # Of each 40 premises, so many are the units of one building.
 UNITS = 12
 SURNAME = "Sample"
-# A customer's first name, phone and account number have these digits, where each copy puts its own.
+# A customer's name, phone and account number, and a meter's number, have these digits, where each copy puts its own.
 COPY_MARK = "987654"
 PREMISE = {
     "city": "DALLAS",
@@ -149,7 +149,7 @@ def _import(premises: int, choose: random.Random, start_date: date) -> list[Serv
             "address2": f"APT {number % 40 + 1}" if number % 40 < UNITS else None,
             "read_cycle": f"{number % CYCLES:02}",
             "start_date": start_date,
-            "meters": [{"number": f"M{number}X"}],
+            "meters": [{"number": f"M{number}X{COPY_MARK}"}],
         }
         rows.append(ImportRow(number, esi_id, tdsp, PremiseStatus.ACTIVE, PREMISE | own, cr))
     job = Import(AUTHOR, lambda line, sentence, refused: check(False, f"every row is imported ({sentence})"))
@@ -158,9 +158,8 @@ def _import(premises: int, choose: random.Random, start_date: date) -> list[Serv
 
 
 def _tidy(recently: date) -> None:
-    """Mark as done what the workers and the companies would have done by now, and drop the import's log entries."""
+    """Mark as done what the workers and the companies would have done by now."""
     since = datetime.combine(recently, NOW.timetz())
-    LogRow.objects.filter(type="import").delete()
     for duns in [*RETAILERS, *TDSPS]:
         old = LogEntry.objects.mailbox(duns).filter(as_of__lte=since)
         MailboxItem.objects.acknowledge(duns, old.values_list("id", flat=True))
