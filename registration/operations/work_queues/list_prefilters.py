@@ -100,7 +100,7 @@ def unacknowledged(messages: Rows, duns: str | None = None) -> Rows:
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, viewer: Viewer, everyones: Rows) -> Rows:
-    """Narrow a CR's list to its own first obligations and the first on its orders. `everyones` is as in `of_log`."""
+    """Narrow a CR's list to its own first obligations and the first on its orders. `everyones` is as in `in_blocks`."""
     return _narrow(owed, count, *map(everyones.filter, ObligationQuerySet.parts_shown_to(viewer)))
 
 
