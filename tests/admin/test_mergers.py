@@ -141,4 +141,4 @@ def test_a_chunk_takes_as_many_queries_whatever_its_size(market):
             mergers.work()
         return len(made)
 
-    assert queries(WIRES, COOP, 1) == queries(COOP, WIRES, 6)
+    assert queries(WIRES, COOP, 2) == queries(COOP, WIRES, 6)

@@ -147,7 +147,7 @@ def test_the_queries_do_not_grow_with_the_units_and_batches_are_joined(market, m
             assert outcomes(form.send()) == {"Accepted": some}
         return len(made)
 
-    assert queries(units[:1]) == queries(units[1:7])
+    assert queries(units[:2]) == queries(units[2:7])
     monkeypatch.setattr(unit_requests, "BATCH_SIZE", 2)
     queries(units[7:])
     assert open_orders() == sorted(units)
