@@ -191,7 +191,7 @@ def launch(transition: Transition, author: Author, version: str | None = None) -
         )
         transition.save()
         if transition.is_mass:
-            _leave_market(transition, author)
+            _leave_market(transition, author, now)
         workers.wake("sweep")
         workers.wake("run_transitions")
     return transition
@@ -244,10 +244,9 @@ def _bring_up_to_date(
         bulk_sql.rewrite(TransitionPremise, chunk, "esi_id", "transition")
 
 
-def _leave_market(transition: Transition, author: Author) -> None:
+def _leave_market(transition: Transition, author: Author, now: datetime) -> None:
     """Mark the loser as having left, and void its CSAs. No message is sent, and no TDSP owes an answer on one."""
     loser = transition.losing_cr_id
-    now = transition.launched_at
     company = Participant.objects.filter(pk=loser)
     with setup_changes.recording(company, author, f"Mass transition {transition.pk} was launched."):
         company.update(left_market=True)
@@ -258,6 +257,8 @@ def _leave_market(transition: Transition, author: Author) -> None:
     owed = indexed_lookups.of_premises(models.Obligation.objects.open(), {esi_id for esi_id, _ in awaited})
     answers = [each.pk for each in owed if each.duty == Duty.CSA_ANSWER and (each.esi_id, each.order) in awaited]
     models.Obligation.objects.filter(BY_INDEX, pk__in=answers).update(closed_at=now)
+    # Their lock rows still tell of that open work, until the sweep writes them afresh.
+    make_due(Q(esi_id__in=indexed_lookups.esi_id_list({esi_id for esi_id, _ in awaited})), now)
     audit_notes.note(csas.values_list("esi", flat=True))
     csas.update(status=CsaStatus.VOID, reason="Its CR left the market in a mass transition.")
 

@@ -103,6 +103,18 @@ def test_launch_does_what_the_plan_promised(market):
     assert_audited()
 
 
+def test_voiding_a_csa_that_awaited_its_tdsp_leaves_no_open_work(market):
+    market.premise(cr=ALPHA)
+    vacant = market.premise(tdsp=COOP)
+    market.send(ALPHA, "814_18", vacant, action="establish")
+    assert PremiseLock.objects.get(pk=vacant).open_tdsp == COOP
+    transitions.launch(draft(market), TESTER)
+    assert list(audit.faults_among([vacant])) == [(vacant, [])]
+    hub.sweep()
+    assert PremiseLock.objects.get(pk=vacant).open_tdsp is None
+    assert_audited()
+
+
 def test_an_area_and_class_with_nobody_stops_the_launch_and_changes_nothing(market):
     market.premise(cr=ALPHA)
     market.send(ALPHA, "814_18", market.premise(cr=ALPHA), action="establish")

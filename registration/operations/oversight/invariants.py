@@ -309,7 +309,7 @@ def open_work_can_be_found(records: PremiseRecords) -> Faults:
         if right != stored:
             yield f"{stored.duty.label} for {stored.order} names other CRs than its order does."
     work = open_work.of(records.premise, orders.values(), records.all(ServiceOrder), records.all(Obligation))
-    if work != records.open_work:
+    if work != records.open_work and not records.is_due:
         yield "The field list and the worklist would look for its open work in the wrong area, or on the wrong day."
 
 
