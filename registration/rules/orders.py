@@ -11,7 +11,7 @@ from registration.rules.case import Case
 from registration.rules.codes import Code
 from registration.rules.premise_attributes import premise_for_cr
 from registration.rules.state import Author, Order
-from registration.rules.terms import DISPUTE_DUTIES, ENROLLMENTS, Canceller, Duty, ExceptionKind, Kind, Status
+from registration.rules.terms import ENROLLMENTS, ORDER_DUTIES, Canceller, Duty, ExceptionKind, Kind, Status
 
 WINDOW_DAYS = 2
 MARKET_CODE = re.compile(r"[A-Z0-9]{1,3}|[A-Z][0-9]{3}", re.IGNORECASE)
@@ -38,8 +38,6 @@ class Grounds:
 
 
 NO_GROUNDS = Grounds(None, None)
-# A CR may have given its request the reference of a dispute, or of a read, whose duties are not the order's.
-ORDER_DUTIES = frozenset(Duty).difference(DISPUTE_DUTIES, [Duty.CORRECT_USAGE])
 
 
 def window_opens(case: Case, order: Order) -> datetime:

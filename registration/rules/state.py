@@ -8,6 +8,7 @@ from typing import Any
 from registration.rules.calendar import market_date
 from registration.rules.terms import (
     OPEN,
+    ORDER_DUTIES,
     ChangeKind,
     Channel,
     CsaStatus,
@@ -269,6 +270,8 @@ class Obligation(Row):
 
     def name_crs_of(self, order: "Order | None") -> None:
         """Copy the CRs from the order that it is about, so that a CR's obligations can be found without its orders."""
+        if self.duty not in ORDER_DUTIES:
+            return
         self.order_sender = order.sender if order else None
         self.order_gainer = order.gainer if order and order.gainer != order.sender else None
 

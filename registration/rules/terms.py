@@ -241,6 +241,8 @@ REVERSALS = (DisputeKind.RESCISSION, DisputeKind.INADVERTENT_GAIN)
 # The kinds that a TDSP opens. A CR opens any but a request to cancel.
 TDSPS_DISPUTES = (DisputeKind.QUESTION, DisputeKind.CANCEL)
 DISPUTE_DUTIES = (Duty.DISPUTE_ANSWER, Duty.DISPUTE_READY, Duty.REGAIN, Duty.HOLD_ANSWER, Duty.HOLD_DECISION)
+# A CR may have given its request the reference of a dispute, or of a read, whose duties are not the order's.
+ORDER_DUTIES = frozenset(Duty).difference(DISPUTE_DUTIES, [Duty.CORRECT_USAGE])
 
 
 class DisputeStatus(Term):

@@ -222,6 +222,18 @@ def test_it_catches_damage_to_a_transition(market):
             transaction.set_rollback(True)
 
 
+def test_an_order_may_have_the_reference_of_a_read_that_is_in_doubt(market):
+    esi_id = market.premise(cr=ALPHA)
+    market.send(WIRES, "867_03", esi_id, "1", start_date="01-01", end_date="02-01", kwh=1)
+    market.send(BETA, "814_16", esi_id, "BACK", requested_date="01-15")
+    market.accept(esi_id, "BACK")
+    market.send(WIRES, "867_04", esi_id, order="BACK", read_date="01-15")
+    market.send(GAMMA, "814_01", esi_id, "1", requested_date="03-10")
+    owed = Obligation.objects.filter(order="1", duty__in=["correct_usage", "answer"])
+    assert dict(owed.values_list("duty", "order_sender")) == {"correct_usage": None, "answer": GAMMA}
+    assert list(audit.faults()) == [(esi_id, [])]
+
+
 def test_an_imported_premise_needs_no_lock_row_or_log(market):
     Premise.objects.create(esi_id="10999010000000777", tdsp_id=WIRES, status="active", energized_at_first=True)
     assert list(audit.faults()) == [("10999010000000777", [])]
