@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import Any
 
 from django.apps import AppConfig
+from django.core.management import CommandError
 from django.db import connections
 from django.db.backends.signals import connection_created
 from django.db.models.signals import post_migrate, pre_migrate
@@ -20,9 +21,20 @@ class RegistrationConfig(AppConfig):
         # Importing it connects `set_up`, which must come first.
         import_module("registration.database.connections")
         connection_created.connect(_renumber_if_restored)
+        pre_migrate.connect(_refuse_to_go_part_way_back, sender=self)
         pre_migrate.connect(_drop_log_view, sender=self)
         post_migrate.connect(_create_log_view, sender=self)
         garbage_collection.set_pace()
+
+
+def _refuse_to_go_part_way_back(plan: list[Any], **_: Any) -> None:
+    """Stop before anything is undone. Django would first undo the later migrations, and drop their tables."""
+    for migration, is_backwards in plan:
+        if is_backwards and not all(each.reversible for each in migration.operations):
+            raise CommandError(
+                f"{migration.name} cannot be undone, so nothing was changed. "
+                "To go back, restore a backup under the old release."
+            )
 
 
 def _drop_log_view(using: str, plan: list[Any], **_: Any) -> None:

@@ -15,6 +15,7 @@ from django.db.migrations.exceptions import MigrationSchemaMissing
 from django.db.migrations.executor import MigrationExecutor
 from tqdm import tqdm
 
+from registration.database import log_view
 from registration.models import User
 from registration.rules.state import Author
 from registration.rules.terms import Channel
@@ -72,7 +73,8 @@ class MarketCommand(BaseCommand):
 
     def execute(self, *args: Any, **options: Any) -> Any:
         with reaching_the_database():
-            is_ready = is_migrated()
+            # The view is made last, so a `migrate` that was stopped may have done all else.
+            is_ready = is_migrated() and log_view.exists(connection)
         if not is_ready:
             raise CommandError(
                 "The database is new or out of date. Run `switchyard migrate`, or check SWITCHYARD_DATA_DIR and "
