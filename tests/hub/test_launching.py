@@ -52,9 +52,10 @@ def test_a_launch_that_crashes_resumes_with_one_drop_for_each_premise(market, mo
     real = case_store.Snapshot.store
 
     def die_in_the_second_chunk(self, log):
-        real(self, log)
+        altered = real(self, log)
         if len(drops()) > 2:
             raise SystemExit
+        return altered
 
     with monkeypatch.context() as patch, pytest.raises(SystemExit):
         patch.setattr(import_module("registration.hub.sweep"), "CHUNK", 2)
