@@ -19,7 +19,7 @@ def _unexpired(key: str | None, now: datetime) -> QuerySet[Session]:
 
 
 class SessionStore(db.SessionStore):
-    """The name is the one that `SESSION_ENGINE` looks for. Sessions are signed with it too."""
+    """Django's store, with a quicker read. Keep its name: `SESSION_ENGINE` looks for it, and it salts the signature."""
 
     def load(self) -> dict[str, Any]:
         data = super().load()

@@ -15,7 +15,7 @@ def set_pace(objects: int = USUAL_OBJECTS) -> None:
 
 @contextmanager
 def put_off() -> Iterator[None]:
-    """Decorate a function that holds a whole batch, and frees it as it returns.
+    """Make collections rarer while a function runs. It suits one that holds a whole batch, and frees it as it returns.
 
     The collector is not stopped, since other threads make garbage while this one may be waiting for a lock. One of them
     may restore the usual pace early, which costs only time.

@@ -121,7 +121,7 @@ class MarketAdmin(admin.ModelAdmin[Any]):
         return rows.visible_to(viewer_of(request)) if hasattr(rows, "visible_to") else rows  # type: ignore[no-any-return]
 
     def prefilter(self, request: HttpRequest, matching: Rows, count: int) -> Rows:
-        """Return the matching rows of an uncounted list. A subclass may return a quicker query with the same first."""
+        """Return the matching rows of an uncounted list. A subclass may narrow them, but not lose the first `count`."""
         return matching
 
     def changelist_view(self, request: HttpRequest, extra_context: dict[str, Any] | None = None) -> HttpResponse:

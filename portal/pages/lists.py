@@ -165,7 +165,7 @@ class ListPage(Page):
 
 
 class LongListPage(ListPage):
-    """A list of the log or of usage, of which no one index has a company's rows in order. Its filter narrows it."""
+    """A list of the log or of usage. No one index has a company's rows in order, so it uses its filter's prefilter."""
 
     filterset: Any
 

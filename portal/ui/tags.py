@@ -70,7 +70,7 @@ def icon(name: str) -> str:
 
 
 def escaped(value: object) -> str:
-    """Return a value as HTML, as Django's `conditional_escape` does. That spends most of its time on lazy texts."""
+    """Return a value as HTML, as Django's `conditional_escape` does, but more quickly for a plain `str`."""
     return mark_safe(html.escape(value)) if type(value) is str else conditional_escape(value)  # type: ignore[arg-type]
 
 

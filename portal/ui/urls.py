@@ -5,7 +5,7 @@ from functools import cache
 
 from django.urls import get_script_prefix, reverse
 
-# Every path converter but `about` takes these digits, and no URL has them otherwise.
+# Stands for each part while a URL is reversed. Every path converter but `about` takes it, and no route contains it.
 PLACEHOLDER = "90807060504030201"
 PLAIN = re.compile(r"[A-Za-z0-9-]+")
 

@@ -20,7 +20,7 @@ from registration.database.prepared import Parameter, Statement, derived
 
 P = ParamSpec("P")
 T = TypeVar("T")
-# For each function. What a user types can decide the lengths of tuples.
+# The most queries that one function keeps. A tuple's length is part of a shape, and can depend on what a user types.
 MAX_SHAPES = 200
 
 
@@ -32,12 +32,15 @@ class Constant(Generic[T]):
 
 
 def compiled(*, same_plan: bool = False) -> Callable[[Callable[P, QuerySet[Any, Any]]], Callable[P, list[Any]]]:
-    """Turn a function that builds a queryset into one that returns its rows, and builds it once for each shape of call.
+    """Turn a function that builds a queryset into one that returns its rows, and compiles its SQL only once.
 
     The function must depend on its arguments alone. It is given a `Parameter` in place of each text, number, date or
-    list, and a tuple of those in place of a tuple, so it may put them in filters but not look at them. A viewer gives
-    its own `stand_in`. Anything else, such as a flag, None, an empty text or a `Constant`, is part of the shape. With a
-    queryset among the arguments nothing is kept.
+    list, a tuple of those in place of a tuple, and a viewer's `stand_in` in place of the viewer. So it may put those in
+    filters, but not look at them.
+
+    Any other argument, such as a flag, None, an empty text or a `Constant`, is passed as it is. Those arguments, with
+    the types of the rest, are the call's shape, and each shape has its own SQL. A call that has a queryset among its
+    arguments is compiled every time.
 
     `same_plan` lets PostgreSQL keep the plan too. It is for a lookup by key, where no value calls for another plan.
     """
@@ -86,7 +89,7 @@ def _stand_in(value: Any, parameter: Parameter) -> Any:
 
 
 class _Query:
-    """A queryset with all that Django works out from it before and after it runs."""
+    """A queryset with its compiled SQL, and the converters for its columns."""
 
     def __init__(self, queryset: QuerySet[Any, Any], same_plan: bool) -> None:
         self.queryset = queryset

@@ -30,7 +30,7 @@ POSTGRESQL_SETTINGS = {
     "random_page_cost": "1.1",
     # Starting parallel workers takes longer than most pages do.
     "max_parallel_workers_per_gather": "0",
-    # It would plan a statement of `database/prepared.py` again at each run, for the values given.
+    # Otherwise PostgreSQL may plan each statement of `database/prepared.py` again at every run, for the values given.
     "plan_cache_mode": "force_generic_plan",
     # With these the server drops a machine that has vanished, and so frees its locks, after 40 seconds.
     "tcp_keepalives_idle": "20s",

@@ -48,8 +48,8 @@ class SortColumn(NamedTuple):
 class KeysetRows:
     """The rows of a queryset, in its order. They are model instances, or the tuples of `values_list`.
 
-    `convert` turns each batch of them into the rows that are wanted. Ties go by primary key. Say that an order has
-    none if its index lacks that key, or each query may sort all the rows that are left.
+    `convert` turns each batch of them into the rows that are wanted. Ties go by primary key. If the order has no
+    ties and its index lacks that key, pass `has_ties=False`, or each query may sort all the rows that are left.
     """
 
     def __init__(
@@ -115,7 +115,8 @@ class KeysetRows:
 class PrefilteredRows(KeysetRows):
     """The rows of a queryset in order of primary key, where a prefilter can find each batch by index.
 
-    `prefilter` is given the rows that are left, the same stretch of `whole`, and how many of the first are wanted.
+    `whole` is the list with no filter. For each batch, `prefilter` is given the matching rows that are left, the rows
+    of `whole` that are left, and the batch's size.
     """
 
     def __init__(
@@ -123,7 +124,7 @@ class PrefilteredRows(KeysetRows):
     ) -> None:
         super().__init__(queryset, convert)
         [key] = self.columns
-        # A prefilter knows an order by its names.
+        # A prefilter looks at `order_by`, so that must keep its field names, and not the keyset's aliases.
         self.matching, self.whole = (
             each.annotate(**{key.alias: F("pk")}).order_by(*queryset.query.order_by) for each in (queryset, whole)
         )

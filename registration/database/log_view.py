@@ -3,9 +3,9 @@
 A monthly read is stored once, in its usage row, and `hub/monthly_reads.py` says when. The view makes its two entries
 from that row. It is dropped while migrations run, since they could not alter the tables under it.
 
-It is as quick as a table while the database can merge its three parts into a query. So no part has a join, and a
-column has the same type and collation in every part, which is why constants are cast. SQLite merges them only into a
-query that selects the columns by which it sorts, and that has no aggregate.
+It is as quick as a table only if the planner can flatten its UNION ALL into the query that uses it. So no part has a
+join, and a column has the same type and collation in every part, which is why constants are cast. SQLite flattens it
+only if the query selects the columns by which it sorts, and has no aggregate.
 """
 
 from typing import Any
@@ -34,8 +34,9 @@ BODIES = {
             COALESCE(message_details, '{{}}')) AS text)""",
     },
 }
-# What else differs between the databases. Other usage has no entries here, and a read that went to no CR has no
-# message. PostgreSQL merges no part that has a WHERE, and SQLite uses a partial index only for one that has.
+# What else differs between the databases. The `has_` clauses leave out the usage that is not packed, and the message
+# of a read that went to no CR. PostgreSQL flattens no part that has a WHERE, so there the filter is outside the union.
+# SQLite uses a partial index only if the filter is in the part.
 DIALECTS = {
     "postgresql": {
         "by_bytes": 'COLLATE "C"',
@@ -117,7 +118,7 @@ def exists(connection: Any) -> bool:
 
 
 def create(connection: Any) -> None:
-    """Create the view. A change to it needs a migration, even an empty one, for which the old one is dropped."""
+    """Create the view. A change to it needs a migration, even an empty one, since only that drops the old view."""
     with connection.cursor() as cursor:
         cursor.execute(f"CREATE VIEW {VIEW} AS {_select(connection.vendor)}")
 

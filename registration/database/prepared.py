@@ -77,7 +77,7 @@ class Statement:
 
         The driver can prepare statements too, but it forgets them at each rollback, and so at each preview.
         """
-        # As `cursor()` would, or the statement might be run on another connection than it was prepared on.
+        # `cursor()` would replace a broken connection, and then run the statement where it had not been prepared.
         connection.close_if_health_check_failed()
         connection.ensure_connection()
         driver = connection.connection
@@ -118,7 +118,7 @@ class PreparedQuery(Generic[P, R]):
 
 
 def values(build: Callable[P, "QuerySet[Any, Any]"]) -> PreparedQuery[P, Any]:
-    """Make a `PreparedQuery` that reads tuples, of a function that builds a `values_list`."""
+    """Turn a function that builds a `values_list` into a `PreparedQuery` that reads tuples."""
 
     def compile_(queryset: Any) -> Compiled[Any]:
         compiler = queryset.query.get_compiler(connection=connection)

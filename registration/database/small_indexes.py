@@ -15,17 +15,17 @@ class PostgresqlOnly(models.Func):
 
 
 class Hash(PostgresqlOnly):
-    """Four bytes that stand for a text. A query that uses their index must compare the text too."""
+    """A text's hash, of four bytes. Hashes can collide, so a query that uses their index must compare the text too."""
 
     function = "hashtext"
     output_field = models.IntegerField()
 
 
 class Block(PostgresqlOnly):
-    """The block in which an id lies.
+    """The number of the block in which an id lies: the id divided by `BLOCK_SIZE`.
 
-    PostgreSQL stores the equal keys of an index once, and an id would make every key different. A query that is ordered
-    by block and then by id walks an index of blocks, and sorts one block at a time.
+    PostgreSQL stores the equal keys of an index once, so an index of blocks is far smaller than one of ids. A query
+    that is ordered by block and then by id walks that index, and sorts one block at a time.
     """
 
     template = f"(%(expressions)s / {BLOCK_SIZE})"
@@ -35,7 +35,7 @@ class Block(PostgresqlOnly):
 def by_block(rows: models.QuerySet[Any], within: models.QuerySet[Any]) -> models.QuerySet[Any]:
     """Return the same rows in the same order, in a query that can walk an index of blocks if that order is by id.
 
-    `within` has these rows among others, and is quick to find its first. The walk starts at that row's block.
+    `within` must include these rows, and its first in that order must be quick to find. The walk starts at that block.
     """
     if rows.query.order_by not in (("id",), ("-id",)):
         return rows

@@ -24,7 +24,7 @@ def _private(path: Path) -> IO[bytes]:
 
 
 def write(path: Path, header: dict[str, Any], lines: Iterable[Line]) -> None:
-    """Write a file, and wait until it is on the disk. Its name is there only after `sync_folder`."""
+    """Write a file, and wait until it is on the disk. Its name survives a crash only after `sync_folder`."""
     with _private(path) as file:
         with gzip.GzipFile("", "wb", COMPRESSION, file) as packed:
             packed.write(to_json({"switchyard_archive": VERSION} | header) + b"\n")
@@ -35,7 +35,7 @@ def write(path: Path, header: dict[str, Any], lines: Iterable[Line]) -> None:
 
 
 def read(file: IO[bytes]) -> Iterator[Line]:
-    """Yield the rows of a file whose checksum is right. Dates and numbers of kWh are text, and bytes are hex."""
+    """Yield the rows of a file whose checksum is right. Dates and decimals are text, and bytes are hex."""
     with gzip.open(file) as packed:
         next(packed)
         for text in packed:

@@ -18,14 +18,14 @@ from registration.rules import archived
 from registration.rules.case import Refused
 from registration.rules.engine import REQUEST_TYPES
 
-# By their names in the files, which must not change.
+# The tables that are archived, by their names in the files. Those names must not change.
 TABLES: dict[str, type[Model]] = {
     "log": models.LogRow,
     "usage": models.Usage,
     "obligations": models.Obligation,
     "exceptions": models.MarketException,
 }
-# A read may have a month of intervals.
+# Few enough to hold in memory, though each read may have a month of intervals.
 ROWS_AT_ONCE = 1000
 
 
@@ -33,11 +33,11 @@ ROWS_AT_ONCE = 1000
 class Leaving:
     """The rows of some premises that are to be archived."""
 
-    # By the table's name.
+    # The rows' ids, by their table's name.
     ids: dict[str, list[int]] = field(default_factory=lambda: {name: [] for name in TABLES})
     # The ids in the log of the accepted transactions among them.
     transactions: list[int] = field(default_factory=list)
-    # For each premise that loses a row, the day on which the last of its reads among them ends.
+    # Has every premise that loses a row, with the end date of the last read that it loses, or None if it loses none.
     reads_until: dict[str, date | None] = field(default_factory=dict)
 
     @property
@@ -94,7 +94,7 @@ def _of(model: type[Model], esi_ids: Iterable[str]) -> QuerySet[Any]:
 
 
 def put_back(file_lines: Iterable[tuple[str, dict[str, Any]]], file_id: int, esi_ids: list[str]) -> int:
-    """Insert a file's rows of those of these premises that still lack them, and return how many premises did."""
+    """Insert a file's rows for these premises, skipping any that are back already. Return how many came back."""
     premises = [each for each in _of(ArchivedPremise, esi_ids) if file_id in each.files]
     wanted = {each.esi_id for each in premises}
     for table, own in groupby((line for line in file_lines if line[1]["esi_id"] in wanted), itemgetter(0)):
@@ -102,7 +102,7 @@ def put_back(file_lines: Iterable[tuple[str, dict[str, Any]]], file_id: int, esi
             bulk_sql.write(TABLES[table], _as_stored(table, rows))
     for each in premises:
         each.files.remove(file_id)
-    # A premise with rows in another file is treated as before, which errs on the safe side.
+    # A premise that has rows in another file too keeps all its digests and its dates, which errs on the safe side.
     ArchivedPremise.objects.bulk_update([each for each in premises if each.files], ["files"])
     whole = [each.esi_id for each in premises if not each.files]
     _of(ArchivedPremise, whole).delete()

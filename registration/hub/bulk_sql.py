@@ -82,7 +82,7 @@ def read(row_type: type[R], queryset: "models.QuerySet[Any]") -> list[R]:
 
 
 def prepared(row_type: type[R]) -> Callable[[Callable[P, "models.QuerySet[Any]"]], PreparedQuery[P, R]]:
-    """Make a `PreparedQuery` that reads instances of a dataclass, of a function that builds a queryset."""
+    """Turn a function that builds a queryset into a `PreparedQuery` that reads instances of a dataclass."""
     return lambda build: PreparedQuery(build, partial(_compile, row_type))
 
 

@@ -34,7 +34,7 @@ TABLES: dict[type, type[Model]] = {
 }
 # The columns that identify a row, where they are not the ESI ID and the row's number.
 KEYS: dict[type, tuple[str, ...]] = {state.Premise: ("esi_id",), state.TransitionPremise: ("esi_id", "transition")}
-# `log_store` writes the others.
+# The tables that this module writes. `log_store` writes the log and usage.
 PLAIN_TABLES = {kind: model for kind, model in TABLES.items() if kind not in (state.LogEntry, state.Usage)}
 
 
@@ -92,7 +92,7 @@ class Snapshot:
     def store(self, log: list[state.LogEntry]) -> list[Case]:
         """Insert the new rows and log entries, update the changed rows, and update the tables derived from them.
 
-        Return the cases in which the premise, an order or the history has changed. A monthly read's is not among them.
+        Return the cases in which the premise, an order or the history has changed. A monthly read changes none of them.
         """
         new: dict[type, list[Any]] = defaultdict(list, {state.LogEntry: sorted(log, key=lambda entry: entry.as_of)})
         changed: dict[type, list[Any]] = defaultdict(list)

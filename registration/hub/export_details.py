@@ -76,7 +76,10 @@ def log_entries(rows: Rows) -> list[PastEntry]:
 
 
 def move_obligations(rows: Rows, case: Case) -> None:
-    """Move the obligations to the restored case, whose lock row tells of them. An older export lacks their CRs."""
+    """Move the obligations from `rows` to the case, so that its lock row shows their open work.
+
+    Their CRs are copied from their orders, since an older export lacks them.
+    """
     for row in rows[models.Obligation]:
         case.obligations.append(state.Obligation(**row))
         case.obligations[-1].name_crs_of(case.orders.get(row["order"]))

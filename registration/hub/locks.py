@@ -148,7 +148,8 @@ def lock_premise(esi_id: str) -> LockedPremise:
 def lock_premises(esi_ids: Iterable[str]) -> list[LockedPremise]:
     """Lock these premises, in ESI ID order so that two batches cannot deadlock. Hold the market's shared lock."""
     in_order = sorted(esi_ids)
-    # The row is usually there. Of several, those that are must not be locked first, which would be out of order.
+    # A lock row usually exists, so one premise is tried without the insert. With several premises, that would lock the
+    # existing rows before the new ones, and so out of order.
     if len(in_order) == 1 and (found := _locked(in_order)):
         return found
     bulk_sql.write(PremiseLock, [{"esi_id": esi_id} for esi_id in in_order], on_conflict="DO NOTHING")

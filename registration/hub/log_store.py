@@ -27,7 +27,7 @@ NEXT_IDS = Statement(
 
 @dataclass(slots=True)
 class PastEntry(state.LogEntry):
-    """An entry that was stored before, as in another market. If it has been acknowledged, it goes to no mailbox."""
+    """An entry that is imported from another market's export. If it has been acknowledged, it goes to no mailbox."""
 
     acknowledged_at: datetime | None = None
     revised_at: datetime | None = None

@@ -30,7 +30,10 @@ UNPACKED: dict[str, Any] = {
 
 
 def entry_keys(read: Usage) -> tuple[tuple[str, int], tuple[str, int]]:
-    """Return the ESI ID and number that a read's transaction has, and its message, if it can be packed."""
+    """Return the ESI ID and number of a read's transaction, and those of its message.
+
+    A read is packed only if its entries are numbered just before and just after it, so their numbers are not stored.
+    """
     return (read.esi_id, read.number - 1), (read.esi_id, read.number + 1)
 
 

@@ -1,4 +1,4 @@
-"""Says where a premise is while something is open there, so that a TDSP's lists can find its work by area.
+"""Copies the TDSP, ZIP and county of a premise that has open work, so that a TDSP's lists can find work by area.
 
 The values are kept on the premise's lock row, which every commit writes anyway. They go when the work is done.
 """
@@ -14,7 +14,7 @@ from registration.rules.terms import Status
 
 @dataclass(frozen=True, slots=True)
 class OpenWork:
-    """The columns of a `PremiseLock` that tell of open work."""
+    """The columns of a `PremiseLock` that say where its open work is, and the first day of a crew's visit."""
 
     open_tdsp: str | None = None
     open_zip: str | None = None
@@ -28,7 +28,7 @@ NOTHING_OPEN = OpenWork()
 def of(
     premise: Premise | None, orders: Iterable[Order], work: Iterable[ServiceOrder], obligations: Iterable[Obligation]
 ) -> OpenWork:
-    """Return what the lock row must have, given at least those of the premise's rows that are open."""
+    """Return the values for a premise's lock row. The rows must include all its open ones, and may have closed ones."""
     dates = [each.scheduled_date for each in orders if each.status == Status.SCHEDULED]
     dates += [each.requested_date for each in work if each.closed_at is None]
     if premise is None or not (dates or any(each.closed_at is None for each in obligations)):

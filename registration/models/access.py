@@ -100,11 +100,11 @@ class Viewer:
 
     @property
     def shape(self) -> tuple[object, ...]:
-        """Return what viewers have in common if they can share a `compiled` query."""
+        """Return all that a query may depend on but the DUNS number. Viewers of one shape share a `compiled` query."""
         return self.role, self.is_operator, self.access, self.is_delegate
 
     def stand_in(self, viewer: Parameter) -> "Viewer":
-        """Return the viewer that a `compiled` query is built for. It has only this one's `shape`."""
+        """Return a viewer of the same `shape` whose DUNS number is a parameter, to build a `compiled` query with."""
         company = self.participant and Participant(duns=derived(viewer, attrgetter("duns")), role=self.participant.role)
         return Viewer("", company, self.is_operator, self.access, self.is_delegate)
 

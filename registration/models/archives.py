@@ -58,7 +58,7 @@ class Archive(models.Model):
 
 
 class ArchiveFile(models.Model):
-    """One file of an archive, with rows of some of the premises in a range. It is stored as those are deleted."""
+    """One file of an archive, for a range of ESI IDs. This record is stored in the commit that deletes its rows."""
 
     archive = models.ForeignKey(Archive, models.CASCADE, related_name="files")
     name = models.CharField(max_length=60)

@@ -90,7 +90,10 @@ class SentSetQuerySet(Guarded["SentSet"]):
 
 
 class SentSet(models.Model):
-    """One message in one interchange, and what the partner's 997 said of it."""
+    """One message in one interchange, and what the partner's 997 said of it.
+
+    Most are deleted once a 997 accepts them: see `x12_mailbox.apply_997`.
+    """
 
     interchange = models.ForeignKey(SentInterchange, models.CASCADE, related_name="sets")
     partner = models.ForeignKey(Participant, db_column="partner", related_name="+", **UNCHECKED)

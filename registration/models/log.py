@@ -79,12 +79,12 @@ def having_author(name: str) -> models.Q:
 
 
 def sent_by(viewer: Viewer) -> models.Q:
-    """Return the filter for a company's transactions. It says so if no monthly read can be among them."""
+    """Return the filter for a company's transactions. Only a TDSP sends reads, so any other's skips the usage rows."""
     return models.Q(sender=viewer.duns) & (models.Q() if viewer.is_tdsp else IN_OWN_ROW)
 
 
 def sent_to(viewer: Viewer) -> models.Q:
-    """Return the filter for a company's messages. It says so if no monthly read can be among them."""
+    """Return the filter for a company's messages. Only a CR is sent reads, so any other's skips the usage rows."""
     return models.Q(recipient=viewer.duns) & (models.Q() if viewer.is_cr else IN_OWN_ROW)
 
 
@@ -170,7 +170,7 @@ class EntryFields(Revisable):
 
 
 class LogRow(EntryFields):
-    """A log entry that has a row of its own, as all do but a monthly read's. Read the log through `LogEntry`.
+    """A log entry that has a row of its own, as all do but a packed read's. Read the log through `LogEntry`.
 
     A row changes only when a held transaction gets its outcome. Its `acknowledged_at` is set only if the message had
     been acknowledged when the row was written, as in an import.
@@ -208,7 +208,8 @@ class LogEntry(EntryFields):
     """
 
     id = models.BigIntegerField("ID", primary_key=True)
-    # These two only help a query to name an index.
+    # Whether it is packed into a usage row and, for such a transaction, its `ReadAuthor`. Filters use them to reach an
+    # index.
     is_in_usage = models.BooleanField()
     read_author_id = models.IntegerField(null=True)
 

@@ -34,11 +34,12 @@ class MailboxQuerySet(models.QuerySet["MailboxItem"]):
         taken = sorted(_remove(duns, ids))
         if not taken:
             return 0
-        # Read in this order, so that a message which is being acknowledged meanwhile shows in one or the other.
+        # A new range must not cover any other message: one that still waits, or one in an earlier range. The mailbox is
+        # read before the ranges, so that a message which is being acknowledged meanwhile shows in one or the other.
         others = list(self.of(duns).filter(entry_id__range=(taken[0], taken[-1])).ids())
         earlier = AcknowledgedRange.objects.filter(BY_INDEX, recipient=duns, last_id__gt=taken[0]).order_by("last_id")
         for first, last in earlier.filter(first_id__lt=taken[-1]).values_list("first_id", "last_id"):
-            # Nothing says what else is inside an earlier range, so each of these that is gets a range of its own.
+            # An earlier range does not list its messages, so each taken id that lies inside one gets its own range.
             others += [first, last, *taken[bisect(taken, first) : bisect(taken, last)]]
         now = MarketSettings.load().now
         AcknowledgedRange.objects.bulk_create(

@@ -17,7 +17,7 @@ from registration.rules.terms import Channel, UsageKind
 
 HAS_ENTRY = models.Q(entry_id__isnull=False)
 HAS_MESSAGE = models.Q(message_id__isnull=False)
-# The message's reference does not say when it was sent.
+# The message's reference is of the first release's kind, which does not say when it was sent.
 HAS_UNTIMED_KEY = models.Q(Exact(Length("message_key"), entry_references.UNTIMED_BYTES))
 
 
@@ -103,7 +103,7 @@ class Usage(PremiseRow, Revisable):
 
     class Meta:
         verbose_name_plural = "usage"
-        # No constraint makes a row's number unique, which would add an eighth to its size. `audit` checks that.
+        # The premise's lock keeps its rows' numbers unique. A constraint would add an eighth to each row's size.
         indexes = (
             models.Index(fields=["esi", "end_date"], name="usage_end"),
             models.Index("reference", Hash("esi"), name="usage_reference"),

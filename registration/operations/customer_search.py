@@ -15,7 +15,7 @@ from registration.rules import customer_keys
 
 # Up to so many orders are looked up first and then named by id, which leaves the database no bad plan to choose.
 FEW_ORDERS = 500
-# The keys that a customer must all have.
+# One way to read what was typed. A customer matches if it has all of these keys.
 Reading = tuple[str, ...]
 
 

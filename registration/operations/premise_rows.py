@@ -86,7 +86,7 @@ class PremiseRows:
 
 
 def add_pending(premises: Sequence[Premise]) -> None:
-    """Give each premise its `pending` orders, as the prefetch of `with_details` does in several times as long."""
+    """Give each premise its `pending` orders. This is several times as quick as the prefetch in `with_details`."""
     orders = _pending(list({each.esi_id for each in premises})) if premises else []
     for premise in premises:
         premise.pending = [order for order in orders if order.esi_id == premise.esi_id]

@@ -36,13 +36,14 @@ HOUSE_LETTERS = "ABCDEF"
 SHOWN = 50
 # What a spreadsheet makes of a long number.
 ROUNDED = re.compile(r"\d\.\d+E\+\d+", re.IGNORECASE)
+# The fields that tell one unit or meter of a building from another.
 IN_BRIEF = (
     *("address", "address2", "search_address", "status", "switch_hold"),
     *("premise_type", "metered_service_type", "metered_service_description"),
 )
 # Where to search: in all that a viewer may see, for which the queries are compiled, or in some premises.
 Among = Viewer | QuerySet[Premise]
-# The ZIP and the street address of each.
+# Each building's ZIP and street address.
 Buildings = tuple[tuple[str, str], ...]
 
 
@@ -114,6 +115,7 @@ def _with_reference(viewer: Viewer, reference: str) -> QuerySet[Order]:
 
 
 def _stopped(viewer: Viewer, reference: str) -> QuerySet[LogEntry]:
+    """Return the transactions with this reference that were held or rejected."""
     return LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=reference).exclude(outcome=Outcome.ACCEPTED)
 
 
@@ -254,6 +256,7 @@ def _is_at(address: str) -> Q:
 
 
 def _begun(among: Among, zip5: str | None, prefix: str, is_whole: bool) -> QuerySet[Premise]:
+    """Return the premises whose address begins with the prefix. With `is_whole`, a word must end where it does."""
     begun = _starting_with_address(_nearby(among, zip5), prefix)
     return begun.filter(_is_at(prefix)) if is_whole else begun
 

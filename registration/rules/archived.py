@@ -45,7 +45,7 @@ def digest_of(reference: str, sender: str, type_: str, body: dict[str, Any], is_
 
 
 def joined(digests: bytes, more: list[bytes]) -> bytes:
-    """Return a premise's digests with those of `more` that it lacks."""
+    """Return a premise's digests, end to end, with `more` added and none twice."""
     known = [digests[start : start + DIGEST.size] for start in range(0, len(digests), DIGEST.size)]
     return b"".join(dict.fromkeys(known + more))
 

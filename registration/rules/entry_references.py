@@ -1,7 +1,7 @@
 """The references that the hub gives to its own log entries, such as its messages.
 
-Each begins with the second as of which it was made. So new ones go to the end of an index, and a monthly read's message
-is found by its time, with no index of references.
+Each is `H`, its entry's `as_of` in seconds, and part of a digest, in 25 characters. So new ones go to the end of an
+index, and a packed read's message is found by its time, with no index of references.
 """
 
 import re
@@ -13,7 +13,7 @@ SECOND = timedelta(seconds=1)
 DIGEST_DIGITS = 14
 # Nothing but hexadecimal digits, so that they can be stored as bytes.
 TIMED = re.compile(rf"{PREFIX}(0[0-9A-F]{{9}})[0-9A-F]{{{DIGEST_DIGITS}}}")
-# The first release's had no time. They are in its databases and exports.
+# The first release's references have no time in them. They are still in its databases and exports.
 UNTIMED_BYTES = 10
 UNTIMED = re.compile(rf"{PREFIX}[0-9A-F]{{{2 * UNTIMED_BYTES}}}")
 

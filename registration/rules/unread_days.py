@@ -13,7 +13,7 @@ def periods(reads: Sequence[Usage], changes_of_cr: Iterable[date]) -> list[tuple
     `reads` are a premise's monthly and final ones.
     """
     days = sorted({*changes_of_cr, *(day for read in reads for day in (read.start_date, read.end_date))})
-    # By how many the cancelled reads that cover a day, and the others, outnumber those of the day before.
+    # For each day, how many reads start on it less how many end. A running total is then how many cover that day.
     more_cancelled = dict.fromkeys(days, 0)
     more_standing = dict.fromkeys(days, 0)
     for read in reads:

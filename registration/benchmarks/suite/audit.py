@@ -38,7 +38,7 @@ def _send_reads(count: int) -> None:
 
 
 def run(folder: Path, audit_reads: int) -> Iterator[Comparison]:
-    # Or all that the other benchmarks did at this instant would count as changed since the full audit.
+    # Move the stopped clock on, or all that the other benchmarks did would count as changed since the full audit.
     MarketSettings.objects.update(clock_stopped_at=NOW + timedelta(minutes=1))
     premises = Premise.objects.count()
     some = min(premises, MAX_BASELINE)

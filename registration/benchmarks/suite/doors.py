@@ -34,7 +34,7 @@ HUB_ALONE = "the hub alone"
 USERS = {TDSP: "tdsp", CRS[0]: "cr"}
 
 Work = Callable[[], object]
-# Does beforehand what is the sender's own work, such as writing a file, and returns what is to be timed.
+# A way into the hub. It does the sender's own work, such as writing a file, and returns the work that is to be timed.
 Door = Callable[[Company, list[Step]], Work]
 
 

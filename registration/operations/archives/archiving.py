@@ -25,7 +25,7 @@ from registration.rules.requests import MAX_DAYS_BACK
 
 # No request can then be dated in an archived period.
 MIN_AGE = MAX_DAYS_BACK + timedelta(days=30)
-# A commit takes so many premises, or fewer if they have ever had so many rows between them.
+# A commit takes up to MAX_PREMISES, or fewer if the rows that they have ever had add up to MAX_ROWS.
 MAX_PREMISES = 500
 MAX_ROWS = 40_000
 # SQLite has one writer at a time, and one that waits tries again this often.
@@ -110,7 +110,7 @@ def _archive_next(archive_id: int) -> int:
             run.finished_at = MarketSettings.load().now
             run.save()
             return 0
-        # It changes closed obligations without their premises' locks.
+        # A holiday's review changes closed obligations without their premises' locks.
         if HolidayReview.objects.filter(date__lt=run.before).exists():
             raise Refused("The workers are still applying a change to a past holiday. Run this again in a few minutes.")
         locks.lock_premises(esi_ids)

@@ -34,6 +34,7 @@ class Candidate(NamedTuple):
     # None for a monthly read's log entry. It is in the read's row of usage, to which its reference ties it.
     table: str | None
     id: int
+    # The references that it names.
     names: set[str | None]
     is_transaction: bool = False
     read_until: date | None = None
@@ -41,7 +42,7 @@ class Candidate(NamedTuple):
 
 @dataclass
 class Past:
-    """What has been found so far at one premise."""
+    """One premise's rows that may leave, and what keeps them."""
 
     # Only usage that ends before this can leave.
     usage_before: date
@@ -50,6 +51,7 @@ class Past:
     kept: set[str | None] = field(default_factory=set)
     # The references for which something is still owed.
     owed: set[str] = field(default_factory=set)
+    # A dispute or a conflict is open, so nothing may leave.
     is_unsettled: bool = False
 
     def leaving(self) -> list[Candidate]:
@@ -87,7 +89,8 @@ class _Survey:
         self.by_esi_id: dict[str, Past] = defaultdict(lambda: Past(before - EARLY))
 
     def pasts(self) -> dict[str, Past]:
-        """The order matters: what is owed decides which orders are unfinished, and they how much usage stays."""
+        """Return each premise's `Past`, by ESI ID."""
+        # The order matters: what is owed decides which orders are unfinished, and those decide how much usage stays.
         self._obligations()
         self._orders()
         self._usage()
@@ -187,8 +190,8 @@ class _Survey:
 def _may_leave(entry: Any) -> bool:
     """Return whether an old entry is of a kind that the hub can do without.
 
-    It needs what it or the operator did, each entry that changed the service history, and each rejected transaction,
-    whose reasons are the answer to a repeat.
+    The hub needs what it or the operator did, each entry that changed the service history, and each rejected
+    transaction, whose reasons are the answer to a repeat.
     """
     is_traffic = entry.recipient or entry.outcome == Outcome.ACCEPTED
     return bool(is_traffic and not entry.change and entry.type not in TYPES_THAT_STAY)

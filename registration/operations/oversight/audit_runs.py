@@ -55,11 +55,11 @@ class Run:
                 audit_notes.note(broken)
 
     def _of_market(self, choose: Callable[[AuditRun], list[str] | None]) -> Iterator[audit.Result]:
-        """Check the chosen premises, or all if they are None. The run counts once the last has been yielded."""
+        """Check the premises that `choose` returns, or all if it returns None. Then record the run as complete."""
         record = audit_changes.new_run()
         with self._recording():
             record.save()
-            # These read the time before the record did, so the next run would not take their changes for new.
+            # Writers under way read the time before this record did, so the next run would miss their changes.
             locks.wait_for_present_writers()
         notes = list(AuditNote.objects.values_list("pk", flat=True))
         esi_ids = choose(record)

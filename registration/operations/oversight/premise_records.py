@@ -22,6 +22,7 @@ R = TypeVar("R")
 Faults = Iterator[str]
 # The kinds of row that have a `number`.
 NUMBERED = frozenset(row_type for row_type in TABLES if issubclass(row_type, Row))
+# For `bytes.translate`: it turns all but ASCII letters and digits into spaces.
 SPACE_FOR_ALL_ELSE = bytes(byte if bytes([byte]).isalnum() else ord(" ") for byte in range(256))
 
 

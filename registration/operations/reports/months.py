@@ -57,7 +57,7 @@ class Month:
         return Days(self.start_date, self.end_date)
 
     def why_archived(self, before: date | None) -> str | None:
-        """Return why the month cannot be counted, if rows from before that day are archived and it has such days."""
+        """Return why the month cannot be counted if it begins before `before`, up to which rows are archived."""
         if before is None or before <= self.start_date:
             return None
         first = Month.of(before - DAY).end_date

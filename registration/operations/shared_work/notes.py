@@ -14,7 +14,7 @@ from registration.rules.fields import ADVICE, Fields
 
 MAX_CHARACTERS = 2000
 MAX_AT_A_PREMISE = 500
-# So many are shown on the page of what they are about.
+# How many of its latest notes a page shows.
 SHOWN = 5
 REPEATS_WITHIN = timedelta(minutes=1)
 PARAGRAPHS = rf"^[^\x00-\x08\x0b\x0c\x0e-\x1f\x7f]{{1,{MAX_CHARACTERS}}}$"

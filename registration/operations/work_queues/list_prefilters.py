@@ -56,8 +56,9 @@ def in_blocks(
 ) -> Rows:
     """Narrow a list whose index is by blocks of ids to the first rows of each side, such as sent and received.
 
-    `matching` is everyone's list with the same filter, and `whole` with none. If a query names a company twice,
-    PostgreSQL expects too few rows and sorts them all. `parts` split each side further, as in `in_parts`.
+    `seen` is the viewer's list. `matching` has the same filter, but must not name the company if a side does, or
+    PostgreSQL would expect too few rows and sort them all. `whole` has no filter. `parts` split each side
+    further, as in `in_parts`.
     """
     queries = (by_block(matching.filter(side, part), whole.filter(part)) for side, part in product(sides, parts))
     return _narrow(seen, count, *queries)
@@ -100,7 +101,10 @@ def unacknowledged(messages: Rows, duns: str | None = None) -> Rows:
 
 
 def owed_as_a_cr_sees_it(owed: Rows, count: int, viewer: Viewer, everyones: Rows) -> Rows:
-    """Narrow a CR's list to its own first obligations and the first on its orders. `everyones` is as in `in_blocks`."""
+    """Narrow a CR's list to its own first obligations and the first on its orders.
+
+    `everyones` has the same filter without `visible_to`.
+    """
     return _narrow(owed, count, *map(everyones.filter, ObligationQuerySet.parts_shown_to(viewer)))
 
 
