@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from pathlib import Path
 
 from django.db import connection
 
@@ -78,6 +79,10 @@ def copy_of_market(suffix: str = "copy") -> Iterator[None]:
         yield
     finally:
         creation.destroy_test_db(original, verbosity=0)
+        if connection.vendor == "sqlite":
+            # A server that has stopped leaves these, and SQLite would apply them to the next copy of this name.
+            for ending in ("-wal", "-shm"):
+                Path(f"{copy}{ending}").unlink(missing_ok=True)
 
 
 @contextmanager

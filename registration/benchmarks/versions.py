@@ -108,7 +108,7 @@ def serving(version: Version, database: str) -> Iterator[Server]:
                 time.sleep(POLL_SECONDS)
             yield Server(version, database, environment, int(address[1]))
         except CommandError as error:
-            if demo.poll() is None and "Traceback" not in log.read_text():
+            if demo.poll() is None and 'File "' not in log.read_text():
                 raise
             raise CommandError(f"{error}\nThe log of `{' '.join(command)}` ends:\n{log.read_text()[-3000:]}") from None
         finally:
