@@ -77,6 +77,12 @@ def overlap():
     changes().update(start_date=day("2025-12-01"))
 
 
+def number_a_read_twice():
+    entry = loss_notice().get()
+    period = {"start_date": day("01-01"), "end_date": day("02-01"), "kwh": 1, "estimated": False, "cancelled": False}
+    Usage.objects.create(esi_id=entry.esi_id, number=entry.number, reference="OLD", kind="history", **period)
+
+
 def lose_the_premise():
     with connection.cursor() as cursor:
         cursor.execute(f"DELETE FROM {Premise._meta.db_table}")
@@ -88,6 +94,7 @@ DAMAGE = [
     (lambda: changes("FIRST").update(struck=True), "not what the log folds to"),
     (lambda: changes().delete(), "is not in the history"),
     (lambda: LogRow.objects.filter(type="867_04", order="SW").delete(), "is not in the log"),
+    (number_a_read_twice, "have the same number"),
     (overlap, "Two service periods begin on Dec 1, 2025"),
     (lambda: Premise.objects.update(cr=ALPHA), f"its history ends with {BETA}"),
     (lambda: Premise.objects.update(cr=None, status="de_energized"), "leaves the power on"),

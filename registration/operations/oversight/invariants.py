@@ -340,6 +340,10 @@ def lock_row_is_right(records: PremiseRecords) -> Faults:
     highest = max([0] + [rows[-1].number for row_type, rows in records.rows.items() if row_type in NUMBERED])
     if highest > (records.premise_lock.last_number if records.premise_lock else 0):
         yield f"Its rows are numbered up to {highest}, which its lock row does not know."
+    # No constraint keeps a usage row's number unique, nor those of the entries that are packed into it.
+    numbers = [row.number for row_type in (Usage, LogEntry) for row in records.all(row_type)]
+    if len(set(numbers)) < len(numbers):
+        yield "Two of its reads or log entries have the same number."
 
 
 def nothing_is_from_the_future(records: PremiseRecords) -> Faults:

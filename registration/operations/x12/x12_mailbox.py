@@ -238,7 +238,7 @@ def apply_997(duns: str, ack: dict[str, Any], now: datetime) -> str | None:
     if ack["code"] == "FA":
         return "A 997 needs no acknowledgement, so this changes nothing."
     group = SentSet.objects.filter(partner=duns, group=min(ack["group"], numbers.group + 1), group_code=ack["code"])
-    sets = list(group.select_related("interchange"))
+    sets = list(group)
     if not sets:
         raise Refused(f"The hub sent you no {name}. AK1 must repeat GS01 and GS06 of the group that it answers.")
     if sets[0].answered_at:
@@ -262,7 +262,7 @@ def apply_997(duns: str, ack: dict[str, Any], now: datetime) -> str | None:
     SentInterchange.objects.filter(pk=sets[0].interchange_id).update(
         accepted=F("accepted") + len(accepted), refused=F("refused") + len(returned)
     )
-    _close_if_done(sets[0].interchange, now)
+    _close_if_done(SentInterchange.objects.defer("text").get(pk=sets[0].interchange_id), now)
     stays = " A message that is refused stays in your mailbox." if returned else ""
     return f"It acknowledges {len(accepted):,} of the {len(sets):,} in {name}.{stays}"
 
