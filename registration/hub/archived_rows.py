@@ -129,7 +129,7 @@ def _parser(column: "Field[Any, Any]") -> Callable[[Any], Any]:
     return bytes.fromhex if isinstance(column, BinaryField) else column.to_python
 
 
-def note_market_date() -> None:
+def note_archived_before() -> None:
     """Record in the settings the latest date before which anything is archived, for pages and reports."""
     # Locked first, so that of two commits at once the later sees the other's archive.
     settings = models.MarketSettings.objects.select_for_update().get()

@@ -9,7 +9,7 @@ from registration import models
 from registration.database.index_hints import without_index
 from registration.database.prepared import RoundTrip, values
 from registration.hub.bulk_sql import prepared
-from registration.hub.indexed_lookups import Rows, esi_id_list, for_each_pair, named, of_premises, with_ids
+from registration.hub.indexed_lookups import Rows, for_each_pair, named, of_premises, one_parameter, with_ids
 from registration.models.archives import ArchivedPremise
 from registration.models.log import RECEIVED, WAITING
 from registration.models.usage import HAS_ENTRY
@@ -137,7 +137,9 @@ def _received_rows(references: References, parties: Collection[str], *, only_tra
     received = models.LogRow.objects.filter(RECEIVED)
     if only_transactions:
         # A rejection matters only to its sender, and another company could pile them up under an order's reference.
-        received = received.filter(Q(outcome__in=[Outcome.ACCEPTED, Outcome.HELD]) | Q(sender__in=esi_id_list(parties)))
+        received = received.filter(
+            Q(outcome__in=[Outcome.ACCEPTED, Outcome.HELD]) | Q(sender__in=one_parameter(parties))
+        )
     return named(received, references)
 
 

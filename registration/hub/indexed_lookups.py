@@ -18,14 +18,11 @@ from registration.hub.bulk_sql import json_list, pairs_table
 Rows = QuerySet[Any]
 
 
-def esi_id_list(esi_ids: Iterable[str]) -> RawSQL:
-    """Return these ESI IDs for an `__in` filter, as one parameter. A list would have the ORM prepare thousands.
-
-    It serves for DUNS numbers too.
-    """
+def one_parameter(identifiers: Iterable[str]) -> RawSQL:
+    """Return ESI IDs or DUNS numbers for an `__in` filter, as one parameter. The ORM would prepare thousands."""
     if connection.vendor == "postgresql":
-        return RawSQL("SELECT unnest(string_to_array(%s, ','))", [derived(esi_ids, ",".join)])
-    return RawSQL("SELECT value FROM json_each(%s)", [derived(esi_ids, json_list)])
+        return RawSQL("SELECT unnest(string_to_array(%s, ','))", [derived(identifiers, ",".join)])
+    return RawSQL("SELECT value FROM json_each(%s)", [derived(identifiers, json_list)])
 
 
 def of_premises(rows: Rows, esi_ids: Iterable[str]) -> Rows:

@@ -12,7 +12,7 @@ from django.db.models import Q
 from registration import models
 from registration.database import prepared
 from registration.hub import bulk_sql, locks
-from registration.hub.indexed_lookups import Rows, esi_id_list
+from registration.hub.indexed_lookups import Rows, one_parameter
 from registration.models import (
     Holiday,
     MarketSettings,
@@ -96,12 +96,12 @@ def _mass_transitions() -> Rows:
 
 @prepared.values
 def _participants(parties: set[str]) -> Rows:
-    return Participant.objects.filter(duns__in=esi_id_list(parties)).order_by().values_list("duns", *PARTY_COLUMNS)
+    return Participant.objects.filter(duns__in=one_parameter(parties)).order_by().values_list("duns", *PARTY_COLUMNS)
 
 
 @prepared.values
 def _areas(parties: set[str]) -> Rows:
-    links = Participant.areas.through.objects.filter(from_participant__in=esi_id_list(parties))
+    links = Participant.areas.through.objects.filter(from_participant__in=one_parameter(parties))
     return links.values_list("from_participant", "to_participant")
 
 

@@ -234,7 +234,7 @@ def _bring_up_to_date(
     """
     again = transition_plans.outdated(plan, transition, now, changed)
     stale = stored.keys() if again is None else again & stored.keys()
-    transition.listings.filter(esi__in=indexed_lookups.esi_id_list(stale)).delete()
+    transition.listings.filter(esi__in=indexed_lookups.one_parameter(stale)).delete()
     for esi_id in list(stale):
         del stored[esi_id]
     transition_plans.revise(plan, transition, now, again)
@@ -258,7 +258,7 @@ def _leave_market(transition: Transition, author: Author, now: datetime) -> None
     answers = [each.pk for each in owed if each.duty == Duty.CSA_ANSWER and (each.esi_id, each.order) in awaited]
     models.Obligation.objects.filter(BY_INDEX, pk__in=answers).update(closed_at=now)
     # Their lock rows still tell of that open work, until the sweep writes them afresh.
-    make_due(Q(esi_id__in=indexed_lookups.esi_id_list({esi_id for esi_id, _ in awaited})), now)
+    make_due(Q(esi_id__in=indexed_lookups.one_parameter({esi_id for esi_id, _ in awaited})), now)
     audit_notes.note(csas.values_list("esi", flat=True))
     csas.update(status=CsaStatus.VOID, reason="Its CR left the market in a mass transition.")
 

@@ -8,7 +8,7 @@ from django.db.models import Q
 
 from registration.database import prepared
 from registration.hub import workers
-from registration.hub.indexed_lookups import Rows, esi_id_list
+from registration.hub.indexed_lookups import Rows, one_parameter
 from registration.models.market import shared_now
 from registration.models.naesb import NaesbEndpoint
 from registration.models.webhooks import Webhook
@@ -34,6 +34,6 @@ def wake_for(log: Iterable[LogEntry]) -> None:
 @prepared.values
 def _ready_endpoints(recipients: set[str], now: datetime) -> Rows:
     """Return the ids of these participants' webhooks and NAESB endpoints that are ready."""
-    theirs = Q(participant__in=esi_id_list(recipients))
+    theirs = Q(participant__in=one_parameter(recipients))
     webhooks = Webhook.objects.ready(now).filter(theirs).order_by().values_list("pk")
     return webhooks.union(NaesbEndpoint.objects.ready(now).filter(theirs).order_by().values_list("pk"))

@@ -36,7 +36,7 @@ def record(cases: list[Case], entries: list[LogEntry]) -> None:
 @bulk_sql.prepared(WorkQueueItem)
 def _open_items(esi_ids: set[str], crs: set[str]) -> indexed_lookups.Rows:
     """Return the open items of these CRs on these premises."""
-    items = models.WorkQueueItem.objects.open().filter(cr__in=indexed_lookups.esi_id_list(crs))
+    items = models.WorkQueueItem.objects.open().filter(cr__in=indexed_lookups.one_parameter(crs))
     return indexed_lookups.of_premises(items, esi_ids)
 
 

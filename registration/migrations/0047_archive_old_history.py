@@ -75,4 +75,6 @@ class Migration(migrations.Migration):
                 ),
             ],
         ),
+        # This has no reverse, since going back would drop the records without which no archive can be brought back.
+        migrations.RunPython(migrations.RunPython.noop),
     ]

@@ -12,7 +12,7 @@ from django.db.models import Model, QuerySet
 
 from registration.database.compiled import Constant, compiled
 from registration.database.prepared import Parameter, Statement
-from registration.hub.indexed_lookups import esi_id_list
+from registration.hub.indexed_lookups import one_parameter
 from registration.models import (
     AttributeChange,
     Csa,
@@ -101,7 +101,7 @@ def _premise(viewer: Viewer, esi_id: str, today: date) -> QuerySet[Premise]:
 
 @compiled(same_plan=True)
 def _pending(esi_ids: list[str]) -> QuerySet[Order]:
-    return Order.objects.pending().filter(esi__in=esi_id_list(esi_ids))
+    return Order.objects.pending().filter(esi__in=one_parameter(esi_ids))
 
 
 @compiled(same_plan=True)

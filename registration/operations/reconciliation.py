@@ -171,7 +171,7 @@ def _not_listed(esi_ids: list[str]) -> list[DifferenceRow]:
     """Return a difference for each ESI ID that the CR serves and left off its list."""
     if not esi_ids:
         return []
-    changes = ServiceChange.objects.filter(esi__in=indexed_lookups.esi_id_list(esi_ids), counts=True).order_by(
+    changes = ServiceChange.objects.filter(esi__in=indexed_lookups.one_parameter(esi_ids), counts=True).order_by(
         "start_date"
     )
     since = dict(changes.values_list("esi", "start_date"))
@@ -195,19 +195,19 @@ def _not_served(cr: str, lines: dict[str, int]) -> list[DifferenceRow]:
     """
     if not lines:
         return []
-    premises = Premise.objects.filter(pk__in=indexed_lookups.esi_id_list(lines)).values_list(
+    premises = Premise.objects.filter(pk__in=indexed_lookups.one_parameter(lines)).values_list(
         "pk", "status", "status_date"
     )
     statuses = {esi_id: (status, day) for esi_id, status, day in premises}
     orders = (
         Order.objects.open()
-        .filter(esi__in=indexed_lookups.esi_id_list(statuses), gainer=cr)
+        .filter(esi__in=indexed_lookups.one_parameter(statuses), gainer=cr)
         .order_by("-requested_date")
     )
     gains = {order.esi_id: order for order in orders}
     changes = ServiceChange.objects.filter(counts=True).order_by("start_date")
     following = changes.filter(esi=OuterRef("esi"), start_date__gt=OuterRef("start_date")).values("start_date")
-    periods = changes.filter(esi__in=indexed_lookups.esi_id_list(statuses), cr=cr).annotate(
+    periods = changes.filter(esi__in=indexed_lookups.one_parameter(statuses), cr=cr).annotate(
         end_date=Subquery(following[:1])
     )
     losses = dict(periods.values_list("esi", "end_date"))

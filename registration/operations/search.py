@@ -70,8 +70,8 @@ def everything(viewer: Viewer, today: date, text: str, zip5: str | None = None) 
     if not is_an_address:
         found.orders = _with_reference(viewer, code)
         _add_customers(found, viewer, today, text, zip5)
-        if _any_stopped(viewer, code):
-            found.transactions = page_sizes.page(_stopped(viewer, code).select_related("sender"), SHOWN).rows
+        if _any_held_or_rejected(viewer, code):
+            found.transactions = page_sizes.page(_held_or_rejected(viewer, code).select_related("sender"), SHOWN).rows
     add_pending([*found.premises, *found.siblings])
     return found
 
@@ -102,7 +102,7 @@ def _load(viewer: Viewer, today: date, esi_ids: list[str]) -> list[Premise]:
 @compiled(same_plan=True)
 def _with_esi_ids(viewer: Viewer, today: date, esi_ids: list[str]) -> QuerySet[Premise]:
     premises = Premise.objects.visible_to(viewer).with_companies(today).defer(*company_details("tdsp", "cr"))
-    return premises.filter(pk__in=indexed_lookups.esi_id_list(esi_ids))
+    return premises.filter(pk__in=indexed_lookups.one_parameter(esi_ids))
 
 
 def _orders(viewer: Viewer) -> QuerySet[Order]:
@@ -114,15 +114,15 @@ def _with_reference(viewer: Viewer, reference: str) -> QuerySet[Order]:
     return _orders(viewer).filter(reference=reference)[:SHOWN]
 
 
-def _stopped(viewer: Viewer, reference: str) -> QuerySet[LogEntry]:
+def _held_or_rejected(viewer: Viewer, reference: str) -> QuerySet[LogEntry]:
     """Return the transactions with this reference that were held or rejected."""
     return LogEntry.objects.visible_to(viewer).filter(RECEIVED, reference=reference).exclude(outcome=Outcome.ACCEPTED)
 
 
 @compiled()
-def _any_stopped(viewer: Viewer, reference: str) -> QuerySet[Any, Any]:
+def _any_held_or_rejected(viewer: Viewer, reference: str) -> QuerySet[Any, Any]:
     # With a limit of one, PostgreSQL might hope to meet a match early in some longer index.
-    return _stopped(viewer, reference).values_list("pk")[: SHOWN + 1]
+    return _held_or_rejected(viewer, reference).values_list("pk")[: SHOWN + 1]
 
 
 def _add_customers(found: Found, viewer: Viewer, today: date, text: str, zip5: str | None) -> None:

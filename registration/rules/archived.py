@@ -50,7 +50,7 @@ def joined(digests: bytes, more: list[bytes]) -> bytes:
     return b"".join(dict.fromkeys(known + more))
 
 
-def bearing(digests: bytes, reference: str) -> list[Digest]:
+def with_reference(digests: bytes, reference: str) -> list[Digest]:
     """Return those of a premise's digests that have this reference."""
     wanted = _hash(reference, 8)
     if wanted not in digests:
@@ -60,7 +60,7 @@ def bearing(digests: bytes, reference: str) -> list[Digest]:
 
 def namesakes(case: Case, reference: str) -> list[Digest]:
     """Return the premise's archived transactions that have this reference."""
-    return bearing(case.archived.digests, reference) if case.archived else []
+    return with_reference(case.archived.digests, reference) if case.archived else []
 
 
 def _why_closed(case: Case, day: date) -> str | None:

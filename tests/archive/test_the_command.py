@@ -189,7 +189,7 @@ def test_wrong_arguments_are_explained(old, folder, tmp_path):
 
 @pytest.mark.parametrize(
     ("module", "step"),
-    [(os, "fsync"), (archived_rows, "take_out"), (archived_rows, "note_market_date"), (folders, "give_name")],
+    [(os, "fsync"), (archived_rows, "take_out"), (archived_rows, "note_archived_before"), (folders, "give_name")],
 )
 def test_a_run_that_is_stopped_at_any_step_goes_on(market, folder, monkeypatch, module, step):
     three_old(market)

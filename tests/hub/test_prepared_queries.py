@@ -7,7 +7,7 @@ from django.db import DatabaseError, connection, connections, transaction
 
 from registration.database import prepared
 from registration.hub import bulk_sql, case_queries
-from registration.hub.indexed_lookups import esi_id_list
+from registration.hub.indexed_lookups import one_parameter
 from registration.models import LogEntry, Order, Participant, Premise
 from registration.models.mail import Attachment
 from registration.rules import state
@@ -19,7 +19,7 @@ def named_query():
 
     @prepared.values
     def names(parties, excluded, *, role):
-        rows = Participant.objects.filter(duns__in=esi_id_list(parties), role=role).exclude(name=excluded)
+        rows = Participant.objects.filter(duns__in=one_parameter(parties), role=role).exclude(name=excluded)
         return rows.exclude(name__contains="100% o'clock $1 %s").order_by("duns").values_list("duns", "prefixes")
 
     return names

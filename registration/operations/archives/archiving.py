@@ -125,7 +125,7 @@ def _archive_next(archive_id: int) -> int:
         run.rows = Counter(run.rows) + Counter(file.rows)
         run.size += file.size
         run.save()
-        archived_rows.note_market_date()
+        archived_rows.note_archived_before()
     folders.give_name(Path(run.folder, run.name), file.name)
     return len(esi_ids)
 

@@ -63,5 +63,5 @@ def _bring_back_file(file: ArchiveFile, own_folder: Path, esi_id: str | None, au
             archive.brought_back_at = MarketSettings.load().now
             archive.brought_back_by = author
             archive.save()
-            archived_rows.note_market_date()
+            archived_rows.note_archived_before()
     return count

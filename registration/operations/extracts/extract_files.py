@@ -157,7 +157,7 @@ def _write_changes(run: ExtractRun) -> None:
     waiting = ExtractDue.objects.filter(esi_id__gte=run.last_esi_id).order_by("esi_id", "tdsp")
     if not (due := list(waiting.values_list("esi_id", "tdsp")[:STEP])):
         return _finish(run)
-    premises = Premise.objects.filter(pk__in=indexed_lookups.esi_id_list(esi_id for esi_id, _ in due)).order_by(
+    premises = Premise.objects.filter(pk__in=indexed_lookups.one_parameter(esi_id for esi_id, _ in due)).order_by(
         "esi_id"
     )
     rows = {row[0]: row for row in extract_downloads.rows(premises, extract_downloads.HEADER_COLUMNS)}

@@ -34,7 +34,7 @@ def load_later_histories(orders: Iterable[Order]) -> dict[int, LaterHistory]:
     complete = [order for order in orders if order.status == Status.COMPLETE]
     if not complete:
         return {}
-    esi_ids = indexed_lookups.esi_id_list({order.esi_id for order in complete})
+    esi_ids = indexed_lookups.one_parameter({order.esi_id for order in complete})
     histories = defaultdict(list)
     for change in ServiceChange.objects.filter(esi__in=esi_ids, counts=True).order_by("start_date"):
         histories[change.esi_id].append(change)

@@ -121,7 +121,7 @@ def load_moves(notices: Sequence[Notice], orders: Mapping[tuple[str, str], Order
 def _launched_listings(esi_ids: set[str]) -> Mapping[tuple[str, str], Sequence[Mapping[str, Any]]]:
     """Return these premises' rows on launched transitions' lists, oldest first, by ESI ID and losing CR."""
     launched = TransitionPremise.objects.filter(
-        esi__in=indexed_lookups.esi_id_list(esi_ids), starts_at__isnull=False
+        esi__in=indexed_lookups.one_parameter(esi_ids), starts_at__isnull=False
     ).order_by("starts_at", "id")
     listings = defaultdict(list)
     for listing in launched.values("esi", "transition", "losing_cr", "gainer", "order", "starts_at", "move_ins"):

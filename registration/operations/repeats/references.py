@@ -50,7 +50,7 @@ def entries(sender: str, keys: set[Key]) -> dict[Key, LogEntry]:
     if duplicates:
         digests = {each.esi_id: each.digests for each in case_queries.archived({esi_id for esi_id, _ in duplicates})}
         for esi_id, reference in duplicates:
-            if any(each.is_from(sender) for each in archived.bearing(digests.get(esi_id, b""), reference)):
+            if any(each.is_from(sender) for each in archived.with_reference(digests.get(esi_id, b""), reference)):
                 del first[esi_id, reference]
     return first
 

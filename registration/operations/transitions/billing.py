@@ -77,12 +77,12 @@ def _on_file(loser: str, files: Sequence[int], esi_ids: Sequence[str]) -> dict[s
     if not files:
         return {}
     move_ins = Order.objects.filter(
-        esi__in=indexed_lookups.esi_id_list(esi_ids), kind=Kind.MOVE_IN, status=Status.COMPLETE, sender=loser
+        esi__in=indexed_lookups.one_parameter(esi_ids), kind=Kind.MOVE_IN, status=Status.COMPLETE, sender=loser
     )
     filed_at = dict(BillingFile.objects.filter(pk__in=files).values_list("pk", "filed_at"))
     moved_in_at = dict(move_ins.exclude(request__has_key="regain").order_by("number").values_list("esi", "received_at"))
     rank = {file: place for place, file in enumerate(files)}
-    contacts = BillingContact.objects.filter(file__in=files, esi_id__in=indexed_lookups.esi_id_list(esi_ids))
+    contacts = BillingContact.objects.filter(file__in=files, esi_id__in=indexed_lookups.one_parameter(esi_ids))
     found = {}
     for contact in sorted(contacts, key=lambda each: (each.valid, -rank[each.file_id], each.line)):
         moved_in = moved_in_at.get(contact.esi_id)
@@ -97,7 +97,7 @@ def _inherited(cr: str, esi_ids: Sequence[str], before: Transition | None) -> di
     if not esi_ids:
         return {}
     premises = TransitionPremise.objects.filter(
-        esi__in=indexed_lookups.esi_id_list(esi_ids), starts_at__isnull=False, removed=False
+        esi__in=indexed_lookups.one_parameter(esi_ids), starts_at__isnull=False, removed=False
     )
     if before:
         earlier = Q(transition__launched_at__lt=before.launched_at)
@@ -106,7 +106,7 @@ def _inherited(cr: str, esi_ids: Sequence[str], before: Transition | None) -> di
     candidates = list(gained.order_by("starts_at", "transition"))
     orders = defaultdict(list)
     for order in Order.objects.filter(
-        esi__in=indexed_lookups.esi_id_list({each.esi_id for each in candidates})
+        esi__in=indexed_lookups.one_parameter({each.esi_id for each in candidates})
     ).exclude(kind=Kind.DROP):
         orders[order.esi_id].append(order)
     latest = {each.esi_id: each.transition for each in candidates if _keeps_customer(cr, each, orders[each.esi_id])}

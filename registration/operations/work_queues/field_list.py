@@ -8,7 +8,7 @@ from django.db.models.fields.json import KT
 from pydantic import BaseModel, Field
 
 from registration.hub.counties import possible_counties
-from registration.hub.indexed_lookups import esi_id_list
+from registration.hub.indexed_lookups import one_parameter
 from registration.hub.market_loader import load_moratoriums
 from registration.models import Obligation, Order, Premise, PremiseLock, ServiceOrder
 from registration.models.disconnects import IS_PREPAY
@@ -114,7 +114,7 @@ def jobs(tdsp: str, day: date, today: date, zip5: str = "", through_zip: str | N
     is_due = Q(requested_date__lte=day)
     if zip5 or through_zip:
         area = Q(open_zip=zip5) if zip5 else Q(open_zip__lte=through_zip)
-        in_area = Q(esi__in=esi_id_list(_to_visit(tdsp, day).filter(area).values_list("pk", flat=True)))
+        in_area = Q(esi__in=one_parameter(_to_visit(tdsp, day).filter(area).values_list("pk", flat=True)))
         orders = orders.filter(in_area)
         is_due &= in_area if zip5 else in_area | IS_PREPAY
     work = _service_orders(tdsp).filter(in_zip, is_due | Q(emergency=True))

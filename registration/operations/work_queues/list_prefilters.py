@@ -13,7 +13,7 @@ from django.db.models.lookups import Exact
 
 from registration.database.index_hints import without_index
 from registration.database.small_indexes import by_block
-from registration.hub.indexed_lookups import esi_id_list
+from registration.hub.indexed_lookups import one_parameter
 from registration.models import MailboxItem, PremiseLock, Viewer
 from registration.models.log import IN_OWN_ROW, UNACKNOWLEDGED
 from registration.models.obligations import ObligationQuerySet
@@ -116,7 +116,7 @@ def owed_in_area(owed: Rows, tdsp: str, **area: str) -> Rows:
     there = PremiseLock.objects.filter(open_tdsp=tdsp, **area).values_list("pk", flat=True)
     esi_ids = list(there[: FEW_PREMISES + 1])
     if len(esi_ids) <= FEW_PREMISES:
-        return owed.filter(esi__in=esi_id_list(esi_ids))
+        return owed.filter(esi__in=one_parameter(esi_ids))
     [(column, wanted)] = area.items()
     own = Subquery(PremiseLock.objects.filter(pk=OuterRef("esi")).values(column))
     return owed.filter(without_index(Q(Exact(own, wanted))))
