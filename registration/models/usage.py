@@ -9,7 +9,7 @@ from registration.database.small_indexes import Block, Hash
 from registration.models.access import Viewer
 from registration.models.base import UNCHECKED, Identifier, PremiseRow, any_but, quantity, term, text
 from registration.models.change_times import Revisable, revised_index
-from registration.models.log import RECEIVED, LogRow, ReadAuthor
+from registration.models.log import READ, RECEIVED, LogRow, ReadAuthor
 from registration.models.participants import Participant
 from registration.models.premises import ByCrOrTdsp
 from registration.rules import entry_references
@@ -30,6 +30,13 @@ class UsageQuerySet(ByCrOrTdsp["Usage"]):
         second = entry_references.second_of(reference)
         near = models.Q(created_at__range=(second, second + entry_references.SECOND)) if second else HAS_UNTIMED_KEY
         return list(self.filter(near, message_key=key).values_list("message_id", flat=True))  # type: ignore[arg-type]
+
+    def with_receipt_time(self) -> "UsageQuerySet":
+        """Add `received_at`, the time of each read's transaction, or None if the log lacks that."""
+        own = {"esi_id": models.OuterRef("esi_id"), "reference": models.OuterRef("reference")}
+        first = LogRow.objects.filter(RECEIVED, type=READ, **own).order_by("as_of").values("as_of")[:1]
+        received_at = models.Case(models.When(HAS_ENTRY, then="created_at"), default=models.Subquery(first))
+        return self.annotate(received_at=received_at)  # type: ignore[no-redef]
 
     def with_entry(self, viewer: Viewer) -> "UsageQuerySet":
         """Add `entry`, the id of the log entry in which the viewer may see all that the read carried, or None.

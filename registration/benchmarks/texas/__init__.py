@@ -12,7 +12,8 @@ from registration.models import Csa, Order, Premise, PremiseLock, Usage
 from registration.rules.terms import UsageKind
 
 # The benchmarks that run on one such market, in this order: each leaves it fit for the next.
-SHARED_BY = ("pages", "search", "history", "mix", "day", "doors", "clerk", "audit")
+# The audit comes before the mix, whose baselines write rows that do not all fit together.
+SHARED_BY = ("pages", "search", "audit", "history", "mix", "day", "doors", "clerk")
 SIZES = {
     "market_premises": (200_000, f"premises in the market that {', '.join(SHARED_BY)} share"),
     "market_orders": (24_000, "orders in that market"),

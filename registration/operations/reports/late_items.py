@@ -5,14 +5,13 @@ from datetime import date, datetime
 from itertools import islice
 from typing import Annotated, Any, Literal
 
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import Q, QuerySet, Subquery
 from pydantic import AfterValidator, BaseModel, Field
 
 from registration.database import standby
 from registration.database.keyset import KeysetRows
 from registration.models import CachedCount, LogEntry, MarketSettings, Obligation
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.models.log import RECEIVED
 from registration.models.obligations import NOT_ON_TIME
 from registration.operations.reports import cached_counts, compliance, missing_reads, timing_matrix
 from registration.operations.reports.missing_reads import ReadDay
@@ -127,14 +126,13 @@ def _count_spec(read_day: ReadDay, due_at: datetime, market: MarketSettings) -> 
 
     @standby.preferred
     def count() -> list[list[str | None]]:
-        entry = LogEntry.objects.filter(
-            RECEIVED, esi_id=OuterRef("esi"), reference=OuterRef("reference"), type="867_03"
-        )
-        reads = missing_reads.reads_for_the_date().annotate(at=Subquery(entry.order_by("as_of").values("as_of")[:1]))
+        reads = missing_reads.reads_for_the_date().with_receipt_time()
         rows = (
             timing_matrix.read_outcomes(read_day, due_at, list(ReadSuspension.objects.all()))
             .exclude(outcome="on_time")
-            .annotate(received_at=Subquery(reads.exclude(at=None).order_by("at").values("at")[:1]))
+            .annotate(
+                received_at=Subquery(reads.exclude(received_at=None).order_by("received_at").values("received_at")[:1])
+            )
             .order_by("pk")
             .values_list("pk", "outcome", "received_at")
         )

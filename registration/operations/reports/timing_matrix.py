@@ -13,7 +13,7 @@ from pydantic import BaseModel, Field, computed_field
 from registration.hub.market_loader import load_market
 from registration.models import Csa, LogEntry, MarketSettings, Obligation, Order, Participant
 from registration.models.cycles import CycleDate, ReadSuspension
-from registration.models.log import RECEIVED, SENT
+from registration.models.log import SENT
 from registration.operations.reports import cycles, missing_reads
 from registration.operations.reports.missing_reads import ReadDay
 from registration.operations.reports.months import Days
@@ -114,12 +114,9 @@ def read_days_due(dates: QuerySet[CycleDate], days: Days, settings: MarketSettin
 
 def read_outcomes(read_day: ReadDay, due_at: datetime, suspensions: list[ReadSuspension]) -> QuerySet[Any]:
     """Return the premises that were owed a read that day, each with an `outcome` of on_time, late or missing."""
-    in_time = LogEntry.objects.filter(
-        RECEIVED, esi_id=OuterRef("esi"), reference=OuterRef("reference"), type="867_03", as_of__lt=due_at
-    )
     reads = missing_reads.reads_for_the_date()
     outcome = Case(
-        When(Exists(reads.filter(Exists(in_time))), then=Value("on_time")),
+        When(Exists(reads.with_receipt_time().filter(received_at__lt=due_at)), then=Value("on_time")),
         When(Exists(reads), then=Value("late")),
         default=Value("missing"),
     )

@@ -9,6 +9,7 @@ from django.db.models.fields import BooleanField
 from django.db.models.functions import Coalesce
 from django.db.models.lookups import GreaterThan
 
+from registration.database.index_hints import BY_INDEX
 from registration.hub.market_loader import load_market
 from registration.models import (
     Dispute,
@@ -193,7 +194,7 @@ def summary(viewer: Viewer, market: MarketSettings) -> list[Figure]:
 
     def watch(name: str, alarming: bool = False) -> Figure:
         # A CR's losses are among the newest of all the orders that it may see.
-        rows = watched(orders.order_by("-id") if name == "losing" else orders, name, viewer, day)
+        rows = watched(orders.filter(BY_INDEX).order_by("-id") if name == "losing" else orders, name, viewer, day)
         return figure(WATCHES[name][0], rows, "orders", f"watch={name}", alarming=alarming)
 
     def work(label: str, kind: str) -> Figure:
