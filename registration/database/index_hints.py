@@ -11,6 +11,7 @@ from typing import Any
 from django.apps import apps
 from django.db import models
 from django.db.models.expressions import RawSQL
+from django.db.models.lookups import IsNull
 
 MARK = "/* by index */"
 # A filter that passes every row. Give its query an order that only the wanted index has, and never `iterator()`.
@@ -37,6 +38,11 @@ def leading(field: str, value: str) -> models.Q:
 def without_index(condition: models.Q) -> models.Case:
     """Return a filter with the same meaning, for which no index can be chosen."""
     return models.Case(models.When(condition, then=True), default=False)
+
+
+def for_each_row(rows: models.QuerySet[Any], column: str = "pk") -> IsNull:
+    """Return a filter like `Exists(rows)` that looks each outer row up. With `Exists`, all of `rows` may be read."""
+    return IsNull(models.Subquery(rows.order_by().values(column)[:1]), False)
 
 
 def forbid_other_plans(execute: Callable[..., Any], sql: str, params: Any, many: bool, context: Any) -> Any:

@@ -258,7 +258,7 @@ def _leave_market(transition: Transition, author: Author, now: datetime) -> None
     answers = [each.pk for each in owed if each.duty == Duty.CSA_ANSWER and (each.esi_id, each.order) in awaited]
     models.Obligation.objects.filter(BY_INDEX, pk__in=answers).update(closed_at=now)
     # Their lock rows still tell of that open work, until the sweep writes them afresh.
-    make_due(Q(esi_id__in=indexed_lookups.one_parameter({esi_id for esi_id, _ in awaited})), now)
+    make_due(Q(BY_INDEX, esi_id__in={esi_id for esi_id, _ in awaited}), now)
     audit_notes.note(csas.values_list("esi", flat=True))
     csas.update(status=CsaStatus.VOID, reason="Its CR left the market in a mass transition.")
 

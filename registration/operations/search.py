@@ -7,10 +7,11 @@ from datetime import date
 from itertools import pairwise
 from typing import Any
 
-from django.db.models import Case, Q, QuerySet, When
+from django.db.models import Case, OuterRef, Q, QuerySet, When
 from django.db.models.functions import Length
 
 from registration.database.compiled import compiled
+from registration.database.index_hints import for_each_row
 from registration.database.prepared import derived
 from registration.hub import indexed_lookups
 from registration.models import LogEntry, MeterNumber, Order, Premise, Viewer
@@ -128,7 +129,9 @@ def _any_held_or_rejected(viewer: Viewer, reference: str) -> QuerySet[Any, Any]:
 def _add_customers(found: Found, viewer: Viewer, today: date, text: str, zip5: str | None) -> None:
     """Add the orders and premises of the customers with that name, phone or account number."""
     matches = customer_search.newest(viewer, text, zip5, SHOWN + 1)
-    theirs = list(_orders(viewer).filter(pk__in=matches.order_ids[:SHOWN]).order_by("-id")) if matches.order_ids else []
+    is_visible = for_each_row(Order.objects.visible_to(viewer).filter(pk=OuterRef("pk")))
+    named = Order.objects.filter(is_visible, pk__in=matches.order_ids[:SHOWN]).select_related("esi", "sender")
+    theirs = sorted(named, key=lambda order: -order.pk) if matches.order_ids else []
     updated = _load(viewer, today, sorted(set(matches.esi_ids[:SHOWN])))
     found.orders += [order for order in theirs if order not in found.orders]
     found.premises += [premise for premise in updated if premise not in found.premises]

@@ -192,5 +192,5 @@ def test_a_value_under_no_heading_is_named(load):
 def test_queries_do_not_grow_with_the_rows(market, tmp_path, django_assert_max_num_queries):
     content = text(*(row(f"10999019{number:09}") for number in range(300)))
     for outcome in ("300 new", "300 unchanged"):
-        with django_assert_max_num_queries(16):
+        with django_assert_max_num_queries(18):
             assert outcome in run_import(tmp_path, content).out

@@ -10,7 +10,7 @@ from registration import hub
 from registration.database import small_indexes
 from registration.hub import monthly_reads
 from registration.hub.ids_after_restore import move_sequence
-from registration.models import LogEntry, LogRow, Usage
+from registration.models import LogEntry, LogRow, Participant, Usage
 from registration.rules.catalogue import parse
 from registration.rules.state import Author
 from registration.rules.terms import Channel
@@ -129,7 +129,10 @@ def _next_edge():
 
 
 def test_a_company_whose_reads_are_few_or_old_does_not_read_through_everyone_elses(market):
-    own = market.premise(cr=BETA, tdsp=COOP)
+    # A company of its own, since other tests' rolled-back rows stay in PostgreSQL's indexes and would be counted.
+    small = "100000077"
+    Participant.objects.create(duns=small, name="Small Power", role="cr").areas.add(COOP)
+    own = market.premise(cr=small, tdsp=COOP)
     market.send(COOP, "867_03", own, **READ)
     copy_premise(settled_premise(market), block=1)
     if connection.vendor == "postgresql":
@@ -137,10 +140,10 @@ def test_a_company_whose_reads_are_few_or_old_does_not_read_through_everyone_els
     asked = [
         (market.client(who), address)
         for who, addresses in {
-            BETA: ["/log/", "/inbox/", "/inbox/?acknowledged=", "/usage/", "/log/?type=867_03"],
+            small: ["/log/", "/inbox/", "/inbox/?acknowledged=", "/usage/", "/log/?type=867_03"],
             COOP: ["/log/", "/log/?mine=true"],
             ALPHA: ["/inbox/", "/api/v1/messages/?sort=-id", "/api/v1/messages/?acknowledged=false"],
-            OPERATOR: [f"/admin/registration/logentry/?recipient__duns__exact={BETA}"],
+            OPERATOR: [f"/admin/registration/logentry/?recipient__duns__exact={small}"],
         }.items()
         for address in addresses
     ]

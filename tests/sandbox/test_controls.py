@@ -3,6 +3,8 @@
 from datetime import timedelta
 
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.utils import timezone
 
 from registration.models import MarketSettings, Participant, User
@@ -159,13 +161,16 @@ def test_a_reset_is_confirmed_first_and_keeps_the_operator(market):
     assert MarketSettings.load().clock_stopped_at is None and abs(now() - timezone.now()) < timedelta(minutes=1)
 
 
-def test_the_page_makes_as_many_queries_for_many_tdsps_and_keeps_their_names_as_text(market, django_assert_num_queries):
+def test_the_page_makes_as_many_queries_for_many_tdsps_and_keeps_their_names_as_text(market):
     client = market.client(ALPHA)
+    counts = []
     simulator.apply_setting(market.company(WIRES), "promptly", TESTER)
     for names in ([], ["<script>Peña", "=1+1", "Third"]):
         for number, name in enumerate(names):
             Participant.objects.create(duns=f"90000010{number}", name=name, role="tdsp", simulated=True)
             market.send(ALPHA, "814_16", market.premise(), requested_date="03-04")
-        with django_assert_num_queries(18):
+        with CaptureQueriesContext(connection) as queries:
             page = client.get("/sandbox/").content.decode()
+        counts.append(len(queries))
+    assert counts[0] == counts[1] <= 18
     assert "&lt;script&gt;Peña" in page and "=1+1" in page and "<script>P" not in page

@@ -8,10 +8,10 @@ from datetime import date
 from itertools import product
 from typing import Any
 
-from django.db.models import Exists, Min, OuterRef, Q, QuerySet, Subquery
+from django.db.models import Min, OuterRef, Q, QuerySet, Subquery
 from django.db.models.lookups import Exact
 
-from registration.database.index_hints import without_index
+from registration.database.index_hints import for_each_row, without_index
 from registration.database.small_indexes import by_block
 from registration.hub.indexed_lookups import one_parameter
 from registration.models import MailboxItem, PremiseLock, Viewer
@@ -84,7 +84,7 @@ def of_mailbox(messages: Rows, count: int, whole: Rows, duns: str, type_: str | 
     else:
         waiting = waiting.filter(entry_id__lte=first).order_by("-entry_id")
     # Each is looked up in turn, until there are enough. A join could read the whole log.
-    matches = without_index(Q(Exists(messages.filter(pk=OuterRef("entry_id")))))
+    matches = for_each_row(messages.filter(pk=OuterRef("entry_id")))
     return messages.filter(pk__in=list(waiting.filter(matches).ids()[:count]))
 
 

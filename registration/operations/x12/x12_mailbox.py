@@ -7,10 +7,10 @@ from itertools import chain, groupby
 from typing import Any
 
 from django.db import transaction
-from django.db.models import Exists, F, OuterRef, QuerySet, Subquery
+from django.db.models import Exists, F, OuterRef, QuerySet
 from django.db.models.lookups import IsNull
 
-from registration.database.index_hints import BY_INDEX
+from registration.database.index_hints import BY_INDEX, for_each_row
 from registration.formats.x12 import acknowledgements, writing
 from registration.formats.x12.envelopes import parse_whole_number
 from registration.formats.x12.loop_writing import Segment
@@ -83,7 +83,7 @@ def refused(duns: str) -> QuerySet[SentSet]:
 def _is_in_mailbox() -> IsNull:
     """Return the filter that a set's message is unacknowledged. It looks each up, where a join could read them all."""
     item = MailboxItem.objects.filter(recipient=OuterRef("partner"), entry_id=OuterRef("entry"))
-    return IsNull(Subquery(item.filter(BY_INDEX).ids()), False)
+    return for_each_row(item.filter(BY_INDEX), "entry_id")
 
 
 def waiting(duns: str) -> MailboxQuerySet:
