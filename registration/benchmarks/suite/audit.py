@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from registration.benchmarks import texas
 from registration.benchmarks.measuring import Comparison, Cost, check, in_child, measure, timed
 from registration.benchmarks.scratch import NOW
 from registration.benchmarks.texas import traffic
-from registration.models import MarketSettings, Premise
+from registration.models import Premise
 from registration.models.audits import AuditRun
 from registration.operations.oversight import audit, audit_runs
 
@@ -38,8 +37,6 @@ def _send_reads(count: int) -> None:
 
 
 def run(folder: Path, audit_reads: int) -> Iterator[Comparison]:
-    # Move the stopped clock on, or all that the other benchmarks did would count as changed since the full audit.
-    MarketSettings.objects.update(clock_stopped_at=NOW + timedelta(minutes=1))
     premises = Premise.objects.count()
     some = min(premises, MAX_BASELINE)
     alone = measure(lambda: list(islice(audit.faults(), some)), some)
