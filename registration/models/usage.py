@@ -1,5 +1,7 @@
 """The usage that TDSPs have reported."""
 
+from typing import Any
+
 from django.db import models
 from django.db.models.functions import Length
 from django.db.models.lookups import Exact
@@ -31,12 +33,12 @@ class UsageQuerySet(ByCrOrTdsp["Usage"]):
         near = models.Q(created_at__range=(second, second + entry_references.SECOND)) if second else HAS_UNTIMED_KEY
         return list(self.filter(near, message_key=key).values_list("message_id", flat=True))  # type: ignore[arg-type]
 
-    def with_receipt_time(self) -> "UsageQuerySet":
+    def with_receipt_time(self) -> "models.QuerySet[Any]":
         """Add `received_at`, the time of each read's transaction, or None if the log lacks that."""
         own = {"esi_id": models.OuterRef("esi_id"), "reference": models.OuterRef("reference")}
         first = LogRow.objects.filter(RECEIVED, type=READ, **own).order_by("as_of").values("as_of")[:1]
         received_at = models.Case(models.When(HAS_ENTRY, then="created_at"), default=models.Subquery(first))
-        return self.annotate(received_at=received_at)  # type: ignore[no-redef]
+        return self.annotate(received_at=received_at)
 
     def with_entry(self, viewer: Viewer) -> "UsageQuerySet":
         """Add `entry`, the id of the log entry in which the viewer may see all that the read carried, or None.

@@ -28,6 +28,7 @@ from registration.database.keyset import KeysetRows
 from registration.models import MarketSettings, Premise, ServiceChange, Usage, Viewer
 from registration.models.cycles import YEARS, CycleDate, ReadSuspension, UnreadPremise
 from registration.models.mergers import Merger
+from registration.models.usage import UsageQuerySet
 from registration.operations.reports import cached_counts, cycles, past_attributes
 from registration.rules.calendar import Calendar
 from registration.rules.terms import UsageKind
@@ -90,11 +91,11 @@ def _area(suspension: ReadSuspension) -> Q:
     return area
 
 
-def _reads(column: type[F]) -> QuerySet[Usage]:
+def _reads(column: type[F]) -> UsageQuerySet:
     return Usage.objects.filter(esi=_esi_id(column), cancelled=False, kind__in=[UsageKind.MONTHLY, UsageKind.FINAL])
 
 
-def reads_for_the_date(column: type[F] = F) -> QuerySet[Usage]:
+def reads_for_the_date(column: type[F] = F) -> UsageQuerySet:
     """Return a subquery of the reads whose period reaches the outer row's cycle date, or nearly does."""
     return _reads(column).filter(start_date__lt=OuterRef("cycle_date"), end_date__gte=OuterRef("earliest_read_date"))
 
