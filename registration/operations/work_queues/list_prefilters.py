@@ -11,7 +11,7 @@ from typing import Any
 from django.db.models import Min, OuterRef, Q, QuerySet, Subquery
 from django.db.models.lookups import Exact
 
-from registration.database.index_hints import for_each_row, without_index
+from registration.database.index_hints import BY_INDEX, for_each_row, without_index
 from registration.database.small_indexes import by_block
 from registration.hub.indexed_lookups import one_parameter
 from registration.models import MailboxItem, PremiseLock, Viewer
@@ -33,6 +33,13 @@ def _narrow(rows: Rows, count: int, *parts: Rows) -> Rows:
     if count > MAX_PREFILTERED:
         return rows
     return rows.filter(pk__in={pk for part in parts for pk in part.values_list("pk", flat=True)[:count]})
+
+
+def _narrow_by_id(rows: Rows, count: int, *parts: Rows) -> Rows:
+    """Do as `_narrow`, and have those rows found by id. An index of blocks is so small that it may be read as well."""
+    narrowed = _narrow(rows, count, *parts)
+    is_by_id = count <= MAX_PREFILTERED and rows.query.order_by in (("id",), ("-id",))
+    return narrowed.filter(BY_INDEX) if is_by_id else narrowed
 
 
 def of_worklist(owed: Rows, count: int, today: date) -> Rows:
@@ -61,13 +68,13 @@ def in_blocks(
     further, as in `in_parts`.
     """
     queries = (by_block(matching.filter(side, part), whole.filter(part)) for side, part in product(sides, parts))
-    return _narrow(seen, count, *queries)
+    return _narrow_by_id(seen, count, *queries)
 
 
 def of_everyones_log(matching: Rows, count: int, whole: Rows, parts: Sequence[Q] = UNSPLIT) -> Rows:
     """Narrow the log of one type or order. The log's own rows have an index by blocks for each, and reads need none."""
     in_rows = (by_block(matching.filter(IN_OWN_ROW, part), whole.filter(part)) for part in parts)
-    return _narrow(matching, count, *in_rows, *(matching.filter(~IN_OWN_ROW, part) for part in parts))
+    return _narrow_by_id(matching, count, *in_rows, *(matching.filter(~IN_OWN_ROW, part) for part in parts))
 
 
 def of_mailbox(messages: Rows, count: int, whole: Rows, duns: str, type_: str | None) -> Rows:
@@ -85,7 +92,7 @@ def of_mailbox(messages: Rows, count: int, whole: Rows, duns: str, type_: str | 
         waiting = waiting.filter(entry_id__lte=first).order_by("-entry_id")
     # Each is looked up in turn, until there are enough. A join could read the whole log.
     matches = for_each_row(messages.filter(pk=OuterRef("entry_id")))
-    return messages.filter(pk__in=list(waiting.filter(matches).ids()[:count]))
+    return messages.filter(BY_INDEX, pk__in=list(waiting.filter(matches).ids()[:count]))
 
 
 def unacknowledged(messages: Rows, duns: str | None = None) -> Rows:
