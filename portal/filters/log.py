@@ -57,6 +57,9 @@ class LogFilter(AuthorFilter, UpdatedSinceFilter):
 
     def prefilter(self, matching: Rows, all_rows: Rows, count: int) -> Rows:
         asked = self.form.cleaned_data if self.is_valid() else {}
+        # Few are held, and they have an index of ids.
+        if asked.get("outcome") == Outcome.HELD:
+            return matching
         sides: Sequence[Q]
         if self.only_side or asked.get("author") or asked.get("mine"):
             sides = list_prefilters.UNSPLIT

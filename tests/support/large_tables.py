@@ -54,6 +54,10 @@ def copy_premise(esi_id, block):
     }
     numbers = f"WITH RECURSIVE copies(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM copies WHERE n < {COPIES})"
     with connection.cursor() as cursor:
+        if connection.vendor == "postgresql" and block == 1:
+            # Earlier tests' rolled-back copies stay in the indexes, and would be counted as read.
+            for model in {*premise_tables(), models.MailboxItem, models.OrderParty} - {models.LogEntry}:
+                cursor.execute(f"REINDEX TABLE {model._meta.db_table}")
         last_id = models.LogEntry.objects.latest("id").pk
         first_id = models.LogEntry.objects.filter(esi_id=esi_id).earliest("id").pk
 
